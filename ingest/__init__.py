@@ -1,0 +1,1 @@
+"""Outside data to tidy observations: sources, file readers, volatility measures, calendars."""

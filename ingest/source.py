@@ -1,0 +1,107 @@
+"""What every source is: frozen settings with one method, `pull`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+Holds = Literal["variance", "volatility", "ohlc", "close", "intraday", "level"]
+Quantity = Literal["variance", "volatility", "level"]
+Transform = Literal["log", "none", "diff", "growth", "diff2", "growth_diff", "percent_diff"]
+"""The last three complete FRED-MD's codes: 3 is Δ²x, 6 is Δ² ln x and 7 is Δ(x/x₋₁ − 1)."""
+
+
+class SourceError(Exception):
+    """A pull failed. The message names the cause and the cure, and holds no secret."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """One series' values before any transform: dates ascending and unique, values finite."""
+
+    name: str
+    dates: NDArray[np.datetime64]
+    values: NDArray[np.float64]
+    transform: Transform | None = None
+    """The transform that the data itself asks for, as FRED-MD's codes do."""
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """Rows that were read and left out. `reason` is a short fixed slug, such as `half_day`."""
+
+    series: str
+    date: date
+    reason: str
+    rows: int = 1
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What one pull found, with the series in the source's own order."""
+
+    series: Sequence[Series]
+    dropped: Sequence[Dropped] = ()
+    errors: Sequence[str] = ()
+    """Parts that failed while the rest arrived: one ticker of many, one file of a glob."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a source is told when it is pulled."""
+
+    now: datetime
+    """Aware. A session or bar that has not closed by then is unfinished."""
+    folder: Path = Path()
+    """Relative paths start here."""
+    newest: Mapping[str, date] = field(default_factory=dict)
+    """The newest stored date of each series, so that a source can skip what is known."""
+
+
+class Source(BaseModel, ABC):
+    """The settings that all sources share."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+    kind: str
+    holds: Holds
+    transform: Transform | None = None
+    transforms: Mapping[str, Transform] = {}
+    """Exceptions to `transform`, by series."""
+    schedule: str | None = None
+    """A crontab line. Without one, the source is polled for a change in its `signature`."""
+    timezone: str = "UTC"
+    """The time zone of `schedule`."""
+    stale_after_days: int | None = None
+    """The age at which a series counts as stopped. The default suits its frequency."""
+
+    @abstractmethod
+    def pull(self, request: Request) -> Batch:
+        """Fetch what is new, with an overlap that catches revisions, or raise `SourceError`."""
+
+    def signature(self, request: Request) -> str | None:
+        """A cheap token that changes whenever a pull might; None if only a pull can tell."""
+        return None
+
+    @property
+    def measure(self) -> str:
+        """How values are made, such as `parkinson`. Series of two measures are never joined."""
+        return self.holds
+
+    @property
+    def quantity(self) -> Quantity:
+        """What the pulled values are. Closes give absolute log returns, a kind of volatility."""
+        if self.holds == "level":
+            return "level"
+        return "volatility" if self.holds in ("volatility", "close") else "variance"
+
+    def transform_of(self, series: str, suggested: Transform | None = None) -> Transform:
+        """The transform for one series: as configured, else the data's own, else the default."""
+        default: Transform = "none" if self.holds in ("close", "level") else "log"
+        return self.transforms.get(series) or self.transform or suggested or default

@@ -1,0 +1,1 @@
+"""Transitory and persistent connectedness, estimated without looking ahead."""

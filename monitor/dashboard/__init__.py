@@ -1,0 +1,1 @@
+"""The Streamlit pages and the HTML report. They read SQL and estimate nothing."""

@@ -1,0 +1,1 @@
+"""Estimators of connectedness behind one protocol. No I/O."""

@@ -1,0 +1,1 @@
+"""Configuration, panel building, the update cycle and the daemon."""

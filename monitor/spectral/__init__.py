@@ -1,0 +1,1 @@
+"""Responses to band tables to measures. Arrays only."""

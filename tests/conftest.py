@@ -1,0 +1,33 @@
+"""Fixtures for what a bare clone may lack. With SPILLWATCH_NO_SKIP set, a skip is a failure."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference values beside the checkout."""
+    if not (SHARED / "reference").is_dir():
+        pytest.skip("needs the data and reference values in ../shared")
+    return SHARED
+
+
+def _forbid_skip(report):
+    if report.skipped and os.environ.get("SPILLWATCH_NO_SKIP"):
+        report.outcome = "failed"
+        report.longrepr = f"nothing may skip in this run: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _forbid_skip((yield))

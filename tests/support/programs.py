@@ -1,0 +1,32 @@
+"""Finding real servers' programs, and waiting for them on loopback."""
+
+import shutil
+import socket
+import time
+
+import pytest
+
+
+def program(name):
+    """The path of an installed program; skips the test if there is none."""
+    return shutil.which(name) or pytest.skip(f"needs {name} on the PATH")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(probe, seconds=90, ignoring=()):
+    """Call `probe` until it returns something true, and return that."""
+    deadline = time.monotonic() + seconds
+    last = None
+    while time.monotonic() < deadline:
+        try:
+            if last := probe():
+                return last
+        except ignoring as error:
+            last = error
+        time.sleep(0.1)
+    raise AssertionError(f"still not so after {seconds} s; last seen: {last!r}")
