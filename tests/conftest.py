@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.databases import PostgresServer
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
@@ -14,6 +16,21 @@ def shared():
     if not (SHARED / "reference").is_dir():
         pytest.skip("needs the data and reference values in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = PostgresServer()
+    yield server
+    server.remove()
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request, tmp_path):
+    """An empty database of each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'spillwatch.db'}"
+    return request.getfixturevalue("postgres").new_database()
 
 
 def _forbid_skip(report):

@@ -1,0 +1,64 @@
+"""Writes that each dialect does its own way, and arrays as bytes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, Table
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.exc import DBAPIError
+
+from storage.schema.base import Instant
+
+
+def insert_many(connection: Connection, table: Table, rows: Iterable[Sequence[Any]]) -> None:
+    """Insert tuples in the table's column order, at the driver's own speed.
+
+    SQLAlchemy's types are bypassed: give dates as ISO text and instants through `instant`.
+    """
+    quote = connection.dialect.identifier_preparer.quote
+    target = f"{quote(table.name)} ({', '.join(quote(column.name) for column in table.c)})"
+    driver_error = connection.dialect.loaded_dbapi.Error
+    cursor: Any = connection.connection.cursor()
+    try:
+        if connection.dialect.name == "sqlite":
+            cursor.executemany(
+                f"INSERT INTO {target} VALUES ({','.join('?' * len(table.c))})", rows
+            )
+        else:
+            with cursor.copy(f"COPY {target} FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
+    except driver_error as error:
+        raise DBAPIError(None, None, error) from error
+    finally:
+        cursor.close()
+
+
+def instant(connection: Connection, moment: object) -> object:
+    """A datetime as `insert_many` must be given it."""
+    convert = Instant().dialect_impl(connection.dialect).bind_processor(connection.dialect)
+    return convert(moment) if convert else moment
+
+
+def insert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
+    """An INSERT that knows ON CONFLICT."""
+    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def upsert(connection: Connection, table: Table, values: Mapping[str, Any]) -> None:
+    """Insert a row, or set the given columns of the row with its primary key."""
+    statement = insert(connection, table).values(values)
+    connection.execute(
+        statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=dict(values))
+    )
+
+
+def pack(array: NDArray[np.float64]) -> bytes:
+    """Little-endian doubles, row by row."""
+    return array.astype("<f8", copy=False).tobytes()
+
+
+def unpack(data: bytes) -> NDArray[np.float64]:
+    return np.frombuffer(data, "<f8")

@@ -1,0 +1,141 @@
+"""Opening a database: one writer, any number of readers, always at the current schema."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Self
+
+from sqlalchemy import Connection, Engine, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from storage import migrations
+from storage.errors import StorageError, explain
+from storage.postgres import Postgres
+from storage.sqlite import SQLite
+
+log = logging.getLogger(__name__)
+
+
+class Database:
+    """Hands out transactions. Use `Database.reader` or `Database.writer`, and close it after.
+
+    Every failure of the driver leaves as a `StorageError`.
+    """
+
+    def __init__(self, url: str) -> None:
+        self._backend = backend_for(url)
+        self.name = self._backend.name
+        """Where the database is, without its password."""
+        self._resources = ExitStack()
+        self._reads = self._backend.reader()
+        self._resources.callback(self._reads.dispose)
+        self._writes: Engine | None = None
+
+    @classmethod
+    def reader(cls, url: str) -> Self:
+        """Open for reading. A database of an earlier release is brought up to date first."""
+        database = cls(url)
+        with database._closed_on_error():
+            version = database._version()
+            if version is None:
+                raise StorageError(
+                    f"nothing is stored in {database.name} yet: "
+                    "run `spillwatch update` or `spillwatch run` first"
+                )
+            if version != migrations.head():
+                cls.writer(url).close()
+        return database
+
+    @classmethod
+    def writer(cls, url: str) -> Self:
+        """Take the writer's lock, then create or migrate the schema."""
+        database = cls(url)
+        with database._closed_on_error():
+            database._version()  # A newer database is refused before anything can touch it.
+            database._writes = database._resources.enter_context(database._backend.writer())
+            database._migrate()
+        return database
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """A read-only snapshot. It neither waits for the writer nor holds it up."""
+        with self._explained(), self._reads.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """A transaction that commits whole or not at all. Threads take turns; do not nest."""
+        if self._writes is None:
+            raise StorageError(f"{self.name} is open for reading only")
+        with self._explained(), self._writes.begin() as connection:
+            yield connection
+
+    def backup(self, target: Path) -> None:
+        """Write a snapshot to `target`, which appears only once it is whole."""
+        partial = target.with_name(f"{target.name}.partial")
+        partial.unlink(missing_ok=True)
+        try:
+            self._backend.backup(partial)
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _version(self) -> str | None:
+        if not self._backend.exists():
+            return None
+        with self.read() as connection:
+            version = migrations.version_of(connection)
+        if version is not None and version not in migrations.known():
+            raise StorageError(
+                f"{self.name} has schema version {version}, from a newer spillwatch; this one "
+                f"reads up to {migrations.head()}. It was left untouched: upgrade spillwatch"
+            )
+        return version
+
+    def _migrate(self) -> None:
+        version = self._version()
+        if version == migrations.head():
+            return
+        if version is not None and isinstance(self._backend, SQLite):
+            copy = Path(f"{self._backend.path}.schema-{version}.bak")
+            self.backup(copy)
+            log.info("Migrating the database; its old state is in %s", copy)
+        with self.write() as connection:
+            migrations.upgrade(connection)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except DBAPIError as error:
+            raise StorageError(f"{self.name}: {explain(error)}") from error
+
+    @contextmanager
+    def _closed_on_error(self) -> Iterator[None]:
+        with ExitStack() as undo, self._explained():
+            undo.callback(self.close)
+            yield
+            undo.pop_all()
+
+
+def backend_for(url: str) -> SQLite | Postgres:
+    """The backend that a URL names. Connects to nothing."""
+    try:
+        parsed = make_url(url)
+    except (ArgumentError, ValueError):
+        parsed = None
+    if parsed and parsed.get_backend_name() == "sqlite":
+        return SQLite(parsed)
+    if parsed and parsed.get_backend_name() in ("postgresql", "postgres"):
+        return Postgres(parsed)
+    raise StorageError("the database must be sqlite:///FILE or postgresql://USER@HOST/NAME")

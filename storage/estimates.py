@@ -1,0 +1,194 @@
+"""Writing and reading the results of a model, date by date."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import date, datetime
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from sqlalchemy import Connection, Table, delete, func, select
+
+from storage.bulk import insert_many, instant, pack, unpack
+from storage.observations import Values
+from storage.schema.results import band_tables, estimates, measures, pending, statistics
+
+PER_DATE = (measures, band_tables, statistics, estimates)
+
+
+class Result(Protocol):
+    """One date's estimate. A flagged date may have no arrays."""
+
+    @property
+    def date(self) -> date: ...
+    @property
+    def tables(self) -> Values | None: ...
+    @property
+    def point_tables(self) -> Values | None: ...
+    @property
+    def measures(self) -> Values | None: ...
+    @property
+    def flag(self) -> str | None: ...
+    @property
+    def detail(self) -> str | None: ...
+    @property
+    def statistics(self) -> Mapping[str, float]: ...
+
+
+class Measure(NamedTuple):
+    """A row of the export, in percent. `source` and `target` are "" where they do not apply."""
+
+    date: date
+    band: str
+    measure: str
+    source: str
+    target: str
+    value: float
+    point: float
+    lower: float | None
+    median: float | None
+    upper: float | None
+
+
+class Tables(NamedTuple):
+    """One date's band tables in percent, each (bands, target, source)."""
+
+    date: date
+    value: Values
+    point: Values
+
+
+def save(
+    connection: Connection,
+    model_id: int,
+    labels: Sequence[tuple[str, str, str, str]],
+    results: Sequence[Result],
+    at: datetime,
+) -> None:
+    """Store results and take their dates off the queue. One that is not queued is ignored.
+
+    `labels` gives (measure, band, source, target) for each row of a result's flattened measures.
+    """
+    taken = delete(pending).where(
+        pending.c.model_id == model_id, pending.c.date.in_([result.date for result in results])
+    )
+    queued = set(connection.scalars(taken.returning(pending.c.date)))
+    new = [((model_id, str(result.date)), result) for result in results if result.date in queued]
+    computed = instant(connection, at)
+    order = sorted(range(len(labels)), key=labels.__getitem__)
+
+    def measure_rows() -> Iterator[tuple[Any, ...]]:
+        for key, result in new:
+            if result.measures is not None:
+                numbers = result.measures.reshape(-1, 5)
+                cells = np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
+                yield from ((*key, *labels[row], *cells[row]) for row in order)
+
+    def table_rows() -> Iterator[tuple[Any, ...]]:
+        for key, result in new:
+            if result.tables is not None and result.point_tables is not None:
+                value, point = pack(result.tables), pack(result.point_tables)
+                yield (*key, value, None if point == value else point)
+
+    insert_many(connection, estimates, ((*key, r.flag, r.detail, computed) for key, r in new))
+    insert_many(connection, measures, measure_rows())
+    insert_many(connection, band_tables, table_rows())
+    insert_many(
+        connection,
+        statistics,
+        ((*key, name, float(value)) for key, r in new for name, value in r.statistics.items()),
+    )
+
+
+def dates(
+    connection: Connection, model_id: int, start: date = date.min, end: date = date.max
+) -> list[date]:
+    """The dates that have a result."""
+    query = select(band_tables.c.date).where(*_span(band_tables, model_id, start, end))
+    return list(connection.scalars(query.order_by(band_tables.c.date)))
+
+
+def newest(connection: Connection, model_id: int, until: date = date.max) -> date | None:
+    """The last date up to `until` that has a result."""
+    query = select(band_tables.c.date).where(*_span(band_tables, model_id, date.min, until))
+    return connection.scalar(query.order_by(band_tables.c.date.desc()).limit(1))
+
+
+def read_measures(
+    connection: Connection,
+    model_id: int,
+    start: date = date.min,
+    end: date = date.max,
+    *,
+    kinds: Collection[str] | None = None,
+    band: str | None = None,
+    series: str | None = None,
+) -> list[Measure]:
+    """Measures by date; `series` picks the rows that have it as their source or target."""
+    query = select(*(measures.c[name] for name in Measure._fields))
+    if kinds is None:
+        query = query.where(*_span(measures, model_id, start, end))
+    else:
+        # Naming the dates lets the primary key jump to these kinds within each.
+        days = select(estimates.c.date).where(*_span(estimates, model_id, start, end))
+        query = query.where(
+            measures.c.model_id == model_id,
+            measures.c.date.in_(days),
+            measures.c.measure.in_(kinds),
+        )
+    if band is not None:
+        query = query.where(measures.c.band == band)
+    if series is not None:
+        query = query.where((measures.c.source == series) | (measures.c.target == series))
+    return [Measure(*row) for row in connection.execute(query.order_by(measures.c.date))]
+
+
+def read_tables(
+    connection: Connection, model_id: int, size: int, start: date, end: date
+) -> list[Tables]:
+    """The band tables of a model of `size` series, by date."""
+    rows = connection.execute(
+        select(band_tables.c.date, band_tables.c.value, band_tables.c.point)
+        .where(*_span(band_tables, model_id, start, end))
+        .order_by(band_tables.c.date)
+    )
+    shape = (-1, size, size)
+    return [
+        Tables(day, unpack(value).reshape(shape), unpack(point or value).reshape(shape))
+        for day, value, point in rows
+    ]
+
+
+def read_statistics(
+    connection: Connection, model_id: int, start: date = date.min, end: date = date.max
+) -> dict[date, dict[str, float]]:
+    """Each date's diagnostics and test statistics, by name."""
+    rows = connection.execute(
+        select(statistics.c.date, statistics.c.name, statistics.c.value)
+        .where(*_span(statistics, model_id, start, end))
+        .order_by(statistics.c.date, statistics.c.name)
+    )
+    by_date: dict[date, dict[str, float]] = {}
+    for day, name, value in rows:
+        by_date.setdefault(day, {})[name] = value
+    return by_date
+
+
+def read_flags(
+    connection: Connection, model_id: int, start: date = date.min, end: date = date.max
+) -> list[tuple[date, str, str | None]]:
+    """The flagged dates, each with its flag and a sentence on the cause."""
+    rows = connection.execute(
+        select(estimates.c.date, estimates.c.flag, estimates.c.detail)
+        .where(*_span(estimates, model_id, start, end), estimates.c.flag.is_not(None))
+        .order_by(estimates.c.date)
+    )
+    return [(day, flag, detail) for day, flag, detail in rows]
+
+
+def count_by_flag(connection: Connection, model_id: int) -> dict[str | None, int]:
+    """How many dates are estimated, by flag; None is the clean ones."""
+    query = select(estimates.c.flag, func.count()).where(estimates.c.model_id == model_id)
+    return {row[0]: row[1] for row in connection.execute(query.group_by(estimates.c.flag))}
+
+
+def _span(table: Table, model_id: int, start: date, end: date) -> tuple[Any, ...]:
+    return table.c.model_id == model_id, table.c.date.between(start, end)

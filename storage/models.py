@@ -1,0 +1,157 @@
+"""A model is one estimator's settings on one panel. Each has a queue of dates to estimate."""
+
+from bisect import bisect_left
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, Literal
+
+from sqlalchemy import Connection, Select, delete, exists, func, insert, or_, select, update
+
+from storage import panels as panel_store
+from storage.bulk import insert_many
+from storage.estimates import PER_DATE
+from storage.schema.results import models, panels, pending
+
+Role = Literal["main", "floor", "common", "common_floor"]
+"""A mixed-frequency result has three companions: its noise floor, and both at one frequency."""
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    id: int
+    system: str
+    estimator: str
+    """The configured name; a companion's is that name, a colon and its role."""
+    role: Role
+    kind: str
+    fingerprint: str
+    panel_id: int
+    position: int
+    active: bool
+    settings: dict[str, Any]
+    bands: list[str]
+    """From the most transitory to the most persistent, without `all`."""
+    groups: dict[str, list[str]]
+    min_rows: int
+    reach: int
+    changed_from: date | None
+    names: list[str]
+    widths: list[int]
+
+
+def _records(connection: Connection, *conditions: Any) -> list[ModelRecord]:
+    query: Select[Any] = (
+        select(models, panels.c.names, panels.c.widths)
+        .join_from(models, panels)
+        .where(*conditions)
+        .order_by(models.c.system, models.c.position, models.c.id)
+    )
+    return [ModelRecord(**row) for row in connection.execute(query).mappings()]
+
+
+def active(connection: Connection, system: str | None = None) -> list[ModelRecord]:
+    """The models of the current settings, each system's in configured order."""
+    of_system = [] if system is None else [models.c.system == system]
+    return _records(connection, models.c.active, *of_system)
+
+
+def superseded(connection: Connection) -> list[ModelRecord]:
+    return _records(connection, ~models.c.active)
+
+
+def get(connection: Connection, model_id: int) -> ModelRecord:
+    return _records(connection, models.c.id == model_id)[0]
+
+
+def activate(connection: Connection, values: Mapping[str, Any]) -> int:
+    """The id of the model with this fingerprint. A new one has its whole panel queued."""
+    key = {name: values[name] for name in ("system", "estimator", "fingerprint")}
+    known = update(models).filter_by(**key).values(active=True, position=values["position"])
+    model_id: int | None = connection.scalar(known.returning(models.c.id))
+    if model_id is None:
+        days = panel_store.dates(connection, values["panel_id"])[values["min_rows"] - 1 :]
+        row = insert(models).values(**values, active=True, changed_from=days[0] if days else None)
+        model_id = int(connection.execute(row.returning(models.c.id)).scalar_one())
+        insert_many(connection, pending, ((model_id, str(day)) for day in days))
+    return model_id
+
+
+def retire_others(connection: Connection, keep: Collection[int]) -> None:
+    """Mark all other models superseded. Their results stay until they are pruned."""
+    others = update(models).where(models.c.active, models.c.id.not_in(keep))
+    connection.execute(others.values(active=False))
+
+
+def invalidate(connection: Connection, panel_id: int, changed: Sequence[date]) -> None:
+    """Drop and queue again every estimate whose window holds one of these rows (ascending).
+
+    Superseded models are included, so that they are right if their settings come back.
+    """
+    if not changed:
+        return
+    later = panel_store.dates(connection, panel_id, changed[0])
+    for model in _records(connection, models.c.panel_id == panel_id):
+        earlier = len(panel_store.dates_before(connection, panel_id, changed[0], model.min_rows))
+        first_estimable = max(model.min_rows - 1 - earlier, 0)
+        for start, end, rows in _affected(changed, later, model.reach):
+            for table in (*PER_DATE, pending):
+                connection.execute(
+                    delete(table).where(
+                        table.c.model_id == model.id, table.c.date.between(start, end)
+                    )
+                )
+            queued = later[max(rows.start, first_estimable) : rows.stop]
+            insert_many(connection, pending, ((model.id, str(day)) for day in queued))
+    connection.execute(
+        update(models)
+        .where(models.c.panel_id == panel_id)
+        .where(or_(models.c.changed_from.is_(None), models.c.changed_from > changed[0]))
+        .values(changed_from=changed[0])
+    )
+
+
+def _affected(
+    changed: Sequence[date], dates: Sequence[date], reach: int
+) -> list[tuple[date, date, range]]:
+    """Runs of (first date, last date, positions in `dates`) within `reach` rows of a change."""
+    runs: list[tuple[date, date, range]] = []
+    for day in changed:
+        first = bisect_left(dates, day)
+        removed = first == len(dates) or dates[first] != day
+        rows = range(first, min(first + reach - removed, len(dates)))
+        start, end = day, dates[rows[-1]] if rows else day
+        if runs and first <= runs[-1][2].stop:
+            start, last_end, last_rows = runs.pop()
+            end, rows = max(end, last_end), range(last_rows.start, max(rows.stop, last_rows.stop))
+        runs.append((start, end, rows))
+    return runs
+
+
+def due(connection: Connection, model_id: int, until: date, limit: int) -> list[date]:
+    """Up to `limit` queued dates, newest first."""
+    query = (
+        select(pending.c.date)
+        .where(pending.c.model_id == model_id, pending.c.date <= until)
+        .order_by(pending.c.date.desc())
+    )
+    return list(connection.scalars(query.limit(limit)))
+
+
+def count_due(connection: Connection, model_id: int, until: date = date.max) -> int:
+    query = select(func.count()).where(pending.c.model_id == model_id, pending.c.date <= until)
+    return connection.execute(query).scalar_one()
+
+
+def settle(connection: Connection, model_id: int) -> None:
+    """Note that the rules have seen every estimate that is not still queued."""
+    first_queued = select(func.min(pending.c.date)).where(pending.c.model_id == model_id)
+    connection.execute(
+        update(models).filter_by(id=model_id).values(changed_from=first_queued.scalar_subquery())
+    )
+
+
+def prune(connection: Connection) -> None:
+    """Delete superseded models with their results, and the panels that no model is left on."""
+    connection.execute(delete(models).where(~models.c.active))
+    connection.execute(delete(panels).where(~exists().where(models.c.panel_id == panels.c.id)))

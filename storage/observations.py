@@ -1,0 +1,152 @@
+"""Series and every version of their values. Nothing here deletes an observation."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, and_, bindparam, insert, or_, select, update
+
+from storage.bulk import insert_many, instant, pack
+from storage.schema.data import observations, series, sources
+from storage.schema.results import panel_series, panels
+
+Dates = NDArray[np.datetime64]
+Values = NDArray[np.float64]
+
+IS_CURRENT = observations.c.superseded_at.is_(None)
+OF_CURRENT_MEASURE = and_(series.c.source == sources.c.name, series.c.measure == sources.c.measure)
+
+
+@dataclass(frozen=True)
+class SeriesRecord:
+    id: int
+    source: str
+    name: str
+    frequency: str | None
+    suggested_transform: str | None
+    first_date: date
+    last_date: date
+    stopped_on: date | None
+    """The date on which it had fallen too far behind the series beside it, while it still is."""
+
+
+class Change(NamedTuple):
+    added: int = 0
+    revised: int = 0
+
+
+def list_series(connection: Connection, source: str | None = None) -> list[SeriesRecord]:
+    """The series of the active sources, or of one, each source's in its own order."""
+    query = (
+        select(*(series.c[field.name] for field in fields(SeriesRecord)))
+        .join_from(series, sources, OF_CURRENT_MEASURE)
+        .where(sources.c.active if source is None else sources.c.name == source)
+        .order_by(series.c.source, series.c.position, series.c.id)
+    )
+    return [SeriesRecord(*row) for row in connection.execute(query)]
+
+
+def read(
+    connection: Connection, series_id: int, start: date = date.min, end: date = date.max
+) -> tuple[Dates, Values]:
+    """The current values of one series."""
+    rows = connection.execute(
+        select(observations.c.date, observations.c.value)
+        .where(observations.c.series_id == series_id, IS_CURRENT)
+        .where(observations.c.date.between(start, end))
+        .order_by(observations.c.date)
+    ).all()
+    return (
+        np.array([row[0] for row in rows], "datetime64[D]"),
+        np.array([row[1] for row in rows], np.float64),
+    )
+
+
+def store(
+    connection: Connection,
+    identity: tuple[str, str, str],
+    dates: Dates,
+    values: Values,
+    at: datetime,
+    **description: Any,
+) -> Change:
+    """Add what is new or different to the series (source, measure, name); mark its panels stale.
+
+    `dates` is ascending and not empty. `description` sets further columns of the series.
+    """
+    key = dict(zip(("source", "measure", "name"), identity, strict=True))
+    first, last = dates[0].item(), dates[-1].item()
+    description |= {"pulled_rows": len(dates), "pulled_digest": _digest(dates, values)}
+    known = connection.execute(select(series).filter_by(**key)).one_or_none()
+    if known is None:
+        row = insert(series).values(**key, **description, first_date=first, last_date=last)
+        series_id, seen = connection.execute(row.returning(series.c.id)).scalar_one(), 0
+    else:
+        series_id, seen = known.id, known.pulled_rows
+        if _digest(dates[:seen], values[:seen]) != known.pulled_digest:
+            seen = 0
+        span = {"first_date": min(first, known.first_date), "last_date": max(last, known.last_date)}
+        connection.execute(update(series).filter_by(id=series_id).values(**description, **span))
+    return _store_versions(connection, series_id, dates[seen:], values[seen:], at)
+
+
+def set_frequency(connection: Connection, series_id: int, frequency: str | None) -> None:
+    connection.execute(update(series).filter_by(id=series_id).values(frequency=frequency))
+
+
+def set_stopped(connection: Connection, stopped_on: Mapping[int, date | None]) -> None:
+    for series_id, day in stopped_on.items():
+        connection.execute(update(series).filter_by(id=series_id).values(stopped_on=day))
+
+
+def _store_versions(
+    connection: Connection, series_id: int, dates: Dates, values: Values, at: datetime
+) -> Change:
+    if not len(dates):
+        return Change()
+    days = dates.tolist()
+    current = and_(observations.c.series_id == series_id, IS_CURRENT)
+    rows = connection.execute(
+        select(observations.c.date, observations.c.version, observations.c.value).where(
+            current, observations.c.date.between(days[0], days[-1])
+        )
+    )
+    stored = {day: (version, value) for day, version, value in rows}
+    changed = []
+    for day, value in zip(days, values.tolist(), strict=True):
+        version, old_value = stored.get(day, (0, None))
+        if value != old_value:
+            changed.append((day, version + 1, value))
+    if not changed:
+        return Change()
+
+    revised = [{"day": day} for day, version, _ in changed if version > 1]
+    if revised:
+        superseded = update(observations).where(current, observations.c.date == bindparam("day"))
+        connection.execute(superseded.values(superseded_at=at), revised)
+    learned = instant(connection, at)
+    insert_many(
+        connection,
+        observations,
+        ((series_id, str(day), version, value, learned, None) for day, version, value in changed),
+    )
+    _mark_stale(connection, series_id, changed[0][0])
+    return Change(len(changed) - len(revised), len(revised))
+
+
+def _mark_stale(connection: Connection, series_id: int, since: date) -> None:
+    users = select(panel_series.c.panel_id).where(panel_series.c.series_id == series_id)
+    connection.execute(
+        update(panels)
+        .where(panels.c.id.in_(users))
+        .where(or_(panels.c.stale_from.is_(None), panels.c.stale_from > since))
+        .values(stale_from=since)
+    )
+
+
+def _digest(dates: Dates, values: Values) -> str:
+    return hashlib.sha256(dates.astype("datetime64[D]").tobytes() + pack(values)).hexdigest()

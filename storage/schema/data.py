@@ -1,0 +1,81 @@
+"""Tables of what was observed."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    Integer,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from storage.schema.base import Instant, finite, metadata, owner
+
+sources = Table(
+    "sources",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("measure", Text, nullable=False),
+    Column("active", Boolean, nullable=False),
+    Column("stale_after_days", Integer),
+    Column("signature", Text),
+    Column("attempted_at", Instant),
+    Column("succeeded_at", Instant),
+    Column("error", Text),
+)
+
+series = Table(
+    "series",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("source", Text, nullable=False),
+    Column("measure", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("position", Integer, nullable=False),
+    Column("frequency", Text),
+    Column("suggested_transform", Text),
+    Column("first_date", Date, nullable=False),
+    Column("last_date", Date, nullable=False),
+    Column("stopped_on", Date),
+    # A digest of the last pull's values, so that a pull which only appends compares nothing.
+    Column("pulled_rows", Integer, nullable=False),
+    Column("pulled_digest", Text, nullable=False),
+    UniqueConstraint("source", "measure", "name"),
+)
+
+observations = Table(
+    "observations",
+    metadata,
+    owner("series_id", "series.id"),
+    Column("date", Date, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("value", Double, nullable=False),
+    Column("learned_at", Instant, nullable=False),
+    Column("superseded_at", Instant),
+    finite("value"),
+    sqlite_with_rowid=False,
+)
+
+dropped = Table(
+    "dropped",
+    metadata,
+    Column("source", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("series", Text, primary_key=True),
+    Column("reason", Text, primary_key=True),
+    Column("rows", Integer, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+counters = Table(
+    "counters",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("subject", Text, primary_key=True),
+    Column("reason", Text, primary_key=True),
+    Column("value", BigInteger, nullable=False),
+)

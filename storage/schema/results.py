@@ -1,0 +1,148 @@
+"""Tables of what is derived from observations: panels and estimates."""
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from storage.schema.base import Instant, finite, metadata, owner
+
+systems = Table(
+    "systems",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("position", Integer, nullable=False),
+    Column("frequency", Text, nullable=False),
+    Column("waiting_for", Text),
+    Column("problem", Text),
+)
+
+panels = Table(
+    "panels",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("system", Text, nullable=False),
+    Column("fingerprint", Text, nullable=False),
+    Column("names", JSON, nullable=False),
+    Column("widths", JSON, nullable=False),
+    # The earliest date observed or revised since the rows were last built.
+    Column("stale_from", Date),
+    UniqueConstraint("system", "fingerprint"),
+)
+
+panel_series = Table(
+    "panel_series",
+    metadata,
+    owner("series_id", "series.id"),
+    owner("panel_id", "panels.id"),
+)
+
+panel_rows = Table(
+    "panel_rows",
+    metadata,
+    owner("panel_id", "panels.id"),
+    Column("date", Date, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+gaps = Table(
+    "gaps",
+    metadata,
+    owner("panel_id", "panels.id"),
+    Column("date", Date, primary_key=True),
+    Column("series", Text, primary_key=True),
+    Column("reason", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+models = Table(
+    "models",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("system", Text, nullable=False),
+    Column("estimator", Text, nullable=False),
+    Column("role", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("fingerprint", Text, nullable=False),
+    Column("panel_id", ForeignKey("panels.id"), nullable=False),
+    Column("position", Integer, nullable=False),
+    Column("active", Boolean, nullable=False),
+    Column("settings", JSON, nullable=False),
+    Column("bands", JSON, nullable=False),
+    Column("groups", JSON, nullable=False),
+    Column("min_rows", Integer, nullable=False),
+    Column("reach", Integer, nullable=False),
+    # The earliest panel row that is new or changed since the rules last looked.
+    Column("changed_from", Date),
+    UniqueConstraint("system", "estimator", "fingerprint"),
+    sqlite_autoincrement=True,
+)
+
+pending = Table(
+    "pending",
+    metadata,
+    owner("model_id", "models.id"),
+    Column("date", Date, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+estimates = Table(
+    "estimates",
+    metadata,
+    owner("model_id", "models.id"),
+    Column("date", Date, primary_key=True),
+    Column("flag", Text),
+    Column("detail", Text),
+    Column("computed_at", Instant, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+band_tables = Table(
+    "band_tables",
+    metadata,
+    owner("model_id", "models.id"),
+    Column("date", Date, primary_key=True),
+    Column("value", LargeBinary, nullable=False),
+    Column("point", LargeBinary),
+)
+
+measures = Table(
+    "measures",
+    metadata,
+    owner("model_id", "models.id"),
+    Column("date", Date, primary_key=True),
+    Column("measure", Text, primary_key=True),
+    Column("band", Text, primary_key=True),
+    Column("source", Text, primary_key=True),
+    Column("target", Text, primary_key=True),
+    Column("value", Double, nullable=False),
+    Column("point", Double, nullable=False),
+    Column("lower", Double),
+    Column("median", Double),
+    Column("upper", Double),
+    finite("value"),
+    finite("point"),
+    sqlite_with_rowid=False,
+)
+
+statistics = Table(
+    "statistics",
+    metadata,
+    owner("model_id", "models.id"),
+    Column("date", Date, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("value", Double, nullable=False),
+    finite("value"),
+    sqlite_with_rowid=False,
+)
