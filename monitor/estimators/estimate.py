@@ -1,0 +1,31 @@
+"""What a model reports for one date."""
+
+import datetime
+from dataclasses import dataclass, field
+
+from monitor.spectral.arrays import Array
+
+COLUMNS = ("value", "point", "lower", "median", "upper")
+"""The last axis of `Estimate.measures`."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One date's connectedness, in percent. The arrays are None if the date has no result."""
+
+    date: datetime.date
+    tables: Array | None = None
+    """(B, N, N) `value` of each pair in each band; row = target, column = source."""
+    point_tables: Array | None = None
+    """The same for `point`. Without draws this is the very object `tables`."""
+    measures: Array | None = None
+    """(B+1, M, 5): the bands and then `all`; `Model.keys`; COLUMNS.
+
+    `value` and `point` are finite. The other three are NaN where there is no interval.
+    """
+    flag: str | None = None
+    """A fixed slug for what is wrong with this date. It may accompany a result."""
+    detail: str | None = None
+    """One sentence on the flag that names the series or the cause."""
+    statistics: dict[str, float] = field(default_factory=dict)
+    """Finite by-products, such as rejected_share, dominance_wald and dominance_probability."""

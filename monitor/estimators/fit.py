@@ -1,0 +1,68 @@
+"""What an estimator is given for one date, and what it hands back."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from monitor.estimators.panel import Panel
+from monitor.spectral.arrays import Array
+from monitor.spectral.measures import Measures
+
+
+@dataclass(frozen=True)
+class Window(Panel):
+    """The rows that one date's estimate may use."""
+
+    ahead: int = 0
+    """How many of them come after the date: none, unless the estimator is two-sided."""
+
+    @property
+    def date(self) -> np.datetime64:
+        date: np.datetime64 = self.dates[-1 - self.ahead]
+        return date
+
+
+@dataclass(frozen=True)
+class Draws:
+    """What is kept of D random band tables. Its size does not grow with D·N²."""
+
+    tables: Array
+    """(B, N, N) their mean."""
+    measures: Array
+    """(D, B+1, M) every measure of every draw."""
+
+    @classmethod
+    def collect(cls, batches: Iterable[Array], measures: Measures) -> Self | None:
+        """Reduce a stream of (d, B, N, N) tables; None if it is empty."""
+        total, rows = np.zeros(()), []
+        for tables in batches:
+            if len(tables):
+                total = total + tables.sum(axis=0)
+                rows.append(measures.of(tables))
+        if not rows:
+            return None
+        stacked = np.concatenate(rows)
+        return cls(total / len(stacked), stacked)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimator's answer for one date, with the series in the order of its window."""
+
+    tables: Array | None
+    """(B, N, N) the point estimate in percent, from `Task.tables`; None for no result."""
+    draws: Draws | None = None
+    """With draws, `value` is their mean and the interval comes from their quantiles."""
+    flag: str | None = None
+    detail: str | None = None
+    statistics: dict[str, float] = field(default_factory=dict)
+
+
+class FitError(Exception):
+    """Raised inside `Estimator.fit` when this date has no result. Other dates go on."""
+
+    def __init__(self, flag: str, detail: str) -> None:
+        super().__init__(flag, detail)
+        self.fit = Fit(None, flag=flag, detail=detail)

@@ -1,0 +1,109 @@
+"""The kernel-weighted posterior of a VAR (Petrova 2019; Baruník and Ellington 2023, appendix B).
+
+The intercept has a flat prior, so it is integrated out by centring on the weighted means.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.estimators.sampling import Proposal
+from monitor.estimators.var import lagged
+from monitor.spectral.arrays import Array
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Σ ~ InverseWishart(α, Γ), and given Σ the slopes are normal around B with Σ ⊗ P⁻¹."""
+
+    coefficients: Array
+    """(K, pK) B', which is [A_1 … A_p]."""
+    precision: Array
+    """(pK, pK) P."""
+    scale: Array
+    """(K, K) Γ."""
+    weight: float
+    """ΣD, the effective sample size."""
+    past_mean: Array
+    """(pK,) the weighted mean of the regressors."""
+    mean: Array
+    """(K,) the weighted mean of the targets."""
+
+    @property
+    def freedom(self) -> float:
+        """α = K + 2 + ΣD."""
+        return len(self.scale) + 2 + self.weight
+
+    @property
+    def covariance(self) -> Array:
+        """The mean of Σ, Γ/(α − K − 1)."""
+        return self.scale / (self.weight + 1)
+
+
+def own_variances(values: Array, lags: int) -> Array:
+    """s² (K,): the residual sum of squares of each column's own AR(p), over its rows + 1."""
+    variances = []
+    for column in values.T:
+        past, present = lagged(column[:, None], lags)
+        past, present = past - past.mean(axis=0), present - present.mean()
+        residuals = present - past @ np.linalg.lstsq(past, present)[0]
+        variances.append((residuals**2).sum() / (len(present) + 1))
+    return np.array(variances)
+
+
+def posterior(
+    values: Array, weights: Array, variances: Array, shrinkage: float, own_lag: float
+) -> Posterior:
+    """The posterior from `values` (T, K), whose last T − p rows have the `weights` D.
+
+    The Minnesota prior has mean B0 = `own_lag` on each series' own first lag, precision
+    P0 = l²·s²/shrinkage² on lag l of a series with `variances` s², and Γ0 = diag(s²). Then
+    P = P0 + X'DX, B = P⁻¹(X'DY + P0·B0) and Γ = Γ0 + (Y−XB)'D(Y−XB) + (B−B0)'P0(B−B0).
+    """
+    lags = len(values) - len(weights)
+    past, present = lagged(values, lags)
+    past_mean, mean = (weights @ side / weights.sum() for side in (past, present))
+    root = np.sqrt(weights)[:, None]
+    past, present = root * (past - past_mean), root * (present - mean)
+
+    prior_mean = own_lag * np.eye(past.shape[1], len(variances))
+    prior_precision = np.outer(np.arange(1, lags + 1) ** 2, variances).reshape(-1, 1) / shrinkage**2
+    precision = np.diagflat(prior_precision) + past.T @ past
+    # Solved in standard units, since pivoting is thrown by series of very different sizes.
+    unit = np.sqrt(np.diagonal(precision))[:, None]
+    target = past.T @ present + prior_precision * prior_mean
+    slopes = np.linalg.solve(precision / unit / unit.T, target / unit) / unit
+    residuals, moved = present - past @ slopes, slopes - prior_mean
+    scale = np.diag(variances) + residuals.T @ residuals + moved.T @ (prior_precision * moved)
+    return Posterior(slopes.T, precision, scale, float(weights.sum()), past_mean, mean)
+
+
+def proposal(fitted: Posterior) -> tuple[Proposal, Array]:
+    """Single-precision draws from the posterior, and the scales (K,) that standardise them.
+
+    With U upper triangular by Bartlett's construction, UU' ~ Wishart(α, I), so chol(Γ)·U'⁻¹ is the
+    lower factor of a draw of Σ. The coefficients are B' + chol(Σ)·Z·chol(P)⁻¹ for normal Z.
+    """
+    size, order = fitted.coefficients.shape
+    scales = np.sqrt(np.diagonal(fitted.covariance))
+    past_scales = np.tile(scales, order // size)
+    centre = (fitted.coefficients * past_scales / scales[:, None]).astype(np.float32)
+    scale_root = np.linalg.cholesky(fitted.scale / np.outer(scales, scales)).astype(np.float32)
+    precision_root = np.linalg.cholesky(fitted.precision / np.outer(past_scales, past_scales))
+    spread = np.linalg.inv(precision_root).astype(np.float32)
+    freedoms = fitted.freedom - np.arange(size)[::-1]
+
+    def propose(rng: np.random.Generator, count: int) -> tuple[Array, Array]:
+        diagonal = np.sqrt(rng.chisquare(freedoms, (count, size))).astype(np.float32)
+        inverse = np.zeros((count, size, size), np.float32)
+        inverse[:, range(size), range(size)] = 1 / diagonal
+        for row in range(1, size):  # Forward substitution, drawing U' a row at a time.
+            normals = (
+                rng.standard_normal((count, 1, row), np.float32) / diagonal[:, row, None, None]
+            )
+            inverse[:, row, None, :row] = normals @ inverse[:, :row, :row]
+        roots = scale_root @ inverse
+        noise = rng.standard_normal((count * size, order), np.float32) @ spread
+        return centre + roots @ noise.reshape(count, size, order), roots
+
+    return propose, scales

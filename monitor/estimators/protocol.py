@@ -1,0 +1,107 @@
+"""The one protocol behind which every estimator stands.
+
+A new estimator is a subclass with its settings as fields, `min_rows` and `fit`, and a line in the
+registry. `Model` does the rest for all of them: it sorts the series by name, names constant and
+identical ones, adds up a mixed panel's blocks, and computes measures, groups and intervals.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from monitor.estimators.fit import Fit, FitError, Window
+from monitor.estimators.panel import Frequency, Panel
+from monitor.estimators.spec import Horizon, Lags, Spec
+from monitor.estimators.task import Task
+
+
+class EstimationError(ValueError):
+    """Settings or data with which no date can be estimated. It names the cause and the cure."""
+
+
+class Estimator(BaseModel, ABC):
+    """Frozen settings, and a pure function from a window of rows to one date's fit."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    kind: str
+    lags: Lags | None = None
+    """Overrides the system's. Read the outcome from the Spec, never from here."""
+    horizon: Horizon | None = None
+
+    frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {}
+    """Values for the fields that the user left unset, where the data is not daily."""
+    switches: ClassVar[frozenset[str]] = frozenset()
+    """Fields that stay out of `identity` at their default, so adding one recomputes nothing."""
+    drops_frequency_zero: ClassVar[bool] = False
+    """True where responses never die out. Such an estimator needs the dft grid."""
+
+    @abstractmethod
+    def min_rows(self, spec: Spec) -> int:
+        """The rows needed for the first estimate."""
+
+    @abstractmethod
+    def fit(self, window: Window, task: Task) -> Fit:
+        """Fit one date. Raise FitError if it has no result."""
+
+    def reach(self, spec: Spec) -> int:
+        """The most rows, up to and including its date, that an estimate depends on."""
+        return self.min_rows(spec)
+
+    def lookahead(self, spec: Spec) -> int:
+        """The most rows after its date that an estimate depends on."""
+        return 0
+
+    def spec_defaults(self, frequency: Frequency) -> dict[str, Any]:
+        """Spec fields for which this kind has its own default."""
+        return {}
+
+    def check(self, spec: Spec, columns: int) -> None:
+        """Raise EstimationError if these settings cannot work with so many columns."""
+
+    def fit_rows(self, panel: Panel, rows: Sequence[int], task: Task) -> Iterator[Fit]:
+        """One fit for each of the ascending `rows`.
+
+        Override this to share work between dates. No fit may depend on which other rows were
+        asked for, and `fit` stays as the plain twin.
+        """
+        for row in rows:
+            yield attempt(self.fit, self.window_at(panel, row, task.spec), task)
+
+    def window_at(self, panel: Panel, row: int, spec: Spec) -> Window:
+        part = panel[max(0, row + 1 - self.reach(spec)) : row + 1 + self.lookahead(spec)]
+        ahead = min(self.lookahead(spec), len(panel) - 1 - row)
+        return Window(part.dates, part.values, part.names, part.widths, ahead)
+
+    def resolve(self, frequency: Frequency) -> Self:
+        """These settings, with the frequency's defaults wherever the user set nothing."""
+        defaults = self.frequency_defaults.get(frequency, {})
+        unset = {name: defaults[name] for name in defaults.keys() - self.model_fields_set}
+        return self.model_copy(update=unset)
+
+    def over(self, rows: int) -> Self:
+        """The same estimator with all of `rows` rows as its one window."""
+        if "window" not in type(self).model_fields:
+            raise EstimationError(
+                f"a {self.kind} estimator has no full-sample table: use estimate() instead"
+            )
+        return self.model_copy(update={"window": rows})
+
+    def identity(self) -> dict[str, Any]:
+        """The settings that determine the numbers, beyond the Spec, ready for JSON."""
+        fields = type(self).model_fields
+        off = {name for name in self.switches if getattr(self, name) == fields[name].default}
+        return self.model_dump(mode="json", exclude={"lags", "horizon", *off})
+
+
+def attempt(fit: Callable[..., Fit], *arguments: Any) -> Fit:
+    """Call `fit`, and turn the failure of one date into a flag."""
+    try:
+        return fit(*arguments)
+    except FitError as error:
+        return error.fit
+    except np.linalg.LinAlgError as error:
+        return Fit(None, flag="singular", detail=f"the fit broke down numerically ({error})")

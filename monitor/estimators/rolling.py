@@ -1,0 +1,39 @@
+"""The rolling-window VAR of Diebold and Yılmaz (2012) and Baruník and Křehlík (2018)."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from monitor.estimators.fit import Fit, Window
+from monitor.estimators.panel import Frequency
+from monitor.estimators.protocol import Estimator
+from monitor.estimators.spec import Spec
+from monitor.estimators.task import Task
+from monitor.estimators.var import check_window, fit_var
+
+
+class Rolling(Estimator):
+    """Least squares with an intercept on the last `window` rows, lags included."""
+
+    kind: Literal["rolling"] = "rolling"
+    window: Annotated[int, Field(ge=1)] = 300
+    draws: Annotated[int, Field(ge=0)] = 0
+    """Bootstrap replications a date, which correct the bias of `value` and give intervals."""
+
+    frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
+        "weekly": {"window": 156},
+        "monthly": {"window": 60},
+        "mixed": {"window": 60},
+    }
+    switches: ClassVar[frozenset[str]] = frozenset({"draws"})
+
+    def min_rows(self, spec: Spec) -> int:
+        return self.window
+
+    def check(self, spec: Spec, columns: int) -> None:
+        check_window(self.window, columns, spec.lags)
+
+    def fit(self, window: Window, task: Task) -> Fit:
+        var = fit_var(window.values, task.spec.lags, task.column_names)
+        return task.var_fit(var.coefficients, var.covariance)

@@ -1,0 +1,10 @@
+"""The array types that signatures use."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating[Any]]
+"""Double precision, except for random draws, which are single."""
+Mask = NDArray[np.bool_]
