@@ -1,0 +1,9 @@
+"""`python -m monitor.dashboard.entry HOST PORT`, as `launch.command` spells it."""
+
+import sys
+from pathlib import Path
+
+from monitor.dashboard.server import serve
+
+if __name__ == "__main__":
+    serve(Path(__file__).with_name("streamlit_script.py"), sys.argv[1], int(sys.argv[2]))

@@ -1,0 +1,22 @@
+"""How to start the dashboard's process. Importing this costs nothing."""
+
+import sys
+
+DATABASE_VARIABLE = "SPILLWATCH_DASHBOARD_DATABASE"
+NOTICE_VARIABLE = "SPILLWATCH_DASHBOARD_NOTICE"
+
+
+def command(host: str, port: int) -> list[str]:
+    """The command that serves the dashboard until it gets SIGINT or SIGTERM.
+
+    `-P` keeps the working directory off the import path, where a user's `alerts.py` could stand.
+    """
+    return [sys.executable, "-P", "-m", "monitor.dashboard.entry", host, str(port)]
+
+
+def environment(database_url: str, notice: str | None = None) -> dict[str, str]:
+    """The variables to add for `command`. The URL may hold a password, so it travels here.
+
+    A `notice` is shown on every page and marks a replay, whose data is not old by the wall clock.
+    """
+    return {DATABASE_VARIABLE: database_url, NOTICE_VARIABLE: notice or ""}

@@ -1,0 +1,77 @@
+"""The web server: Streamlit, with settings and guards that keep it on its own machine."""
+
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import streamlit as st
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.middleware import Middleware
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+SETTINGS = {
+    "browser.gatherUsageStats": False,
+    "client.showErrorDetails": "none",
+    "client.showErrorLinks": False,
+    "client.toolbarMode": "minimal",
+    "global.developmentMode": False,
+    # The welcome message looks up this machine's public address when it listens on 0.0.0.0.
+    "logger.hideWelcomeMessage": True,
+    "logger.level": "warning",
+    "runner.magicEnabled": False,
+    "server.baseUrlPath": "",
+    "server.fileWatcherType": "none",
+    "server.headless": True,
+    "theme.baseFontSize": 15,
+    "theme.baseRadius": "6px",
+    "theme.light.backgroundColor": "#f5f6f8",
+    "theme.light.secondaryBackgroundColor": "#ffffff",
+    "theme.light.textColor": "#1b2430",
+    "theme.light.borderColor": "#d9dde3",
+    "theme.light.primaryColor": "#1f6fb5",
+    "theme.dark.backgroundColor": "#0f141a",
+    "theme.dark.secondaryBackgroundColor": "#19202a",
+    "theme.dark.textColor": "#e4e8ee",
+    "theme.dark.borderColor": "#303a47",
+    "theme.dark.primaryColor": "#62a9e8",
+    "theme.showWidgetBorder": True,
+}
+
+# Streamlit needs inline scripts and styles, and loads a component's code from a blob.
+CONTENT_POLICY = (
+    "default-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; "
+    "script-src 'self' 'unsafe-inline' 'unsafe-eval' blob:"
+)
+
+
+class OwnOriginOnly:
+    """Tells browsers to load nothing from elsewhere, and refuses other sites' WebSockets.
+
+    Streamlit would refuse those too, but only after asking an outside service for this machine's
+    public address. It never sees an origin that could make it ask.
+    """
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_policy(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message)["content-security-policy"] = CONTENT_POLICY
+            await send(message)
+
+        if scope["type"] == "websocket" and not _same_origin(Headers(scope=scope)):
+            await send({"type": "websocket.close", "code": 1008})
+        else:
+            await self._app(scope, receive, send_with_policy)
+
+
+def _same_origin(headers: Headers) -> bool:
+    return "origin" not in headers or urlsplit(headers["origin"]).netloc == headers.get("host")
+
+
+def serve(script: Path, host: str, port: int) -> None:
+    """Serve until SIGINT or SIGTERM. A port that is taken ends the process with status 1."""
+    app = st.App(script, middleware=[Middleware(OwnOriginOnly)])
+    with suppress(KeyboardInterrupt):
+        app.run(config=SETTINGS | {"server.address": host, "server.port": port})
