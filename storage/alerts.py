@@ -1,0 +1,189 @@
+"""The alert log, and the rules and signals behind it."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict, dataclass
+from datetime import date
+from typing import Any, Literal, NamedTuple
+
+from sqlalchemy import Connection, Select, delete, func, insert, or_, select, update
+
+from storage.bulk import insert_many, upsert
+from storage.schema.alerts import alerts, outbox, rules, signals
+
+Severity = Literal["warning", "critical"]
+State = Literal["ok", "pending", "firing"]
+
+
+@dataclass(kw_only=True)
+class AlertRecord:
+    """One episode. What is said is only ever added to: an escalation, then a resolution."""
+
+    id: int | None = None
+    rule: str
+    kind: str
+    system: str
+    estimator: str = ""
+    band: str = ""
+    severity: Severity
+    """The highest that it has reached."""
+    started: date
+    ended: date | None = None
+    value: float | None = None
+    """The signal that raised it; None for a stopped series."""
+    message: str
+    series: str = ""
+    escalated: date | None = None
+    escalation: str | None = None
+    resolution: str | None = None
+    link: str = ""
+    """The dashboard's address as it was then: the one field that depends on the deployment."""
+
+
+@dataclass(frozen=True)
+class RuleRecord:
+    name: str
+    kind: str
+    system: str
+    estimator: str
+    settings: dict[str, Any]
+    model_id: int | None
+    judged_until: date | None
+    problem: str | None
+    """Why the rule cannot work as configured, if it cannot."""
+    state: State
+    value: float | None
+    """Of the newest signal."""
+
+
+class Signal(NamedTuple):
+    """What a rule saw on a date, and where that left it. Revised data rewrites these."""
+
+    date: date
+    value: float
+    """Percent for a threshold; for the other kinds a score, significant above 1."""
+    band: str
+    span: int | None = None
+    """For a shift: over how many rows the most unusual change took place."""
+    return_years: float | None = None
+    """For a score above 1: the mean years between shifts this large in the calibration."""
+    state: State = "ok"
+    streak: int = 0
+    """Rows in a row that were in breach (while pending) or clear (while firing)."""
+    severity: Severity | None = None
+    raised: date | None = None
+    """While firing: the date on which it reached this severity."""
+
+
+def read_log(
+    connection: Connection,
+    system: str | None = None,
+    estimator: str | None = None,
+    start: date = date.min,
+    end: date = date.max,
+    limit: int | None = None,
+    *,
+    rule: str | None = None,
+) -> list[AlertRecord]:
+    """The alerts that overlap the span, oldest first. `limit` keeps the newest."""
+    query = _matching(select(alerts), system=system, estimator=estimator, rule=rule).where(
+        alerts.c.started <= end, or_(alerts.c.ended.is_(None), alerts.c.ended >= start)
+    )
+    return _alerts(connection, query.order_by(alerts.c.started.desc(), alerts.c.id).limit(limit))
+
+
+def firing(connection: Connection, system: str | None = None) -> list[AlertRecord]:
+    query = _matching(select(alerts), system=system).where(alerts.c.ended.is_(None))
+    return _alerts(connection, query)
+
+
+def save(connection: Connection, alert: AlertRecord) -> int:
+    """Add an alert to the log, giving it its id, or add to what a logged one says."""
+    values = asdict(alert)
+    if values.pop("id") is None:
+        new = insert(alerts).values(values).returning(alerts.c.id)
+        alert.id = connection.execute(new).scalar_one()
+    else:
+        connection.execute(update(alerts).filter_by(id=alert.id).values(values))
+    assert alert.id is not None
+    return alert.id
+
+
+def count_by_rule(connection: Connection) -> dict[str, int]:
+    query = select(alerts.c.rule, func.count()).group_by(alerts.c.rule)
+    return {row[0]: row[1] for row in connection.execute(query)}
+
+
+def undelivered(connection: Connection) -> dict[str, int]:
+    """How many messages wait for each configured target, by its label."""
+    query = select(outbox.c.target, func.count()).where(
+        outbox.c.sent_at.is_(None), ~outbox.c.parked
+    )
+    return {row[0]: row[1] for row in connection.execute(query.group_by(outbox.c.target))}
+
+
+def active_rules(connection: Connection, system: str | None = None) -> list[RuleRecord]:
+    """The configured rules by name, each with its newest signal's state and value."""
+    newest = select().where(signals.c.rule == rules.c.name).order_by(signals.c.date.desc()).limit(1)
+    query = select(
+        rules,
+        func.coalesce(newest.add_columns(signals.c.state).scalar_subquery(), "ok").label("state"),
+        newest.add_columns(signals.c.value).scalar_subquery().label("value"),
+    )
+    rows = connection.execute(_matching(query, system=system)).mappings()
+    return sorted((RuleRecord(**row) for row in rows), key=lambda rule: rule.name)
+
+
+def declare_rule(connection: Connection, name: str, settings: Mapping[str, Any]) -> None:
+    """Store new or changed settings, which no model has been judged by yet."""
+    subject = {key: settings[key] for key in ("kind", "system", "estimator")}
+    unjudged = {"model_id": None, "problem": None}
+    upsert(connection, rules, {"name": name, "settings": dict(settings), **subject, **unjudged})
+    connection.execute(delete(signals).filter_by(rule=name))
+
+
+def remove_rules(connection: Connection, names: Collection[str]) -> None:
+    """Forget these rules and their signals. Their alerts stay in the log."""
+    connection.execute(delete(rules).where(rules.c.name.in_(names)))
+
+
+def update_rule(connection: Connection, name: str, **values: Any) -> None:
+    connection.execute(update(rules).filter_by(name=name).values(values))
+
+
+def read_signals(
+    connection: Connection, rule_name: str, start: date = date.min, end: date = date.max
+) -> list[Signal]:
+    query = _signals(rule_name).where(signals.c.date.between(start, end))
+    return [Signal(*row) for row in connection.execute(query.order_by(signals.c.date))]
+
+
+def signal_before(connection: Connection, rule_name: str, day: date) -> Signal | None:
+    query = _signals(rule_name).where(signals.c.date < day).order_by(signals.c.date.desc())
+    row = connection.execute(query.limit(1)).first()
+    return None if row is None else Signal(*row)
+
+
+def replace_signals(
+    connection: Connection, rule_name: str, model_id: int, start: date, new: Iterable[Signal]
+) -> None:
+    """Make these the rule's signals from `start` on."""
+    connection.execute(delete(signals).where(signals.c.rule == rule_name, signals.c.date >= start))
+    rows = (
+        (rule_name, str(each.date), model_id, *each[1:-1], each.raised and str(each.raised))
+        for each in new
+    )
+    insert_many(connection, signals, rows)
+
+
+def _signals(rule_name: str) -> Select[Any]:
+    return select(*(signals.c[name] for name in Signal._fields)).filter_by(rule=rule_name)
+
+
+def _matching(query: Select[Any], **wanted: str | None) -> Select[Any]:
+    return query.filter_by(**{name: value for name, value in wanted.items() if value is not None})
+
+
+def _alerts(connection: Connection, query: Select[Any]) -> list[AlertRecord]:
+    # Sorted here, so that the order does not depend on the database's collation.
+    found = (AlertRecord(**row) for row in connection.execute(query).mappings())
+    return sorted(found, key=lambda alert: (alert.started, alert.rule, alert.series, alert.id))

@@ -1,0 +1,108 @@
+"""Tables of what the rules saw, what was said, and to whom."""
+
+from sqlalchemy import (
+    JSON,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    Table,
+    Text,
+)
+
+from storage.schema.base import Instant, finite, metadata, owner
+
+rules = Table(
+    "rules",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("system", Text, nullable=False),
+    Column("estimator", Text, nullable=False),
+    Column("settings", JSON, nullable=False),
+    # The model that the signals come from; NULL until these settings have been applied to one.
+    Column("model_id", ForeignKey("models.id", ondelete="SET NULL")),
+    # The newest date that the alert log accounts for. It never moves back.
+    Column("judged_until", Date),
+    Column("problem", Text),
+)
+
+signals = Table(
+    "signals",
+    metadata,
+    owner("rule", "rules.name"),
+    Column("date", Date, primary_key=True),
+    Column("model_id", ForeignKey("models.id", ondelete="CASCADE"), nullable=False),
+    Column("value", Double, nullable=False),
+    Column("band", Text, nullable=False),
+    Column("span", Integer),
+    Column("return_years", Double),
+    Column("state", Text, nullable=False),
+    Column("streak", Integer, nullable=False),
+    Column("severity", Text),
+    Column("raised", Date),
+    finite("value"),
+    sqlite_with_rowid=False,
+)
+
+calibrations = Table(
+    "calibrations",
+    metadata,
+    owner("model_id", "models.id"),
+    Column("method", Text, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("digest", Text, nullable=False),
+    Column("rows_per_year", Double, nullable=False),
+    Column("note", Text),
+    # NULL if the calibration failed, and then `note` says why.
+    Column("totals", LargeBinary),
+)
+
+# No key leads from here to a rule or a model: the log outlives both.
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("rule", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("system", Text, nullable=False),
+    Column("estimator", Text, nullable=False),
+    Column("band", Text, nullable=False),
+    Column("severity", Text, nullable=False),
+    Column("started", Date, nullable=False),
+    Column("ended", Date),
+    Column("value", Double),
+    Column("message", Text, nullable=False),
+    Column("series", Text, nullable=False),
+    Column("escalated", Date),
+    Column("escalation", Text),
+    Column("resolution", Text),
+    Column("link", Text, nullable=False),
+    Index(None, "ended"),
+    sqlite_autoincrement=True,
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("alert_id", ForeignKey("alerts.id"), nullable=False),
+    # A label derived from the URL, which is a secret and is stored nowhere.
+    Column("target", Text, nullable=False),
+    Column("tone", Text, nullable=False),
+    Column("title", Text, nullable=False),
+    Column("body", Text, nullable=False),
+    Column("queued_at", Instant, nullable=False),
+    Column("failures", Integer, nullable=False),
+    Column("failed_at", Instant),
+    Column("error", Text),
+    Column("sent_at", Instant),
+    # The target is no longer configured. The message is kept in case it comes back.
+    Column("parked", Boolean, nullable=False),
+    Index(None, "sent_at"),
+    sqlite_autoincrement=True,
+)
