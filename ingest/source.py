@@ -1,7 +1,7 @@
 """What every source is: frozen settings with one method, `pull`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -62,6 +62,8 @@ class Request:
     """Relative paths start here."""
     newest: Mapping[str, date] = field(default_factory=dict)
     """The newest stored date of each series, so that a source can skip what is known."""
+    stored: Callable[[str], Mapping[date, float]] = field(default=lambda series: {})
+    """The stored values of a series, by which a source can tell how far back a revision goes."""
 
 
 class Source(BaseModel, ABC):
