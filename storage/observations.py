@@ -1,14 +1,14 @@
 """Series and every version of their values. Nothing here deletes an observation."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, and_, bindparam, insert, or_, select, update
+from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, insert, or_, select, update
 
 from storage.bulk import insert_many, instant, pack
 from storage.schema.data import observations, series, sources
@@ -35,6 +35,7 @@ class SeriesRecord:
 
 
 class Change(NamedTuple):
+    series_id: int
     added: int = 0
     revised: int = 0
 
@@ -56,7 +57,7 @@ def read(
     """The current values of one series."""
     rows = connection.execute(
         select(observations.c.date, observations.c.value)
-        .where(observations.c.series_id == series_id, IS_CURRENT)
+        .where(_current(series_id))
         .where(observations.c.date.between(start, end))
         .order_by(observations.c.date)
     ).all()
@@ -90,44 +91,57 @@ def store(
         if _digest(dates[:seen], values[:seen]) != known.pulled_digest:
             seen = 0
         span = {"first_date": min(first, known.first_date), "last_date": max(last, known.last_date)}
-        connection.execute(update(series).filter_by(id=series_id).values(**description, **span))
+        describe(connection, series_id, **description, **span)
     return _store_versions(connection, series_id, dates[seen:], values[seen:], at)
 
 
-def set_frequency(connection: Connection, series_id: int, frequency: str | None) -> None:
-    connection.execute(update(series).filter_by(id=series_id).values(frequency=frequency))
+def withdraw(connection: Connection, series_id: int, days: Sequence[date], at: datetime) -> None:
+    """Supersede values with nothing in their place. At least one other must remain."""
+    if days:
+        _supersede(connection, series_id, days, at)
+        _mark_stale(connection, series_id, min(days))
+        span = select(func.min(observations.c.date), func.max(observations.c.date))
+        first, last = connection.execute(span.where(_current(series_id))).one()
+        describe(connection, series_id, first_date=first, last_date=last)
 
 
-def set_stopped(connection: Connection, stopped_on: Mapping[int, date | None]) -> None:
-    for series_id, day in stopped_on.items():
-        connection.execute(update(series).filter_by(id=series_id).values(stopped_on=day))
+def describe(connection: Connection, series_id: int, **columns: Any) -> None:
+    connection.execute(update(series).filter_by(id=series_id).values(**columns))
+
+
+def last_dates(connection: Connection, series_id: int, limit: int) -> list[date]:
+    """The newest dates that have a value, newest first."""
+    query = select(observations.c.date).where(_current(series_id))
+    return list(connection.scalars(query.order_by(observations.c.date.desc()).limit(limit)))
+
+
+def _current(series_id: int) -> ColumnElement[bool]:
+    return and_(observations.c.series_id == series_id, IS_CURRENT)
 
 
 def _store_versions(
     connection: Connection, series_id: int, dates: Dates, values: Values, at: datetime
 ) -> Change:
     if not len(dates):
-        return Change()
+        return Change(series_id)
     days = dates.tolist()
-    current = and_(observations.c.series_id == series_id, IS_CURRENT)
-    rows = connection.execute(
-        select(observations.c.date, observations.c.version, observations.c.value).where(
-            current, observations.c.date.between(days[0], days[-1])
-        )
+    versions = connection.execute(
+        select(observations.c.date, observations.c.version, observations.c.value, IS_CURRENT)
+        .where(observations.c.series_id == series_id)
+        .where(observations.c.date.between(days[0], days[-1]))
+        .order_by(observations.c.date, observations.c.version)
     )
-    stored = {day: (version, value) for day, version, value in rows}
+    latest = {day: (number, value if current else None) for day, number, value, current in versions}
     changed = []
     for day, value in zip(days, values.tolist(), strict=True):
-        version, old_value = stored.get(day, (0, None))
+        version, old_value = latest.get(day, (0, None))
         if value != old_value:
             changed.append((day, version + 1, value))
     if not changed:
-        return Change()
+        return Change(series_id)
 
-    revised = [{"day": day} for day, version, _ in changed if version > 1]
-    if revised:
-        superseded = update(observations).where(current, observations.c.date == bindparam("day"))
-        connection.execute(superseded.values(superseded_at=at), revised)
+    revised = [day for day, version, _ in changed if version > 1]
+    _supersede(connection, series_id, revised, at)
     learned = instant(connection, at)
     insert_many(
         connection,
@@ -135,7 +149,15 @@ def _store_versions(
         ((series_id, str(day), version, value, learned, None) for day, version, value in changed),
     )
     _mark_stale(connection, series_id, changed[0][0])
-    return Change(len(changed) - len(revised), len(revised))
+    return Change(series_id, len(changed) - len(revised), len(revised))
+
+
+def _supersede(connection: Connection, series_id: int, days: Sequence[date], at: datetime) -> None:
+    if days:
+        old = update(observations).where(
+            _current(series_id), observations.c.date == bindparam("day")
+        )
+        connection.execute(old.values(superseded_at=at), [{"day": day} for day in days])
 
 
 def _mark_stale(connection: Connection, series_id: int, since: date) -> None:

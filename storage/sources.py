@@ -20,6 +20,7 @@ class SourceRecord:
     measure: str
     active: bool
     stale_after_days: int | None
+    reading: str | None
     signature: str | None
     attempted_at: datetime | None
     succeeded_at: datetime | None
@@ -36,6 +37,10 @@ def declare(connection: Connection, configured: Iterable[Mapping[str, Any]]) -> 
 def active(connection: Connection) -> list[SourceRecord]:
     rows = connection.execute(select(sources).where(sources.c.active).order_by(sources.c.name))
     return [SourceRecord(**row) for row in rows.mappings()]
+
+
+def set_reading(connection: Connection, name: str, reading: str) -> None:
+    connection.execute(update(sources).filter_by(name=name).values(reading=reading))
 
 
 def record_pull(

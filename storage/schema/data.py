@@ -22,6 +22,8 @@ sources = Table(
     Column("measure", Text, nullable=False),
     Column("active", Boolean, nullable=False),
     Column("stale_after_days", Integer),
+    # What the last pull saw: a digest of the settings that read the data, and of the files.
+    Column("reading", Text),
     Column("signature", Text),
     Column("attempted_at", Instant),
     Column("succeeded_at", Instant),

@@ -1,0 +1,201 @@
+"""Where pure functions run: here, in a pool of processes, or on a Dask cluster.
+
+Workers never touch the database, so a task may safely run twice.
+"""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
+from concurrent.futures.process import ProcessPoolExecutor
+from contextlib import ExitStack, suppress
+from itertools import chain, islice
+from multiprocessing.connection import Connection
+from typing import Protocol, TypeVar
+
+log = logging.getLogger(__name__)
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+RESTARTS_IN_A_ROW = 3
+SECONDS_BEFORE_POOL = 1.0
+"""Work shorter than this is over before a pool could start."""
+
+
+class Stopped(Exception):
+    """The service is shutting down; what was not committed is done again at the next start."""
+
+
+class WorkerError(Exception):
+    """The workers cannot be reached, or keep dying."""
+
+
+class Workers(Protocol):
+    cores: int
+    """How many threads a task may use when it is the only one."""
+    restarts: int
+
+    def map(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task]
+    ) -> Iterator[tuple[Task, Result]]:
+        """Each task with its result, in any order. Tasks are drawn only as they can be run."""
+
+    def rest(self) -> None:
+        """Let go of processes and connections until the next `map`."""
+
+
+class InProcess:
+    """One task at a time, in the caller's thread."""
+
+    cores = 1
+    restarts = 0
+
+    def __init__(self, stop: threading.Event | None = None) -> None:
+        self._stop = stop or threading.Event()
+
+    def map(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task]
+    ) -> Iterator[tuple[Task, Result]]:
+        for task in tasks:
+            if self._stop.is_set():
+                raise Stopped
+            yield task, function(task)
+
+    def rest(self) -> None:
+        """There is nothing to let go of."""
+
+
+class _Pooled(ABC):
+    """Keeps an executor's slots full, and hands its tasks to a new one if it breaks."""
+
+    cores = 1
+    _BREAKAGE: tuple[type[BaseException], ...] = (BrokenExecutor,)
+
+    def __init__(self, stop: threading.Event | None) -> None:
+        self.restarts = 0
+        self._stop = stop or threading.Event()
+        self._resources = ExitStack()
+        self._open: tuple[Executor, int] | None = None
+
+    @abstractmethod
+    def _start(self, resources: ExitStack) -> tuple[Executor, int]:
+        """An executor, and how many tasks to keep in it."""
+
+    def map(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task]
+    ) -> Iterator[tuple[Task, Result]]:
+        fresh = iter(tasks)
+        waiting = list(islice(fresh, 1))
+        running: dict[Future[Result], Task] = {}
+        failures = 0
+        while waiting or running:
+            if self._stop.is_set():
+                raise Stopped
+            try:
+                executor, slots = self._open = self._open or self._start(self._resources)
+                waiting += islice(fresh, max(slots - len(running) - len(waiting), 0))
+                while waiting:
+                    running[executor.submit(function, waiting[0])] = waiting[0]
+                    del waiting[0]
+                for future in wait(running, 0.5, FIRST_COMPLETED).done:
+                    result, failures = future.result(), 0
+                    yield running.pop(future), result
+                    waiting += islice(fresh, 1)
+            except self._BREAKAGE as error:
+                self.rest()
+                self.restarts, failures = self.restarts + 1, failures + 1
+                if failures > RESTARTS_IN_A_ROW:
+                    raise WorkerError(
+                        f"workers died {failures} times in a row; if memory is short, "
+                        "lower `workers`"
+                    ) from error
+                log.warning("A worker died; its tasks will run again")
+                waiting, running = [*running.values(), *waiting], {}
+
+    def rest(self) -> None:
+        self._open = None
+        self._resources.close()
+
+
+class Processes(_Pooled):
+    """A process for each core, started only when the work turns out to be long."""
+
+    def __init__(self, cores: int, stop: threading.Event | None = None) -> None:
+        super().__init__(stop)
+        self.cores = cores
+
+    def map(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task]
+    ) -> Iterator[tuple[Task, Result]]:
+        # Starting here also compiles the kernels once, for the workers to find in the cache.
+        remaining = iter(tasks)
+        if self._open is None:
+            patience = time.monotonic() + SECONDS_BEFORE_POOL
+            for done in InProcess(self._stop).map(function, remaining):
+                yield done
+                if time.monotonic() > patience:
+                    break
+        first = list(islice(remaining, 2))
+        if len(first) == 1:
+            yield from InProcess(self._stop).map(function, first)
+        else:
+            yield from super().map(function, chain(first, remaining))
+
+    def _start(self, resources: ExitStack) -> tuple[Executor, int]:
+        context = multiprocessing.get_context("spawn")
+        theirs, ours = context.Pipe(duplex=False)
+        pool = ProcessPoolExecutor(self.cores, context, _follow_parent, (theirs,))
+        resources.callback(theirs.close)
+        resources.callback(pool.shutdown, cancel_futures=True)
+        resources.callback(ours.close)
+        return pool, self.cores + 1
+
+
+def _follow_parent(lifeline: Connection) -> None:
+    """End this worker the moment that its parent closes the pipe or dies."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Dask(_Pooled):
+    """A running cluster, whose own scheduler gives a lost worker's tasks to another."""
+
+    def __init__(self, address: str, stop: threading.Event | None = None) -> None:
+        super().__init__(stop)
+        self._address = address
+
+    def _start(self, resources: ExitStack) -> tuple[Executor, int]:
+        try:
+            from distributed import Client, KilledWorker
+            from distributed.client import ClosedClientError
+        except ImportError:
+            raise WorkerError('executor = "dask" needs the `dask` extra installed') from None
+        self._BREAKAGE = (KilledWorker, CancelledError, OSError, ClosedClientError)
+        try:
+            client = resources.enter_context(
+                Client(self._address, timeout=15, set_as_default=False)
+            )
+            client.wait_for_workers(1, timeout=30)
+        except (OSError, ValueError, TimeoutError) as error:
+            resources.close()
+            raise WorkerError(f"no Dask workers at {self._address}: {error}") from error
+        return client.get_executor(pure=False), 2 * sum(client.nthreads().values())
