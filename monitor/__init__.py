@@ -1,1 +1,37 @@
-"""Transitory and persistent connectedness, estimated without looking ahead."""
+"""Transitory and persistent connectedness, estimated without looking ahead.
+
+The names below are imported on first use, so that importing a subpackage costs nothing extra.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from monitor.estimators.fullsample import Table as Table
+    from monitor.estimators.fullsample import table as table
+    from monitor.estimators.history import Result as Result
+    from monitor.estimators.history import estimate as estimate
+    from monitor.estimators.protocol import EstimationError as EstimationError
+    from monitor.estimators.rolling import Rolling as Rolling
+    from monitor.estimators.tvp import TVP as TVP
+
+_EXPORTS = {
+    "EstimationError": "monitor.estimators.protocol",
+    "Result": "monitor.estimators.history",
+    "Rolling": "monitor.estimators.rolling",
+    "TVP": "monitor.estimators.tvp",
+    "Table": "monitor.estimators.fullsample",
+    "estimate": "monitor.estimators.history",
+    "table": "monitor.estimators.fullsample",
+}
+__all__ = list(_EXPORTS)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _EXPORTS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_EXPORTS[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_EXPORTS})

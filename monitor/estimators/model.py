@@ -136,7 +136,7 @@ class Model:
             raise IndexError(f"{rows} does not ascend within a panel of {len(panel)} rows")
         # Draws are tied to positions, so only a fixed order makes the given one irrelevant.
         names = panel.names if self.spec.identification == "cholesky" else sorted(panel.names)
-        arranged = _arrange(panel, names)
+        arranged = arrange(panel, names)
         task = Task(self.spec, self.bands, arranged.names, arranged.widths, tuned=self.tuned, **how)
         with single_threaded_blas(), np.errstate(all="ignore"):
             yield arranged, task
@@ -186,7 +186,7 @@ class Model:
                 )
 
 
-def _arrange(panel: Panel, names: Sequence[str]) -> Panel:
+def arrange(panel: Panel, names: Sequence[str]) -> Panel:
     """The panel with its series in this order, laid out in memory the same way every time."""
     blocks = np.split(np.arange(sum(panel.widths)), np.cumsum(panel.widths)[:-1])
     columns = dict(zip(panel.names, blocks, strict=True))

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from monitor.estimators.bootstrap import bootstrap
 from monitor.estimators.fit import Fit, Window
 from monitor.estimators.panel import Frequency
 from monitor.estimators.protocol import Estimator
@@ -36,4 +37,7 @@ class Rolling(Estimator):
 
     def fit(self, window: Window, task: Task) -> Fit:
         var = fit_var(window.values, task.spec.lags, task.column_names)
-        return task.var_fit(var.coefficients, var.covariance)
+        fit = task.var_fit(var.coefficients, var.covariance)
+        if fit.flag or not (self.draws and task.sampling):
+            return fit
+        return bootstrap(fit, var, window, self.draws, task)
