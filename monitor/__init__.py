@@ -7,22 +7,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from monitor.estimators.dcc import DCC as DCC
+    from monitor.estimators.drivers import drivers as drivers
     from monitor.estimators.fullsample import Table as Table
     from monitor.estimators.fullsample import table as table
     from monitor.estimators.history import Result as Result
     from monitor.estimators.history import estimate as estimate
+    from monitor.estimators.markov import Markov as Markov
     from monitor.estimators.protocol import EstimationError as EstimationError
     from monitor.estimators.rolling import Rolling as Rolling
+    from monitor.estimators.tuning import tune as tune
     from monitor.estimators.tvp import TVP as TVP
+    from monitor.estimators.vecm import VECM as VECM
 
 _EXPORTS = {
+    "DCC": "monitor.estimators.dcc",
     "EstimationError": "monitor.estimators.protocol",
+    "Markov": "monitor.estimators.markov",
     "Result": "monitor.estimators.history",
     "Rolling": "monitor.estimators.rolling",
     "TVP": "monitor.estimators.tvp",
     "Table": "monitor.estimators.fullsample",
+    "VECM": "monitor.estimators.vecm",
+    "drivers": "monitor.estimators.drivers",
     "estimate": "monitor.estimators.history",
     "table": "monitor.estimators.fullsample",
+    "tune": "monitor.estimators.tuning",
 }
 __all__ = list(_EXPORTS)
 

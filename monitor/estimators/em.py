@@ -11,7 +11,8 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.estimators.switching import Floats, SwitchingVar, stack
+from monitor.estimators.switching import SwitchingVar, stack
+from monitor.spectral.arrays import Array
 
 Part = Literal["intercept", "mean", "coefficients", "covariance"]
 
@@ -32,7 +33,7 @@ class Climb:
 
 
 def fit_switching(
-    values: Floats,
+    values: Array,
     lags: int,
     regimes: int,
     switching: Collection[Part],
@@ -57,7 +58,7 @@ def fit_switching(
     return replace(best, process=best.process.reordered(order))
 
 
-def _turbulence(process: SwitchingVar, switching: Collection[Part]) -> Floats:
+def _turbulence(process: SwitchingVar, switching: Collection[Part]) -> Array:
     """What regimes are numbered by, so that a number means the same after a refit."""
     if "covariance" in switching:
         return np.asarray(np.linalg.slogdet(process.covariances).logabsdet)
@@ -70,12 +71,12 @@ def _turbulence(process: SwitchingVar, switching: Collection[Part]) -> Floats:
 
 @dataclass(frozen=True)
 class _Sample:
-    stacked: Floats
+    stacked: Array
     size: int
     regimes: int
     switching: frozenset[Part]
 
-    def scores(self, rng: np.random.Generator) -> Iterator[Floats]:
+    def scores(self, rng: np.random.Generator) -> Iterator[Array]:
         """Series to divide the rows by: the size of shocks, the level, then random spells."""
         present, past = np.hsplit(self.stacked, [self.size])
         residuals = present - past @ np.linalg.lstsq(past, present)[0]
@@ -86,7 +87,7 @@ class _Sample:
             spell = int(rng.integers(2, max(3, len(present) // 10)))
             yield np.convolve(rng.standard_normal(len(present)), np.ones(spell), "same")
 
-    def start(self, score: Floats) -> SwitchingVar:
+    def start(self, score: Array) -> SwitchingVar:
         """The process that fits best if the regimes are the quantile classes of `score`."""
         regimes, size = self.regimes, self.size
         classes = np.eye(regimes)[np.argsort(np.argsort(score)) * regimes // len(score)]
@@ -115,7 +116,7 @@ class _Sample:
                 return Climb(process, likelihood, converged=True)
         return Climb(process, likelihood, converged=False)
 
-    def maximise(self, process: SwitchingVar, weights: Floats, moves: Floats) -> SwitchingVar:
+    def maximise(self, process: SwitchingVar, weights: Array, moves: Array) -> SwitchingVar:
         """One round of updates, given the states' probabilities (T, S) and the moves (M, M)."""
         size = self.size
         weights = weights + _PRIOR_ROWS / len(weights) * _steady(process).sum(axis=1)
@@ -141,7 +142,7 @@ class _Sample:
         levels = self._means(process, weights) if process.mean_form else coefficients[:, :, -1]
         return replace(process, levels=levels)
 
-    def _regime_moments(self, process: SwitchingVar, weights: Floats) -> Floats:
+    def _regime_moments(self, process: SwitchingVar, weights: Array) -> Array:
         """Σ_t w·z z' per regime. In the mean form z is less its state's means, and has no 1."""
         rows = self.stacked[:, :-1] if process.mean_form else self.stacked
         moments = np.array([rows.T * weight @ rows for weight in (weights @ process.membership).T])
@@ -152,7 +153,7 @@ class _Sample:
             moments -= cross + cross.swapaxes(1, 2)
         return moments
 
-    def _regress(self, moments: Floats, precisions: Floats) -> Floats:
+    def _regress(self, moments: Array, precisions: Array) -> Array:
         """Generalised least squares with some coefficients shared by all regimes: (M, K, q)."""
         size = self.size
         switches = np.full(moments.shape[1] - size, "coefficients" in self.switching)
@@ -175,7 +176,7 @@ class _Sample:
             distinct = np.linalg.solve(system, target.ravel()).reshape(target.shape)
         return np.asarray(distinct[:, places].swapaxes(0, 1))
 
-    def _means(self, process: SwitchingVar, weights: Floats) -> Floats:
+    def _means(self, process: SwitchingVar, weights: Array) -> Array:
         """μ, (M, K), by generalised least squares given the slopes and covariances."""
         states, size = process.states, self.size
         polynomials = process.lag_polynomials()[states[:, 0]]
@@ -189,8 +190,8 @@ class _Sample:
         return np.asarray(np.linalg.solve(system, target)).reshape(self.regimes, size)
 
 
-def _steady(process: SwitchingVar) -> Floats:
+def _steady(process: SwitchingVar) -> Array:
     """(S, M): 1 where the state has been in regime m throughout."""
     states = process.states
-    steady: Floats = process.membership * (states == states[:, :1]).all(axis=1, keepdims=True)
+    steady: Array = process.membership * (states == states[:, :1]).all(axis=1, keepdims=True)
     return steady

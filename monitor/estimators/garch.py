@@ -11,17 +11,16 @@ The correlation R_t is Q_t scaled to a unit diagonal.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from monitor.spectral.arrays import Array
 
-CONSTANT_VARIANCE = (1.0, 0.0, 0.0)
+_CONSTANT_VARIANCE = (1.0, 0.0, 0.0)
 """(ω, α, β) of a series without dynamics."""
 
 _MOST_PERSISTENCE = 0.9999
 
 
-class FitError(ArithmeticError):
+class ConvergenceError(ArithmeticError):
     """A likelihood could not be maximised; `column` is the series at fault, if it is one."""
 
     def __init__(self, column: int | None = None) -> None:
@@ -33,45 +32,48 @@ class FitError(ArithmeticError):
 class Dynamics:
     """The parameters of the two recursions."""
 
-    garch: Floats
+    garch: Array
     """(K, 3): ω, α and β of each series."""
-    target: Floats
+    target: Array
     """(K, K): Q̄."""
     reaction: float = 0.0
     """a."""
     memory: float = 0.0
     """b."""
 
-    def forecasts(self, residuals: Floats, last: int, horizon: int) -> Floats:
-        """Σ_t(1) … Σ_t(H) as of each of the `last` final rows: (last, H, K, K).
+    def filter(self, residuals: Array) -> tuple[Array, Array]:
+        """σ²_(t+1), (T, K), and R_(t+1), (T, K, K), as known at each row t."""
+        variances = _variances(residuals, self.garch)
+        standard = residuals / np.sqrt(variances[:-1])
+        quasi = _quasi_correlations(standard, self.target, self.reaction, self.memory)
+        return variances[1:], _unit_diagonal(quasi[1:])
+
+    def forecasts(self, variances: Array, correlation: Array, horizon: int) -> Array:
+        """Σ_t(1) … Σ_t(H), (H, K, K), from one row of `filter`.
 
         Variances follow their recursion exactly. Correlations return to their long-run value at
         the rate a + b, the approximation of Engle and Sheppard (2001).
         """
-        variances = _variances(residuals, self.garch)
-        standard = residuals / np.sqrt(variances[:-1])
-        quasi = _quasi_correlations(standard, self.target, self.reaction, self.memory)
+        steps = np.arange(horizon)[:, None]
         long_run = _unit_diagonal(self.target)
-        decay = (self.reaction + self.memory) ** np.arange(horizon)[:, None, None]
-        correlations = long_run + decay * (_unit_diagonal(quasi[-last:, None]) - long_run)
+        decay = (self.reaction + self.memory) ** steps[..., None]
+        correlations = long_run + decay * (correlation - long_run)
 
-        constant, reaction, memory = self.garch.T
-        ahead = [variances[-last:]]
-        for _ in range(1, horizon):
-            ahead.append(constant + (reaction + memory) * ahead[-1])
-        deviations = np.sqrt(np.stack(ahead, axis=1))
-        covariances: Floats = correlations * deviations[..., None] * deviations[..., None, :]
+        # Summed term by term, since there is no long-run variance when α + β = 1.
+        powers = self.garch[:, 1:].sum(axis=1) ** steps
+        roots = np.sqrt(powers * variances + self.garch[:, 0] * (powers.cumsum(axis=0) - powers))
+        covariances: Array = correlations * roots[:, :, None] * roots[:, None, :]
         return covariances
 
 
 def fit_dynamics(
-    residuals: Floats, *, variances: bool, correlations: bool, iterations: int
+    residuals: Array, *, variances: bool, correlations: bool, iterations: int
 ) -> Dynamics:
     """Gaussian quasi-likelihood in two steps, with Q̄ the second moment of ε.
 
-    A part that is switched off stays constant. Raises `FitError` if an optimiser gives up.
+    A part that is switched off stays constant. Raises `ConvergenceError` if an optimiser gives up.
     """
-    garch = np.tile(CONSTANT_VARIANCE, (residuals.shape[1], 1))
+    garch = np.tile(_CONSTANT_VARIANCE, (residuals.shape[1], 1))
     if variances:
         for column, series in enumerate(_rounded(residuals).T):
             garch[column] = _fit_garch(series, column, iterations)
@@ -83,13 +85,13 @@ def fit_dynamics(
     return Dynamics(garch, target, *_fit_correlations(rounded[:, np.lexsort(rounded)], iterations))
 
 
-def _rounded(residuals: Floats) -> Floats:
+def _rounded(residuals: Array) -> Array:
     """Optimisers magnify a change in the last bit of their input to the fifth digit of their
     answer. Rounded (and sorted) input is the same in any units (and order), and so is the fit."""
     return np.round(residuals * 2.0**16) / 2.0**16
 
 
-def _fit_garch(series: Floats, column: int, iterations: int) -> Floats:
+def _fit_garch(series: Array, column: int, iterations: int) -> Array:
     from arch.univariate import GARCH, ZeroMean
 
     model = ZeroMean(np.ascontiguousarray(series), volatility=GARCH(1, 0, 1), rescale=False)
@@ -105,20 +107,20 @@ def _fit_garch(series: Floats, column: int, iterations: int) -> Floats:
         parameters = np.maximum(np.asarray(fitted.params, dtype=np.float64), 0.0)
         if fitted.convergence_flag == 0 and parameters[0] > 0:
             return parameters
-    raise FitError(column)
+    raise ConvergenceError(column)
 
 
-def _fit_correlations(standard: Floats, iterations: int) -> tuple[float, float]:
+def _fit_correlations(standard: Array, iterations: int) -> tuple[float, float]:
     """(a, b) that minimise the mean of ln|R_t| + ε_t' R_t⁻¹ ε_t."""
     from scipy.optimize import minimize
 
     target = standard.T @ standard / len(standard)
 
-    def unpack(point: Floats) -> tuple[float, float]:
+    def unpack(point: Array) -> tuple[float, float]:
         """The search is over a and b/(1 − a), whose box keeps a + b below 1."""
         return float(point[0]), float(point[1] * (1 - point[0]))
 
-    def loss(point: Floats) -> float:
+    def loss(point: Array) -> float:
         quasi = _quasi_correlations(standard, target, *unpack(point))[:-1]
         correlations = _unit_diagonal(quasi)
         solved = np.linalg.solve(correlations, standard[..., None])[..., 0]
@@ -135,20 +137,20 @@ def _fit_correlations(standard: Floats, iterations: int) -> tuple[float, float]:
             options={"maxiter": iterations, "ftol": 1e-8},
         )
     except np.linalg.LinAlgError as error:
-        raise FitError from error
+        raise ConvergenceError from error
     if not (found.success and np.isfinite(found.fun)):
-        raise FitError
+        raise ConvergenceError
     return unpack(found.x)
 
 
-def _recur(start: Floats, news: Floats, memory: float) -> Floats:
+def _recur(start: Array, news: Array, memory: float) -> Array:
     """x_0 = start and x_(t+1) = news_t + memory·x_t, along the first axis: T + 1 values."""
     from scipy.signal import lfilter
 
     return np.asarray(lfilter([1.0], [1.0, -memory], np.concatenate([start[None], news]), axis=0))
 
 
-def _variances(residuals: Floats, garch: Floats) -> Floats:
+def _variances(residuals: Array, garch: Array) -> Array:
     """(T + 1, K); the last row is the forecast for the row after the data."""
     return np.column_stack(
         [
@@ -158,12 +160,12 @@ def _variances(residuals: Floats, garch: Floats) -> Floats:
     )
 
 
-def _quasi_correlations(standard: Floats, target: Floats, reaction: float, memory: float) -> Floats:
+def _quasi_correlations(standard: Array, target: Array, reaction: float, memory: float) -> Array:
     products = standard[:, :, None] * standard[:, None, :]
     return _recur(target, (1 - reaction - memory) * target + reaction * products, memory)
 
 
-def _unit_diagonal(matrices: Floats) -> Floats:
+def _unit_diagonal(matrices: Array) -> Array:
     roots = np.sqrt(np.diagonal(matrices, axis1=-2, axis2=-1))
-    scaled: Floats = matrices / (roots[..., None] * roots[..., None, :])
+    scaled: Array = matrices / (roots[..., None] * roots[..., None, :])
     return scaled

@@ -2,13 +2,12 @@
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from monitor.spectral.arrays import Array
 
 
 @njit(cache=True, nogil=True)
-def forward(densities: Floats, transition: Floats, start: Floats, filtered: Floats) -> float:
+def forward(densities: Array, transition: Array, start: Array, filtered: Array) -> float:
     """Hamilton's filter: fill `filtered` (T, S) with Pr(s_t | y_1 … y_t); return ln L.
 
     `densities` (T, S) are positive, and `transition[m, n]` is Pr(n follows m).
@@ -32,7 +31,7 @@ def forward(densities: Floats, transition: Floats, start: Floats, filtered: Floa
 
 
 @njit(cache=True, nogil=True)
-def backward(probabilities: Floats, transition: Floats, moves: Floats) -> None:
+def backward(probabilities: Array, transition: Array, moves: Array) -> None:
     """Kim's smoother: turn filtered `probabilities` (T, S) into Pr(s_t | y_1 … y_T) in place,
     and add the expected number of moves from m to n to `moves[m, n]`."""
     rows, states = probabilities.shape

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+
+from monitor.spectral.arrays import Array
 
 Deterministic = Literal["constant", "trend"]
 
@@ -16,17 +17,17 @@ MOST_TESTED_SERIES = 12
 class ErrorCorrection:
     """An error-correction model, written as a VAR in levels."""
 
-    lag_matrices: NDArray[np.float64]
+    lag_matrices: Array
     """(p, K, K): A_1 … A_p, row = equation."""
-    covariance: NDArray[np.float64]
+    covariance: Array
     """(K, K), of the residuals."""
     rank: int
-    trace: NDArray[np.float64]
+    trace: Array
     """(K,): the trace statistics against a rank of at most 0, 1, … K−1."""
 
 
 def johansen(
-    levels: NDArray[np.float64], lags: int, rank: int | None, deterministic: Deterministic
+    levels: Array, lags: int, rank: int | None, deterministic: Deterministic
 ) -> ErrorCorrection:
     """Fit Δy_t = αβ'y_(t−1) + Σ Γ_l Δy_(t−l) + c [+ d·t] + u_t to (T, K) levels.
 
@@ -64,7 +65,7 @@ def johansen(
     return ErrorCorrection(lag_matrices, residuals.T @ residuals / rows, rank, trace)
 
 
-def _tested_rank(trace: NDArray[np.float64], deterministic: Deterministic) -> int:
+def _tested_rank(trace: Array, deterministic: Deterministic) -> int:
     from statsmodels.tsa.coint_tables import c_sjt
 
     size = len(trace)

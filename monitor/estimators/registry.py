@@ -1,10 +1,16 @@
 """Every kind of estimator that a configuration can name."""
 
+from monitor.estimators.dcc import DCC
+from monitor.estimators.markov import Markov
 from monitor.estimators.protocol import Estimator
 from monitor.estimators.rolling import Rolling
 from monitor.estimators.tvp import TVP
+from monitor.estimators.vecm import VECM
 
 ESTIMATORS: dict[str, type[Estimator]] = {
     "tvp": TVP,
     "rolling": Rolling,
+    "vecm": VECM,
+    "dcc": DCC,
+    "markov": Markov,
 }

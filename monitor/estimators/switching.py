@@ -17,11 +17,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from monitor.spectral.arrays import Array
+
 Integers = NDArray[np.intp]
 
 
-def stack(values: Floats, lags: int) -> Floats:
+def stack(values: Array, lags: int) -> Array:
     """The rows z_t = (y_t, y_(t−1) … y_(t−p), 1) of (T, K) values: (T − p, K(p+1) + 1)."""
     rows = len(values) - lags
     shifted = [values[lags - lag :][:rows] for lag in range(lags + 1)]
@@ -32,13 +33,13 @@ def stack(values: Floats, lags: int) -> Floats:
 class SwitchingVar:
     """M regimes of a VAR(p) in K columns."""
 
-    transition: Floats
+    transition: Array
     """(M, M): p_mn, the probability that regime n follows regime m."""
-    levels: Floats
+    levels: Array
     """(M, K): ν, or μ in the mean form."""
-    slopes: Floats
+    slopes: Array
     """(M, K, Kp): A_1 … A_p side by side, row = equation."""
-    covariances: Floats
+    covariances: Array
     """(M, K, K)."""
     mean_form: bool = False
 
@@ -50,28 +51,28 @@ class SwitchingVar:
         return np.array(list(product(range(regimes), repeat=depth)))
 
     @cached_property
-    def membership(self) -> Floats:
+    def membership(self) -> Array:
         """(S, M): 1 where the state's current regime is m."""
         return np.eye(len(self.transition))[self.states[:, 0]]
 
     @cached_property
-    def state_transition(self) -> Floats:
+    def state_transition(self) -> Array:
         """(S, S): a state is followed by those whose past is its own present and past."""
         states = self.states
         follows = (states[:, None, :-1] == states[None, :, 1:]).all(axis=2)
-        chances: Floats = follows * self.transition[np.ix_(states[:, 0], states[:, 0])]
+        chances: Array = follows * self.transition[np.ix_(states[:, 0], states[:, 0])]
         return chances
 
-    def state_means(self) -> Floats:
+    def state_means(self) -> Array:
         """(S, K(p+1)): in the mean form, each state's (μ(s_t) … μ(s_(t−p)))."""
         return self.levels[self.states].reshape(len(self.states), -1)
 
-    def lag_polynomials(self) -> Floats:
+    def lag_polynomials(self) -> Array:
         """(M, K, K(p+1)): (I, −A_1 … −A_p)."""
         identity = np.broadcast_to(np.eye(self.levels.shape[1]), self.covariances.shape)
         return np.concatenate([identity, -self.slopes], axis=2)
 
-    def log_densities(self, stacked: Floats) -> Floats:
+    def log_densities(self, stacked: Array) -> Array:
         """(T, S): ln f(y_t | its lags, state), for rows from `stack`."""
         current, size = self.states[:, 0], self.levels.shape[1]
         factors = np.linalg.cholesky(self.covariances)
@@ -83,11 +84,11 @@ class SwitchingVar:
             centres = np.einsum("mjk,mk->mj", whitening, self.levels)
         errors = (stacked[:, :-1] @ polynomials.swapaxes(1, 2))[current] - centres[:, None]
         log_roots = np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1)
-        distances: Floats = np.einsum("stj,stj->ts", errors, errors, order="C")
-        densities: Floats = -distances / 2 - log_roots[current] - size / 2 * np.log(2 * np.pi)
+        distances: Array = np.einsum("stj,stj->ts", errors, errors, order="C")
+        densities: Array = -distances / 2 - log_roots[current] - size / 2 * np.log(2 * np.pi)
         return densities
 
-    def filter(self, stacked: Floats) -> tuple[Floats, float]:
+    def filter(self, stacked: Array) -> tuple[Array, float]:
         """Pr(state at t | rows up to t), (T, S), and ln L, starting from the chain's long run."""
         from monitor.estimators.hamilton import forward
 
@@ -97,24 +98,25 @@ class SwitchingVar:
         densities = np.exp(np.maximum(logs - peaks, -500.0))
         filtered = np.empty_like(densities)
         chain = self.state_transition
-        likelihood = forward(densities, chain, long_run_shares(chain), filtered)
+        likelihood = forward(densities, chain, _long_run_shares(chain), filtered)
         return filtered, float(likelihood + peaks.sum())
 
-    def responses(self, impacts: Floats, probabilities: Floats, horizon: int) -> Floats:
-        """M_h = Σ_m R_(h,m) · (F^(H−h) ξ)_m · M_0(Σ_m) for each ξ: (D, H, K, K).
+    def responses(self, impacts: Array, horizon: int) -> Array:
+        """(H, K, K, M): the responses from each present regime. Times ξ, they are
 
-        `impacts` (M, K, K) are the M_0(Σ_m), and `probabilities` (D, M) the ξ. F = P', and R_(h,m)
-        is column block m of (1'⊗I)Π^h: the expected response after h rows to a shock that falls
-        in regime m (Piazzalunga 2018, 2.4.3).
+            M_h = Σ_m R_(h,m) · (F^(H−h) ξ)_m · M_0(Σ_m)        (Piazzalunga 2018, 2.4.3)
+
+        `impacts` (M, K, K) are the M_0(Σ_m), and F = P'. R_(h,m) is column block m of (1'⊗I)Π^h:
+        the expected response after h rows to a shock that falls in regime m.
         """
         regimes, size, regressors = self.slopes.shape
         propagator = self._propagator()
         expected = np.tile(np.eye(size, regressors), regimes)
-        responses = np.empty((len(probabilities), horizon, size, size))
+        responses = np.empty((horizon, size, size, regimes))
         for h in range(horizon):
             blocks = expected.reshape(size, regimes, regressors)[:, :, :size].swapaxes(0, 1)
-            chances = probabilities @ np.linalg.matrix_power(self.transition, horizon - h)
-            responses[:, h] = np.einsum("dm,mjk->djk", chances, blocks @ impacts)
+            chances = np.linalg.matrix_power(self.transition, horizon - h)
+            responses[h] = np.einsum("nm,mjk->jkn", chances, blocks @ impacts)
             expected = expected @ propagator
         return responses
 
@@ -132,16 +134,16 @@ class SwitchingVar:
             covariances=self.covariances[order],
         )
 
-    def _propagator(self) -> Floats:
+    def _propagator(self) -> Array:
         """Π, whose block (n, m) is p_mn times regime n's companion matrix."""
         regimes, size, regressors = self.slopes.shape
         companions = np.tile(np.eye(regressors, k=-size), (regimes, 1, 1))
         companions[:, :size] = self.slopes
-        blocks: Floats = np.einsum("mn,njk->njmk", self.transition, companions)
+        blocks: Array = np.einsum("mn,njk->njmk", self.transition, companions)
         return blocks.reshape(regimes * regressors, -1)
 
 
-def long_run_shares(transition: Floats) -> Floats:
+def _long_run_shares(transition: Array) -> Array:
     """The π with π'P = π' and Σπ = 1."""
     size = len(transition)
     shares = np.linalg.solve(np.eye(size) - transition.T + 1, np.ones(size))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.estimators.garch import Dynamics, FitError, fit_dynamics
+from monitor.estimators.garch import ConvergenceError, Dynamics, fit_dynamics
 from tests.support import simulate
 
 CORRELATION = simulate.equicorrelation(3, 0.4)
@@ -32,14 +32,15 @@ def test_forecasts_follow_the_recursions_written_out():
                 roots @ (CORRELATION + 0.95**step * (correlation - CORRELATION)) @ roots
             )
 
-    found = Dynamics(garch, CORRELATION, 0.15, 0.8).forecasts(shocks, last=5, horizon=4)
+    dynamics = Dynamics(garch, CORRELATION, 0.15, 0.8)
+    found = [dynamics.forecasts(*now, 4) for now in zip(*dynamics.filter(shocks), strict=True)]
 
-    np.testing.assert_allclose(found, np.reshape(expected, (40, 4, 3, 3))[-5:])
+    np.testing.assert_allclose(found, np.reshape(expected, (40, 4, 3, 3)))
 
 
 @pytest.mark.parametrize(("variances", "column"), [(True, 0), (False, None)])
 def test_an_optimiser_that_gives_up_is_an_error(variances, column):
     shocks = simulate.dcc_shocks(500, CORRELATION)
-    with pytest.raises(FitError) as failure:
+    with pytest.raises(ConvergenceError) as failure:
         fit_dynamics(shocks, variances=variances, correlations=True, iterations=1)
     assert failure.value.column == column
