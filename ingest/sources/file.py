@@ -1,48 +1,129 @@
 """Files on disk, watched for changes."""
 
 import glob
+import hashlib
+import re
+import time
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import numpy as np
+from pydantic import Field
 
-from ingest.source import Batch, Request, Series, Source, SourceError
+from ingest.calendars import ROUND_THE_CLOCK, last_close
+from ingest.daily import combine, measure_all
+from ingest.settings import DocumentSource
+from ingest.source import Batch, Request, SourceError
+from ingest.track import Track
+from ingest.unfinished import without_cut_line
+
+if TYPE_CHECKING:
+    from ingest.readers.table import Table
+
+QUIET_SECONDS = 1.0
+"""How long a file without a final newline is watched, to see whether it is still growing."""
+DOUBT_SECONDS = 60.0
+"""How long a last line that looks cut short is held back."""
+
+_LITTER = re.compile(r"^[.~]|(?:~|\.(?:tmp|part|crdownload|swp))$")
+"""Editors' lock files and unfinished downloads, which a glob passes over."""
 
 
-class FileSource(Source):
-    """A file, a glob, or a list of these."""
+class FileSource(DocumentSource):
+    """A file, a glob, or a list of these. Every pull reads all of them."""
 
     kind: Literal["file"] = "file"
-    path: str | list[str]
-
-    def files(self, folder: Path) -> list[Path]:
-        patterns = [self.path] if isinstance(self.path, str) else self.path
-        return [folder / m for p in patterns for m in sorted(glob.glob(p, root_dir=folder))]  # noqa: PTH207
+    path: str | list[str] = Field(min_length=1)
+    name_pattern: re.Pattern[str] | None = None
+    """The part of a file's stem that names its series. Files that share a name are joined."""
 
     def signature(self, request: Request) -> str:
-        return str(
-            [(f, f.stat().st_size, f.stat().st_mtime_ns) for f in self.files(request.folder)]
-        )
+        """Changes with any file, when a held line has waited long enough, and at each close."""
+        marks: list[object] = []
+        for pattern in self._patterns:
+            for file in matches(pattern, request.folder):
+                with suppress(OSError):
+                    stat = (request.folder / file).stat()
+                    fresh = _is_fresh(stat.st_mtime, request)
+                    marks.append((file, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, fresh))
+        if self.calendar or self.holds == "intraday":
+            with suppress(SourceError):  # An unknown calendar is for `pull` to report.
+                marks.append(last_close(self.calendar or ROUND_THE_CLOCK, request.now))
+        return hashlib.sha256(repr(marks).encode()).hexdigest()
 
     def pull(self, request: Request) -> Batch:
-        import polars as pl
+        notes: list[Batch] = []
+        measured = measure_all(self._tracks(request, notes), self, request.now)
+        return combine(measured + notes)
 
-        series = []
-        for file in self.files(request.folder):
-            frame = pl.read_csv(file, infer_schema=False)
-            dates = frame.to_series(0).str.to_date().to_numpy()
-            columns = {
-                c: frame[c].cast(pl.Float64, strict=False).to_numpy() for c in frame.columns[1:]
-            }
-            if self.holds == "ohlc":
-                columns = {
-                    file.stem: np.log(columns["High"] / columns["Low"]) ** 2 / (4 * np.log(2))
-                }
-            for name, values in columns.items():
-                days, values = dates[np.isfinite(values)], values[np.isfinite(values)]
-                if self.holds == "close":
-                    days, values = days[1:], np.abs(np.diff(np.log(values)))
-                series.append(Series(name, days, values))
-        if not series:
-            raise SourceError(f"no file matches {self.path}: check `path`")
-        return Batch(series)
+    @property
+    def _patterns(self) -> list[str]:
+        return [self.path] if isinstance(self.path, str) else self.path
+
+    def _tracks(self, request: Request, notes: list[Batch]) -> Iterator[Track]:
+        """The tracks of each file. What was dropped or failed on the way is added to `notes`."""
+        files: dict[str, None] = {}
+        for pattern in self._patterns:
+            found = matches(pattern, request.folder)
+            files |= dict.fromkeys(found)
+            if not found:
+                where = "" if Path(pattern).is_absolute() else f" in {request.folder.resolve()}"
+                notes.append(Batch([], errors=[f"no file matches {pattern}{where}. Check `path`"]))
+        for file in files:
+            try:
+                table = self._read(file, request)
+            except SourceError as error:
+                notes.append(Batch([], errors=[str(error)]))
+            else:
+                notes.append(Batch([], table.dropped))
+                yield from table.tracks
+
+    def _read(self, file: str, request: Request) -> "Table":
+        from ingest.readers.document import read_document, stem_of
+
+        path = request.folder / file
+        before = _state(path)
+        table = read_document(file, path, self, self._name(file, stem_of(path.name)))
+        if table.tail is None:
+            return table
+        # Whether a writer is at work is a matter of real time, whatever the request's clock says.
+        age = time.time() - before[1]
+        if abs(age) < QUIET_SECONDS and table.tail.verdict != "broken":
+            time.sleep(QUIET_SECONDS - max(age, 0))
+        growing, fresh = _state(path) != before, _is_fresh(before[1], request)
+        return without_cut_line(table, request.newest, growing=growing, fresh=fresh)
+
+    def _name(self, file: str, stem: str) -> str:
+        if self.name_pattern is None:
+            return stem
+        if not (match := self.name_pattern.search(stem)) or not match[0]:
+            raise SourceError(f"{file}: `name_pattern` matches nothing in {stem!r}. Correct it")
+        return match[match.lastindex or 0]
+
+
+def matches(pattern: str, folder: Path) -> list[str]:
+    """The files that a path, a folder or a glob names, in order and spelt as the pattern is."""
+    pattern = str(Path(pattern).expanduser()) if pattern.startswith("~/") else pattern
+    with suppress(OSError):
+        if (folder / pattern).is_file():
+            return [pattern]
+        if (folder / pattern).is_dir():
+            pattern = str(Path(glob.escape(pattern), "*"))
+    found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (may be absolute)
+    return sorted(
+        file for file in found if (folder / file).is_file() and not _LITTER.search(Path(file).name)
+    )
+
+
+def _state(path: Path) -> tuple[int, float]:
+    """Size and time of change. A file that has gone is left for its reader to report."""
+    try:
+        stat = path.stat()
+    except OSError:
+        return 0, 0.0
+    return stat.st_size, stat.st_mtime
+
+
+def _is_fresh(changed: float, request: Request) -> bool:
+    return request.now.timestamp() - changed < DOUBT_SECONDS

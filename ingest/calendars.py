@@ -1,0 +1,112 @@
+"""Trading sessions, from exchange-calendars."""
+
+import difflib
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import lru_cache
+
+import numpy as np
+
+from ingest.source import SourceError
+from ingest.track import Mask, Stamps
+
+ROUND_THE_CLOCK = "24/7"
+
+_DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """One entry a session, ascending. Times are microseconds in UTC; NaT stands for no break."""
+
+    zone: str
+    first: np.datetime64
+    last: np.datetime64
+    """From `first` to `last`, a day that is not among `days` had no session."""
+    days: Stamps
+    opens: Stamps
+    closes: Stamps
+    break_starts: Stamps
+    break_ends: Stamps
+    half_days: Stamps
+    """The sessions that open late or close early."""
+
+    def covers(self, days: Stamps) -> Mask:
+        return (days >= self.first) & (days <= self.last)
+
+
+def instant(moment: datetime) -> np.datetime64:
+    """An aware time as the sessions hold it."""
+    return np.datetime64(moment.astimezone(UTC).replace(tzinfo=None), "us")
+
+
+def sessions_around(calendar: str, stamps: Stamps) -> Sessions:
+    """The sessions of the years that the stamps touch, as far as the calendar knows them."""
+    first, last = (
+        int(np.clip(day.astype("datetime64[Y]").astype(np.int64) + 1970, 1900, 2200))
+        for day in (stamps.min() - _DAY, stamps.max() + _DAY)
+    )
+    # Whole decades, so that series of about the same age share one calendar.
+    return _sessions(calendar, first - first % 10, last - last % 10 + 9)
+
+
+def last_close(calendar: str, now: datetime) -> str:
+    """A token that changes each time a session closes."""
+    moment = instant(now)
+    closes = sessions_around(calendar, np.array([moment - 30 * _DAY, moment])).closes
+    return str(closes[closes <= moment][-1:])
+
+
+def at_year_end(days: Stamps) -> Mask:
+    """Whether each day is in 24 to 26 December or 31 December to 2 January.
+
+    Baruník and Křehlík (2018) leave these out for their thin trading.
+    """
+    months = days.astype("datetime64[M]")
+    month_and_day = (months.astype(np.int64) % 12 + 1) * 100 + (days - months).astype(np.int64) + 1
+    return np.isin(month_and_day, (1224, 1225, 1226, 1231, 101, 102))
+
+
+def to_utc(clock_times: Stamps, zone: str) -> Stamps:
+    """Clock times in a zone as UTC; NaT for one that a change of clocks skips or repeats."""
+    import polars as pl
+
+    local = pl.Series(clock_times).dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
+    return local.dt.convert_time_zone("UTC").dt.replace_time_zone(None).to_numpy()
+
+
+@lru_cache(maxsize=32)
+def _sessions(name: str, first_year: int, last_year: int) -> Sessions:
+    import exchange_calendars
+    import pandas as pd
+
+    names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
+    if name.upper() not in names:
+        close = difflib.get_close_matches(name.upper(), names, n=1)
+        hint = f"Did you mean {names[close[0]]}?" if close else "Use a code such as XNYS, or 24/7"
+        raise SourceError(f'calendar "{name}" is not known. {hint}')
+    name = names[name.upper()]
+    first, last = pd.Timestamp(first_year, 1, 1), pd.Timestamp(last_year, 12, 31)
+    try:
+        calendar = exchange_calendars.get_calendar(name, start=first, end=last)
+    except ValueError:
+        # Some exchanges' holidays are recorded for a limited span of years.
+        calendar = exchange_calendars.get_calendar(name)
+        first = calendar.bound_min() or min(first, calendar.first_session)
+        last = calendar.bound_max() or max(last, calendar.last_session)
+        calendar = exchange_calendars.get_calendar(name, start=first, end=last)
+    opens, closes, break_starts, break_ends = (
+        calendar.schedule[column].to_numpy(dtype="datetime64[us]")
+        for column in ("open", "close", "break_start", "break_end")
+    )
+    return Sessions(
+        zone=str(calendar.tz),
+        first=np.datetime64(first.date()),
+        last=np.datetime64(last.date()),
+        days=calendar.sessions.to_numpy().astype("datetime64[D]"),
+        opens=opens,
+        closes=closes,
+        break_starts=break_starts,
+        break_ends=break_ends,
+        half_days=calendar.early_closes.union(calendar.late_opens).to_numpy().astype("M8[D]"),
+    )

@@ -1,0 +1,220 @@
+"""Intraday bars to one variance a session."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ingest.calendars import ROUND_THE_CLOCK, Sessions, instant, sessions_around, to_utc
+from ingest.measures.realized import bipower_variation, realized_variance
+from ingest.settings import MeasuredSource
+from ingest.source import Dropped, SourceError
+from ingest.track import Mask, Stamps, Track, count_dropped
+
+_MINUTE = np.timedelta64(1, "m")
+_TICK = np.timedelta64(1, "us")
+_SAMPLE = 50_000
+"""How many bars, from the first, show a series' bar length and trading hours."""
+_BATCH = 1_000_000
+"""About how many bars are measured at a time, which bounds the working memory."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How well bars agree with a calendar's sessions."""
+
+    coverage: float
+    """The share of a typical session, in half hours, that holds a bar."""
+    inside: float
+    """The share of bars within a session."""
+
+
+def fit(stamps: Stamps, calendar: str, zone: str | None) -> Fit:
+    """Compare ascending stamps, read as clock times in `zone` or else as UTC, with a calendar."""
+    stamps = stamps[:_SAMPLE]
+    sessions = sessions_around(calendar, stamps)
+    if zone:
+        stamps = to_utc(stamps, zone)
+        stamps = stamps[~np.isnat(stamps)]
+    session, inside = _locate(stamps, sessions)
+    if not inside.any():
+        return Fit(0.0, 0.0)
+    step = max(30 * _MINUTE, _bar_length(stamps))
+    ends = _interval_ends(stamps[inside], session[inside], sessions, step)
+    held, counts = np.unique(session[inside][ends], return_counts=True)
+    shares = np.minimum(counts / _intervals(sessions, step)[held], 1)
+    return Fit(float(np.quantile(shares, 0.75, method="higher")), float(inside.mean()))
+
+
+def runs_round_the_clock(stamps: Stamps) -> bool:
+    """Whether bars fall in nearly every hour of the day, leaving room for a daily pause."""
+    hours = np.unique(stamps[:_SAMPLE].astype("datetime64[h]").astype(np.int64) % 24)
+    return len(hours) >= 22
+
+
+def measure_sessions(
+    track: Track, source: MeasuredSource, now: datetime
+) -> tuple[Track, list[Dropped]]:
+    """The variance of each finished session, from ascending bars.
+
+    The session is cut into intervals of `sampling_minutes` from its open. Returns run from the
+    first bar's open through the last close in each interval, so one spans an interval without
+    bars, or a lunch break, and none spans the night.
+    """
+    if (_bar_length(track.stamps) >= np.timedelta64(23, "h")) or not _has_clock(track.stamps):
+        raise SourceError(
+            f"{track.origin}: {track.name} has one row a day, not intraday bars. "
+            'Set `holds = "ohlc"` or "close"'
+        )
+    calendar = source.calendar or _implied_calendar(track)
+    sessions = sessions_around(calendar, track.stamps)
+    dropped: list[Dropped] = []
+    if track.naive:
+        _check_local(track, calendar, sessions.zone)
+        track, dropped = localize(track, sessions.zone)
+    meter = _Meter(source, sessions, _bar_length(track.stamps), track.stamps[[0, -1]], instant(now))
+    days, values = [sessions.days[:0]], [np.empty(0)]
+    for bars in _whole_sessions(track, sessions, source):
+        measured = meter.measure(bars, dropped)
+        days.append(measured.stamps)
+        values.append(measured.fields["value"])
+    fields = {"value": np.concatenate(values)}
+    return Track(track.name, np.concatenate(days), fields, track.origin), dropped
+
+
+def localize(track: Track, zone: str) -> tuple[Track, list[Dropped]]:
+    """Read clock times in a zone, leaving out those that a change of clocks makes ambiguous."""
+    stamps = to_utc(track.stamps, zone)
+    unclear = np.isnat(stamps)
+    dropped = count_dropped(track.name, track.stamps[unclear], "clock_change")
+    track = replace(track, stamps=stamps, naive=False)
+    return (track.take(~unclear) if dropped else track), dropped
+
+
+@dataclass(frozen=True)
+class _Meter:
+    source: MeasuredSource
+    sessions: Sessions
+    bar: np.timedelta64
+    span: Stamps
+    """The stamps of the series' first and last bar."""
+    now: np.datetime64
+
+    def measure(self, bars: Track, dropped: list[Dropped]) -> Track:
+        """Measure bars that hold whole sessions, adding those left out to `dropped`."""
+        sessions, step = self.sessions, self.source.sampling_minutes * _MINUTE
+        times = bars.stamps - _TICK if self.source.stamped_at == "end" else bars.stamps
+        session, inside = _locate(times, sessions)
+        close = bars.fields["close"]
+        opening = bars.fields.get("open", close)
+        opening = np.where(np.isnan(opening), close, opening)
+        priced = (close > 0) & (opening > 0) & np.isfinite(close * opening)
+        dropped += self._outside(bars.name, times[~inside])
+        dropped += count_dropped(bars.name, sessions.days[session[inside & ~priced]], "bad_prices")
+        usable = inside & priced
+        times, session = times[usable], session[usable]
+
+        held, first_bar, bar_counts = np.unique(session, return_index=True, return_counts=True)
+        ends = _interval_ends(times, session, sessions, step)
+        day = np.searchsorted(held, session[ends])
+        marks = np.log(close[usable][ends])
+        previous = np.roll(marks, 1)
+        previous[np.flatnonzero(np.diff(day, prepend=-1))] = np.log(opening[usable][first_bar])
+        estimator = bipower_variation if self.source.method == "bipower" else realized_variance
+        values = estimator(marks - previous, day)
+
+        coverage = np.bincount(day) / _intervals(sessions, max(step, self.bar))[held]
+        kept = np.ones(len(held), dtype=np.bool_)
+        for reason, faulty in self._faults(held, coverage).items():
+            for index in np.flatnonzero(faulty & kept):
+                date = sessions.days[held[index]].item()
+                dropped.append(Dropped(bars.name, date, reason, int(bar_counts[index])))
+            kept &= ~faulty
+        return Track(bars.name, sessions.days[held][kept], {"value": values[kept]}, bars.origin)
+
+    def _faults(self, held: NDArray[np.intp], coverage: NDArray[np.float64]) -> dict[str, Mask]:
+        opens, closes = self.sessions.opens[held], self.sessions.closes[held]
+        first, last = self.span - self.bar if self.source.stamped_at == "end" else self.span
+        grace = max(self.source.sampling_minutes * _MINUTE, self.bar)
+        return {
+            "unfinished_day": (closes > self.now) | (closes > last + max(self.bar, _MINUTE)),
+            "partial_day": opens + grace <= first,
+            "too_few_bars": coverage < self.source.min_coverage,
+        }
+
+    def _outside(self, name: str, times: Stamps) -> list[Dropped]:
+        known = self.sessions.covers(times.astype("datetime64[D]"))
+        unknown = count_dropped(name, times[~known], "outside_calendar")
+        return count_dropped(name, times[known], "outside_session") + unknown
+
+
+def _locate(times: Stamps, sessions: Sessions) -> tuple[NDArray[np.intp], Mask]:
+    """The last session to open by each time, and whether the market is then trading."""
+    session = np.searchsorted(sessions.opens, times, side="right") - 1
+    at_lunch = (times >= sessions.break_starts[session]) & (times < sessions.break_ends[session])
+    return session, (session >= 0) & (times < sessions.closes[session]) & ~at_lunch
+
+
+def _interval_ends(
+    times: Stamps, session: NDArray[np.intp], sessions: Sessions, step: np.timedelta64
+) -> Mask:
+    """Whether each bar is the last of its interval."""
+    interval = (times - sessions.opens[session]) // step
+    ends: Mask = (np.diff(interval, append=-1) != 0) | (np.diff(session, append=-1) != 0)
+    return ends
+
+
+def _intervals(sessions: Sessions, step: np.timedelta64) -> NDArray[np.float64]:
+    """How many intervals each session has."""
+    lunch = np.nan_to_num((sessions.break_ends - sessions.break_starts) / step)
+    count: NDArray[np.float64] = np.ceil((sessions.closes - sessions.opens) / step - lunch)
+    return count
+
+
+def _whole_sessions(track: Track, sessions: Sessions, source: MeasuredSource) -> Iterator[Track]:
+    """Consecutive slices of the bars, cut only between sessions."""
+    opens = sessions.opens + _TICK if source.stamped_at == "end" else sessions.opens
+    cuts = np.searchsorted(track.stamps, opens)
+    chosen = cuts[np.flatnonzero(np.diff(cuts // _BATCH, prepend=0))]
+    for begin, end in pairwise([0, *chosen, len(track.stamps)]):
+        yield track.take(slice(begin, end))
+
+
+def _bar_length(stamps: Stamps) -> np.timedelta64:
+    gaps = np.sort(np.diff(stamps[:_SAMPLE]))
+    length: np.timedelta64 = gaps[len(gaps) // 10] if len(gaps) else _MINUTE
+    return length
+
+
+def _has_clock(stamps: Stamps) -> bool:
+    sample = stamps[:_SAMPLE]
+    return len(sample) == 1 or bool((sample != sample.astype("datetime64[D]")).any())
+
+
+def _implied_calendar(track: Track) -> str:
+    if runs_round_the_clock(track.stamps):
+        return ROUND_THE_CLOCK
+    raise SourceError(
+        f"{track.place(0)}: the bars of {track.name} do not say which hours are the regular "
+        'session. Set `calendar` to the exchange, such as "XNYS", or to "24/7"'
+    )
+
+
+def _check_local(track: Track, calendar: str, zone: str) -> None:
+    """Refuse stamps without an offset unless they are plainly on the exchange's own clock."""
+    if zone == "UTC":
+        return
+    local, as_utc = fit(track.stamps, calendar, zone), fit(track.stamps, calendar, None)
+    if local.inside == 1 and (as_utc.inside < 1 or local == as_utc):
+        return
+    if local.coverage == 1 > as_utc.coverage:
+        return
+    likely = "UTC" if as_utc.coverage > local.coverage else zone
+    raise SourceError(
+        f"{track.place(0)}: the stamp {np.datetime_as_string(track.stamps[0], unit='s')} carries "
+        f"no offset, and the bars are not plainly in {zone} time. Set `stamp_timezone`, "
+        f'probably to "{likely}"'
+    )

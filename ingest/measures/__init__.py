@@ -1,0 +1,1 @@
+"""Daily measures of variation from prices. Arrays only."""

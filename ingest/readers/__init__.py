@@ -1,0 +1,1 @@
+"""Tables as people save them, read into tracks: bytes, then a grid of cells, then meaning."""

@@ -1,0 +1,103 @@
+"""A file or a reply to tracks. Its first bytes, not its name, say what kind of document it is."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, cast
+
+from ingest import limits
+from ingest.readers.grid import Grid
+from ingest.readers.table import Table, read_table
+from ingest.readers.text import text_grid
+from ingest.settings import DocumentSource
+from ingest.source import SourceError
+
+_PACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_EXTENSIONS = re.compile(
+    r"(?i)(?:\.(?:csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq))?(?:\.(?:gz|bz2|xz|zip))?$"
+)
+
+
+def stem_of(file_name: str) -> str:
+    """BRK.B.csv.gz is BRK.B."""
+    return _EXTENSIONS.sub("", file_name, count=1)
+
+
+def read_document(
+    origin: str, content: Path | bytes, source: DocumentSource, name: str | None
+) -> Table:
+    """`origin` is what messages call the document, and `name` a lone series that it leaves open."""
+    with _explaining(origin):
+        return read_table(open_grid(origin, content, source), source, name)
+
+
+def open_grid(origin: str, content: Path | bytes, source: DocumentSource) -> Grid:
+    def raw() -> IO[bytes]:
+        return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+
+    @contextmanager
+    def unpacked() -> Iterator[IO[bytes]]:
+        with raw() as stream:
+            if member:
+                with zipfile.ZipFile(stream) as archive, archive.open(member) as inner:
+                    yield inner
+            elif packer:
+                with packer(stream) as unpacker:
+                    yield cast(IO[bytes], unpacker)
+            else:
+                yield stream
+
+    with _explaining(origin):
+        size = len(content) if isinstance(content, bytes) else content.stat().st_size
+        limits.check_bytes(origin, "its size", size, limits.FILE_BYTES)
+        with raw() as stream:
+            magic = stream.read(8)
+            zipped = magic.startswith(b"PK\x03\x04")
+            member = _table_in_archive(origin, stream, size) if zipped else None
+        if magic.startswith(b"PAR1"):
+            from ingest.readers.parquet import parquet_grid
+
+            return parquet_grid(origin, content)
+        if magic.startswith(b"\xd0\xcf\x11\xe0") or (zipped and not member):
+            from ingest.readers.workbook import workbook_grid
+
+            return workbook_grid(origin, content, source.sheet)
+        packer = next((opens for mark, opens in _PACKERS.items() if magic.startswith(mark)), None)
+        return text_grid(origin, unpacked, size, source.encoding)
+
+
+def _table_in_archive(origin: str, stream: IO[bytes], size: int) -> str | None:
+    """The one file in a zip archive; None if the archive is a workbook."""
+    with zipfile.ZipFile(stream) as archive:
+        names = archive.namelist()
+        if {"[Content_Types].xml", "content.xml"} & set(names):
+            from ingest.readers.workbook import check_workbook
+
+            check_workbook(origin, archive, size)
+            return None
+        files = [name for name in names if not re.search(r"/$|^__MACOSX/|(^|/)\.", name)]
+        if len(files) != 1 or archive.getinfo(files[0]).flag_bits & 1:
+            raise SourceError(
+                f"{origin}: a zip archive must hold one file and have no password. Unpack it"
+            )
+        limits.check_unpacked(origin, archive.getinfo(files[0]).file_size, size)
+        return files[0]
+
+
+@contextmanager
+def _explaining(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile):
+        raise SourceError(
+            f"{origin}: it is damaged or still being written. If this lasts, save it again"
+        ) from None
+    except OSError as error:
+        raise SourceError(f"{origin}: it cannot be read ({error.strerror or error})") from None

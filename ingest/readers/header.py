@@ -1,0 +1,158 @@
+"""Where in a grid the table begins, and what its columns are called."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ingest.readers.dates import is_count
+from ingest.readers.grid import Row
+from ingest.readers.numbers import is_missing, looks_numeric
+from ingest.readers.spellings import looks_like_date
+from ingest.source import SourceError
+
+DATE_NAMES = (
+    *("datetime", "timestamp", "date", "observationdate", "sasdate", "timeperiod", "opentime"),
+    *("tradedate", "datadate", "dates", "datum", "fecha", "data", "day", "month", "quarter"),
+    *("period", "time", "gmttime", "localtime", "windowstart", "unix", "dt", "ts"),
+)
+"""As `key` gives them, the most telling first."""
+
+_KLINE_COLUMNS = ("open_time", "open", "high", "low", "close", "volume", "close_time")
+
+
+def key(heading: str) -> str:
+    """A heading without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+@dataclass(frozen=True)
+class Header:
+    names: Sequence[str]
+    """One a column; "" where a column has none."""
+    date: int
+    first_line: int
+    """Of the data."""
+    tickers: Sequence[str] | None = None
+    """The second header row that yfinance writes, when `names` holds the kinds of price."""
+    codes: Row | None = None
+    """FRED-MD's row of transform codes."""
+
+
+def first_dated(head: Sequence[Row]) -> tuple[int, int] | None:
+    """The position in `head` of the first row of data, and the column of its date."""
+    for index, row in enumerate(head):
+        for column, cell in enumerate(row.cells[:50]):
+            named = index > 0 and key(head[index - 1].cell(column)) in DATE_NAMES
+            if not _dated(cell, counts=named or column == 0):
+                continue
+            others = [text for at, text in enumerate(row.cells) if at != column and text]
+            below = head[index + 1 : index + 4]
+            continues = not below or any(_dated(r.cell(column), counts=True) for r in below)
+            if continues and any(map(looks_numeric, others)):
+                return _first_of_run(head, index, column), column
+            # A series may be blank for longer than the head is.
+            if named and all(_dated(r.cell(column), counts=True) for r in head[index:]):
+                return index, column
+    return None
+
+
+def find_header(origin: str, head: Sequence[Row], date_column: str | None) -> Header:
+    if not (found := first_dated(head)):
+        shown = f" Line {head[0].line} begins {head[0].cells[0][:60]!r}." if head else ""
+        raise SourceError(
+            f"{origin}: no row has both a date and a number.{shown} A table needs a header, then "
+            "one row for each date, with dates written like 2024-01-31"
+        )
+    start, date = found
+    first, above = head[start], head[:start]
+    codes = next((row for row in above if key(row.cells[0]) == "transform"), None)
+    above = [row for row in above if key(row.cells[0]) not in ("transform", "factors")]
+    if levels := _two_levels(above):
+        return Header(levels[0].cells, date, first.line, tickers=levels[1].cells)
+    names = _names(origin, above, first, date, date_column)
+    return Header(
+        names, _date_column(origin, names, first, date, date_column), first.line, None, codes
+    )
+
+
+def column_named(origin: str, names: Sequence[str], wanted: str, setting: str) -> int:
+    for same in (str, key):
+        if same(wanted) in (known := [same(name) for name in names]):
+            return known.index(same(wanted))
+    raise SourceError(
+        f'{origin}: `{setting} = "{wanted}"` names no column. Use one of {listed(names)}'
+    )
+
+
+def listed(names: Sequence[str]) -> str:
+    named = [name for name in names if name]
+    return ", ".join(named[:25]) + (f" and {len(named) - 25} more" if len(named) > 25 else "")
+
+
+def _dated(cell: str, counts: bool) -> bool:
+    if re.fullmatch(r"\d+(?:\.\d+)?", cell):
+        return counts and (is_count(float(cell)) or looks_like_date(cell.removesuffix(".0")))
+    return looks_like_date(re.sub(r"^(\d{8})[T ]\d{6}.*", r"\1", cell))
+
+
+def _first_of_run(head: Sequence[Row], index: int, column: int) -> int:
+    """Step back over dated rows that hold no number."""
+    while index and _dated(head[index - 1].cell(column), counts=True):
+        if key(head[index - 1].cells[0]) in DATE_NAMES:
+            break
+        index -= 1
+    return index
+
+
+def _two_levels(above: Sequence[Row]) -> tuple[Row, Row] | None:
+    """The rows of prices and of tickers in a table saved from `yfinance.download`."""
+    rows = [row for row in above if any(row.cells[1:])][-2:]
+    prices = [row for row in rows if {"close", "adjclose"} & set(map(key, row.cells[1:]))]
+    if len(rows) != 2 or len(prices) != 1:
+        return None
+    (other,) = (row for row in rows if row is not prices[0])
+    filled = [[bool(cell) for cell in row.cells[1:]] for row in rows]
+    labelled = key(other.cells[0]) in ("ticker", "symbols", "") and key(prices[0].cells[0]) in (
+        "price",
+        "attributes",
+        "",
+    )
+    return (prices[0], other) if labelled and filled[0] == filled[1] else None
+
+
+def _names(
+    origin: str, above: Sequence[Row], first: Row, date: int, date_column: str | None
+) -> Sequence[str]:
+    filled = [at for at, cell in enumerate(first.cells) if cell and at != date]
+    wanted = (key(date_column),) if date_column else DATE_NAMES
+    full = [row for row in above if sum(map(bool, row.cells)) >= max(len(filled), 1)]
+    named = [
+        row for row in above if key(row.cell(date)) in wanted and sum(map(bool, row.cells)) > 1
+    ]
+    if named or full:
+        cells = (named or full)[-1].cells
+        # R writes no heading, not even an empty one, over its row names.
+        unlabelled = len(cells) == len(first.cells) - 1 and first.cells[-1] and not named
+        return ["", *cells] if unlabelled and all(cells) else cells
+    if above and date == 0 and not above[-1].cells[0]:
+        return above[-1].cells
+    if len(first.cells) == 12 and first.cells[0].isdigit() and first.cells[6].endswith("999"):
+        return (*_KLINE_COLUMNS, *(f"unused {index}" for index in range(5)))
+    if date == 0 and filled == [1] and not is_missing(first.cells[1]):
+        return ("date", "value")
+    raise SourceError(
+        f"{origin}, line {first.line}: the data begins without a header. "
+        "Add a line above it that names every column"
+    )
+
+
+def _date_column(
+    origin: str, names: Sequence[str], first: Row, found: int, date_column: str | None
+) -> int:
+    if date_column:
+        return column_named(origin, names, date_column, "date_column")
+    keys = [key(name) for name in names]
+    for name in DATE_NAMES:
+        if name in keys and _dated(first.cell(keys.index(name)), counts=True):
+            return keys.index(name)
+    return found

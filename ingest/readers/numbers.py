@@ -1,0 +1,147 @@
+"""Numbers as people write them: with separators, signs and symbols, or marked as missing."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import NoReturn
+
+import polars as pl
+
+from ingest.readers.grid import LINE, trimmed
+from ingest.settings import DecimalMark, TableSource
+from ingest.source import SourceError
+
+MISSING = frozenset(
+    {"", ".", "..", "...", "…", ":", "-", "--", "---", "–", "—", "?", "\\n"}
+    | {"na", "n/a", "n.a.", "n.a", "n/d", "nd", "nc", "nan", "-nan", "nat", "<na>", "k.a."}
+    | {"null", "(null)", "none", "nil", "missing"}
+    | {"#n/a", "#na", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#null!", "#name?"}
+)
+"""In lower case. Anything that begins with Bloomberg's `#N/A ` is missing too."""
+
+_ORNAMENT = r"(?:US|[ACR]|HK|NZ)?\$|[€£¥₹₩%]|\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD)\b"
+_GAP = "[ \u00a0\u202f\u2009'’]"
+
+
+def _pattern(decimal: str, group: str) -> str:
+    """Digits with this decimal mark, grouped in threes or the Indian way."""
+    grouped = rf"[1-9][0-9]{{0,2}}(?:(?:{group}|{_GAP})[0-9]{{2,3}})*(?:{group}|{_GAP})[0-9]{{3}}"
+    return (
+        rf"^[-+]?(?:(?:[0-9]+|{grouped})(?:{decimal}[0-9]*)?|{decimal}[0-9]+)(?:[eE][-+]?[0-9]+)?$"
+    )
+
+
+_PATTERNS: dict[DecimalMark, str] = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+_NUMBER_LIKE = re.compile(rf"[-+−–(]? ?[.,]?[0-9](?:[0-9.,]|{_GAP})*(?:[eE][-+]?[0-9]+)?[-)]?")
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(_NUMBER_LIKE.fullmatch(re.sub(_ORNAMENT, "", cell).strip()))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in MISSING or cell.lower().startswith("#n/a ")
+
+
+class NumberReader:
+    """Reads the value columns of one table, all with the same decimal mark.
+
+    The mark is whichever the first cell that can be read in one way only has. A table of nothing
+    but cells like 1,234 has no such cell, and is refused unless `decimal` is set.
+    """
+
+    def __init__(
+        self,
+        origin: str,
+        source: TableSource,
+        delimiter: str | None,
+        names: dict[str, str],
+        blocks: Callable[[], Iterable[pl.DataFrame]],
+    ) -> None:
+        """`names` gives the heading of each value column, by its key in the blocks."""
+        self._origin, self._names = origin, names
+        self._missing = [*MISSING, *(mark.strip().lower() for mark in source.missing_values)]
+        self._sentinels = pl.Series(source.missing_values, dtype=pl.String).cast(
+            pl.Float64, strict=False
+        )
+        self.decimal = source.decimal or self._find_decimal(blocks(), delimiter)
+
+    def read(self, block: pl.DataFrame, key: str) -> pl.Series:
+        """One column as floats, null where a value is missing."""
+        cells = block[key]
+        values = cells.cast(pl.Float64, strict=False) if _castable(cells) else None
+        typed = cells.dtype.is_numeric()
+        if values is None or (
+            not typed and (self.decimal == "," or values.null_count() > cells.null_count())
+        ):
+            values = self._read_untidy(block, key)
+        if len(self._sentinels):
+            values = values.set(values.is_in(self._sentinels.implode()).fill_null(False), None)
+        return values.fill_nan(None)
+
+    def _read_untidy(self, block: pl.DataFrame, key: str) -> pl.Series:
+        text = self._bare(block[key])
+        readable = text.str.contains(_PATTERNS[self.decimal] + "|^[-+]?(?i:inf|infinity)$")
+        if not readable.all():
+            self._refuse(block, key, int((~readable).arg_true()[0]))
+        groups = "," if self.decimal == "." else r"\."
+        digits = text.str.replace_all(f"{groups}|{_GAP}", "").str.replace(",", ".", literal=True)
+        return digits.cast(pl.Float64)
+
+    def _bare(self, cells: pl.Series) -> pl.Series:
+        """Cells with a plain sign and without symbols; null where they say "missing"."""
+        text = trimmed(cells)
+        lower = text.str.to_lowercase()
+        missing = lower.is_in(self._missing) | lower.str.starts_with("#n/a ")
+        return (
+            text.set(missing.fill_null(False), None)
+            .str.replace_all(rf"\s*(?:{_ORNAMENT})\s*", "")
+            .str.replace_all("[−–]", "-")
+            .str.replace(r"^\((.*)\)$|^(.*[0-9])-$", "-${1}${2}")
+        )
+
+    def _find_decimal(self, blocks: Iterable[pl.DataFrame], delimiter: str | None) -> DecimalMark:
+        doubt = None
+        for block in blocks:
+            for key in self._names:
+                if block[key].dtype.is_numeric():
+                    continue
+                text = self._bare(block[key])
+                point, comma = (text.str.contains(_PATTERNS[mark]) for mark in (".", ","))
+                only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
+                if only_point or only_comma:
+                    return "." if only_point >= only_comma else ","
+                # Only where semicolons separate cells is 1.234 likely to mean a thousand and more.
+                unclear = point & text.str.contains("[.,]" if delimiter == ";" else ",")
+                if doubt is None and unclear.any():
+                    row = int(unclear.arg_true()[0])
+                    doubt = f"line {block[LINE][row]}: {text[row]!r}"
+        if doubt:
+            raise SourceError(
+                f"{self._origin}, {doubt} may have a decimal mark or a thousands separator, and "
+                'no other value settles it. Set `decimal = ","` or `decimal = "."`'
+            )
+        return "."
+
+    def _refuse(self, block: pl.DataFrame, key: str, row: int) -> NoReturn:
+        cell = trimmed(block[key])[row]
+        place = f"{self._origin}, line {block[LINE][row]}: {cell[:40]!r} in {self._names[key]}"
+        if looks_numeric(cell):
+            raise SourceError(
+                f'{place} is not a number with the decimal mark "{self.decimal}". '
+                "Correct it, or set `decimal`"
+            )
+        raise SourceError(
+            f"{place} is not a number. Correct it, add it to `missing_values`, "
+            "or add the column to `skip_columns`"
+        )
+
+
+def _castable(cells: pl.Series) -> bool:
+    return cells.dtype.is_numeric() or cells.dtype == pl.String
+
+
+def has_numbers(block: pl.DataFrame, keys: Sequence[str]) -> pl.Series:
+    """Whether each row holds a number in any of the columns. Meant for a few rows."""
+    rows = block.select(pl.col(keys).cast(pl.String)).iter_rows()
+    found = [any(looks_numeric((cell or "").strip()) for cell in row) for row in rows]
+    return pl.Series(found, dtype=pl.Boolean)

@@ -1,0 +1,33 @@
+"""Whether a last line that lacks its newline was cut short."""
+
+import re
+from typing import Literal
+
+import polars as pl
+
+Verdict = Literal["whole", "short", "broken"]
+
+_LOOK_BACK = 2_000
+
+
+def judge(rows: pl.DataFrame, last_cells: int, row_cells: int) -> Verdict:
+    """Judge the last of `rows`, which has `last_cells` cells where others have `row_cells`.
+
+    It is `broken` if cells are lacking or a number stops in mid-exponent. It is `short` if its
+    last cell has a shape that no cell above has, but which some of them begin with: 0.12 under
+    0.123456. That may be a cut or may be a round number, and only time tells which.
+    """
+    if last_cells < row_cells:
+        return "broken"
+    column = str(last_cells - 1)
+    if column not in rows.columns:
+        return "whole"
+    cells = rows[column].tail(_LOOK_BACK).fill_null("").str.strip_chars()
+    *above, shape = cells.str.replace_all(r"\d", "9").to_list()
+    shapes = set(above) - {""}
+    if not shape or shape in shapes or not any(seen.startswith(shape) for seen in shapes):
+        return "whole"
+    if re.search(r"\d[eE][-+]?0?$|\d[-.,:/]$", cells[-1]):
+        return "broken"
+    uniform = len({seen.lstrip("-9") for seen in shapes}) == 1
+    return "short" if uniform or shape + "9" not in shapes else "whole"

@@ -1,0 +1,124 @@
+"""Groups of settings that several kinds of source share. Importing them loads nothing heavy."""
+
+import codecs
+from datetime import date, timedelta
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ingest.source import Request, Source
+
+Method = Literal["parkinson", "garman_klass", "rogers_satchell", "realized", "bipower"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal[".", ","]
+
+METHODS: dict[str, tuple[Method, ...]] = {
+    "ohlc": ("parkinson", "garman_klass", "rogers_satchell"),
+    "intraday": ("realized", "bipower"),
+}
+"""The methods open to each `holds`, the default first."""
+
+RUN_UP = timedelta(days=10)
+"""Fetched ahead of the first date wanted, so that this date has a previous close."""
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone: use UTC or one like Asia/Tokyo") from None
+    return name
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        codecs.lookup(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is not an encoding: use one like utf-8 or cp1250") from None
+    return name
+
+
+class MeasuredSource(Source):
+    """How rows become one value a day."""
+
+    start: date | None = None
+    """Nothing before this date is taken."""
+    method: Method | None = None
+    calendar: str | None = None
+    """An exchange's code, such as XNYS, or 24/7. Days without a session are left out."""
+    keep_half_days: bool = False
+    keep_year_end: bool = False
+    """Keep 24 to 26 December and 31 December to 2 January."""
+    sampling_minutes: int = Field(5, ge=1, le=120)
+    """The span of an intraday return."""
+    min_coverage: float = Field(0.5, ge=0, le=1)
+    """The share of a session's intervals that must hold a bar."""
+    stamped_at: Literal["start", "end"] = "start"
+    """Which end of its interval a bar's stamp names."""
+    duplicates: Literal["refuse", "first", "last"] = "refuse"
+    """What to do about two different values for one date."""
+
+    @model_validator(mode="after")
+    def _method_suits_contents(self) -> Self:
+        allowed = METHODS.get(self.holds, ())
+        if self.method and self.method not in allowed:
+            cure = f"use {' or '.join(allowed)}" if allowed else "leave `method` out"
+            raise ValueError(f'method "{self.method}" does not suit holds "{self.holds}": {cure}')
+        return self
+
+    @property
+    def measure(self) -> str:
+        if self.holds not in METHODS:
+            return self.holds
+        method = self.method or METHODS[self.holds][0]
+        return f"{method}_{self.sampling_minutes}min" if self.holds == "intraday" else method
+
+
+class TableSource(MeasuredSource):
+    """How a table's columns and cells are read. Each setting settles what a table leaves open."""
+
+    date_column: str | None = None
+    symbol_column: str | None = None
+    column: str | None = None
+    """The one column that holds the values."""
+    skip_columns: list[str] = Field(default_factory=list)
+    name: str | None = Field(None, min_length=1)
+    """The series' name, for a table of one asset that does not name it."""
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    missing_values: list[str] = Field(default_factory=list)
+    """Marks of a missing value beyond the usual ones, such as -999."""
+    stamp_timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
+    """The time zone of intraday stamps that carry no offset."""
+
+
+class DocumentSource(TableSource):
+    """A table that arrives as bytes."""
+
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    sheet: str | None = None
+
+
+class RemoteSource(MeasuredSource):
+    """A source on another machine, pulled on a schedule."""
+
+    schedule: str | None = "0 * * * *"
+    overlap_days: int = Field(10, ge=0, le=100_000)
+    """How far before the newest stored date a pull begins."""
+    timeout_seconds: float = Field(30, gt=0)
+    retries: int = Field(3, ge=0, le=10)
+    backoff_seconds: float = Field(1, ge=0)
+    """The wait before the first retry. It doubles with each further one."""
+    max_megabytes: float = Field(256, gt=0)
+    """The largest reply that is accepted."""
+
+    def since(self, request: Request, series: str | None = None) -> date | None:
+        """The first date wanted of one series, or of them all; None for the whole history."""
+        if series is None:
+            newest = min(request.newest.values(), default=None)
+        else:
+            newest = request.newest.get(series)
+        if newest is None:
+            return self.start
+        return max(newest - timedelta(days=self.overlap_days), self.start or date.min)

@@ -1,0 +1,111 @@
+"""One asset's rows, between reading and measuring."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ingest.source import Dropped, SourceError, Transform
+
+Stamps = NDArray[np.datetime64]
+Values = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Track:
+    """Equal-length arrays, one entry a row. A blank cell is NaN."""
+
+    name: str
+    stamps: Stamps
+    """Days; or for intraday bars microseconds, in UTC unless `naive`."""
+    fields: dict[str, Values]
+    """`value`, or some of `open`, `high`, `low` and `close`."""
+    origin: str
+    """Where the rows came from, for messages."""
+    lines: NDArray[np.uint32] | None = None
+    naive: bool = False
+    """The stamps are clock times in a zone that nobody has named."""
+    transform: Transform | None = None
+
+    def take(self, rows: NDArray[Any] | slice) -> Self:
+        return replace(
+            self,
+            stamps=self.stamps[rows],
+            fields={name: values[rows] for name, values in self.fields.items()},
+            lines=None if self.lines is None else self.lines[rows],
+        )
+
+    def day(self, row: int) -> date:
+        day: date = self.stamps[row].astype("datetime64[D]").item()
+        return day
+
+    def place(self, row: int) -> str:
+        return self.origin if self.lines is None else f"{self.origin}, line {self.lines[row]}"
+
+
+def count_dropped(series: str, stamps: Stamps, reason: str) -> list[Dropped]:
+    """One record for each day among the stamps."""
+    days, counts = np.unique(stamps.astype("datetime64[D]"), return_counts=True)
+    pairs = zip(days.tolist(), counts.tolist(), strict=True)
+    return [Dropped(series, day, reason, rows) for day, rows in pairs]
+
+
+def join(parts: Sequence[Track]) -> Track:
+    """The rows of several parts of one series, one part after another."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    for part in parts:
+        if part.naive != first.naive:
+            raise SourceError(
+                f"{part.place(0)}: only some stamps of {first.name} carry an offset from UTC. "
+                "Set `stamp_timezone` to the zone of the others"
+            )
+    lines = [part.lines for part in parts if part.lines is not None]
+    shared = [name for name in first.fields if all(name in part.fields for part in parts)]
+    return replace(
+        first,
+        stamps=np.concatenate([part.stamps for part in parts]),
+        fields={name: np.concatenate([part.fields[name] for part in parts]) for name in shared},
+        lines=np.concatenate(lines) if len(lines) == len(parts) else None,
+    )
+
+
+def settle(parts: Sequence[Track], duplicates: str) -> tuple[Track, list[Dropped]]:
+    """Join the parts of one series into ascending, unique stamps.
+
+    A repeated row is counted and left out. Rows that disagree are refused, unless `duplicates`
+    says that the `first` or the `last` as written wins.
+    """
+    track = join(parts)
+    if (track.stamps[1:] > track.stamps[:-1]).all():
+        return track, []
+    order = np.argsort(track.stamps, kind="stable")
+    tied = np.flatnonzero(np.diff(track.stamps[order]).view(np.int64) == 0)
+    earlier, later = order[tied], order[tied + 1]
+    if duplicates == "refuse":
+        for values in track.fields.values():
+            clash = ~np.isclose(values[earlier], values[later], rtol=1e-12, atol=0, equal_nan=True)
+            if clash.any():
+                one, other = earlier[clash][0], later[clash][0]
+                raise SourceError(
+                    f"{_place(parts, other)}: {track.name} has two different values for "
+                    f"{np.datetime_as_string(track.stamps[one], unit='auto')}, {values[other]} "
+                    f"here and {values[one]} in {_place(parts, one)}. Remove one, or set "
+                    '`duplicates = "last"` (or "first") to say which counts'
+                )
+    dropped = count_dropped(track.name, track.stamps[later], "duplicate")
+    order = np.delete(order, tied if duplicates == "last" else tied + 1)
+    return track.take(order), dropped
+
+
+def _place(parts: Sequence[Track], row: int) -> str:
+    for part in parts:
+        if row < len(part.stamps):
+            break
+        row -= len(part.stamps)
+    return part.place(row)
