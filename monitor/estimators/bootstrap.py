@@ -10,6 +10,7 @@ from monitor.estimators.task import Task
 from monitor.estimators.var import VAR, lagged
 from monitor.spectral.arrays import Array
 from monitor.spectral.measures import band_tables
+from monitor.spectral.responses import standardise
 
 
 def bootstrap(fit: Fit, var: VAR, window: Window, replications: int, task: Task) -> Fit:
@@ -31,7 +32,7 @@ def _refits(var: VAR, window: Window, scales: Array) -> Proposal:
     """Simulate the fitted VAR from the window's first rows with normal shocks, and fit it again."""
     size, order = var.coefficients.shape
     lags = order // size
-    slopes = (var.coefficients * np.tile(scales, lags) / scales[:, None]).T
+    slopes = standardise(var.coefficients, scales).T
     level = window.values.mean(axis=0)
     drift = (var.intercept + var.coefficients @ np.tile(level, lags) - level) / scales
     shock = np.linalg.cholesky(var.covariance / np.outer(scales, scales)).T

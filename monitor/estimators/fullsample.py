@@ -1,7 +1,7 @@
 """`table`: the connectedness of a whole sample, from a DataFrame."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -100,6 +100,8 @@ def table(
             panel = _in_wold_order(panel, model.spec.lags)
     except FitError as error:
         raise EstimationError(error.fit.detail) from None
+    # One date without draws is done sooner than the tuned path is loaded.
+    model = replace(model, tuned=bool(getattr(whole, "draws", 0)))
     [estimate] = model.estimate(panel, range(len(panel) - 1, len(panel)))
     if estimate.measures is None:
         raise EstimationError(estimate.detail)

@@ -10,6 +10,7 @@ import numpy as np
 from monitor.estimators.sampling import Proposal
 from monitor.estimators.var import lagged
 from monitor.spectral.arrays import Array
+from monitor.spectral.responses import standardise
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,18 @@ def own_variances(values: Array, lags: int) -> Array:
     return np.array(variances)
 
 
+def minnesota(variances: Array, lags: int, shrinkage: float) -> Array:
+    """The diagonal (…, pK) of P0: l²·s²/shrinkage² for lag l of a series with `variances` s²."""
+    return np.concatenate([(lag / shrinkage) ** 2 * variances for lag in range(1, lags + 1)], -1)
+
+
 def posterior(
     values: Array, weights: Array, variances: Array, shrinkage: float, own_lag: float
 ) -> Posterior:
     """The posterior from `values` (T, K), whose last T − p rows have the `weights` D.
 
-    The Minnesota prior has mean B0 = `own_lag` on each series' own first lag, precision
-    P0 = l²·s²/shrinkage² on lag l of a series with `variances` s², and Γ0 = diag(s²). Then
+    The prior has mean B0 = `own_lag` on each series' own first lag, the precision P0 of
+    `minnesota`, and Γ0 = diag(`variances`). Then
     P = P0 + X'DX, B = P⁻¹(X'DY + P0·B0) and Γ = Γ0 + (Y−XB)'D(Y−XB) + (B−B0)'P0(B−B0).
     """
     lags = len(values) - len(weights)
@@ -67,7 +73,7 @@ def posterior(
     past, present = root * (past - past_mean), root * (present - mean)
 
     prior_mean = own_lag * np.eye(past.shape[1], len(variances))
-    prior_precision = np.outer(np.arange(1, lags + 1) ** 2, variances).reshape(-1, 1) / shrinkage**2
+    prior_precision = minnesota(variances, lags, shrinkage)[:, None]
     precision = np.diagflat(prior_precision) + past.T @ past
     # Solved in standard units, since pivoting is thrown by series of very different sizes.
     unit = np.sqrt(np.diagonal(precision))[:, None]
@@ -76,6 +82,21 @@ def posterior(
     residuals, moved = present - past @ slopes, slopes - prior_mean
     scale = np.diag(variances) + residuals.T @ residuals + moved.T @ (prior_precision * moved)
     return Posterior(slopes.T, precision, scale, float(weights.sum()), past_mean, mean)
+
+
+def add_prior(products: Array, variances: Array, shrinkage: float, own_lag: float) -> None:
+    """Add the prior to cross-products (n, m, m) of [X Y], as if it were rows of data.
+
+    Least squares on the sum then gives B, and its residuals' cross-product is Γ.
+    """
+    size = variances.shape[1]
+    order = products.shape[1] - size
+    precision = minnesota(variances, order // size, shrinkage)
+    slope, own = np.arange(order), np.arange(size)
+    products[:, slope, slope] += precision
+    products[:, own, order + own] += own_lag * precision[:, :size]
+    products[:, order + own, own] += own_lag * precision[:, :size]
+    products[:, order + own, order + own] += own_lag**2 * precision[:, :size] + variances
 
 
 def proposal(fitted: Posterior) -> tuple[Proposal, Array]:
@@ -87,7 +108,7 @@ def proposal(fitted: Posterior) -> tuple[Proposal, Array]:
     size, order = fitted.coefficients.shape
     scales = np.sqrt(np.diagonal(fitted.covariance))
     past_scales = np.tile(scales, order // size)
-    centre = (fitted.coefficients * past_scales / scales[:, None]).astype(np.float32)
+    centre = standardise(fitted.coefficients, scales).astype(np.float32)
     scale_root = np.linalg.cholesky(fitted.scale / np.outer(scales, scales)).astype(np.float32)
     precision_root = np.linalg.cholesky(fitted.precision / np.outer(past_scales, past_scales))
     spread = np.linalg.inv(precision_root).astype(np.float32)

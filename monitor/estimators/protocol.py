@@ -69,7 +69,10 @@ class Estimator(BaseModel, ABC):
         asked for, and `fit` stays as the plain twin.
         """
         for row in rows:
-            yield attempt(self.fit, self.window_at(panel, row, task.spec), task)
+            yield self.fit_row(panel, row, task)
+
+    def fit_row(self, panel: Panel, row: int, task: Task) -> Fit:
+        return attempt(self.fit, self.window_at(panel, row, task.spec), task)
 
     def window_at(self, panel: Panel, row: int, spec: Spec) -> Window:
         part = panel[max(0, row + 1 - self.reach(spec)) : row + 1 + self.lookahead(spec)]

@@ -1,13 +1,14 @@
 """The rolling-window VAR of Diebold and Yılmaz (2012) and Baruník and Křehlík (2018)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from monitor.estimators.bootstrap import bootstrap
 from monitor.estimators.fit import Fit, Window
-from monitor.estimators.panel import Frequency
+from monitor.estimators.panel import Frequency, Panel
 from monitor.estimators.protocol import Estimator
 from monitor.estimators.spec import Spec
 from monitor.estimators.task import Task
@@ -41,3 +42,18 @@ class Rolling(Estimator):
         if fit.flag or not (self.draws and task.sampling):
             return fit
         return bootstrap(fit, var, window, self.draws, task)
+
+    def fit_rows(self, panel: Panel, rows: Sequence[int], task: Task) -> Iterator[Fit]:
+        if not task.batches_dates or (self.draws and task.sampling):
+            yield from super().fit_rows(panel, rows, task)
+            return
+        from monitor.estimators import batched
+
+        columns, lags = panel.values.shape[1], task.spec.lags
+        for ends in batched.batches(rows, columns, lags):
+            _, products = batched.moments(panel.values, ends, np.ones(self.window - lags), lags)
+            ols = batched.regress(products, lags * columns)
+            good = ols.accurate
+            fits = iter(task.var_fits(ols.coefficients[good], ols.residual_products[good]))
+            for row, accurate in zip(ends.tolist(), good, strict=True):
+                yield next(fits) if accurate else self.fit_row(panel, row, task)

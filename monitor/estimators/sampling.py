@@ -3,20 +3,20 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from monitor.estimators.fit import Draws, Fit
 from monitor.estimators.task import Task
 from monitor.spectral.arrays import Array
-from monitor.spectral.bands import band_energies
-from monitor.spectral.measures import band_tables
-from monitor.spectral.responses import is_stable, responses
 
 Proposal = Callable[[np.random.Generator, int], tuple[Array, Array]]
 """Makes n VARs of standardised series: coefficients (n, K, pK) and lower factors of Σ (n, K, K)."""
 
 TRIES_PER_DRAW = 10
+"""Sampling stops once the tries reach this many for each draw kept, after a head start."""
+_HEAD_START = 10
 _WORKSPACE_BYTES = 2**30
 
 
@@ -29,32 +29,34 @@ def with_draws(
     with a random stream each and are used in order, so the outcome is the same on any number of
     threads.
     """
-    columns = len(scales)
-    size = _block_size(columns, wanted)
-    blocks = -(-TRIES_PER_DRAW * wanted // size)
-    response_bytes = 6 * size * task.spec.horizon * columns**2
+    size = _block_size(len(scales), wanted)
+    response_bytes = 5 * task.spec.horizon * len(scales) ** 2
     threads = max(1, min(task.threads, _WORKSPACE_BYTES // response_bytes))
     kept = tried = 0
 
     def block(index: int, most: int) -> tuple[list[int], Array]:
+        """The positions and the tables of a block's first `most` stable proposals."""
         with np.errstate(all="ignore"):
             coefficients, roots = propose(task.rng(date, index), size)
-            chosen, energies = _stable_energies(coefficients, roots, most, task)
-            if len(task.names) < columns:  # Only then do the units fail to cancel in a row.
-                energies = energies * scales[:, None] ** 2
-            return chosen, band_tables(energies, task.widths)
+            gain = task.gains(coefficients)
+            chosen = np.flatnonzero(gain > 0)[:most]
+            first = roots[chosen]
+            if task.spec.identification != "cholesky":
+                first = task.impact(first @ first.mT)
+            tables = task.standard_tables(coefficients[chosen], first, gain[chosen], scales)
+            return chosen.tolist(), tables
 
     def stream(pool: ThreadPoolExecutor) -> Iterator[Array]:
         nonlocal kept, tried
-        for first in range(0, blocks, threads):
-            wave = range(first, min(first + threads, blocks))
-            spread = pool.map if threads > 1 else map
-            for chosen, tables in spread(block, wave, [wanted - kept] * len(wave)):
-                count = min(len(chosen), wanted - kept)
-                kept += count
-                tried += chosen[count - 1] + 1 if kept == wanted else size
-                yield tables[:count]
-                if kept == wanted:
+        spread = pool.map if threads > 1 else map
+        for start in count(step=threads):
+            wave = range(start, start + threads)
+            for chosen, tables in spread(block, wave, [wanted - kept] * threads):
+                taken = min(len(chosen), wanted - kept)
+                kept += taken
+                tried += chosen[taken - 1] + 1 if kept == wanted else size
+                yield tables[:taken]
+                if kept == wanted or tried >= TRIES_PER_DRAW * (kept + _HEAD_START):
                     return
 
     with ThreadPoolExecutor(threads) as pool:
@@ -62,23 +64,19 @@ def with_draws(
     statistics = fit.statistics | {"rejected_share": 1 - kept / tried}
     if 2 * kept >= wanted:
         return replace(fit, draws=draws, statistics=statistics)
-    detail = f"only {kept} of {tried} draws were stable, so there is no interval"
+    detail = (
+        f"only {kept} of {tried} draws were stable, so there is no interval: "
+        "use more rows, fewer series or, for tvp, a smaller shrinkage"
+    )
     return replace(
         fit, flag=fit.flag or "few_draws", detail=fit.detail or detail, statistics=statistics
     )
 
 
 def _block_size(columns: int, wanted: int) -> int:
-    """Part of the definition of the draws: to change it is to change every stored interval."""
-    return max(1, min(128, 32_768 // columns**2, 16 * -(-wanted // 16)))
+    """Whole registers of small systems, down to one large one.
 
-
-def _stable_energies(
-    coefficients: Array, roots: Array, most: int, task: Task
-) -> tuple[list[int], Array]:
-    """The positions of the first `most` stable proposals, and their energies (n, B, K, K)."""
-    chosen = np.flatnonzero(is_stable(coefficients))[:most]
-    coefficients, roots = coefficients[chosen].astype(float), roots[chosen].astype(float)
-    first = roots if task.spec.identification == "cholesky" else task.impact(roots @ roots.mT)
-    terms = responses(coefficients, first, task.spec.horizon)
-    return chosen.tolist(), band_energies(terms, task.bands)
+    This is part of the definition of the draws: to change it is to change every stored interval.
+    """
+    size = min(128, 65_536 // columns**2, wanted + 15)
+    return max(1, size if size < 16 else size - size % 16)

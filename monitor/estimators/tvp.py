@@ -1,16 +1,18 @@
 """The time-varying-parameter VAR of Baruník and Ellington (2023), with a one-sided kernel."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from monitor.estimators.fit import Fit, Window
-from monitor.estimators.panel import Frequency
-from monitor.estimators.posterior import Posterior, own_variances, posterior, proposal
-from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.panel import Frequency, Panel
+from monitor.estimators.posterior import Posterior, add_prior, own_variances, posterior, proposal
+from monitor.estimators.protocol import EstimationError, Estimator, attempt
 from monitor.estimators.sampling import with_draws
 from monitor.estimators.spec import Spec
 from monitor.estimators.task import Task
@@ -92,6 +94,49 @@ class TVP(Estimator):
     def fit(self, window: Window, task: Task) -> Fit:
         fitted = self.posterior(window, task.spec.lags)
         fit = task.var_fit(fitted.coefficients, fitted.covariance)
-        if not (self.draws and task.sampling):
-            return fit
-        return with_draws(fit, *proposal(fitted), self.draws, window.date, task)
+        if self.draws and task.sampling:
+            return self._sample(fit, fitted, window.date, task)
+        return fit
+
+    def fit_rows(self, panel: Panel, rows: Sequence[int], task: Task) -> Iterator[Fit]:
+        if not task.batches_dates:
+            yield from super().fit_rows(panel, rows, task)
+            return
+        from monitor.estimators.batched import batches
+
+        lags, reach, lookahead = task.spec.lags, self.reach(task.spec), self.lookahead(task.spec)
+        last = len(panel) - 1
+
+        def extent(row: int) -> tuple[int, int]:
+            return min(reach, row + 1), min(lookahead, last - row)
+
+        for (behind, ahead), alike in groupby(rows, extent):
+            weights = self.weights(behind + ahead - lags, ahead)
+            for batch in batches(list(alike), panel.values.shape[1], lags):
+                yield from self._fit_batch(panel, batch, weights, ahead, task)
+
+    def _fit_batch(
+        self, panel: Panel, rows: NDArray[np.int64], weights: Array, ahead: int, task: Task
+    ) -> Iterator[Fit]:
+        from monitor.estimators import batched
+
+        lags = task.spec.lags
+        order, weight = lags * panel.values.shape[1], float(weights.sum())
+        means, products = batched.moments(panel.values, rows + ahead, weights, lags)
+        variances = batched.own_variances(panel.values, rows, self.prior_window, lags)
+        add_prior(products, variances, self.shrinkage, self.own_lag)
+        solved = batched.regress(products, order)
+        slopes, scales, good = solved.coefficients, solved.residual_products, solved.accurate
+        fits = iter(task.var_fits(slopes[good], scales[good]))
+        for i, row in enumerate(rows.tolist()):
+            if not good[i]:
+                yield self.fit_row(panel, row, task)
+            elif self.draws and task.sampling:
+                precision, centres = products[i, :order, :order], np.split(means[i], [order])
+                fitted = Posterior(slopes[i], precision, scales[i], weight, *centres)
+                yield attempt(self._sample, next(fits), fitted, panel.dates[row], task)
+            else:
+                yield next(fits)
+
+    def _sample(self, fit: Fit, fitted: Posterior, date: np.datetime64, task: Task) -> Fit:
+        return with_draws(fit, *proposal(fitted), self.draws, date, task)

@@ -42,6 +42,12 @@ def responses(coefficients: Array, first: Array, horizon: int) -> Array:
     return np.stack(terms, axis=-3)
 
 
+def standardise(coefficients: Array, scales: Array) -> Array:
+    """The coefficients of the same VAR once its series are divided by `scales` (K,)."""
+    past_scales = np.tile(scales, coefficients.shape[-1] // scales.shape[-1])
+    return coefficients * past_scales[..., None, :] / scales[..., :, None]
+
+
 def companion(coefficients: Array) -> Array:
     """The (pK, pK) matrix of the same VAR written with one lag."""
     size, order = coefficients.shape[-2:]

@@ -1,0 +1,52 @@
+"""The tuned twins of `is_stable` and of `band_energies(responses(…))`, for batches of VARs.
+
+The precision is that of the input. Each VAR's outcome is independent of the rest of its batch.
+"""
+
+import numpy as np
+
+from monitor.spectral.arrays import Array
+from monitor.spectral.bands import Bands
+from monitor.spectral.responses import is_stable
+from monitor.spectral.tuned import blas, lanes
+from monitor.spectral.tuned.basis import basis
+from monitor.spectral.tuned.bounds import DOUBTFUL, NEGLIGIBLE_TAIL, UNSTABLE
+
+LARGEST_IN_LANES = 40
+"""Up to this many columns, lanes beat BLAS."""
+
+
+def gains(coefficients: Array) -> Array:
+    """(n,) positive for each stable VAR of (n, K, pK), and negative for each unstable one.
+
+    A positive gain bounds the energy still to come from a state of norm 1. It is infinite where
+    only the eigenvalues could show stability.
+    """
+    engine = lanes if coefficients.shape[1] <= LARGEST_IN_LANES else blas
+    found = engine.gains(coefficients)
+    if (doubtful := found == DOUBTFUL).any():
+        found[doubtful] = np.where(is_stable(coefficients[doubtful]), np.inf, UNSTABLE)
+    return found
+
+
+def energies(coefficients: Array, first: Array, gain: Array, bands: Bands) -> Array:
+    """Band energies (n, B, K, K) of VARs (n, K, pK) from M_0 = `first` (n, K, K).
+
+    The series should be standardised, and `gain` comes from `gains`.
+    """
+    count, size, _ = coefficients.shape
+    if not count:
+        return np.empty((0, len(bands), size, size), coefficients.dtype)
+    # Every row has at least its energy in M_0, so this much is a negligible share of any row's.
+    negligible = NEGLIGIBLE_TAIL[first.itemsize] * np.einsum("njk,njk->nj", first, first).min(
+        axis=1
+    )
+    limits = np.where(gain > 0, negligible / gain, 0).astype(first.dtype)
+    vectors = basis(bands, first.dtype)
+    if size <= LARGEST_IN_LANES:
+        strips = -(-size // lanes.TILE_COLUMNS)
+        found = lanes.energies(coefficients, first, limits / strips, vectors)
+    else:
+        found = blas.energies(coefficients, first, limits, vectors)
+    found[:, 0] -= found[:, 1:].sum(axis=1)
+    return found

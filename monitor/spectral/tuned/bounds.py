@@ -1,0 +1,43 @@
+"""What the norms of a companion matrix's powers prove, and the tolerances of each precision.
+
+Let G be the companion matrix over the root limit, of order n, and square it again and again.
+
+- If ‖G^m‖ < 1 (Frobenius), every root of G is inside the unit circle: stable.
+- If |trace G^m| > n, one of its n roots is outside: unstable.
+- If the norm grows far beyond n while the trace does not, the powers are losing their accuracy. This
+  and a root too close to the limit to tell are left to an eigenvalue solver.
+
+The same norms bound how much energy can still follow from a state x of the recursion. Since
+Σ_(i<2m) ‖G^i x‖² ≤ (1 + ‖G^m‖²) Σ_(i<m) ‖G^i x‖², it is at most gain·‖x‖², where the *gain* is
+the product of (1 + ‖G^m‖²) over m = 1, 2, 4, … From the first m with ‖G^m‖ < 1 on, that product
+is at most 1/(1 − ‖G^m‖²).
+"""
+
+from monitor.spectral.compiled import compiled
+
+UNSTABLE = -1.0
+"""Stands in place of the gain of a VAR that is proven unstable."""
+DOUBTFUL = -2.0
+UNDECIDED = 0.0
+SQUARINGS = 16
+
+NEGLIGIBLE_TAIL = {4: 1e-10, 8: 1e-24}
+"""By bytes of precision: the share of a row's energy at which the recursion may stop.
+
+Cutting off a share τ moves a band's share by at most 2√τ + τ: 0.002 points in single precision.
+"""
+NEGLIGIBLE_EIGENVALUE = {4: 1e-7, 8: 1e-13}
+"""By bytes of precision: the eigenvalues of Q that are dropped. Q's largest is at most 1."""
+
+
+@compiled
+def verdict(squared_norm: float, trace: float, order: int, gain_so_far: float) -> float:
+    """The gain if this power proves stability, else UNSTABLE, DOUBTFUL or UNDECIDED.
+
+    Each test has a margin that is far wider than rounding.
+    """
+    if squared_norm < 0.5:
+        return gain_so_far / (1 - squared_norm)
+    if abs(trace) > 1.25 * order:
+        return UNSTABLE
+    return UNDECIDED if squared_norm < 1000.0 * order * order else DOUBTFUL

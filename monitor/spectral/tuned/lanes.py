@@ -1,0 +1,161 @@
+"""Small systems: one VAR in each SIMD lane."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.spectral.arrays import Array
+from monitor.spectral.compiled import compiled
+from monitor.spectral.responses import ROOT_LIMIT
+from monitor.spectral.tuned import simd
+from monitor.spectral.tuned.basis import Basis
+from monitor.spectral.tuned.bounds import DOUBTFUL, SQUARINGS, UNDECIDED, verdict
+from monitor.spectral.tuned.simd import TILE_COLUMNS, butterfly, copy, multiply, sum_squares
+
+_STEPS_BETWEEN_CHECKS = 4
+
+
+def gains(coefficients: Array) -> Array:
+    """(n,) each VAR's gain, or UNSTABLE or DOUBTFUL."""
+    count, size, order = coefficients.shape
+    tops = simd.pack(coefficients / ROOT_LIMIT)
+    found = np.full((len(tops), tops.shape[-1]), UNDECIDED)
+    powers, norm = simd.empty(tops.dtype, 2 * order**2), simd.empty(tops.dtype, 1)
+    shift = (np.eye(order - size, order) / ROOT_LIMIT).astype(tops.dtype).ravel()
+    _square(tops, shift, order, powers, norm, np.ones(found.shape), found)
+    found[found == UNDECIDED] = DOUBTFUL
+    return found.ravel()[:count]
+
+
+def energies(coefficients: Array, first: Array, limits: Array, basis: Basis) -> Array:
+    """(n, B, K, K) the whole energy and then that of each band after the first.
+
+    A source's recursion stops once the squared norm of its state is within the VAR's `limits`.
+    """
+    count, size, order = coefficients.shape
+    dtype, horizon, lags = coefficients.dtype, basis.whole.shape[1], order // size
+    oldest_first = coefficients.reshape(count, size, lags, size)[:, :, ::-1]
+    slopes = simd.pack(oldest_first)
+    bands = len(basis.starts) // 2 + 1
+    found = simd.empty(dtype, len(slopes), bands * size**2)
+    strip = size * TILE_COLUMNS
+    history = simd.empty(dtype, (lags - 1 + horizon) * strip)
+    scratch = simd.empty(dtype, 1 + len(basis.folded) * strip)
+    _respond(
+        slopes, simd.pack(first), simd.pack(limits), size, lags, horizon,
+        basis.folded.ravel(), basis.starts, history, scratch, found,
+    )  # fmt: skip
+    return simd.unpack(found, count).reshape(count, bands, size, size)
+
+
+@compiled
+def _square(
+    tops: Array, shift: Array, order: int, powers: Array, norm: Array, gain: Array, found: Array
+) -> None:
+    """Square each companion matrix until `verdict` has decided all the lanes of its group."""
+    groups, top, lanes = tops.shape
+    cells = order * order
+    for group in range(groups):
+        now = 0
+        copy((powers, now, tops, group * top, top))
+        copy((powers, top, shift, 0, cells - top))
+        for _ in range(SQUARINGS):
+            sum_squares((norm, 0, powers, now, 1, cells))
+            undecided = 0
+            for lane in range(lanes):
+                if found[group, lane] != UNDECIDED:
+                    continue
+                trace = 0.0
+                for i in range(order):
+                    trace += powers[now + i * order + i, lane]
+                found[group, lane] = verdict(norm[0, lane], trace, order, gain[group, lane])
+                gain[group, lane] *= 1 + norm[0, lane]
+                if found[group, lane] == UNDECIDED:
+                    undecided += 1
+                else:
+                    _clear(powers, now, cells, lane)
+            if undecided == 0:
+                break
+            square = cells - now
+            multiply(
+                (powers, square, order, powers, now, order, powers, now, order, order, order, order)
+            )
+            now = square
+
+
+@compiled
+def _respond(
+    slopes: Array, first: Array, limits: Array, size: int, lags: int, horizon: int,
+    vectors: Array, starts: NDArray[np.int64], history: Array, scratch: Array, found: Array,
+) -> None:  # fmt: skip
+    """Run the recursion for a strip of a few sources at a time, whose history stays in cache.
+
+    `history` holds p − 1 blocks of zeros and then the strip's columns of M_0, M_1, …, so that the
+    p blocks before any block are, as they lie, the matrix that [A_p … A_1] multiplies.
+    """
+    groups, _, lanes = slopes.shape
+    order, cells, half = lags * size, size * size, (horizon + 1) // 2
+    bands = len(starts) // 2 + 1
+    for group in range(groups):
+        for source in range(0, size, TILE_COLUMNS):
+            width = min(TILE_COLUMNS, size - source)
+            block = size * width
+            origin = (lags - 1) * block
+            for lane in range(lanes):
+                _clear(history, 0, origin, lane)
+            for target in range(size):
+                cell = group * cells + target * size + source
+                copy((history, origin + target * width, first, cell, width))
+
+            length, finished = 1, 0
+            while length < horizon and finished != (1 << lanes) - 1:
+                multiply(
+                    (history, origin + length * block, width, slopes, group * size * order, order,
+                     history, (length - 1) * block, width, size, order, width)
+                )  # fmt: skip
+                if length % _STEPS_BETWEEN_CHECKS == 0:
+                    sum_squares((scratch, 0, history, length * block, 1, lags * block))
+                    for lane in range(lanes):
+                        if not finished >> lane & 1 and scratch[0, lane] <= limits[group, 0, lane]:
+                            _clear(history, length * block, lags * block, lane)
+                            finished |= 1 << lane
+                length += 1
+
+            for band in range(bands):
+                terms, at, count = history, origin, length
+                if band > 0:
+                    even, odd, end = starts[2 * band - 2], starts[2 * band - 1], starts[2 * band]
+                    for row, rows, start, step in (
+                        (even, odd - even, origin, block),
+                        (odd, end - odd, origin + (horizon - 1) * block, -block),
+                    ):
+                        multiply(
+                            (scratch, row * block, block, vectors, row * half, half,
+                             history, start, step, rows, min(length, half), block)
+                        )  # fmt: skip
+                    terms, at, count = scratch, even * block, end - even
+                for target in range(size):
+                    for column in range(width):
+                        cell = (group * bands + band) * cells + target * size + source + column
+                        sum_squares(
+                            (found, cell, terms, at + target * width + column, block, count)
+                        )
+                if band == 0:
+                    _fold(history, origin, block, length, horizon)
+
+
+@compiled
+def _fold(history: Array, origin: int, block: int, length: int, horizon: int) -> None:
+    """Put the even part at h and the odd part at H − 1 − h. Terms from `length` on are zero."""
+    for h in range(min(length, horizon // 2)):
+        mirror = horizon - 1 - h
+        if mirror < length:
+            butterfly((history, origin + h * block, origin + mirror * block, block))
+        else:
+            copy((history, origin + mirror * block, history, origin + h * block, block))
+
+
+@compiled
+def _clear(cells: Array, start: int, count: int, lane: int) -> None:
+    """Zero a finished lane, which would otherwise shrink into slow denormal numbers."""
+    for cell in range(start, start + count):
+        cells[cell, lane] = 0
