@@ -9,6 +9,7 @@ from sqlalchemy import Connection, delete, func, select
 from storage.bulk import pack, unpack, upsert
 from storage.observations import Values
 from storage.schema.alerts import calibrations
+from storage.schema.results import band_tables
 
 
 class CalibrationRecord(NamedTuple):
@@ -39,14 +40,17 @@ def read(
     return CalibrationRecord(*row)._replace(totals=totals)
 
 
-def keep_only(
-    connection: Connection, model_id: int, method: str, days: Collection[date], start: date
-) -> None:
-    """Delete the others from `start` on: a late row can move the date of a calibration."""
-    others = calibrations.c.date >= start, calibrations.c.date.not_in(days)
-    connection.execute(
-        delete(calibrations).filter_by(model_id=model_id, method=method).where(*others)
-    )
+def keep_only(connection: Connection, model_id: int, method: str, days: Collection[date]) -> None:
+    """Delete the others in the years of these: a late row can move the date of a calibration."""
+    years = calibrations.c.date.between(date(min(days).year, 1, 1), date(max(days).year, 12, 31))
+    of_model = delete(calibrations).filter_by(model_id=model_id, method=method)
+    connection.execute(of_model.where(years, calibrations.c.date.not_in(days)))
+
+
+def nth_result(connection: Connection, model_id: int, count: int) -> date | None:
+    """The date by which a model had this many results to calibrate on."""
+    query = select(band_tables.c.date).filter_by(model_id=model_id).order_by(band_tables.c.date)
+    return connection.scalar(query.offset(count - 1).limit(1))
 
 
 def count_failed(connection: Connection, model_id: int) -> int:

@@ -1,0 +1,53 @@
+"""Where notifications go: the `[notify]` table."""
+
+import hashlib
+import re
+from functools import cache
+from typing import Annotated, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator
+
+_SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9]{1,31})://\S")
+
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+
+
+class Target(NamedTuple):
+    label: str
+    """Stands for the URL in logs, SQL and metrics, such as `slack-5d41402a`."""
+    url: SecretStr
+
+
+class NotifySettings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+    urls: list[SecretStr] = []
+    """Apprise URLs."""
+    send_resolved: bool = True
+    retry_seconds: Seconds = 2
+    """The wait after a first failure. It doubles with each further one."""
+    max_retry_seconds: Seconds = 120
+
+    @field_validator("urls")
+    @classmethod
+    def _are_urls(cls, urls: list[SecretStr]) -> list[SecretStr]:
+        for number, url in enumerate(urls, start=1):
+            if not _SCHEME.match(url.get_secret_value().strip()):
+                raise ValueError(
+                    f"URL {number} is not an Apprise URL: "
+                    "it must begin with a service, as in slack://, mailto:// or json://"
+                )
+        return urls
+
+    @property
+    def targets(self) -> list[Target]:
+        """One for each distinct URL, in order."""
+        distinct = dict.fromkeys(url.get_secret_value().strip() for url in self.urls)
+        return [Target(_label(url), SecretStr(url)) for url in distinct]
+
+
+@cache
+def _label(url: str) -> str:
+    """The service and a slow, short hash, which stays the same when the list is reordered."""
+    digest = hashlib.pbkdf2_hmac("sha256", url.encode(), b"spillwatch", 50_000)
+    return f"{url.partition('://')[0].lower()}-{digest.hex()[:8]}"

@@ -1,0 +1,72 @@
+"""An alert for each series that has stopped and so holds up a system."""
+
+from datetime import date
+
+from sqlalchemy import Connection
+
+from alerts.logbook import Logbook
+from alerts.wording import dashboard_link, one_line
+from storage import alerts, models, observations, panels, systems
+from storage.alerts import AlertRecord
+
+KIND = "stopped"
+
+Changes = tuple[list[AlertRecord], list[tuple[AlertRecord, date, str]]]
+"""Alerts to raise, and alerts to resolve, each with its date and reason."""
+
+
+def changes(connection: Connection, dashboard_url: str) -> Changes:
+    """How the log differs from the series that are stopped now."""
+    unmatched = {
+        (alert.system, alert.series): alert
+        for alert in alerts.firing(connection)
+        if alert.kind == KIND
+    }
+    all_series = observations.list_series(connection)
+    if not unmatched and not any(series.stopped_on for series in all_series):
+        return [], []
+    raised, resolved = [], []
+    for system in systems.read(connection):
+        records = models.active(connection, system.name)
+        if not records:  # Its series are unknown until its problem is mended.
+            unmatched = {key: alert for key, alert in unmatched.items() if key[0] != system.name}
+            continue
+        members = panels.series_ids(connection, records[0].panel_id)
+        for series in (each for each in all_series if each.id in members):
+            alert = unmatched.pop((system.name, series.name), None)
+            if series.stopped_on and alert is None:
+                raised.append(_alert(system.name, series, series.stopped_on, dashboard_url))
+            elif alert and not series.stopped_on:
+                reason = f"Resolved: {series.name} has values again, up to {series.last_date}."
+                resolved.append((alert, series.last_date, reason))
+    newest = max((series.last_date for series in all_series), default=date.min)
+    for alert in unmatched.values():
+        resolved.append((alert, newest, f"Closed: {alert.series} is no longer in the system."))
+    return raised, resolved
+
+
+def record(logbook: Logbook, found: Changes) -> None:
+    raised, resolved = found
+    for resolution in resolved:
+        logbook.resolve(*resolution)
+    for alert in raised:
+        logbook.tell(alert)
+
+
+def _alert(
+    system: str, series: observations.SeriesRecord, day: date, dashboard_url: str
+) -> AlertRecord:
+    return AlertRecord(
+        rule=f"{system}_{KIND}",
+        kind=KIND,
+        system=system,
+        severity="warning",
+        started=day,
+        message=one_line(
+            f"{system}: {series.name} from source {series.source} has had no value since "
+            f"{series.last_date}, while the series beside it go on. The system cannot move on "
+            "without it: mend the source, or take the series out of the system."
+        ),
+        series=series.name,
+        link=dashboard_link(dashboard_url, system, "", series.last_date),
+    )

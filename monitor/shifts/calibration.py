@@ -1,0 +1,142 @@
+"""What a model's totals do in ordinary times: the long series that shifts are measured against.
+
+By simulation, that is the same estimator run over a constant VAR fitted to the trailing rows. By
+history, it is the model's own trailing totals, true shifts included.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.estimators.fit import FitError
+from monitor.estimators.model import Model
+from monitor.estimators.panel import Frequency, Panel
+from monitor.estimators.threads import single_threaded_blas
+from monitor.estimators.var import VAR, fit_var, rows_needed
+from monitor.spectral.arrays import Array
+from monitor.spectral.responses import largest_root
+
+Method = Literal["simulation", "history"]
+
+MOST_SIMULATED_COLUMNS = 30
+"""Beyond this, simulating 30 years for every year of history takes longer than anyone expects."""
+
+_SIMULATED_KINDS = ("tvp", "rolling")
+_LARGEST_ROOT = 0.99
+_BURN_IN = 500
+_SEED_STREAM = 0x5A1F7
+
+
+@dataclass(frozen=True)
+class Cadence:
+    """The sizes of a calibration, which depend on how often the data is observed."""
+
+    fit_rows: int
+    simulated_years: int
+    every_years: int
+    """A new calibration is due on the first row of each year that this divides."""
+    least_history: int
+    most_history: int
+
+    def period_start(self, day: date) -> date:
+        return date(day.year - day.year % self.every_years, 1, 1)
+
+
+_MONTHS = Cadence(240, simulated_years=200, every_years=2, least_history=60, most_history=480)
+CADENCES: dict[Frequency, Cadence] = {
+    "daily": Cadence(1000, simulated_years=30, every_years=1, least_history=250, most_history=2500),
+    "weekly": Cadence(520, simulated_years=60, every_years=1, least_history=104, most_history=1040),
+    "monthly": _MONTHS,
+    "mixed": _MONTHS,
+}
+
+
+@dataclass(frozen=True)
+class Calibration:
+    totals: Array | None
+    """(rows, B+1) in percent, NaN where a date was flagged. None if it failed: see `note`."""
+    rows_per_year: float
+    note: str | None = None
+
+
+def usual_method(model: Model, columns: int) -> Method:
+    """Simulation where it is both affordable and a fair picture of nothing happening.
+
+    A constant, stationary VAR has none of the trends that error correction needs, nor the
+    volatility clusters and regimes that DCC and Markov switching exist to follow.
+    """
+    suits = model.estimator.kind in _SIMULATED_KINDS and columns <= MOST_SIMULATED_COLUMNS
+    return "simulation" if suits else "history"
+
+
+def rows_to_fit(model: Model, columns: int) -> int:
+    """The most trailing rows that `simulate` should be given."""
+    return max(CADENCES[model.spec.frequency].fit_rows, 2 * rows_needed(columns, model.spec.lags))
+
+
+def simulate(model: Model, trailing: Panel) -> Calibration:
+    """The model's point totals on a constant VAR with resampled residuals, fitted to `trailing`.
+
+    It is seeded from the model's seed and the last date, and depends on nothing else.
+    """
+    spec, per_year = model.spec, rows_per_year(trailing.dates)
+    needed = rows_needed(trailing.values.shape[1], spec.lags)
+    if len(trailing) < needed:
+        cause = f'a constant VAR needs {needed} rows and has {len(trailing)}: try "history"'
+        return Calibration(None, per_year, cause)
+    names = np.repeat(trailing.names, trailing.widths).tolist()
+    rows = round(CADENCES[spec.frequency].simulated_years * per_year)
+    warm_up = max(model.reach, model.min_rows) - 1
+    rng = np.random.default_rng([spec.seed, trailing.dates[-1].item().toordinal(), _SEED_STREAM])
+    with single_threaded_blas():
+        try:
+            var, note = _stationary(fit_var(trailing.values, spec.lags, names))
+        except FitError as error:
+            return Calibration(None, per_year, error.fit.detail)
+        values = _resample(var, warm_up + rows, rng) + trailing.values.mean(axis=0)
+    # Evenly spaced dates, for the estimators that refit by the calendar.
+    days = np.datetime64("1900-01-01") + (np.arange(len(values)) * 365.25 / per_year).astype(int)
+    panel = Panel(days, values, trailing.names, trailing.widths)
+    return _checked(model.totals(panel, range(warm_up, len(panel))), per_year, note)
+
+
+def from_history(dates: NDArray[np.datetime64], totals: Array) -> Calibration:
+    return _checked(totals, rows_per_year(dates))
+
+
+def rows_per_year(dates: NDArray[np.datetime64]) -> float:
+    """About 252 for an exchange and 365 for a market that never closes."""
+    days = (dates[-1] - dates[0]) / np.timedelta64(1, "D")
+    return float(365.25 * (len(dates) - 1) / days)
+
+
+def _checked(totals: Array, per_year: float, note: str | None = None) -> Calibration:
+    flagged = np.isnan(totals[:, 0]).mean()
+    if flagged > 0.5:
+        return Calibration(None, per_year, f"{flagged:.0%} of its dates have no sound estimate")
+    return Calibration(totals, per_year, note)
+
+
+def _stationary(var: VAR) -> tuple[VAR, str | None]:
+    """Scaling A_l by c^l scales every root by c."""
+    root = float(largest_root(var.coefficients))
+    if root <= _LARGEST_ROOT:
+        return var, None
+    size, order = var.coefficients.shape
+    damping = (_LARGEST_ROOT / root) ** (1 + np.arange(order) // size)
+    note = f"the fitted VAR's largest root, {root:.4f}, was brought down to {_LARGEST_ROOT}"
+    return VAR(var.coefficients * damping, var.intercept, var.residuals), note
+
+
+def _resample(var: VAR, rows: int, rng: np.random.Generator) -> Array:
+    """(rows, K) around zero. Residuals are drawn as whole rows, which keeps their dependence."""
+    size, order = var.coefficients.shape
+    lags = order // size
+    values = var.residuals[rng.integers(len(var.residuals), size=_BURN_IN + rows)]
+    oldest_first = var.coefficients.reshape(size, lags, size)[:, ::-1].reshape(size, order)
+    for row in range(lags, len(values)):
+        values[row] += oldest_first @ values[row - lags : row].ravel()
+    return values[_BURN_IN:]
