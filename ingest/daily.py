@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, datetime
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from ingest.measures.ranges import ESTIMATORS
 from ingest.settings import MeasuredSource
 from ingest.source import Batch, Dropped, Series, SourceError
 from ingest.track import Mask, Track, count_dropped, settle
+
+if TYPE_CHECKING:
+    from ingest.readers.table import Table
 
 _ROUNDING = 1e-6
 """How far rounding may put an open or a close outside the day's range, as a share of the price."""
@@ -36,7 +40,9 @@ def measure(
     return Batch([series], [record for record in dropped if record.date >= first])
 
 
-def measure_all(tracks: Iterable[Track], source: MeasuredSource, now: datetime) -> list[Batch]:
+def measure_all(
+    tracks: Iterable[Track], source: MeasuredSource, now: datetime, since: date | None = None
+) -> list[Batch]:
     """One batch a series, in order of first appearance. Tracks that share a name are joined."""
     parts: dict[str, list[Track]] = {}
     for track in tracks:
@@ -45,10 +51,17 @@ def measure_all(tracks: Iterable[Track], source: MeasuredSource, now: datetime) 
     batches = []
     for name in list(parts):
         try:
-            batches.append(measure(parts.pop(name), source, now))
+            batches.append(measure(parts.pop(name), source, now, since))
         except SourceError as error:
             batches.append(Batch([], errors=[str(error)]))
     return batches
+
+
+def measure_table(
+    table: "Table", source: MeasuredSource, now: datetime, since: date | None = None
+) -> Batch:
+    """All series of a table that is a whole source."""
+    return combine([*measure_all(table.tracks, source, now, since), Batch([], table.dropped)])
 
 
 def combine(batches: Sequence[Batch]) -> Batch:
@@ -74,7 +87,7 @@ class _Days:
             self._drop(~np.isin(self.track.stamps, sessions.days), "not_a_session")
             unfinished = sessions.days[sessions.closes > instant(now)]
             self._drop(np.isin(self.track.stamps, unfinished), "unfinished_day")
-        self._drop(np.isinf(list(self.track.fields.values())).any(axis=0), "not_finite")
+        self._drop(np.isinf(sum(map(np.abs, self.track.fields.values()))), "not_finite")
         if source.holds == "ohlc":
             self._ranges()
         elif source.holds == "close":
@@ -101,11 +114,10 @@ class _Days:
 
     def _ranges(self) -> None:
         estimator, names = ESTIMATORS[self.source.measure]
-        self._drop(np.isnan([self.track.fields[name] for name in names]).any(axis=0), "bad_prices")
         high, low = self.track.fields["high"], self.track.fields["low"]
         prices = np.array([self.track.fields[name] for name in names])
-        astray = (prices > high * (1 + _ROUNDING)) | (prices < low * (1 - _ROUNDING))
-        self._drop((low <= 0) | (high < low) | astray.any(axis=0), "bad_prices")
+        in_range = (prices <= high * (1 + _ROUNDING)) & (prices >= low * (1 - _ROUNDING))
+        self._drop(~((low > 0) & (high >= low) & in_range.all(axis=0)), "bad_prices")
         fields = self.track.fields
         clipped = [np.clip(fields[name], fields["low"], fields["high"]) for name in names]
         self.track = replace(self.track, fields={"value": estimator(*clipped)})

@@ -3,10 +3,12 @@
 import codecs
 from datetime import date, timedelta
 from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ingest.limits import SERIES
 from ingest.source import Request, Source
 
 Method = Literal["parkinson", "garman_klass", "rogers_satchell", "realized", "bipower"]
@@ -37,6 +39,27 @@ def _known_encoding(name: str) -> str:
     except LookupError:
         raise ValueError(f"{name!r} is not an encoding: use one like utf-8 or cp1250") from None
     return name
+
+
+def web_address(url: str) -> str:
+    """Check an address without repeating it, since it may hold a key."""
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid:
+        raise ValueError("this is not a web address: write it as https://host/path")
+    return url
+
+
+BaseUrl = Annotated[str, AfterValidator(web_address), AfterValidator(lambda url: url.rstrip("/"))]
+Names = Annotated[
+    list[Annotated[str, Field(pattern=r"^[\w^=.&-]+$")]],
+    Field(min_length=1, max_length=SERIES),
+    AfterValidator(lambda names: list(dict.fromkeys(names))),
+]
+"""Tickers or series codes, as they go into a request."""
 
 
 class MeasuredSource(Source):

@@ -39,6 +39,9 @@ class Track:
             lines=None if self.lines is None else self.lines[rows],
         )
 
+    def without_blanks(self) -> Self:
+        return self.take(np.logical_or.reduce([~np.isnan(cells) for cells in self.fields.values()]))
+
     def day(self, row: int) -> date:
         day: date = self.stamps[row].astype("datetime64[D]").item()
         return day

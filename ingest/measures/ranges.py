@@ -28,7 +28,8 @@ def garman_klass(opening: Values, high: Values, low: Values, close: Values) -> V
 def rogers_satchell(opening: Values, high: Values, low: Values, close: Values) -> Values:
     """ln(H/C) ln(H/O) + ln(L/C) ln(L/O), unbiased under drift. Rogers and Satchell (1991)."""
     upper = np.log(high / close) * np.log(high / opening)
-    return upper + np.log(low / close) * np.log(low / opening)
+    variance: Values = upper + np.log(low / close) * np.log(low / opening)
+    return variance
 
 
 ESTIMATORS: dict[str, tuple[Callable[..., Values], tuple[str, ...]]] = {

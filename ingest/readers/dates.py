@@ -70,8 +70,8 @@ class DateReader:
         frame = counts.to_frame("count")
         if (counts < 80_000).any():
             seconds = ((count - _EXCEL_DAYS_TO_1970) * 86_400).round().cast(pl.Int64, strict=False)
-            stamps = pl.when(count.is_between(1, 80_000)).then(seconds * _SECOND)
-            return frame.select(stamps.cast(_STAMP)).to_series(), offset
+            serials = pl.when(count.is_between(1, 80_000)).then(seconds * _SECOND)
+            return frame.select(serials.cast(_STAMP)).to_series(), offset
         # The size of a Unix time tells its unit, row by row: Binance changed units in 2025.
         scale = pl.when(count < 1e11).then(1e6).when(count < 1e14).then(1e3)
         micros = (count * scale.when(count < 1e17).then(1).otherwise(1e-3)).round()

@@ -7,10 +7,10 @@ import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any
 
 from ingest import limits
 from ingest.readers.grid import Grid
@@ -19,7 +19,11 @@ from ingest.readers.text import text_grid
 from ingest.settings import DocumentSource
 from ingest.source import SourceError
 
-_PACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _EXTENSIONS = re.compile(
     r"(?i)(?:\.(?:csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq))?(?:\.(?:gz|bz2|xz|zip))?$"
 )
@@ -34,7 +38,7 @@ def read_document(
     origin: str, content: Path | bytes, source: DocumentSource, name: str | None
 ) -> Table:
     """`origin` is what messages call the document, and `name` a lone series that it leaves open."""
-    with _explaining(origin):
+    with explaining(origin):
         return read_table(open_grid(origin, content, source), source, name)
 
 
@@ -50,11 +54,11 @@ def open_grid(origin: str, content: Path | bytes, source: DocumentSource) -> Gri
                     yield inner
             elif packer:
                 with packer(stream) as unpacker:
-                    yield cast(IO[bytes], unpacker)
+                    yield unpacker
             else:
                 yield stream
 
-    with _explaining(origin):
+    with explaining(origin):
         size = len(content) if isinstance(content, bytes) else content.stat().st_size
         limits.check_bytes(origin, "its size", size, limits.FILE_BYTES)
         with raw() as stream:
@@ -92,7 +96,7 @@ def _table_in_archive(origin: str, stream: IO[bytes], size: int) -> str | None:
 
 
 @contextmanager
-def _explaining(origin: str) -> Iterator[None]:
+def explaining(origin: str) -> Iterator[None]:
     try:
         yield
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile):

@@ -37,6 +37,11 @@ class Header:
     codes: Row | None = None
     """FRED-MD's row of transform codes."""
 
+    @property
+    def american(self) -> bool:
+        """FRED-MD's dates put the month first, even where none of them shows it."""
+        return key(self.names[self.date]) == "sasdate"
+
 
 def first_dated(head: Sequence[Row]) -> tuple[int, int] | None:
     """The position in `head` of the first row of data, and the column of its date."""

@@ -61,9 +61,7 @@ def find_layout(origin: str, header: Header, rows: pl.DataFrame, source: TableSo
         if at != header.date and str(at) in rows.columns and key(name) not in skipped
     }
     names = {at: name for at, name in names.items() if not _ROW_NUMBERS.fullmatch(key(name))}
-    time = next((at for at, name in names.items() if key(name) == "time"), None)
-    if key(header.names[header.date]) in ("datetime", "timestamp", "opentime"):
-        time = None
+    time = time_column(header)
     names = {at: name for at, name in names.items() if at != time}
     text = {at: name for at, name in names.items() if _is_text(rows[str(at)])}
     symbol = _symbol_column(origin, header, names, text, rows, source)
@@ -74,7 +72,7 @@ def find_layout(origin: str, header: Header, rows: pl.DataFrame, source: TableSo
     }
     if not numeric:
         raise SourceError(f"{origin}: none of its columns ({listed(header.names)}) holds numbers")
-    priced = _priced_assets(header, numeric)
+    priced = price_columns(header, numeric)
     assets = _assets(origin, header, numeric, priced, symbol is not None, source)
     return Layout(
         assets,
@@ -84,6 +82,13 @@ def find_layout(origin: str, header: Header, rows: pl.DataFrame, source: TableSo
         _transforms(origin, header, numeric),
         [name for at, name in text.items() if at != symbol and key(name) not in DATE_NAMES],
     )
+
+
+def time_column(header: Header) -> int | None:
+    """The column with the time of day, where the date column has the day alone."""
+    keys = [key(name) for name in header.names]
+    apart = keys[header.date] not in ("datetime", "timestamp", "opentime", "time")
+    return keys.index("time") if apart and "time" in keys else None
 
 
 def _is_text(cells: pl.Series) -> bool:
@@ -119,7 +124,7 @@ def _symbol_column(
     return labels[0] if labels and anonymous else None
 
 
-def _priced_assets(header: Header, numeric: dict[int, str]) -> dict[str | None, Fields]:
+def price_columns(header: Header, numeric: dict[int, str]) -> dict[str | None, Fields]:
     """The price columns of each asset; empty unless this is a table of prices."""
     assets: dict[str | None, Fields] = {}
     for at, name in numeric.items():

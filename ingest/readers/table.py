@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-import numpy as np
 import polars as pl
 
 from ingest import limits
 from ingest.intraday import localize
 from ingest.readers.dates import DateReader
 from ingest.readers.grid import LINE, TAIL, Grid, trimmed
-from ingest.readers.header import find_header, key
+from ingest.readers.header import find_header
 from ingest.readers.layout import Fields, Layout, find_layout
 from ingest.readers.numbers import NumberReader, has_numbers
 from ingest.readers.tail import Verdict
@@ -59,12 +58,11 @@ class _Reader:
         self.values = {str(at): self.header.names[at] for at in columns}
         limits.check_count(grid.origin, len(self.layout.assets), limits.SERIES, "series")
         time = None if self.layout.time is None else str(self.layout.time)
-        american = key(self.header.names[self.header.date]) == "sasdate"
         self.dates = DateReader(
             grid.origin,
             source,
             (str(self.header.date), time),
-            "mdy" if american else None,
+            "mdy" if self.header.american else None,
             self._body,
         )
         self.numbers = NumberReader(grid.origin, source, grid.delimiter, self.values, self._body)
@@ -181,7 +179,7 @@ class _Reader:
             rows[LINE].to_numpy(),
             naive,
             self.layout.transforms.get(name),
-        ).take(~np.isnan(list(columns.values())).all(axis=0))
+        ).without_blanks()
         if naive and self.source.stamp_timezone:
             track, unclear = localize(track, self.source.stamp_timezone)
             self.dropped += unclear

@@ -100,7 +100,7 @@ class _Text:
                     break
         except UnicodeError:
             raise SourceError(
-                f"{self.origin}: it is not valid {self.encoding} text. If it is whole, set `encoding`"
+                f"{self.origin}: it is not {self.encoding} text. If it is whole, set `encoding`"
             ) from None
         return piece
 

@@ -41,7 +41,7 @@ def workbook_grid(origin: str, content: Path | bytes, sheet: str | None) -> Grid
         grids = {name: _sheet_grid(origin, book, name) for name in names}
     except fastexcel.FastExcelError:
         raise SourceError(
-            f"{origin}: the workbook is damaged, unfinished or locked with a password. Save it again"
+            f"{origin}: the workbook is damaged, unfinished or has a password. Save it again"
         ) from None
     tables = [name for name, grid in grids.items() if first_dated(grid.head)]
     if len(tables) > 1:

@@ -1,0 +1,241 @@
+"""Requests that end: with time-outs, bounded retries and a size cap, and without telling secrets.
+
+A message from here never holds an address, since addresses carry keys.
+"""
+
+import json
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import urlsplit
+
+from ingest.daily import combine
+from ingest.limits import MEGABYTE
+from ingest.settings import RemoteSource
+from ingest.source import Batch, SourceError
+
+if TYPE_CHECKING:
+    import httpx
+
+LONGEST_WAIT = 120.0
+"""Seconds. A server that asks for more is left alone until then, and the pull fails."""
+SLOWEST_REPLY = 10
+"""In time-outs: how long a reply may take that keeps trickling in."""
+_FAILURES_IN_A_ROW = 3
+
+T = TypeVar("T")
+
+_bans: dict[str, float] = {}
+"""By host, the monotonic time until which it asked not to be called. Shared by all sources."""
+_in_request = ContextVar("in_request", default=False)
+
+
+class Unavailable(SourceError):
+    """A failure that may pass, and so is worth another try."""
+
+    def __init__(self, message: str, wait: float | None = None) -> None:
+        super().__init__(message)
+        self.wait = wait
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    body: bytes
+    retry_after: str | None = None
+
+
+def retrying(source: RemoteSource, attempt: Callable[[], T], host: str = "") -> T:
+    """Call `attempt` until it no longer raises `Unavailable`, at most `retries` more times."""
+    if (banned := _bans.get(host, 0) - time.monotonic()) > 0:
+        raise Unavailable(f"the server asked for a pause, of which {banned:.0f} s remain")
+    tries = 0
+    while True:
+        try:
+            return attempt()
+        except Unavailable as failure:
+            tries += 1
+            if failure.wait and (failure.wait > LONGEST_WAIT or tries > source.retries):
+                _bans[host] = time.monotonic() + failure.wait
+                raise Unavailable(
+                    f"{failure} and asks for a pause of {failure.wait:.0f} s. Pull less often"
+                ) from None
+            if tries > source.retries:
+                raise Unavailable(
+                    f"{failure} ({tries} {'try' if tries == 1 else 'tries'}). If this lasts, check "
+                    "the address and the network, or raise `timeout_seconds` or `retries`"
+                ) from None
+            backoff = min(source.backoff_seconds * 2 ** (tries - 1), LONGEST_WAIT)
+            time.sleep(max(failure.wait or 0, backoff))
+
+
+def checked(reply: Reply, explain: Callable[[Any], object] | None = None) -> bytes:
+    """The body of a good reply. `explain` finds the service's own words in a JSON error."""
+    from ingest.readers.text import is_web_page
+
+    if reply.status == 200:
+        if not reply.body.strip():
+            raise Unavailable("the server sent an empty reply")
+        if is_web_page(reply.body[:512]):
+            raise SourceError(
+                "the server sent a web page instead of data. Check the address, and whether a "
+                "proxy or a login page is in the way"
+            )
+        return reply.body
+    message = f"the server answered {reply.status}"
+    with suppress(ValueError, LookupError, TypeError):
+        if explain:
+            message += f": {' '.join(str(explain(json.loads(reply.body))).split())[:300]}"
+    if reply.status in (408, 418, 429) or reply.status >= 500:
+        raise Unavailable(message, _seconds(reply.retry_after))
+    raise SourceError(f"{message.rstrip('.')}. Check the source's settings")
+
+
+def too_large(source: RemoteSource) -> SourceError:
+    return SourceError(
+        f"the reply is over {source.max_megabytes:g} MB. Ask for less, or raise `max_megabytes`"
+    )
+
+
+def pull_each(names: Sequence[str], pull: Callable[[str], Batch]) -> Batch:
+    """Pull series one by one. One failure spares the rest, but a server that is down is left."""
+    batches, failures = [], 0
+    for index, name in enumerate(names):
+        if failures == _FAILURES_IN_A_ROW:
+            rest = ", ".join(names[index:])
+            batches.append(Batch([], errors=[f"{rest}: not tried, as the server keeps failing"]))
+            break
+        try:
+            batches.append(pull(name))
+            failures = 0
+        except SourceError as error:
+            batches.append(Batch([], errors=[f"{name}: {error}"]))
+            failures = failures + 1 if isinstance(error, Unavailable) else 0
+    return combine(batches)
+
+
+class Client:
+    """GET requests under one source's settings."""
+
+    def __init__(
+        self,
+        source: RemoteSource,
+        http: "httpx.Client",
+        explain: Callable[[Any], object] | None,
+        secrets: Iterable[str],
+        pause: float,
+    ) -> None:
+        self._source, self._http, self._explain = source, http, explain
+        self._secrets, self._pause, self._next = [*filter(None, secrets)], pause, 0.0
+
+    def get(self, url: str, params: Mapping[str, str | int] | None = None) -> bytes:
+        try:
+            return retrying(
+                self._source, lambda: checked(self._send(url, params), self._explain), host_of(url)
+            )
+        except SourceError as error:
+            message = str(error)
+            for secret in self._secrets:
+                message = message.replace(secret, "***")
+            raise type(error)(message) from None
+
+    def get_json(self, url: str, params: Mapping[str, str | int]) -> Any:
+        try:
+            return json.loads(self.get(url, params))
+        except (ValueError, RecursionError):
+            raise SourceError("the reply is not JSON. Check `base_url`") from None
+
+    def _send(self, url: str, params: Mapping[str, str | int] | None) -> Reply:
+        import httpx
+
+        time.sleep(max(0, self._next - time.monotonic()))
+        self._next = time.monotonic() + self._pause
+        deadline = time.monotonic() + SLOWEST_REPLY * self._source.timeout_seconds
+        cap, body = self._source.max_megabytes * MEGABYTE, bytearray()
+        try:
+            with self._http.stream("GET", url, params=params) as response:
+                declared = response.headers.get("content-length", "")
+                if declared.isdigit() and int(declared) > cap:
+                    raise too_large(self._source)
+                for piece in response.iter_bytes():
+                    body += piece
+                    if len(body) > cap:
+                        raise too_large(self._source)
+                    if time.monotonic() > deadline:
+                        raise Unavailable("the reply timed out")
+        except httpx.TimeoutException:
+            raise Unavailable("the request timed out") from None
+        except httpx.ConnectError as error:
+            raise Unavailable(f"the server cannot be reached: {error}") from None
+        except (httpx.InvalidURL, httpx.LocalProtocolError, httpx.TooManyRedirects) as error:
+            raise SourceError(
+                f"the request failed ({type(error).__name__}). Check the address and the headers"
+            ) from None
+        except httpx.HTTPError as error:
+            raise Unavailable(f"the reply broke off ({type(error).__name__})") from None
+        return Reply(response.status_code, bytes(body), response.headers.get("retry-after"))
+
+
+@contextmanager
+def connect(
+    source: RemoteSource,
+    *,
+    explain: Callable[[Any], object] | None = None,
+    secrets: Iterable[str] = (),
+    headers: Mapping[str, str] | None = None,
+    pause: float = 0,
+) -> Iterator[Client]:
+    """A client that keeps `pause` seconds between requests and `secrets` out of its errors.
+
+    `headers` go to the first host alone, not to another that it redirects to.
+    """
+    import httpx
+
+    origins: list[tuple[str, bytes]] = []
+
+    def keep_headers_home(request: httpx.Request) -> None:
+        origins.append((request.url.scheme, request.url.netloc))
+        if origins[-1] not in (origins[0], ("https", origins[0][1])):
+            for name in headers or ():
+                request.headers.pop(name, None)
+
+    for library in ("httpx", "httpcore.connection", "httpcore.http11", "httpcore.proxy"):
+        logging.getLogger(library).addFilter(_outside_requests)
+    token = _in_request.set(True)
+    try:
+        with httpx.Client(
+            timeout=source.timeout_seconds,
+            follow_redirects=True,
+            headers=headers,
+            event_hooks={"request": [keep_headers_home]},
+        ) as http:
+            yield Client(source, http, explain, secrets, pause)
+    finally:
+        _in_request.reset(token)
+
+
+def host_of(url: str) -> str:
+    return urlsplit(url).netloc
+
+
+def _outside_requests(record: logging.LogRecord) -> bool:
+    """httpx logs each address in full. Only its records of our own requests are withheld."""
+    return not _in_request.get()
+
+
+def _seconds(retry_after: str | None) -> float | None:
+    """`Retry-After` is a count of seconds or a date."""
+    if not retry_after:
+        return None
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    try:
+        return max(0.0, (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds())
+    except (ValueError, TypeError):
+        return None

@@ -1,0 +1,108 @@
+"""The result of a SQL query to a grid. The query is never committed."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+import sqlalchemy as sa
+
+from ingest.limits import MEGABYTE
+from ingest.network import Unavailable, too_large
+from ingest.readers.grid import Grid, Row, head_of, numbered
+from ingest.source import SourceError
+
+if TYPE_CHECKING:
+    from ingest.sources.sql import SqlSource
+
+_ORIGIN = "the query's result"
+_BATCH_ROWS = 10_000
+_PASSING = ("locked", "interrupted", "timeout", "connection")
+"""Words by which drivers tell of a failure that may pass."""
+
+
+def query_grid(source: "SqlSource", folder: Path, since: date) -> Grid:
+    """Rows are numbered as lines from 2, as in the same result saved as text."""
+    url = _url(source, folder)
+    statement = sa.text(source.query)
+    if "since" in statement.compile().params:
+        statement = statement.bindparams(sa.bindparam("since", since, sa.Date))
+    blocks: list[pl.DataFrame] = []
+    size, line = 0.0, 2
+    try:
+        with _reading(url, source.timeout_seconds) as connection:
+            result = connection.execute(statement, execution_options={"yield_per": _BATCH_ROWS})
+            names = list(result.keys())
+            schema = {str(column): pl.String for column in range(len(names))}
+            for rows in result.partitions():
+                texts = [[None if cell is None else str(cell) for cell in row] for row in rows]
+                blocks.append(numbered(pl.DataFrame(texts, schema, orient="row"), line))
+                size, line = size + blocks[-1].estimated_size(), line + len(rows)
+                if size > source.max_megabytes * MEGABYTE:
+                    raise too_large(source)
+    except sa.exc.SQLAlchemyError as error:
+        reason = _without_secrets(str(getattr(error, "orig", None) or error), url)
+        if isinstance(error, sa.exc.OperationalError) and any(w in reason for w in _PASSING):
+            reason = "the query timed out" if reason == "interrupted" else reason
+            raise Unavailable(f"the database failed: {reason}") from None
+        raise SourceError(f"the query failed: {reason}. Check `query` and `url`") from None
+    return Grid(_ORIGIN, [Row(1, names), *(head_of(blocks[0]) if blocks else [])], blocks.__iter__)
+
+
+def _url(source: "SqlSource", folder: Path) -> sa.URL:
+    try:
+        url = sa.make_url(source.url.get_secret_value())
+    except (sa.exc.ArgumentError, ValueError):
+        raise SourceError(
+            "`url` is not a database address. Write it as postgresql://user:password@host/name "
+            "or sqlite:///file.db"
+        ) from None
+    if url.drivername == "postgres":
+        return url.set(drivername="postgresql")
+    if url.get_backend_name() == "sqlite" and url.database and "uri" not in url.query:
+        if not (file := folder / url.database).is_file():
+            raise SourceError(f"there is no database at {file}. Check `url`")
+        return url.set(database=str(file))
+    return url
+
+
+@contextmanager
+def _reading(url: sa.URL, timeout: float) -> Iterator[sa.Connection]:
+    """A connection that cannot write and gives up in time, where the database lets us say so."""
+    backend = url.get_backend_name()
+    waits = {
+        "sqlite": {"timeout": timeout},
+        "postgresql": {"connect_timeout": max(2, round(timeout))},
+        "mysql": {
+            "connect_timeout": max(1, round(timeout)),
+            "read_timeout": max(1, round(timeout)),
+        },
+    }
+    try:
+        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=waits.get(backend, {}))
+    except ImportError as error:
+        raise SourceError(
+            f"the driver {error.name} is not installed. Install it with pip; for PostgreSQL, "
+            "pip install 'spillwatch[postgres]'"
+        ) from None
+    with engine.connect() as connection:
+        if backend == "sqlite":
+            connection.exec_driver_sql("PRAGMA query_only = ON")
+            deadline = time.monotonic() + timeout
+            connection.connection.set_progress_handler(lambda: time.monotonic() > deadline, 10_000)
+        elif backend == "postgresql":
+            connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+            connection.exec_driver_sql(
+                f"SET LOCAL statement_timeout = {max(1, int(timeout * 1000))}"
+            )
+        yield connection
+
+
+def _without_secrets(message: str, url: sa.URL) -> str:
+    options = [value for values in url.normalized_query.values() for value in values]
+    for secret in filter(None, [url.password, *options]):
+        message = message.replace(secret, "***")
+    return " ".join(message.split("\n")[0].split())[:300]

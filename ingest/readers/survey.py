@@ -1,0 +1,34 @@
+"""What the columns and stamps at the top of a table say about its contents."""
+
+import polars as pl
+
+from ingest.readers.dates import DateReader
+from ingest.readers.grid import HEAD_ROWS, LINE, Grid
+from ingest.readers.header import find_header, key
+from ingest.readers.layout import price_columns, time_column
+from ingest.settings import TableSource
+from ingest.source import Holds
+
+
+def survey(grid: Grid, source: TableSource) -> tuple[Holds, str] | None:
+    """The contents and the reason to think so; None if only the numbers can tell."""
+    header = find_header(grid.origin, grid.head, None)
+    if "rv5" in map(key, header.names):
+        return "variance", "The file is laid out as the Oxford-Man library, and rv5 is read"
+    names = {at: name for at, name in enumerate(header.names) if at != header.date and name}
+    prices = {price for fields in price_columns(header, names).values() for price in fields}
+    time = time_column(header)
+    rows = next(grid.blocks()).filter(pl.col(LINE) >= header.first_line).head(50 * HEAD_ROWS)
+    reader = DateReader(
+        grid.origin,
+        source.model_copy(update={"holds": "intraday"}),
+        (str(header.date), None if time is None else str(time)),
+        "mdy" if header.american else None,
+        grid.blocks,
+    )
+    stamps = reader.read(rows)["clock"].drop_nulls().unique()
+    if len(stamps) > 2 * stamps.dt.date().n_unique():
+        return "intraday", "There are several rows a day"
+    if {"high", "low"} <= prices:
+        return "ohlc", "There is a high and a low for each day"
+    return None
