@@ -17,6 +17,7 @@ Proposal = Callable[[np.random.Generator, int], tuple[Array, Array]]
 TRIES_PER_DRAW = 10
 """Sampling stops once the tries reach this many for each draw kept, after a head start."""
 _HEAD_START = 10
+_REGISTER = 16
 _WORKSPACE_BYTES = 2**30
 
 
@@ -29,13 +30,13 @@ def with_draws(
     with a random stream each and are used in order, so the outcome is the same on any number of
     threads.
     """
-    size = _block_size(len(scales), wanted)
     response_bytes = 5 * task.spec.horizon * len(scales) ** 2
     threads = max(1, min(task.threads, _WORKSPACE_BYTES // response_bytes))
     kept = tried = 0
 
-    def block(index: int, most: int) -> tuple[list[int], Array]:
-        """The positions and the tables of a block's first `most` stable proposals."""
+    def block(index: int, most: int) -> tuple[int, list[int], Array]:
+        """A block's size, and the positions and tables of its first `most` stable proposals."""
+        size = _block_size(index, len(scales), wanted)
         with np.errstate(all="ignore"):
             coefficients, roots = propose(task.rng(date, index), size)
             gain = task.gains(coefficients)
@@ -44,14 +45,14 @@ def with_draws(
             if task.spec.identification != "cholesky":
                 first = task.impact(first @ first.mT)
             tables = task.standard_tables(coefficients[chosen], first, gain[chosen], scales)
-            return chosen.tolist(), tables
+            return size, chosen.tolist(), tables
 
     def stream(pool: ThreadPoolExecutor) -> Iterator[Array]:
         nonlocal kept, tried
         spread = pool.map if threads > 1 else map
         for start in count(step=threads):
             wave = range(start, start + threads)
-            for chosen, tables in spread(block, wave, [wanted - kept] * threads):
+            for size, chosen, tables in spread(block, wave, [wanted - kept] * threads):
                 taken = min(len(chosen), wanted - kept)
                 kept += taken
                 tried += chosen[taken - 1] + 1 if kept == wanted else size
@@ -73,10 +74,14 @@ def with_draws(
     )
 
 
-def _block_size(columns: int, wanted: int) -> int:
-    """Whole registers of small systems, down to one large one.
+def _block_size(index: int, columns: int, wanted: int) -> int:
+    """As many proposals as fit in cache until `wanted` are made, then a few to replace rejects.
 
     This is part of the definition of the draws: to change it is to change every stored interval.
     """
-    size = min(128, 65_536 // columns**2, wanted + 15)
-    return max(1, size if size < 16 else size - size % 16)
+    size = max(1, min(512, 65_536 // columns**2))
+    if size < _REGISTER:
+        return size
+    size -= size % _REGISTER
+    missing = wanted - index * size
+    return min(size, missing + -missing % _REGISTER if missing > 0 else 4 * _REGISTER)

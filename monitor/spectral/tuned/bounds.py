@@ -4,8 +4,8 @@ Let G be the companion matrix over the root limit, of order n, and square it aga
 
 - If ‖G^m‖ < 1 (Frobenius), every root of G is inside the unit circle: stable.
 - If |trace G^m| > n, one of its n roots is outside: unstable.
-- If the norm grows far beyond n while the trace does not, the powers are losing their accuracy. This
-  and a root too close to the limit to tell are left to an eigenvalue solver.
+- If the norm grows far beyond n while the trace does not, the powers are losing their accuracy.
+  This and a root too close to the limit to tell are left to an eigenvalue solver.
 
 The same norms bound how much energy can still follow from a state x of the recursion. Since
 Σ_(i<2m) ‖G^i x‖² ≤ (1 + ‖G^m‖²) Σ_(i<m) ‖G^i x‖², it is at most gain·‖x‖², where the *gain* is

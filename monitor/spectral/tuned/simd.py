@@ -7,6 +7,7 @@ operation mixes lanes, so a result does not depend on its neighbours or on the r
 Numba's cache does not notice edits to this file: after one, delete `__pycache__`.
 """
 
+import math
 from collections.abc import Callable
 from itertools import product
 from typing import Any, cast
@@ -29,7 +30,7 @@ TILE_ROWS, TILE_COLUMNS = 4, 3
 
 def empty(dtype: np.dtype[Any], *shape: int) -> Array:
     """A (*shape, L) array whose rows are aligned with the cache's lines."""
-    size = int(np.prod(shape)) * REGISTER_BYTES
+    size = math.prod(shape) * REGISTER_BYTES
     raw = np.empty(size + REGISTER_BYTES, np.uint8)
     start = -raw.ctypes.data % REGISTER_BYTES
     return raw[start : start + size].view(dtype).reshape(*shape, REGISTER_BYTES // dtype.itemsize)
