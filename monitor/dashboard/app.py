@@ -1,7 +1,167 @@
-"""The Streamlit page."""
+"""The Streamlit page: a masthead, the view's controls, its panels, and a timer that watches SQL.
+
+Panels are drawn by one component of ours, because `st.plotly_chart` mounts a chart anew whenever
+its data changes, which would blink and lose the reader's zoom at every refresh.
+"""
+
+import logging
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from os import environ
+from urllib.parse import parse_qsl
 
 import streamlit as st
 
+from monitor.dashboard import downloads, screen, words
+from monitor.dashboard.launch import NOTICE_VARIABLE
+from monitor.dashboard.panel import NothingToShow, Panel, Remark, asset, part
+from monitor.dashboard.view import EARLIEST, LATEST, Control, View, changed
+from storage import alerts, screens
+from storage.errors import StorageError
+
+log = logging.getLogger(__name__)
+
+REFRESH_SECONDS = 2
+REDRAW_SECONDS = 60
+"""Ages move with the clock, so an unchanged page is redrawn this often."""
+
+_board = st.components.v2.component(
+    "spillwatch_board", js=asset("panels.js") + asset("board.js"), isolate_styles=False
+)
+
 
 def show() -> None:
-    st.title("spillwatch")
+    notice = environ.get(NOTICE_VARIABLE)
+    view = View(st.query_params.to_dict(), datetime.now(UTC), replay=bool(notice))
+    page = screen.page_of(view)
+    st.session_state.drawn = _state()
+    panels, firing, fault = _read(view)
+
+    alarm = f"({firing}) " if firing else ""
+    st.set_page_config(
+        f"{alarm}{screen.PAGES[page].title} · spillwatch", asset("icon.svg"), layout="wide"
+    )
+    st.html(f"<style>{asset('panels.css')}{asset('streamlit.css')}</style>")
+    tabs = [
+        (each.title, view.link(page=name), name == page, firing if name == "alerts" else 0)
+        for name, each in screen.PAGES.items()
+    ]
+    masthead = part("masthead", tabs, notice)
+    _draw("masthead", view, [Panel("masthead", body=masthead, framed=False)])
+    with st.container(key="controls", horizontal=True, vertical_alignment="bottom"):
+        for control in view.controls:
+            _control(control)
+    remarks = [Remark("warn", text) for text in dict.fromkeys(view.warnings)]
+    if fault:
+        remarks.insert(0, fault)
+    if remarks:
+        panels = [Panel("remarks", body=part("remarks", remarks), framed=False), *panels]
+    _draw("board", view, panels)
+    st.session_state.just_drawn = True
+    _watch()
+
+
+def _read(view: View) -> tuple[list[Panel], int, Remark | None]:
+    """The panels, the number of alerts firing, and what is wrong.
+
+    While the database is away, a reader keeps the last good figures of the same view.
+    """
+    try:
+        with screen.database().read() as connection:
+            panels, firing = list(screen.panels(connection, view)), len(alerts.firing(connection))
+    except StorageError as error:
+        kept = st.session_state.get("kept")
+        if kept is None or kept[0].parameters != view.parameters:
+            advice = f"{words.sentence(str(error))} This page tries again by itself."
+            return [NothingToShow("Waiting for the database", advice).panel], 0, None
+        earlier, panels, firing = kept
+        view.controls[:] = earlier.controls
+        text = (
+            f"The database cannot be read, so these figures are from {words.moment(earlier.now)}."
+        )
+        return panels, firing, Remark("bad", f"{text} {words.sentence(str(error))}")
+    except Exception:
+        log.exception("The page %s could not be drawn", dict(view.parameters))
+        advice = "The dashboard’s log has the cause. The other pages may still work."
+        return [NothingToShow("This page could not be drawn", advice).panel], 0, None
+    st.session_state.kept = (view, panels, firing)
+    return panels, firing, None
+
+
+def _state() -> object:
+    """Everything that a page depends on, cheaply."""
+    try:
+        with screen.database().read() as connection:
+            stored: object = screens.stamp(connection)
+    except StorageError as error:
+        stored = str(error)
+    return stored, st.query_params.to_dict(), datetime.now(UTC).timestamp() // REDRAW_SECONDS
+
+
+@st.fragment(run_every=REFRESH_SECONDS)
+def _watch() -> None:
+    # Only the timer's own runs look: a busy database would otherwise redraw without a pause.
+    if st.session_state.pop("just_drawn", False):
+        return
+    if _state() != st.session_state.drawn:
+        st.rerun()
+
+
+def _draw(key: str, view: View, panels: Sequence[Panel]) -> None:
+    def follow_link() -> None:
+        if (address := st.session_state[key].get("go")) is not None:
+            st.query_params.from_dict(dict(parse_qsl(address.removeprefix("?"))))
+
+    drawn = [
+        {
+            "key": f"{view.parameters.get('page')}/{panel.key}",
+            "name": panel.key,
+            "classes": panel.classes,
+            "head": str(part("head", panel, downloads.links(view, panel))),
+            "figure": panel.figure_json(),
+            "height": panel.figure["layout"]["height"] if panel.figure else 0,
+            "body": str(panel.body),
+        }
+        for panel in panels
+    ]
+    _board(key=key, data={"panels": drawn, "address": view.link()}, on_go_change=follow_link)
+
+
+def _control(control: Control) -> None:
+    key, options = f"control-{control.parameter}", control.options
+
+    def put_in_address() -> None:
+        change = {control.parameter: st.session_state[key]}
+        st.query_params.from_dict(changed(st.query_params.to_dict(), change))
+
+    # Setting it at every refresh would snatch a control from under the reader's hand.
+    if st.session_state.get(key, ...) != control.value:
+        st.session_state[key] = control.value
+    label = control.label
+    match control.kind:
+        case "menu":
+            st.selectbox(
+                label,
+                options,
+                format_func=options.__getitem__,
+                key=key,
+                on_change=put_in_address,
+                width=170,
+            )
+        case "buttons":
+            st.segmented_control(
+                label, options, format_func=options.__getitem__, key=key, on_change=put_in_address
+            )
+        case "date":
+            st.date_input(
+                label,
+                None,
+                EARLIEST,
+                LATEST,
+                key=key,
+                on_change=put_in_address,
+                format="YYYY-MM-DD",
+                width=150,
+            )
+        case "slider":
+            st.slider(label, 0, 100, key=key, on_change=put_in_address, width=190)

@@ -1,13 +1,19 @@
 """The web server: Streamlit, with settings and guards that keep it on its own machine."""
 
 from contextlib import suppress
+from importlib.resources import files
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import streamlit as st
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import FileResponse
+from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from monitor.dashboard import downloads
 
 SETTINGS = {
     "browser.gatherUsageStats": False,
@@ -70,8 +76,13 @@ def _same_origin(headers: Headers) -> bool:
     return "origin" not in headers or urlsplit(headers["origin"]).netloc == headers.get("host")
 
 
+def _plotly(_: Request) -> FileResponse:
+    return FileResponse(str(files("plotly").joinpath("package_data", "plotly.min.js")))
+
+
 def serve(script: Path, host: str, port: int) -> None:
     """Serve until SIGINT or SIGTERM. A port that is taken ends the process with status 1."""
-    app = st.App(script, middleware=[Middleware(OwnOriginOnly)])
+    routes = [Route("/plotly.min.js", _plotly), Route(downloads.ROUTE, downloads.respond)]
+    app = st.App(script, routes=routes, middleware=[Middleware(OwnOriginOnly)])
     with suppress(KeyboardInterrupt):
         app.run(config=SETTINGS | {"server.address": host, "server.port": port})

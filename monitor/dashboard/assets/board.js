@@ -1,0 +1,99 @@
+
+// The Streamlit component. It changes only the parts of a panel that differ from the last run,
+// so that a refresh keeps zoom, hidden lines, sorting and scrolling.
+
+function loadPlotly() {
+  window.plotlyLoaded ??= new Promise((onload, reject) => {
+    const onerror = (error) => {
+      window.plotlyLoaded = undefined;
+      reject(error);
+    };
+    const script = document.createElement("script");
+    document.head.append(Object.assign(script, { src: "plotly.min.js", onload, onerror }));
+  });
+  return window.plotlyLoaded;
+}
+
+function createBoard(parent) {
+  const board = parent.appendChild(document.createElement("div"));
+  board.className = "sw";
+  board.panels = new Map();
+  makeSortable(board);
+  board.addEventListener("click", (event) => {
+    const link = event.target.closest("a[href^='?']");
+    if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
+    event.preventDefault();
+    board.go(link.getAttribute("href"));
+  });
+  board.zoom = (from, to) => {
+    const address = new URLSearchParams(board.address);
+    for (const [name, value] of Object.entries({ from, to })) {
+      if (value) address.set(name, value);
+      else address.delete(name);
+    }
+    board.go(`?${address}`);
+  };
+  return board;
+}
+
+function createPanel(name) {
+  const panel = document.createElement("section");
+  panel.dataset.panel = name;
+  panel.innerHTML = '<header></header><div class="sw-chart"></div><div></div>';
+  return panel;
+}
+
+function removePanel(panel) {
+  const chart = panel.children[1];
+  chart.resizing?.disconnect();
+  if (chart.drawn) Plotly.purge(chart);
+  panel.remove();
+}
+
+function setHtml(element, html) {
+  if (element.html === html) return false;
+  const { scrollTop = 0, scrollLeft = 0 } = element.querySelector(".sw-scroll") ?? {};
+  element.innerHTML = element.html = html;
+  element.querySelector(".sw-scroll")?.scrollTo(scrollLeft, scrollTop);
+  return true;
+}
+
+async function drawCharts(board, panels) {
+  const turn = (board.turn = {});
+  board.ariaBusy = true;
+  for (const { key, figure } of panels.filter((panel) => panel.figure)) {
+    await loadPlotly();
+    // Letting the browser paint between charts shows the first one sooner.
+    await new Promise((resume) => setTimeout(resume));
+    if (board.turn !== turn) return;
+    await drawChart(board.panels.get(key).children[1], figure, board.zoom);
+  }
+  if (board.turn === turn) board.ariaBusy = false;
+}
+
+export default function ({ parentElement, data, setTriggerValue }) {
+  const board = parentElement.querySelector(".sw") ?? createBoard(parentElement);
+  board.address = data.address;
+  board.go = (address) => setTriggerValue("go", address);
+
+  const wanted = new Set(data.panels.map(({ key }) => key));
+  for (const [key, panel] of board.panels) {
+    if (!wanted.has(key)) {
+      removePanel(panel);
+      board.panels.delete(key);
+    }
+  }
+  data.panels.forEach(({ key, name, classes, head, figure, height, body }, position) => {
+    const panel = board.panels.get(key) ?? createPanel(name);
+    board.panels.set(key, panel);
+    panel.className = classes;
+    if (board.children[position] !== panel) board.insertBefore(panel, board.children[position]);
+    const [header, chart, content] = panel.children;
+    setHtml(header, head);
+    chart.hidden = !figure;
+    chart.style.height = `${height}px`;
+    if (setHtml(content, body)) sortTable(panel);
+  });
+  drawCharts(board, data.panels);
+  return () => board.panels.forEach(removePanel);
+}

@@ -1,0 +1,66 @@
+// Charts and sortable tables, for both the dashboard and the report.
+
+// Draws a figure given as JSON, with <ink> and <paper> standing for the theme's colours.
+// `onZoom(from, to)` takes over the zoom of a timeline; it gets no dates when the reader resets it.
+async function drawChart(chart, json, onZoom) {
+  const style = getComputedStyle(chart);
+  const channels = (colour) => colour.match(/[\d.]+/g).slice(0, 3).join();
+  const themed = json
+    .replaceAll("<ink>", channels(style.color))
+    .replaceAll("<paper>", channels(style.backgroundColor));
+  if (chart.drawn === themed) return;
+  const isNew = chart.drawn === undefined;
+  chart.drawn = themed;
+
+  const { data, layout } = JSON.parse(themed);
+  const shared = onZoom && layout.meta?.timeline;
+  chart.style.height = `${layout.height}px`;
+  await Plotly.react(chart, data, { ...layout, width: chart.clientWidth }, {
+    displaylogo: false,
+    modeBarButtons: [["toImage"]],
+    showTips: false,
+    showAxisRangeEntryBoxes: false,
+    doubleClick: shared ? false : "reset",
+  });
+  if (!isNew) return;
+
+  chart.resizing = new ResizeObserver(() => {
+    const width = chart.clientWidth;
+    if (width && width !== chart.layout.width) Plotly.relayout(chart, { width });
+  });
+  chart.resizing.observe(chart);
+  if (shared) {
+    chart.on("plotly_doubleclick", () => onZoom());
+    chart.on("plotly_relayout", (change) => {
+      const ends = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
+      if (ends.every(Boolean)) onZoom(...ends.map((end) => end.slice(0, 10)));
+    });
+  }
+}
+
+// A click on a heading sorts by it. The panel remembers, so that a refresh keeps the order.
+function makeSortable(root) {
+  root.addEventListener("click", ({ target }) => {
+    const heading = target.closest(".sw-table th");
+    if (!heading) return;
+    const panel = heading.closest(".sw-panel");
+    const isText = heading.matches(".sw-text, .sw-prose");
+    const again = panel.sorting?.column === heading.cellIndex;
+    panel.sorting = { column: heading.cellIndex, ascending: again ? !panel.sorting.ascending : isText };
+    sortTable(panel);
+  });
+}
+
+function sortTable(panel) {
+  const table = panel.querySelector(".sw-table");
+  if (!table || !panel.sorting) return;
+  const { column, ascending } = panel.sorting;
+  for (const heading of table.tHead.rows[0].cells) {
+    heading.ariaSort = heading.cellIndex !== column ? null : ascending ? "ascending" : "descending";
+  }
+  const key = (row) => row.cells[column]?.dataset.order ?? row.cells[column]?.textContent ?? "";
+  const compare = (a, b) => (isNaN(a - b) ? a.localeCompare(b, "en", { numeric: true }) : a - b);
+  const rows = [...table.tBodies[0].rows];
+  rows.sort((a, b) => (ascending ? 1 : -1) * compare(key(a), key(b)));
+  table.tBodies[0].append(...rows);
+}

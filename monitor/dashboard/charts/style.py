@@ -1,0 +1,66 @@
+"""The look that all charts share, and the way that text and numbers enter them."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.dashboard.palette import INK, PAPER, rgba
+from monitor.dashboard.panel import Figure
+
+Trace = dict[str, Any]
+
+FONT = '"Source Sans", "Source Sans Pro", system-ui, sans-serif'
+
+
+def text(name: str, most: int | None = None) -> str:
+    """A user's text, cut to `most` characters, so that Plotly sees no tag or template in it."""
+    if most and len(name) > most:
+        name = f"{name[: most - 1]}…"
+    return escape(name, quote=False).replace("%", "&#37;")
+
+
+def numbers(values: ArrayLike, places: int = 2) -> Any:
+    """Nested lists for JSON, with None for NaN."""
+    array = np.round(np.asarray(values, np.float64), places)
+    cells = array.astype(object)
+    cells[np.isnan(array)] = None
+    return cells.tolist()
+
+
+def axis(**settings: Any) -> dict[str, Any]:
+    return {
+        "gridcolor": rgba(INK, 0.08),
+        "linecolor": rgba(INK, 0.25),
+        "zerolinecolor": rgba(INK, 0.35),
+        "automargin": True,
+        "fixedrange": True,
+        "ticklabelstandoff": 4,
+    } | settings
+
+
+def figure(traces: list[Trace], height: int, **layout: Any) -> Figure:
+    shared = {
+        "height": height,
+        "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+        "font": {"family": FONT, "size": 13, "color": rgba(INK, 0.78)},
+        "paper_bgcolor": rgba(PAPER),
+        "plot_bgcolor": rgba(PAPER),
+        "showlegend": False,
+        "hoverlabel": {
+            "bgcolor": rgba(PAPER),
+            "bordercolor": rgba(INK, 0.3),
+            "font": {"family": FONT, "size": 13, "color": rgba(INK)},
+            "namelength": -1,
+            "align": "left",
+        },
+        "modebar": {"bgcolor": rgba(PAPER, 0), "color": rgba(INK, 0.4), "activecolor": rgba(INK)},
+        # While this stays the same, Plotly keeps a reader's zoom and hidden lines at a refresh.
+        "uirevision": "kept",
+    }
+    return {"data": traces, "layout": shared | layout}
+
+
+def legend() -> dict[str, Any]:
+    return {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"}

@@ -1,0 +1,189 @@
+"""Charts over time. Zooming one sets the page's window, so that they all move together."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.dashboard.charts import style
+from monitor.dashboard.charts.style import Trace, numbers, text
+from monitor.dashboard.palette import ALERT, INK, PAPER, rgba
+from monitor.dashboard.panel import Figure
+from monitor.dashboard.subject import Band, Floats, History, Window
+
+ENVELOPE_POINTS = 700
+"""An interval is drawn as its envelope over about this many steps, two pixels or so each."""
+
+
+def chart(
+    traces: list[Trace], window: Window, height: int = 300, suffix: str = "%", **y_axis: Any
+) -> Figure:
+    """Traces on a date axis. A strip, if there is one, gets a lane of its own beneath them."""
+    margin = timedelta(max((window.end - window.start).days // 150, 1))
+    lane = 14 / height if any(trace.get("yaxis") == "y2" for trace in traces) else 0
+    return style.figure(
+        traces,
+        height,
+        meta={"timeline": True},
+        margin={"l": 48, "r": 8, "t": 8, "b": 28},
+        hovermode="x unified",
+        showlegend=sum(trace.get("showlegend", True) for trace in traces) > 1,
+        legend=style.legend(),
+        xaxis=style.axis(
+            type="date",
+            range=[str(window.start), str(window.end + margin)],
+            uirevision=f"{window.start}/{window.end}",
+            hoverformat="%a %-d %b %Y",
+            fixedrange=False,
+            showgrid=False,
+            showline=True,
+            ticks="outside",
+            tickcolor=rgba(INK, 0.25),
+            ticklabelstandoff=0,
+            spikecolor=rgba(INK, 0.4),
+            spikethickness=-2,
+            spikedash="solid",
+            anchor="free",
+            position=0,
+        ),
+        yaxis=style.axis(ticksuffix=suffix, domain=[lane * 1.4, 1], **y_axis),
+        yaxis2={"domain": [0, lane or 0.01], "range": [0, 1], "visible": False, "fixedrange": True},
+    )
+
+
+def line(
+    dates: Sequence[date],
+    values: Floats,
+    name: str,
+    colour: str,
+    dash: str = "solid",
+    places: int = 1,
+) -> Trace:
+    return {
+        "type": "scatter",
+        "uid": name.encode().hex(),
+        "mode": "lines" if len(dates) > 1 else "markers",
+        "name": text(name),
+        "legendgroup": text(name),
+        "x": _iso(dates),
+        "y": numbers(values, places + 2),
+        "yhoverformat": f".{places}f",
+        "line": {"color": rgba(colour), "width": 1 if len(dates) > 1500 else 1.7, "dash": dash},
+    }
+
+
+def data(dates: Sequence[date], values: Floats, name: str, colour: str) -> Trace:
+    """A line of inputs, whose size is unknown: variances need digits that percentages do not."""
+    digits = [float(f"{value:.6g}") for value in values.tolist()]
+    return line(dates, values, name, colour) | {"y": digits, "yhoverformat": ".4~g"}
+
+
+def estimate(history: History, name: str, colour: str) -> list[Trace]:
+    """A line over its 95% interval, where it has one."""
+    trace = line(history.dates, history.value, name, colour)
+    known = ~np.isnan(history.lower)
+    if not known.any():
+        return [trace]
+    limits = numbers(np.column_stack([history.lower, history.upper]), 1)
+    trace["text"] = ["" if low is None else f"({low} to {high})" for low, high in limits]
+    trace["hovertemplate"] = "%{y} %{text}"
+    outline_x: list[str | None] = []
+    outline_y: list[float | None] = []
+    step = max(len(known) // ENVELOPE_POINTS, 1)
+    for first, stop in runs(known):
+        starts = np.unique([*range(0, stop - first, step), stop - first - 1])
+        days = _iso([history.dates[first + start] for start in starts])
+        upper = np.maximum.reduceat(history.upper[first:stop], starts)
+        lower = np.minimum.reduceat(history.lower[first:stop], starts)
+        outline_x += [*days, *reversed(days), None]
+        outline_y += [*numbers(upper), *numbers(lower[::-1]), None]
+    shade = _shape(outline_x, outline_y, rgba(colour, 0.1 if colour == INK else 0.17))
+    return [shade | {"legendgroup": trace["legendgroup"], "showlegend": False}, trace]
+
+
+def layer(dates: Sequence[date], values: Floats, name: str, colour: str) -> Trace:
+    """One layer of a stack; the first lies at the bottom."""
+    trace = line(dates, values, name, colour)
+    trace["line"]["width"] = 0
+    return trace | {"stackgroup": "layers", "fillcolor": rgba(colour, 0.85)}
+
+
+def strip(dates: Sequence[date], on: NDArray[np.bool_], name: str, colour: str) -> Trace:
+    """Shading beneath the chart on the dates where `on` holds, each lasting until the next."""
+    edges = [*dates, dates[-1] + timedelta(1)]
+    x: list[str | None] = []
+    for first, stop in runs(on):
+        x += [*_iso([edges[first], edges[first], edges[stop], edges[stop]]), None]
+    y: list[float | None] = [0, 1, 1, 0, None]
+    return _shape(x, y * (len(x) // 5), rgba(colour, 0.6)) | {"name": text(name), "yaxis": "y2"}
+
+
+def marks(points: Sequence[tuple[date, float, str]]) -> Trace:
+    """Where alerts began: (date, height, description)."""
+    return {
+        "type": "scatter",
+        "uid": "alerts",
+        "mode": "markers",
+        "name": "Alert began",
+        "x": _iso([point[0] for point in points]),
+        "y": numbers([point[1] for point in points]),
+        "text": [text(point[2]) for point in points],
+        "hovertemplate": "%{text}",
+        "cliponaxis": False,
+        "marker": {
+            "symbol": "diamond",
+            "size": 9,
+            "color": rgba(ALERT),
+            "line": {"color": rgba(PAPER), "width": 1},
+        },
+    }
+
+
+def level(window: Window, value: float, name: str) -> Trace:
+    """A threshold across the whole window."""
+    trace = line(window, np.array([value, value]), name, ALERT, "dash")
+    return trace | {"hoverinfo": "skip"}
+
+
+def spectrum(histories: Sequence[tuple[Band, History]], window: Window) -> Figure:
+    """Time by band, with the most persistent at the top and one colour scale for all."""
+    heat = {
+        "type": "heatmap",
+        "x": _iso(histories[0][1].dates),
+        "y": [f"{text(band.label)}<br>{band.span}" for band, _ in histories],
+        "z": [numbers(history.value, 1) for _, history in histories],
+        "colorscale": "Cividis",
+        "zmin": 0,
+        "ygap": 2,
+        "hoverongaps": False,
+        "hovertemplate": "%{x}<br>%{y}: <b>%{z:.1f}%</b><extra></extra>",
+        "colorbar": {"thickness": 10, "outlinewidth": 0, "ticksuffix": "%", "ypad": 0},
+    }
+    figure = chart([heat], window, 70 + 50 * len(histories), "", type="category", showgrid=False)
+    figure["layout"]["hovermode"] = "closest"
+    return figure
+
+
+def runs(on: NDArray[np.bool_]) -> list[list[int]]:
+    """[first, stop] of each stretch of true values."""
+    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
+    return list(edges.reshape(-1, 2).tolist())
+
+
+def _shape(x: Sequence[str | None], y: Sequence[float | None], fill: str) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": x,
+        "y": y,
+        "fill": "toself",
+        "fillcolor": fill,
+        "line": {"width": 0},
+        "hoverinfo": "skip",
+    }
+
+
+def _iso(dates: Sequence[date]) -> list[str]:
+    return [day.isoformat() for day in dates]

@@ -1,0 +1,56 @@
+"""A panel's numbers as a file, at an address that Excel or a script can fetch again."""
+
+from datetime import UTC, datetime
+from urllib.parse import urlencode
+
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+
+from monitor.dashboard import screen
+from monitor.dashboard.panel import Panel, Sheet
+from monitor.dashboard.view import View
+from storage.errors import StorageError
+
+ROUTE = "/download/{panel}.{format}"
+MEDIA_TYPES = {
+    "csv": "text/csv; charset=utf-8",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+
+
+def links(view: View, panel: Panel) -> dict[str, str]:
+    """By label."""
+    if panel.sheet is None:
+        return {}
+    query = urlencode(view.parameters)
+    labels = {"CSV": "csv", "Excel": "xlsx"}
+    return {label: f"download/{panel.key}.{suffix}?{query}" for label, suffix in labels.items()}
+
+
+def respond(request: Request) -> Response:
+    key, suffix = request.path_params["panel"], request.path_params["format"]
+    if suffix not in MEDIA_TYPES:
+        return PlainTextResponse("A download ends in .csv or .xlsx.", 404)
+    view = View(dict(request.query_params), datetime.now(UTC))
+    try:
+        with screen.database().read() as connection:
+            panel = next(
+                (each for each in screen.panels(connection, view) if each.key == key), None
+            )
+            sheet = panel.sheet() if panel and panel.sheet else None
+    except StorageError as error:
+        return PlainTextResponse(str(error), 503)
+    if sheet is None:
+        return PlainTextResponse("This view has no such download.", 404)
+    name = f"spillwatch-{screen.page_of(view)}-{key}.{suffix}"
+    headers = {"content-disposition": f'attachment; filename="{name}"', "cache-control": "no-store"}
+    return Response(encode(sheet, suffix), media_type=MEDIA_TYPES[suffix], headers=headers)
+
+
+def encode(sheet: Sheet, suffix: str) -> bytes:
+    import polars as pl
+
+    from storage import sheets
+
+    frame = pl.DataFrame(dict(sheet)).fill_nan(None)
+    return sheets.to_xlsx(frame) if suffix == "xlsx" else sheets.to_csv(frame)

@@ -1,0 +1,74 @@
+"""Whether a system's newest figure can be taken as current, and if not, why."""
+
+from datetime import date
+
+from monitor.dashboard import words
+from monitor.dashboard.panel import Cell, Remark
+from monitor.dashboard.subject import Subject
+from monitor.dashboard.view import View
+from storage import estimates
+from storage.status import SourceStatus, Status
+
+STALE_AFTER_DAYS = {"daily": 7, "weekly": 21, "monthly": 110, "quarterly": 250}
+"""Room for holidays and for the lag of a release; the metrics allow the same."""
+
+
+def is_stale(view: View, source: SourceStatus) -> bool:
+    if view.replay or source.newest_data is None:
+        return False
+    return (view.now.date() - source.newest_data).days > _allowance(source)
+
+
+def badge(view: View, state: Status, subject: Subject, newest: date) -> Cell:
+    """The age of the newest estimate. It may lag as far as its slowest source or its own rows."""
+    if view.replay:
+        return Cell("Replay", tone="muted")
+    age = (view.now.date() - newest).days
+    own = STALE_AFTER_DAYS.get(subject.system.system.frequency, STALE_AFTER_DAYS["monthly"])
+    allowances = [_allowance(each) for each in _sources(state, subject)]
+    if age > max(allowances + [own] * (subject.unit != "day"), default=own):
+        return Cell(f"{words.plural(age, 'day')} old", tone="warn")
+    return Cell("Up to date", tone="good")
+
+
+def remarks(
+    view: View, state: Status, subject: Subject, day: date, is_latest: bool
+) -> list[Remark]:
+    """What a reader should know before trusting the figures of `day`."""
+    system = subject.system
+    health = (view.link(page="health"), "Data health")
+    flags = estimates.read_flags(
+        subject.connection, subject.model.id, day, date.max if is_latest else day
+    )
+    found = [
+        Remark("warn", f"{words.day(when)} is flagged: {words.sentence(detail or flag)}", *health)
+        for when, flag, detail in flags[-1:]
+    ]
+    queued = next(each.queued for each in system.models if each.model.id == subject.model.id)
+    # One or two dates are just the daemon at work on a new row.
+    if queued > 2:
+        text = f"History is still filling in ({queued:,} dates to go), so percentiles may move."
+        found.append(Remark("muted", text, *health))
+    if not is_latest:
+        return found
+    if system.system.problem:
+        found.append(Remark("bad", words.sentence(system.system.problem)))
+    found += [
+        Remark("bad", f"Source {each.source.name}: {words.sentence(each.source.error)}", *health)
+        for each in _sources(state, subject)
+        if each.source.error
+    ]
+    # A system always waits for its next row. That is news only if some series is already ahead.
+    if system.system.waiting_for and system.newest_data != system.newest_row:
+        found.append(Remark("muted", f"Waiting for {words.sentence(system.system.waiting_for)}"))
+    return found
+
+
+def _sources(state: Status, subject: Subject) -> list[SourceStatus]:
+    used = {series.source for series in subject.system.series}
+    return [each for each in state.sources if each.source.name in used]
+
+
+def _allowance(source: SourceStatus) -> int:
+    usual = (STALE_AFTER_DAYS[each.frequency or "quarterly"] for each in source.series)
+    return source.source.stale_after_days or min(usual, default=0)

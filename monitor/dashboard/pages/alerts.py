@@ -1,0 +1,150 @@
+"""What the rules saw, and what was said."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import numpy as np
+from sqlalchemy import Connection
+
+from monitor.dashboard import words
+from monitor.dashboard.charts import timeline
+from monitor.dashboard.palette import ALERT
+from monitor.dashboard.panel import (
+    Cell,
+    Column,
+    Panel,
+    Remark,
+    Sheet,
+    Tone,
+    dated,
+    number,
+    part,
+    sheet_of,
+    table,
+)
+from monitor.dashboard.subject import (
+    ALL,
+    Subject,
+    Window,
+    choose_system,
+    choose_window,
+    default_subject,
+    read_status,
+)
+from monitor.dashboard.view import View
+from storage import alerts
+from storage.alerts import AlertRecord, RuleRecord
+
+MOST_LOGGED = 200
+STATES: dict[str, Tone] = {"ok": "good", "pending": "warn", "firing": "bad"}
+LOG_COLUMNS = [
+    *("rule", "kind", "system", "estimator", "band", "severity", "started", "ended", "value"),
+    *("series", "message", "escalation", "resolution"),
+]
+MEANINGS = {
+    "shift": words.DEFINITIONS["score"],
+    "dominance": "Above 1, the most persistent band is significantly above the most transitory.",
+    "threshold": "The level that the rule watches, in percent.",
+}
+
+
+def build(connection: Connection, view: View) -> Iterator[Panel]:
+    system = choose_system(view, read_status(connection).systems)
+    subject = default_subject(connection, system)
+    rules = {rule.name: rule for rule in alerts.active_rules(connection, subject.name)}
+    shifts = [name for name, rule in rules.items() if rule.kind == "shift"]
+    options = {name: name for name in [*shifts, *rules]}
+    rule = rules[view.choose("rule", "Rule", options)] if rules else None
+    window = choose_window(view, subject, system.newest_data or view.now.date(), "5y")
+
+    if firing := alerts.firing(connection, subject.name):
+        yield Panel("firing", "Firing now", body=part("alerts", firing))
+    if rule:
+        yield _signal(subject, rule, window)
+    yield _log(connection, view, subject.name, window)
+    yield _rules(connection, view, list(rules.values()))
+
+
+def _signal(subject: Subject, rule: RuleRecord, window: Window) -> Panel:
+    is_level = rule.kind == "threshold"
+    label = "Level" if is_level else f"{rule.kind.capitalize()} score"
+    title = f"{label} against its threshold: {rule.name}"
+    signals = alerts.read_signals(subject.connection, rule.name, *window)
+    if not signals:
+        reason = rule.problem or "A rule is first applied once its estimator’s history is complete"
+        return Panel(
+            "signal", title, body=part("aside", f"Nothing in this period. {words.sentence(reason)}")
+        )
+    dates, values = [each.date for each in signals], np.array([each.value for each in signals])
+    bands = {band.name: band for band in subject.bands}
+    colour = bands.get(rule.settings.get("band", ""), ALL).colour
+    limits = [rule.settings.get(side) for side in ("above", "below")] if is_level else [1]
+    traces = [timeline.line(dates, values, label, colour, places=1 if is_level else 2)]
+    traces += [timeline.level(window, x, f"Threshold {x:g}") for x in limits if x is not None]
+    firing = np.array([each.state == "firing" for each in signals])
+    traces.append(timeline.strip(dates, firing, "Firing", ALERT))
+    return Panel(
+        "signal",
+        title,
+        f"{MEANINGS.get(rule.kind, '')} From the estimator {rule.estimator}.",
+        figure=timeline.chart(traces, window, 280, "%" if is_level else ""),
+        sheet=lambda: sheet_of(
+            ["date", "value", "band", "state"],
+            ((s.date, s.value, s.band, s.state) for s in signals),
+        ),
+    )
+
+
+def _log(connection: Connection, view: View, system: str, window: Window) -> Panel:
+    logged = alerts.read_log(connection, system, None, *window, limit=MOST_LOGGED + 1)[::-1]
+
+    def linked(day: date, alert: AlertRecord) -> Cell:
+        link = view.link(page=None, system=system, estimator=alert.estimator or None, date=day)
+        return dated(day, link)
+
+    def everything() -> Sheet:
+        found = alerts.read_log(connection, system, None, *window)
+        return sheet_of(LOG_COLUMNS, ([getattr(a, name) for name in LOG_COLUMNS] for a in found))
+
+    rows = [
+        [
+            linked(alert.started, alert),
+            linked(alert.ended, alert)
+            if alert.ended
+            else Cell("firing", str(date.max), tone="bad"),
+            Cell(alert.rule),
+            Cell(alert.severity, tone="bad" if alert.severity == "critical" else "warn"),
+            Cell("\n".join(filter(None, [alert.message, alert.escalation, alert.resolution]))),
+        ]
+        for alert in logged[:MOST_LOGGED]
+    ]
+    heads = ["Started", "Ended", "Rule", "Severity", Column("Explanation", "prose")]
+    note = "What was said at the time, by data date. Revised data never rewrites it."
+    if len(logged) > MOST_LOGGED:
+        note += f" These are the newest {MOST_LOGGED}; the download has them all."
+    body = table(heads, rows, "No alert in this period.")
+    return Panel("log", "Alert log", note, body, sheet=everything)
+
+
+def _rules(connection: Connection, view: View, rules: Sequence[RuleRecord]) -> Panel:
+    heads = ["Rule", "State", "Kind", "Estimator", Column("Latest", "number"), "Judged up to"]
+    rows = [
+        [
+            Cell(rule.name, link=view.link(rule=rule.name)),
+            Cell(rule.state, tone=STATES[rule.state])
+            if rule.judged_until
+            else Cell("waiting", tone="muted"),
+            Cell(rule.kind),
+            Cell(rule.estimator),
+            number(rule.value, places=1 if rule.kind == "threshold" else 2),
+            dated(rule.judged_until),
+        ]
+        for rule in rules
+    ]
+    remarks = [Remark("bad", f"{r.name}: {words.sentence(r.problem)}") for r in rules if r.problem]
+    remarks += [
+        Remark("warn", f"{words.plural(waiting, 'message')} not yet delivered to {target}.")
+        for target, waiting in alerts.undelivered(connection).items()
+    ]
+    body = part("remarks", remarks) + table(heads, rows, "No rule watches this system.")
+    return Panel("rules", "Rules", body=body)

@@ -1,0 +1,197 @@
+"""Where the data came from, what was left out or revised, and how far the estimates have got."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import Connection
+
+from monitor.dashboard import freshness, words
+from monitor.dashboard.panel import Cell, Column, Panel, Remark, count, dated, part, sheet_of, table
+from monitor.dashboard.view import View
+from storage import counters, screens, status
+from storage.status import SourceStatus, Status
+
+MOST_LISTED = 100
+
+
+def build(connection: Connection, view: View) -> Iterator[Panel]:
+    state = status.read(connection)
+    revised = {c.subject: c.value for c in counters.read(connection) if c.name == "revisions"}
+    yield _sources(view, state, revised)
+    yield _progress(state)
+    yield _listing(
+        "flags",
+        "Flagged dates",
+        f"Dates with no result or a doubtful one: each estimator’s newest {MOST_LISTED}.",
+        ["System", "Estimator", "Date", "Flag", Column("Cause", "prose")],
+        [
+            (system.system.name, each.model.estimator, day, words.slug(flag), detail)
+            for system in state.systems
+            for each in system.models
+            if each.flagged
+            for day, flag, detail in screens.latest_flags(connection, each.model.id, MOST_LISTED)
+        ],
+        "No date is flagged.",
+    )
+    yield _listing(
+        "dropped",
+        "Rows left out of sources",
+        "Rows that were read but could not be used.",
+        ["Source", "Series", "Reason", Column("Rows", "number"), "First", "Last"],
+        [
+            (source, series or "all", words.slug(reason), int(rows), *span)
+            for source, series, reason, rows, *span in screens.dropped_rows(connection)
+        ],
+        "No row was left out.",
+    )
+    yield _listing(
+        "gaps",
+        "Gaps in systems",
+        "Dates on which a series had no usable value, so that the date was dropped or the last "
+        "value carried.",
+        ["System", "Series", "Reason", "Action", Column("Dates", "number"), "First", "Last"],
+        [
+            (system.system.name, series, words.slug(reason), *rest)
+            for system in state.systems
+            if system.dropped_dates or system.carried_values
+            for series, reason, *rest in screens.panel_gaps(
+                connection, system.models[0].model.panel_id
+            )
+        ],
+        "Every series has a value on every date.",
+    )
+    yield _listing(
+        "revisions",
+        "Revisions",
+        f"Values that changed after they were stored: each source’s latest {MOST_LISTED}. "
+        "Estimates that used them are recomputed.",
+        [
+            "Learned",
+            "Source",
+            "Series",
+            "Date",
+            Column("Before", "number"),
+            Column("After", "number"),
+        ],
+        [
+            revision
+            for each in state.sources
+            if each.source.name in revised
+            for revision in screens.latest_revisions(connection, each.source.name, MOST_LISTED)
+        ],
+        "No value has been revised.",
+    )
+    yield _listing(
+        "series",
+        "Series",
+        "A series has stopped when it has fallen too far behind the others.",
+        ["Source", "Series", "Frequency", "First", "Last", "Stopped"],
+        [
+            (s.source, s.name, s.frequency, s.first_date, s.last_date, s.stopped_on)
+            for each in state.sources
+            for s in each.series
+        ],
+        "No series has been read yet.",
+    )
+
+
+def _sources(view: View, state: Status, revised: dict[str, int]) -> Panel:
+    def pulled(at: datetime | None) -> Cell:
+        if at is None or view.replay:
+            return _cell(at)
+        return Cell(f"{words.moment(at)} ({words.ago(at, view.now)})", at.timestamp())
+
+    heads = ["Source", "State", "Kind", Column("Series", "number"), "Newest data", "Last good pull"]
+    rows = [
+        [
+            Cell(each.source.name),
+            _state(view, each),
+            Cell(each.source.kind),
+            count(len(each.series)),
+            dated(each.newest_data),
+            pulled(each.source.succeeded_at),
+            count(revised.get(each.source.name, 0)),
+        ]
+        for each in state.sources
+    ]
+    errors = [
+        Remark(
+            "bad", f"{s.name} failed on {words.moment(s.attempted_at)}: {words.sentence(s.error)}"
+        )
+        for s in (each.source for each in state.sources)
+        if s.error and s.attempted_at
+    ]
+    listed = table([*heads, Column("Revisions", "number")], rows, "No source is configured.")
+    return Panel("sources", "Sources", body=part("remarks", errors) + listed)
+
+
+def _state(view: View, each: SourceStatus) -> Cell:
+    if each.source.error:
+        return Cell("failing", tone="bad")
+    if each.newest_data is None:
+        return Cell("no data yet", tone="muted")
+    if stopped := sum(series.stopped_on is not None for series in each.series):
+        return Cell(f"{stopped} stopped", tone="warn")
+    if freshness.is_stale(view, each):
+        return Cell("stale", tone="warn")
+    return Cell("ok", tone="good")
+
+
+def _progress(state: Status) -> Panel:
+    def done(estimated: int, queued: int) -> Cell:
+        share = estimated / (estimated + queued or 1)
+        return Cell(f"{int(100 * share)}%", share, bar=share)
+
+    numbers = [Column(label, "number") for label in ("Backfill", "Dates done", "To go", "Flagged")]
+    rows = [
+        [
+            Cell(system.system.name),
+            Cell(each.model.estimator),
+            Cell(each.model.kind),
+            dated(each.newest_estimate),
+            done(each.estimated, each.queued),
+            count(each.estimated),
+            count(each.queued),
+            count(sum(each.flagged.values())),
+        ]
+        for system in state.systems
+        for each in system.models
+    ]
+    remarks = []
+    for record in (system.system for system in state.systems):
+        if record.problem:
+            remarks.append(Remark("bad", f"{record.name}: {words.sentence(record.problem)}"))
+        if record.waiting_for:
+            text = f"{record.name} is waiting for {words.sentence(record.waiting_for)}"
+            remarks.append(Remark("muted", text))
+    heads = ["System", "Estimator", "Kind", "Newest estimate", *numbers]
+    body = part("remarks", remarks) + table(heads, rows, "Nothing is being estimated yet.")
+    return Panel("progress", "Estimates", "A backfill does the newest dates first.", body)
+
+
+def _listing(
+    key: str,
+    title: str,
+    note: str,
+    heads: Sequence[Column | str],
+    rows: Sequence[Sequence[Any]],
+    empty: str,
+) -> Panel:
+    names = [(head if isinstance(head, str) else head.label).lower() for head in heads]
+    body = table(heads, ([_cell(value) for value in row] for row in rows), empty)
+    return Panel(key, title, note, body, sheet=(lambda: sheet_of(names, rows)) if rows else None)
+
+
+def _cell(value: object) -> Cell:
+    match value:
+        case datetime():
+            return Cell(words.moment(value), value.timestamp())
+        case date() | None:
+            return dated(value)
+        case int():
+            return count(value)
+        case float():
+            return Cell(f"{value:.8g}", value)
+        case _:
+            return Cell(str(value))

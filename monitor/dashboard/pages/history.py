@@ -1,0 +1,185 @@
+"""Total connectedness over time: by band, stacked, as a heat map, and by estimator."""
+
+from collections.abc import Iterator, Mapping
+from itertools import count, takewhile
+
+import numpy as np
+from sqlalchemy import Connection
+
+from monitor.dashboard import palette, words
+from monitor.dashboard.charts import timeline
+from monitor.dashboard.charts.style import Trace
+from monitor.dashboard.headline import SIGNIFICANT_WALD
+from monitor.dashboard.panel import NothingToShow, Panel, Sheet
+from monitor.dashboard.subject import (
+    ALL,
+    Band,
+    History,
+    Subject,
+    Window,
+    choose_band,
+    choose_subject,
+    choose_window,
+    dated_sheet,
+    resolve_day,
+)
+from monitor.dashboard.view import View
+from storage import alerts, estimates, screens
+
+Totals = Mapping[Band, History]
+"""ALL and then each band, on the same dates."""
+
+
+def build(connection: Connection, view: View) -> Iterator[Panel]:
+    subject = choose_subject(connection, view)
+    siblings = subject.siblings()
+    compared = choose_band(view, subject, "Compare estimators on") if len(siblings) > 1 else ALL
+    window = choose_window(view, subject, resolve_day(view, subject, None), "all")
+    totals = {band: subject.history(window, band) for band in (ALL, *subject.bands)}
+    if not totals[ALL].dates:
+        raise NothingToShow(
+            "No estimates in this window", "Choose a period above to leave the zoom."
+        )
+    by_band = [(band, totals[band]) for band in subject.bands]
+    layers = [timeline.layer(h.dates, h.value, band.label, band.colour) for band, h in by_band]
+
+    yield _bands(subject, totals, window)
+    yield Panel(
+        "stack",
+        "The total, stacked by band",
+        "The bands add up to the total. The most persistent lies at the bottom.",
+        figure=timeline.chart(layers[::-1], window, 250),
+        sheet=lambda: sheet(totals),
+    )
+    yield Panel(
+        "spectrum",
+        "Time and frequency",
+        "Each band’s part of the total on one colour scale. More bands give a finer picture.",
+        figure=timeline.spectrum(by_band, window),
+        sheet=lambda: sheet(totals),
+    )
+    if len(siblings) > 1:
+        others = {each.model.estimator: each for each in siblings if each.model != subject.model}
+        histories = {name: each.history(window, compared) for name, each in others.items()}
+        yield _estimators({subject.model.estimator: totals[compared]} | histories, compared, window)
+    for each in siblings:
+        yield from _regimes(each, window)
+
+
+def traces(subject: Subject, totals: Totals, window: Window) -> list[Trace]:
+    """Each total with its interval, the noise floor if there is one, and where alerts began."""
+    drawn = [
+        trace
+        for band, history in totals.items()
+        for trace in timeline.estimate(history, band.label, band.colour)
+    ]
+    if noise := subject.companion("floor"):
+        floor = noise.history(window)
+        drawn.append(timeline.line(floor.dates, floor.value, "Noise floor", ALL.colour, "dot"))
+    heights = {band.name: history.value for band, history in totals.items()}
+    rows = {day: row for row, day in enumerate(totals[ALL].dates)}
+    began = [
+        (
+            a.started,
+            heights.get(a.band, heights["all"])[rows[a.started]],
+            f"{a.rule} ({a.severity})",
+        )
+        for a in alerts.read_log(subject.connection, subject.name, subject.model.estimator, *window)
+        if a.started in rows
+    ]
+    return [*drawn, timeline.marks(began)] if began else drawn
+
+
+def note_on(totals: Totals) -> str:
+    shaded = not np.isnan(totals[ALL].lower).all()
+    return ALL.definition + (" Shading is the 95% interval." if shaded else "")
+
+
+def sheet(totals: Totals, measure: str = "total") -> Sheet:
+    """One row for each date; a measure's interval follows it if it has one."""
+    columns: dict[str, list[object]] = {"date": list(totals[ALL].dates)}
+    for band, history in totals.items():
+        columns[f"{measure}_{band.name}"] = history.value.tolist()
+        if not np.isnan(history.lower).all():
+            columns[f"lower_{band.name}"] = history.lower.tolist()
+            columns[f"upper_{band.name}"] = history.upper.tolist()
+    return columns
+
+
+def _bands(subject: Subject, totals: Totals, window: Window) -> Panel:
+    drawn, note = traces(subject, totals, window), note_on(totals)
+    dates, first, last = totals[ALL].dates, subject.bands[0], subject.bands[-1]
+    wald = screens.statistic(subject.connection, subject.model.id, "dominance_wald", *window)
+    if wald:
+        differ = np.array([wald.get(day, 0) > SIGNIFICANT_WALD for day in dates])
+        gap = totals[last].value - totals[first].value
+        for band, ahead in ((first, gap < 0), (last, gap > 0)):
+            drawn.append(
+                timeline.strip(dates, differ & ahead, f"{band.label} dominates", band.colour)
+            )
+        note += (
+            f" The strip beneath is coloured where {first.name} and {last.name} differ "
+            "significantly (5% level), in the colour of the larger."
+        )
+
+    def with_test() -> Sheet:
+        tested = {"dominance_wald": [wald.get(day) for day in dates]} if wald else {}
+        return {**sheet(totals), **tested}
+
+    spans = "; ".join(f"{band.name}: {band.span}" for band in subject.bands)
+    return Panel(
+        "bands",
+        "Connectedness by band",
+        f"{note} Bands split it by how long a shock plays out ({spans}).",
+        figure=timeline.chart(drawn, window, 420, rangemode="tozero"),
+        sheet=with_test,
+    )
+
+
+def _estimators(histories: Mapping[str, History], band: Band, window: Window) -> Panel:
+    """The page's own estimator comes first, in the band's colour."""
+    lines = [
+        timeline.line(
+            history.dates, history.value, name, palette.other(i - 1) if i else band.colour
+        )
+        for i, (name, history) in enumerate(histories.items())
+    ]
+    return Panel(
+        "estimators",
+        "Estimators side by side",
+        f"Connectedness in {band.phrase}. A move that {words.listed(list(histories))} share "
+        "is less likely to be the work of one model.",
+        figure=timeline.chart(lines, window, 280),
+        sheet=lambda: dated_sheet(
+            {f"total_{band.name}_{name}": h for name, h in histories.items()}
+        ),
+    )
+
+
+def _regimes(subject: Subject, window: Window) -> Iterator[Panel]:
+    connection, model, newest = subject.connection, subject.model, subject.newest(window.end)
+    if newest is None:
+        return
+    known = estimates.read_statistics(connection, model.id, newest, newest).get(newest, {})
+    names = list(takewhile(known.__contains__, (f"regime_{number}" for number in count(1))))
+    if not names:
+        return
+    dates = screens.calendar(connection, model.panel_id, *window)
+    stored = {name: screens.statistic(connection, model.id, name, *window) for name in names}
+    percent = {
+        name: 100 * np.array([by_day.get(day) for day in dates], np.float64)
+        for name, by_day in stored.items()
+    }
+    labels = [f"Regime {number}" for number in range(1, len(names) + 1)]
+    labels[0] += " (calmest)"
+    layers = [
+        timeline.layer(dates, percent[name], label, palette.other(i))
+        for i, (name, label) in enumerate(zip(names, labels, strict=True))
+    ]
+    yield Panel(
+        f"regimes-{model.position}",
+        f"Regime probabilities: {model.estimator}",
+        "The chance of being in each regime, given the data up to that date.",
+        figure=timeline.chart(layers[::-1], window, 220, range=[0, 100]),
+        sheet=lambda: {"date": dates} | {name: percent[name].tolist() for name in names},
+    )

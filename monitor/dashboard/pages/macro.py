@@ -1,0 +1,161 @@
+"""A mixed-frequency system against the same series at one frequency, each with its noise floor."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+from sqlalchemy import Connection
+
+from monitor.dashboard import palette, words
+from monitor.dashboard.charts import timeline
+from monitor.dashboard.panel import (
+    Cell,
+    Column,
+    NothingToShow,
+    Panel,
+    number,
+    part,
+    sheet_of,
+    table,
+)
+from monitor.dashboard.subject import (
+    TOTAL,
+    Band,
+    History,
+    Subject,
+    Window,
+    choose_band,
+    choose_day,
+    choose_estimator,
+    choose_system,
+    choose_window,
+    dated_sheet,
+    read_status,
+)
+from monitor.dashboard.view import View
+from storage.screens import Key
+
+ROLES = {
+    "main": "Mixed frequency",
+    "floor": "Mixed: noise floor",
+    "common": "Common frequency",
+    "common_floor": "Common: noise floor",
+}
+COLUMNS = {
+    "main": "mixed",
+    "floor": "mixed_floor",
+    "common": "common",
+    "common_floor": "common_floor",
+}
+
+Models = Mapping[str, Subject]
+"""By role."""
+
+
+def build(connection: Connection, view: View) -> Iterator[Panel]:
+    systems = read_status(connection).systems
+    mixed = [each for each in systems if each.system.frequency == "mixed"]
+    if not mixed:
+        raise NothingToShow(
+            "No system mixes frequencies",
+            "This page sets daily markets against monthly macro series. To use it, give a system "
+            'both kinds of source and frequency = "mixed".',
+        )
+    # Coming from another page's daily system is no mistake, so it gets no warning.
+    if view.parameters.get("system") in {e.system.name for e in systems if e not in mixed}:
+        view.forget("system")
+    subject = choose_estimator(connection, view, choose_system(view, mixed))
+    day = choose_day(view, subject)
+    band = choose_band(view, subject)
+    names = subject.model.names
+    monthly = [name for name, width in zip(names, subject.model.widths, strict=True) if width == 1]
+    name = view.choose("series", "Series", {name: name for name in names}, (monthly or names)[0])
+    window = choose_window(view, subject, day, "all")
+    companions = {role: subject.companion(role) for role in ROLES if role != "main"}
+    models = {"main": subject} | {role: each for role, each in companions.items() if each}
+
+    def over_time(key: Key, title: str, note: str, columns: int) -> Panel:
+        histories = {role: each.history(window, band, key) for role, each in models.items()}
+        return _over_time(key.measure, title, note, histories, band, window, columns)
+
+    yield over_time(
+        TOTAL,
+        f"Mixed against common frequency, {band.phrase}",
+        "Mixed keeps each month’s four weeks apart; common averages them into one. The noise "
+        "floor is what the same estimator reports on independent noise: only the part above it "
+        "is evidence.",
+        12,
+    )
+    yield _on_the_day(models, day, band)
+    yield over_time(Key("to", name), f"From {name} to the others", words.DEFINITIONS["to"], 6)
+    yield over_time(
+        Key("from", "", name), f"From the others to {name}", words.DEFINITIONS["from"], 6
+    )
+
+
+def _over_time(
+    key: str,
+    title: str,
+    note: str,
+    histories: Mapping[str, History],
+    band: Band,
+    window: Window,
+    columns: int,
+) -> Panel:
+    traces = [
+        timeline.line(
+            history.dates,
+            history.value,
+            ROLES[role],
+            palette.other(0) if role.startswith("common") else band.colour,
+            "dot" if role.endswith("floor") else "solid",
+        )
+        for role, history in histories.items()
+    ]
+    return Panel(
+        key,
+        title,
+        note,
+        figure=timeline.chart(traces, window, 360 if columns == 12 else 300, rangemode="tozero"),
+        sheet=lambda: dated_sheet({COLUMNS[role]: each for role, each in histories.items()}),
+        columns=columns,
+    )
+
+
+def _on_the_day(models: Models, day: date, band: Band) -> Panel:
+    stored = {role: each.measures(day, "total", "net") for role, each in models.items()}
+    keys = [TOTAL, *(Key("net", name) for name in models["main"].model.names)]
+
+    def value(role: str, key: Key) -> float | None:
+        found = stored.get(role, {}).get((key, band.name))
+        return None if found is None else found.value
+
+    def cells(key: Key, role: str, floor_role: str) -> list[Cell]:
+        result, floor, is_net = value(role, key), value(floor_role, key), key != TOTAL
+        excess = None if result is None or floor is None else result - floor
+        return [
+            number(result, signed=is_net),
+            number(floor, signed=is_net),
+            number(excess, signed=True),
+        ]
+
+    labels = ("Mixed", "Its floor", "Mixed less floor", "Common", "Its floor", "Common less floor")
+    rows = [
+        [
+            f"Net of {key.source}" if key.source else "Total",
+            *cells(key, "main", "floor"),
+            *cells(key, "common", "common_floor"),
+        ]
+        for key in keys
+    ]
+    return Panel(
+        "floors",
+        f"Against the noise floor · {words.day(day)}",
+        "Four weekly columns outweigh one monthly column even on pure noise, so a monthly series "
+        "looks like a receiver. Judge each figure by its distance from its floor.",
+        table(["Measure", *(Column(label, "number") for label in labels)], rows)
+        + part("terms", ["total", "net"]),
+        sheet=lambda: sheet_of(
+            ["date", "band", "measure", "series", *COLUMNS.values()],
+            ((day, band.name, *key[:2], *(value(role, key) for role in ROLES)) for key in keys),
+        ),
+    )

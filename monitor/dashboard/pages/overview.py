@@ -1,0 +1,120 @@
+"""Every system at a glance, and the chosen one with its recent history and its drivers."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from sqlalchemy import Connection
+
+from monitor.dashboard import freshness, headline, words
+from monitor.dashboard.charts import bars, timeline
+from monitor.dashboard.pages import history
+from monitor.dashboard.panel import Cell, NothingToShow, Panel, Sheet, part, sheet_of
+from monitor.dashboard.subject import (
+    ALL,
+    Subject,
+    choose_estimator,
+    choose_system,
+    choose_window,
+    default_subject,
+    read_status,
+    resolve_day,
+)
+from monitor.dashboard.view import View
+from storage import alerts
+from storage.screens import Key
+from storage.status import Status, SystemStatus
+
+MOST_DRIVERS = 12
+MOST_ALERTS = 4
+CHART_HEIGHT = 330
+
+
+def build(connection: Connection, view: View) -> Iterator[Panel]:
+    state = read_status(connection)
+    chosen = choose_system(view, state.systems)
+    try:
+        yield from _in_full(view, state, choose_estimator(connection, view, chosen))
+    except NothingToShow as nothing:
+        yield nothing.panel
+    for system in state.systems:
+        if system is not chosen:
+            yield _in_brief(connection, view, state, system)
+
+
+def _in_full(view: View, state: Status, subject: Subject) -> Iterator[Panel]:
+    wanted = view.choose_date("date", "Date (empty: latest)")
+    day = resolve_day(view, subject, wanted)
+    window = choose_window(view, subject, day, "1y")
+    yield _summary(view, state, subject, day, "summary")
+    totals = {band: subject.history(window, band) for band in (ALL, *subject.bands)}
+    yield Panel(
+        "recent",
+        "Connectedness over time",
+        history.note_on(totals),
+        figure=timeline.chart(
+            history.traces(subject, totals, window), window, CHART_HEIGHT, rangemode="tozero"
+        ),
+        sheet=lambda: history.sheet(totals),
+        columns=8,
+    )
+    yield _drivers(subject, day)
+
+
+def _in_brief(connection: Connection, view: View, state: Status, system: SystemStatus) -> Panel:
+    key, wanted = f"other-{system.system.position}", view.read_date("date")
+    try:
+        subject = default_subject(connection, system)
+        day = subject.newest(wanted) or resolve_day(view, subject, wanted)
+    except NothingToShow as nothing:
+        return Panel(key, body=nothing.panel.body)
+    return _summary(view, state, subject, day, key)
+
+
+def _summary(view: View, state: Status, subject: Subject, day: date, key: str) -> Panel:
+    reading = headline.read(subject, day)
+    is_latest = day == subject.newest()
+    if is_latest:
+        firing = alerts.firing(subject.connection, subject.name)
+        age = freshness.badge(view, state, subject, day)
+    else:
+        logged = alerts.read_log(subject.connection, subject.name, start=day, end=day)
+        firing = [alert for alert in logged if alert.ended != day]
+        age = Cell("Past date · show latest", link=view.link(date=None), tone="warn")
+    firing.sort(key=lambda alert: (alert.severity == "critical", alert.started), reverse=True)
+    log = view.link(page="alerts", system=subject.name)
+    alarm = Cell("No alert firing", tone="good")
+    if firing:
+        alarm = Cell(f"{words.plural(len(firing), 'alert')} firing", link=log, tone="bad")
+    body = part(
+        "summary",
+        subject,
+        view.link(system=subject.name),
+        reading,
+        [age, alarm],
+        firing[:MOST_ALERTS],
+        freshness.remarks(view, state, subject, day, is_latest),
+    )
+    return Panel(key, body=body)
+
+
+def _drivers(subject: Subject, day: date) -> Panel:
+    stored = subject.measures(day, "net")
+    names = subject.model.names
+
+    def net(name: str, band: str) -> float:
+        return stored[Key("net", name), band].value
+
+    def sheet() -> Sheet:
+        bands = ["all", *subject.model.bands]
+        rows = ((day, name, *(net(name, band) for band in bands)) for name in names)
+        return sheet_of(["date", "series", *(f"net_{band}" for band in bands)], rows)
+
+    shown = [names[i] for i in bars.extremes([net(name, "all") for name in names], MOST_DRIVERS)]
+    sets = [
+        bars.Bars(b.label, [net(name, b.name) for name in shown], b.colour) for b in subject.bands
+    ]
+    note = "Net spillover in points: transmitters to the right, receivers to the left."
+    if len(shown) < len(names):
+        note += f" The {len(shown)} extremes of {len(names)}."
+    figure = bars.chart(shown, sets, "relative", CHART_HEIGHT)
+    return Panel("drivers", "Who is driving it", note, figure=figure, sheet=sheet, columns=4)

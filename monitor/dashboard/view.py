@@ -1,0 +1,105 @@
+"""What a reader has chosen. It all lives in the address, so that any view is a link.
+
+A page asks the view for each choice that it needs. The view answers from the address, falls back
+on a default, and notes the control that Streamlit should then draw.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Literal
+from urllib.parse import urlencode
+
+EARLIEST, LATEST = date(1700, 1, 1), date(2200, 1, 1)
+
+DEPENDENT = {
+    "system": ("estimator", "band", "series", "rule", "cutoff"),
+    "estimator": ("band",),
+    "period": ("from", "to"),
+    "date": ("from", "to"),
+}
+"""The parameters that lose their meaning when another changes."""
+
+
+@dataclass(frozen=True)
+class Control:
+    kind: Literal["menu", "buttons", "date", "slider"]
+    parameter: str
+    label: str
+    value: str | date | int | None
+    options: Mapping[str, str] = field(default_factory=dict)
+    """Each value's label. Buttons render Markdown, so a user's names go in menus only."""
+
+
+@dataclass
+class View:
+    parameters: Mapping[str, str]
+    now: datetime
+    replay: bool = False
+    """In a replay, data is not old just because the wall clock says so."""
+    served: bool = True
+    """False in a report, which has no server to link to."""
+    controls: list[Control] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """What the address asked for that could not be given."""
+
+    def choose(
+        self,
+        parameter: str,
+        label: str,
+        options: Mapping[str, str],
+        default: str | None = None,
+        kind: Literal["menu", "buttons"] = "menu",
+    ) -> str:
+        """One of `options`: the one in the address, else `default`, else the first."""
+        fallback = next(iter(options)) if default is None else default
+        value = self.parameters.get(parameter, fallback)
+        if value not in options:
+            self.warnings.append(
+                f"There is no {label.lower()} “{value}” here, so this is “{options[fallback]}”."
+            )
+            value = fallback
+        self.controls.append(Control(kind, parameter, label, value, options))
+        return value
+
+    def choose_date(self, parameter: str, label: str) -> date | None:
+        value = self.read_date(parameter)
+        self.controls.append(Control("date", parameter, label, value))
+        return value
+
+    def choose_percent(self, parameter: str, label: str, default: int) -> int:
+        text = self.parameters.get(parameter, str(default))
+        value = {str(percent): percent for percent in range(101)}.get(text)
+        if value is None:
+            self.warnings.append(f"“{text}” is not a whole number from 0 to 100, so it is ignored.")
+            value = default
+        self.controls.append(Control("slider", parameter, label, value))
+        return value
+
+    def read_date(self, parameter: str) -> date | None:
+        if not (text := self.parameters.get(parameter)):
+            return None
+        try:
+            return min(max(date.fromisoformat(text), EARLIEST), LATEST)
+        except ValueError:
+            self.warnings.append(f"“{text}” is not a date such as 2020-03-16, so it is ignored.")
+            return None
+
+    def forget(self, parameter: str) -> None:
+        self.parameters = changed(self.parameters, {parameter: None})
+
+    def link(self, **changes: str | date | None) -> str | None:
+        """The address of this view with some parameters set, or removed by None."""
+        return f"?{urlencode(changed(self.parameters, changes))}" if self.served else None
+
+
+def changed(parameters: Mapping[str, str], changes: Mapping[str, object]) -> dict[str, str]:
+    """The parameters after some changes, less those that depended on what changed."""
+    void = {
+        dependent
+        for name, value in changes.items()
+        if str(value) != parameters.get(name)
+        for dependent in DEPENDENT.get(name, ())
+    }
+    kept = {name: value for name, value in parameters.items() if name not in void}
+    return {name: str(value) for name, value in {**kept, **changes}.items() if value is not None}

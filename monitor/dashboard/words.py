@@ -1,0 +1,69 @@
+"""How numbers and dates are written, and what each measure means."""
+
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+
+DEFINITIONS = {
+    "total": "The share of the average series’ forecast variance that comes from the others.",
+    "to": "What its shocks add to the others’ forecast variance, summed; it can pass 100.",
+    "from": "The share of its own forecast variance that comes from the others.",
+    "net": "To minus from: above zero it transmits, below zero it receives.",
+    "pair": "The share of the target’s forecast variance that comes from shocks to the source.",
+    "group": "The share of the target group’s average forecast variance due to the source group.",
+    "within_groups": "The part of the total that stays among the members of a group.",
+    "between_groups": "The part of the total that crosses from one group to another.",
+    "floor": "What the same estimator reports on independent noise, where the truth is zero.",
+    "score": "The recent change over its calibrated threshold: above 1 is a significant shift.",
+}
+
+UNITS = {"daily": "day", "weekly": "week", "monthly": "month", "mixed": "month"}
+"""What one row of a system is."""
+
+
+def number(value: float, places: int = 1) -> str:
+    """With a real minus sign, and none on a value that rounds to zero."""
+    return f"{value:z,.{places}f}".replace("-", "−")
+
+
+def signed(value: float) -> str:
+    return ("+" if round(value, 1) > 0 else "") + number(value)
+
+
+def day(value: date) -> str:
+    return f"{value.day} {value:%b %Y}"
+
+
+def moment(value: datetime) -> str:
+    utc = value.astimezone(UTC)
+    return f"{day(utc)}, {utc:%H:%M} UTC"
+
+
+def plural(amount: float, noun: str) -> str:
+    return f"{amount:,g} {noun}" + ("" if amount == 1 else "s")
+
+
+def ago(then: datetime, now: datetime) -> str:
+    seconds = (now - then).total_seconds()
+    for unit, length in (("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if seconds >= length:
+            return f"{plural(seconds // length, unit)} ago"
+    return "just now"
+
+
+def ordinal(rank: int) -> str:
+    ending = "th" if 10 < rank % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
+    return f"{rank}{ending}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def slug(text: str) -> str:
+    """One of our own fixed names, such as `constant_series`, as words."""
+    return text.replace("_", " ")
+
+
+def sentence(text: str) -> str:
+    """A stored message with a full stop. Its first word may be a user's name, so keeps its case."""
+    return text if text.endswith((".", "?", "!")) else f"{text}."

@@ -1,0 +1,166 @@
+"""Reads for the dashboard. Each seeks by primary key and returns no more than a page shows."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Connection, Table, and_, case, func, select
+
+from storage.schema.alerts import alerts, outbox, rules
+from storage.schema.data import counters, dropped, observations, series, sources
+from storage.schema.results import (
+    estimates,
+    gaps,
+    measures,
+    models,
+    panel_rows,
+    statistics,
+    systems,
+)
+
+
+class Key(NamedTuple):
+    """One measure of a model; `source` and `target` are "" where they do not apply."""
+
+    measure: str
+    source: str = ""
+    target: str = ""
+
+
+class Standing(NamedTuple):
+    """Where a value stands among the values of a history."""
+
+    below: int
+    equal: int
+    size: int
+
+
+class Revision(NamedTuple):
+    learned_at: datetime
+    source: str
+    series: str
+    date: date
+    before: float
+    after: float
+
+
+def stamp(connection: Connection) -> list[tuple[Any, ...]]:
+    """A cheap summary that differs whenever a page would, bar the times of pulls."""
+    active = select(models.c.id).where(models.c.active)
+    queries = [
+        select(systems).order_by(systems.c.name),
+        select(counters).order_by(*counters.primary_key),
+        select(sources.c.name, sources.c.active, sources.c.error).order_by(sources.c.name),
+        select(series.c.last_date, series.c.stopped_on).order_by(series.c.id),
+        # `changed_from` moves when a panel does, and again when the rules store their signals.
+        active.add_columns(models.c.changed_from).order_by(models.c.id),
+        select(func.count(), func.max(estimates.c.computed_at)).where(
+            estimates.c.model_id.in_(active)
+        ),
+        select(rules).order_by(rules.c.name),
+        select(func.count(), func.count(alerts.c.ended), func.count(alerts.c.escalated)),
+        select(func.count()).where(outbox.c.sent_at.is_(None)),
+    ]
+    return [tuple(row) for query in queries for row in connection.execute(query)]
+
+
+def first_date(connection: Connection, model_id: int) -> date | None:
+    """The first date that has a result."""
+    query = select(measures.c.date).where(measures.c.model_id == model_id)
+    return connection.scalar(query.order_by(measures.c.date).limit(1))
+
+
+def calendar(connection: Connection, panel_id: int, start: date, end: date) -> list[date]:
+    """The dates of a panel's rows, whether or not they have an estimate."""
+    query = select(panel_rows.c.date).where(
+        panel_rows.c.panel_id == panel_id, panel_rows.c.date.between(start, end)
+    )
+    return list(connection.scalars(query.order_by(panel_rows.c.date)))
+
+
+def history(
+    connection: Connection, model_id: int, key: Key, band: str, start: date, end: date
+) -> Sequence[Sequence[Any]]:
+    """Rows of (date, value, lower, upper) for one measure in one band, oldest first."""
+    query = select(measures.c.date, measures.c.value, measures.c.lower, measures.c.upper)
+    query = query.where(*_one_measure(model_id, key, band, start, end))
+    return connection.execute(query.order_by(measures.c.date)).all()
+
+
+def standing(connection: Connection, model_id: int, band: str, day: date, value: float) -> Standing:
+    """How `value` ranks among a band's totals up to `day`. Later dates have no say."""
+    query = select(
+        func.count(case((measures.c.value < value, 1))),
+        func.count(case((measures.c.value == value, 1))),
+        func.count(),
+    ).where(*_one_measure(model_id, Key("total"), band, date.min, day))
+    return Standing(*connection.execute(query).one())
+
+
+def statistic(
+    connection: Connection, model_id: int, name: str, start: date, end: date
+) -> dict[date, float]:
+    query = select(statistics.c.date, statistics.c.value).where(
+        _on_dates(statistics, model_id, start, end), statistics.c.name == name
+    )
+    return {row[0]: row[1] for row in connection.execute(query)}
+
+
+def latest_flags(connection: Connection, model_id: int, limit: int) -> Sequence[Sequence[Any]]:
+    """Rows of (date, flag, detail), newest first."""
+    query = select(estimates.c.date, estimates.c.flag, estimates.c.detail).where(
+        estimates.c.model_id == model_id, estimates.c.flag.is_not(None)
+    )
+    return connection.execute(query.order_by(estimates.c.date.desc()).limit(limit)).all()
+
+
+def dropped_rows(connection: Connection) -> Sequence[Sequence[Any]]:
+    """Rows of (source, series, reason, rows, first date, last date) that sources left out."""
+    by = (dropped.c.source, dropped.c.series, dropped.c.reason)
+    query = (
+        select(*by, func.sum(dropped.c.rows), func.min(dropped.c.date), func.max(dropped.c.date))
+        .join_from(dropped, sources, dropped.c.source == sources.c.name)
+        .where(sources.c.active)
+    )
+    return connection.execute(query.group_by(*by).order_by(*by)).all()
+
+
+def panel_gaps(connection: Connection, panel_id: int) -> Sequence[Sequence[Any]]:
+    """Rows of (series, reason, action, dates, first date, last date) for values a panel lacked."""
+    by = (gaps.c.series, gaps.c.reason, gaps.c.action)
+    query = select(*by, func.count(), func.min(gaps.c.date), func.max(gaps.c.date))
+    query = query.where(gaps.c.panel_id == panel_id)
+    return connection.execute(query.group_by(*by).order_by(*by)).all()
+
+
+def latest_revisions(connection: Connection, source: str, limit: int) -> list[Revision]:
+    """The changes to values of a source that were already stored, the last learned first."""
+    new, old = observations, observations.alias("old")
+    replaced = and_(
+        old.c.series_id == new.c.series_id,
+        old.c.date == new.c.date,
+        old.c.version == new.c.version - 1,
+    )
+    query = (
+        select(new.c.learned_at, series.c.source, series.c.name, new.c.date)
+        .add_columns(old.c.value, new.c.value)
+        .select_from(series.join(new).join(old, replaced))
+        .where(series.c.source == source, new.c.version > 1)
+        .order_by(new.c.learned_at.desc(), new.c.date.desc(), series.c.name)
+    )
+    return [Revision(*row) for row in connection.execute(query.limit(limit))]
+
+
+def _on_dates(table: Table, model_id: int, start: date, end: date) -> ColumnElement[bool]:
+    """Naming the dates lets the primary key jump over the other rows of each."""
+    days = select(estimates.c.date).where(
+        estimates.c.model_id == model_id, estimates.c.date.between(start, end)
+    )
+    return and_(table.c.model_id == model_id, table.c.date.in_(days))
+
+
+def _one_measure(
+    model_id: int, key: Key, band: str, start: date, end: date
+) -> list[ColumnElement[bool]]:
+    labels = [measures.c[name] == value for name, value in key._asdict().items()]
+    return [_on_dates(measures, model_id, start, end), measures.c.band == band, *labels]
