@@ -3,46 +3,23 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import get_args
-
-from sqlalchemy import Connection
 
 from alerts import lifecycle, readings, stopped
 from alerts.logbook import Logbook
 from alerts.narrator import Narrator
 from alerts.notify import NotifySettings
-from alerts.rules import Rule, Shift
+from alerts.rules import Rule
 from monitor.estimators.model import Model
-from monitor.service.scoring import Progress, Scorer
+from monitor.service.scoring import Progress
+from monitor.service.survey import Finding, Survey
 from monitor.service.workers import Workers
-from monitor.shifts.calibration import Method, usual_method
 from storage import alerts, estimates, models
-from storage.alerts import AlertRecord, RuleRecord, Signal
+from storage.alerts import RuleRecord
 from storage.database import Database
 from storage.models import ModelRecord
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class _Finding:
-    """What one rule sees on some dates, before any of it is stored."""
-
-    rule: Rule
-    """With the method of calibration settled."""
-    readings: list[Signal]
-    problem: str | None = None
-
-
-@dataclass(frozen=True)
-class Backtest:
-    rule: str
-    alerts: list[AlertRecord]
-    judged: list[date]
-    """The dates on which the rule had something to judge."""
-    problem: str | None
 
 
 class Judge:
@@ -109,7 +86,7 @@ class Judge:
         if not (due or settled):
             return
 
-        survey = _Survey(self._database, record, model, self._workers, True, progress)
+        survey = Survey(self._database, record, model, self._workers, True, progress)
         findings, faults = [], {}
         for stored in due:
             try:
@@ -119,7 +96,9 @@ class Judge:
                 faults[stored.name] = str(error)
         with self._logbook() as logbook:
             for stored, finding in findings:
-                narrator = self._narrator(logbook.connection, stored.name, finding, record, model)
+                narrator = survey.narrator(
+                    logbook.connection, stored.name, finding, self._dashboard_url
+                )
                 _apply(logbook, narrator, stored, finding, starts[stored.name], newest)
             for name, fault in faults.items():
                 alerts.update_rule(logbook.connection, name, problem=fault)
@@ -136,79 +115,12 @@ class Judge:
             with self._logbook() as logbook:
                 stopped.record(logbook, found)
 
-    def backtest(
-        self,
-        record: ModelRecord,
-        model: Model,
-        start: date = date.min,
-        end: date = date.max,
-        progress: Progress | None = None,
-    ) -> list[Backtest]:
-        """What each of the model's rules would have said between two dates. Nothing is written."""
-        survey = _Survey(self._database, record, model, self._workers, False, progress)
-        with self._database.read() as connection:
-            newest = estimates.newest(connection, record.id, end) or date.min
-        results = []
-        for name, rule in self._rules.items():
-            if (rule.system, rule.estimator) != (record.system, record.estimator):
-                continue
-            try:
-                finding = survey.read(rule, date.min, newest)
-            except readings.RuleError as error:
-                raise ValueError(f"alerts.{name}: {error}") from None
-            signals = lifecycle.advance(rule, None, finding.readings)
-            with self._database.read() as connection:
-                narrator = self._narrator(connection, name, finding, record, model)
-                said = [
-                    narrator.whole(episode)
-                    for episode in lifecycle.episodes(signals)
-                    if episode.resolved is None or episode.resolved.date >= start
-                ]
-            judged = [signal.date for signal in signals if signal.date >= start]
-            results.append(Backtest(name, said, judged, finding.problem))
-        return results
-
-    def _narrator(
-        self, connection: Connection, name: str, found: _Finding, record: ModelRecord, model: Model
-    ) -> Narrator:
-        frequency = model.spec.frequency
-        return Narrator(connection, name, found.rule, record, frequency, self._dashboard_url)
-
     @contextmanager
     def _logbook(self) -> Iterator[Logbook]:
         with self._database.write() as connection:
             logbook = Logbook(connection, self._notify, self._clock())
             yield logbook
         logbook.announce()
-
-
-class _Survey:
-    """Reads one model for any rule. Shift rules share their calibrations."""
-
-    def __init__(
-        self,
-        database: Database,
-        record: ModelRecord,
-        model: Model,
-        workers: Workers,
-        store: bool,
-        progress: Progress | None,
-    ) -> None:
-        self._database = database
-        self._record = record
-        self._usual = usual_method(model, sum(record.widths))
-        self._scorers = {
-            method: Scorer(database, record, model, method, workers, store, progress)
-            for method in get_args(Method)
-        }
-
-    def read(self, rule: Rule, start: date, end: date) -> _Finding:
-        if isinstance(rule, Shift):
-            method = self._usual if rule.calibration == "auto" else rule.calibration
-            settled = rule.model_copy(update={"calibration": method})
-            return _Finding(settled, *self._scorers[method].score(rule, start, end))
-        with self._database.read() as connection:
-            return _Finding(rule, readings.read(connection, rule, self._record, start, end))
 
 
 def _first_unseen(stored: RuleRecord, record: ModelRecord, changed: date | None) -> date:
@@ -222,7 +134,7 @@ def _apply(
     logbook: Logbook,
     narrator: Narrator,
     stored: RuleRecord,
-    finding: _Finding,
+    finding: Finding,
     start: date,
     newest: date,
 ) -> None:

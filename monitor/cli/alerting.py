@@ -1,0 +1,188 @@
+"""`backtest`, `notify-test` and `compare`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from datetime import date
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli import options
+from monitor.cli.options import (
+    DEFAULT_CONFIG,
+    ConfigFile,
+    EstimatorName,
+    Format,
+    From,
+    OutputFormat,
+    SystemName,
+    To,
+)
+from monitor.cli.terminal import FAILED, fail, note, progress
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+    from monitor.estimators.panel import Panel
+    from monitor.service.backtesting import Backtest
+    from monitor.shifts.comparison import Comparison
+    from storage.models import ModelRecord
+
+Day = Annotated[date, typer.Argument(parser=options.parse_date, metavar="DATE")]
+
+
+def backtest(
+    config: ConfigFile = DEFAULT_CONFIG,
+    system: Annotated[str | None, typer.Option(help="Default: every system.")] = None,
+    rule: Annotated[str | None, typer.Option(help="Default: every rule.")] = None,
+    start: From = None,
+    end: To = None,
+    output: OutputFormat = Format.text,
+) -> None:
+    """What the configured rules would have fired over history. Stores and sends nothing."""
+    import polars as pl
+
+    from alerts.readings import RuleError
+    from monitor.service import backtesting, exports
+    from monitor.service.config import load
+    from monitor.service.config_file import suggest
+    from monitor.service.survey import Survey
+    from monitor.service.workers import Processes
+    from storage import models
+
+    span, settings = options.span(start, end), load(config)
+    for key, name, known in (("system", system, settings.systems), ("rule", rule, settings.rules)):
+        if name is not None and name not in known:
+            fail(f"unknown {key} {name!r}{suggest(name, known)}")
+    rules = {
+        name: each
+        for name, each in settings.rules.items()
+        if system in (None, each.system) and rule in (None, name)
+    }
+    if not rules:
+        fail("there is no rule to try: add or enable an [alerts.NAME] table")
+    results: list[Backtest] = []
+    workers = Processes(settings.cores)
+    with options.reader(config) as database, progress() as shown:
+        for subject in dict.fromkeys((each.system, each.estimator) for each in rules.values()):
+            with database.read() as connection:
+                record = options.stored_model(connection, *subject)
+                if queued := models.count_due(connection, record.id, span[1]):
+                    note(f"{record.system}: leaving out {queued:,} dates that are still queued")
+            model = options.configured_model(settings, record)
+            calibrating = partial(shown, f"{record.system} calibrations")
+            survey = Survey(database, record, model, workers, False, calibrating)
+            try:
+                results += backtesting.backtest(survey, rules, *span)
+            except RuleError as error:
+                fail(error)
+            finally:
+                workers.rest()
+    for result in results:
+        if result.problem:
+            note(f"alerts.{result.rule}: {result.problem}")
+    if output is Format.csv:
+        said = [alert for result in results for alert in result.alerts]
+        said.sort(key=lambda alert: (alert.started, alert.rule))
+        rows = [[getattr(alert, column) for column in exports.ALERTS] for alert in said]
+        exports.write([pl.DataFrame(rows, exports.ALERTS, orient="row")], sys.stdout.buffer)
+    else:
+        print("\n\n".join("\n".join(_backtest_lines(result)) for result in results))
+
+
+def notify_test(config: ConfigFile = DEFAULT_CONFIG) -> None:
+    """Send a test message to every URL in the notify table."""
+    from alerts.sending import TEST, send
+    from monitor.service.config import load
+
+    targets = load(config).notify.targets
+    if not targets:
+        fail('there is nowhere to send to: add urls = ["..."] under [notify]')
+    errors = []
+    for target in targets:
+        errors.append(send(target, TEST))
+        print(f"{target.label}: {f'failed: {errors[-1]}' if errors[-1] else 'sent'}")
+    if any(errors):
+        raise typer.Exit(FAILED)
+
+
+def compare(
+    first: Day,
+    second: Day,
+    config: ConfigFile = DEFAULT_CONFIG,
+    system: SystemName = None,
+    estimator: EstimatorName = None,
+    output: OutputFormat = Format.text,
+) -> None:
+    """Test whether connectedness differs between two dates."""
+    from monitor.service.config import load
+    from monitor.shifts import comparison
+
+    settings = load(config)
+    with options.reader(config) as database, database.read() as connection:
+        record = options.stored_model(connection, system, estimator)
+        model = options.configured_model(settings, record)
+        windows = [_window(connection, record, day) for day in (first, second)]
+    result = comparison.compare(model, windows[0], windows[1], settings.cores)
+    if result.warning:
+        note(f"Warning: {result.warning}")
+    if output is Format.csv:
+        import polars as pl
+
+        from monitor.service import exports
+
+        dates = {"first_date": result.first, "second_date": result.second}
+        frame = pl.DataFrame([dates | asdict(each) for each in result.differences])
+        exports.write([frame], sys.stdout.buffer)
+    else:
+        print("\n".join(_comparison_lines(result)))
+
+
+def _backtest_lines(result: Backtest) -> Iterator[str]:
+    from alerts.wording import counted
+
+    if not result.judged:
+        yield f"{result.rule}: no date to judge"
+        return
+    first, last = result.judged[0], result.judged[-1]
+    years = (last - first).days / 365.25
+    rate = f", {len(result.alerts) / years:.2f} a year" if years >= 1 else ""
+    yield f"{result.rule}: {counted(len(result.alerts), 'alert')} from {first} to {last}{rate}"
+    for alert in result.alerts:
+        ended = str(alert.ended or "firing")
+        yield f"  {alert.started}  {ended:<10}  {alert.severity:<8}  {alert.message}"
+
+
+def _window(connection: Connection, record: ModelRecord, day: date) -> Panel:
+    """The rows behind the last estimate on or before `day`."""
+    from monitor.estimators.panel import Panel
+    from storage import estimates, panels
+
+    found = estimates.newest(connection, record.id, day)
+    if found is None:
+        known = estimates.dates(connection, record.id)
+        cure = f"the first is on {known[0]}" if known else "run `spillwatch update` first"
+        fail(f"there is no estimate on or before {day}: {cure}")
+    if found != day:
+        note(f"There is no estimate on {day}; using the last one before it, {found}")
+    rows = panels.read(connection, record.panel_id, found, found, record.reach - 1)
+    return Panel(*rows, tuple(record.names), tuple(record.widths))
+
+
+def _comparison_lines(result: Comparison) -> Iterator[str]:
+    width = max(len("band"), *(len(each.band) for each in result.differences))
+    yield (
+        f"{'band':<{width}}  {result.first}  {result.second}  difference      95% interval"
+        "     Wald  p-value  Pr(rise)"
+    )
+    for each in result.differences:
+        interval = f"{each.lower:+.1f} to {each.upper:+.1f}"
+        yield (
+            f"{each.band:<{width}}  {each.first:10.2f}  {each.second:10.2f}  "
+            f"{each.difference:+10.2f}  {interval:>16}  {each.wald:7.2f}  {each.p_value:7.4f}  "
+            f"{each.probability:8.3f}"
+        )
