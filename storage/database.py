@@ -27,6 +27,7 @@ class Database:
         self._backend = backend_for(url)
         self.name = self._backend.name
         """Where the database is, without its password."""
+        self.backup_suffix = self._backend.backup_suffix
         self._resources = ExitStack()
         self._reads = self._backend.reader()
         self._resources.callback(self._reads.dispose)
@@ -37,7 +38,7 @@ class Database:
         """Open for reading. A database of an earlier release is brought up to date first."""
         database = cls(url)
         with database._closed_on_error():
-            version = database._version()
+            version = database.version()
             if version is None:
                 raise StorageError(
                     f"nothing is stored in {database.name} yet: "
@@ -52,7 +53,7 @@ class Database:
         """Take the writer's lock, then create or migrate the schema."""
         database = cls(url)
         with database._closed_on_error():
-            database._version()  # A newer database is refused before anything can touch it.
+            database.version()  # A newer database is refused before anything can touch it.
             database._writes = database._resources.enter_context(database._backend.writer())
             database._migrate()
         return database
@@ -70,6 +71,19 @@ class Database:
             raise StorageError(f"{self.name} is open for reading only")
         with self._explained(), self._writes.begin() as connection:
             yield connection
+
+    def version(self) -> str | None:
+        """The schema version; None if there is none yet. A newer one is an error."""
+        if not self._backend.exists():
+            return None
+        with self.read() as connection:
+            version = migrations.version_of(connection)
+        if version is not None and version not in migrations.known():
+            raise StorageError(
+                f"{self.name} has schema version {version}, from a newer spillwatch; this one "
+                f"reads up to {migrations.head()}. It was left untouched: upgrade spillwatch"
+            )
+        return version
 
     def backup(self, target: Path) -> None:
         """Write a snapshot to `target`, which appears only once it is whole."""
@@ -90,20 +104,8 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _version(self) -> str | None:
-        if not self._backend.exists():
-            return None
-        with self.read() as connection:
-            version = migrations.version_of(connection)
-        if version is not None and version not in migrations.known():
-            raise StorageError(
-                f"{self.name} has schema version {version}, from a newer spillwatch; this one "
-                f"reads up to {migrations.head()}. It was left untouched: upgrade spillwatch"
-            )
-        return version
-
     def _migrate(self) -> None:
-        version = self._version()
+        version = self.version()
         if version == migrations.head():
             return
         if version is not None and isinstance(self._backend, SQLite):

@@ -40,14 +40,22 @@ class Change(NamedTuple):
     revised: int = 0
 
 
-def list_series(connection: Connection, source: str | None = None) -> list[SeriesRecord]:
-    """The series of the active sources, or of one, each source's in its own order."""
+def list_series(
+    connection: Connection, source: str | None = None, *, retired: bool = False
+) -> list[SeriesRecord]:
+    """The series of one source or of all, each source's in its own order.
+
+    `retired` adds the sources that the configuration no longer has.
+    """
     query = (
         select(*(series.c[field.name] for field in fields(SeriesRecord)))
         .join_from(series, sources, OF_CURRENT_MEASURE)
-        .where(sources.c.active if source is None else sources.c.name == source)
         .order_by(series.c.source, series.c.position, series.c.id)
     )
+    if source is not None:
+        query = query.where(sources.c.name == source)
+    if not retired:
+        query = query.where(sources.c.active)
     return [SeriesRecord(*row) for row in connection.execute(query)]
 
 
@@ -65,6 +73,19 @@ def read(
         np.array([row[0] for row in rows], "datetime64[D]"),
         np.array([row[1] for row in rows], np.float64),
     )
+
+
+def history(
+    connection: Connection, series_id: int, start: date, end: date
+) -> list[tuple[date, float, int, datetime, datetime | None]]:
+    """Every version of one series: date, value, version, when learned and when superseded."""
+    names = ("date", "value", "version", "learned_at", "superseded_at")
+    rows = connection.execute(
+        select(*(observations.c[name] for name in names))
+        .where(observations.c.series_id == series_id, observations.c.date.between(start, end))
+        .order_by(observations.c.date, observations.c.version)
+    )
+    return [tuple(row) for row in rows]
 
 
 def store(

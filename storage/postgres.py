@@ -23,6 +23,8 @@ _NOTICE_DEAD_SERVER = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_t
 class Postgres:
     """A database on a server, reached through psycopg."""
 
+    backup_suffix = ".dump"
+
     def __init__(self, url: URL) -> None:
         self.url = url.set(drivername="postgresql+psycopg")
         self._plain = URL.create("postgresql", url.username, None, url.host, url.port, url.database)

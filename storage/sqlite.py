@@ -24,6 +24,8 @@ _WRITER = [
 class SQLite:
     """A file in WAL mode, so that readers and the writer never wait for each other."""
 
+    backup_suffix = ".db"
+
     def __init__(self, url: URL) -> None:
         if not url.database or url.database == ":memory:":
             raise StorageError("an SQLite database needs a file, as in sqlite:///spillwatch.db")

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.databases import PostgresServer
+from tests.support.project import Project
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -31,6 +32,12 @@ def database_url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'spillwatch.db'}"
     return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A user's folder with an SQLite database."""
+    return Project(tmp_path)
 
 
 def _forbid_skip(report):

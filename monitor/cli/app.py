@@ -1,0 +1,38 @@
+"""The `spillwatch` command and its table of subcommands."""
+
+from typing import Annotated
+
+import typer
+
+from monitor.cli import alerting, analysis, demo, export, serve, setup, status, table, upkeep
+from monitor.cli.terminal import plainly
+
+COMMANDS = {
+    "Start": [demo.demo, setup.init, setup.check],
+    "Run": [serve.run, serve.update, serve.dashboard],
+    "Read": [status.status, export.export, export.report],
+    "Analyse": [table.table, alerting.compare, analysis.drivers, analysis.tune, alerting.backtest],
+    "Maintain": [alerting.notify_test, upkeep.backup, upkeep.prune],
+}
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for panel, commands in COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(plainly(command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"spillwatch {version('spillwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def spillwatch(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Watch how strongly shocks spill across markets, and for how long."""

@@ -1,0 +1,46 @@
+"""`demo`."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli.serve import NoDashboard, serve, stop_on_signals
+
+if TYPE_CHECKING:
+    from monitor.service.daemon import Daemon
+
+
+def demo(
+    seconds_per_day: Annotated[float, typer.Option(min=0.05, help="The replay's pace.")] = 1.5,
+    no_dashboard: NoDashboard = False,
+) -> None:
+    """The whole service on packaged real data: watch the crash of March 2020 arrive."""
+    stop = stop_on_signals()
+    from monitor.service.config import Server, from_tables
+    from monitor.service.ports import this_or_free
+    from monitor.service.replay import BACKFILLED_TO, NOTICE, TABLES, Replay
+
+    usual = Server()
+    keys = ("metrics_port", "dashboard_port")
+    ports = {key: this_or_free(usual.host, getattr(usual, key)) for key in keys}
+    with TemporaryDirectory(prefix="spillwatch-demo-", ignore_cleanup_errors=True) as folder:
+        replay = Replay.backfilled(Path(folder))
+        config = from_tables(TABLES | {"server": ports}, replay.folder)
+        print(NOTICE, end="\n\n")
+        if not no_dashboard:
+            print(f"  Dashboard  {config.server.dashboard_link}")
+        print(f"  Metrics    {usual.address(ports['metrics_port'])}/metrics", end="\n\n")
+        print(f"The replay starts once history to {BACKFILLED_TO} is in. Ctrl-C stops.", flush=True)
+
+        def play(daemon: Daemon) -> None:
+            daemon.caught_up.wait()
+            for chatty in ("intake", "estimation"):
+                logging.getLogger(f"monitor.service.{chatty}").setLevel(logging.WARNING)
+            replay.play(seconds_per_day, stop)
+
+        serve(config, stop, with_dashboard=not no_dashboard, notice=NOTICE, beside=play)

@@ -1,0 +1,127 @@
+"""The options that commands share, and what they select."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast, get_args
+
+import typer
+
+from monitor.cli.terminal import FAILED, fail, note
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+    from ingest.source import Holds
+    from monitor.estimators.model import Model
+    from monitor.service.config import Config
+    from storage.database import Database
+    from storage.models import ModelRecord
+
+DEFAULT_CONFIG = Path("spillwatch.toml")
+
+
+class Format(StrEnum):
+    text = "text"
+    csv = "csv"
+
+
+def parse_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date such as 2020-03-16") from None
+
+
+def date_option(flag: str, help: str) -> Any:
+    return typer.Option(flag, parser=parse_date, metavar="DATE", help=help)
+
+
+ConfigFile = Annotated[Path, typer.Option("--config", "-c", help="The configuration file.")]
+SystemName = Annotated[str | None, typer.Option("--system", help="Needed if there are several.")]
+EstimatorName = Annotated[str | None, typer.Option("--estimator", help="Default: the first.")]
+From = Annotated[date | None, date_option("--from", "The first date.")]
+To = Annotated[date | None, date_option("--to", "The last date.")]
+OutputFormat = Annotated[Format, typer.Option("--format", help="For people or for programs.")]
+
+
+def span(start: date | None, end: date | None) -> tuple[date, date]:
+    if start and end and start > end:
+        fail(f"--from {start} lies after --to {end}")
+    return start or date.min, end or date.max
+
+
+def split(lists: Iterable[str] | None) -> list[str]:
+    """The names in an option that may be repeated and may hold commas."""
+    return [name.strip() for text in lists or () for name in text.split(",") if name.strip()]
+
+
+def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
+    """NAME=VALUE, for each text."""
+    parts = [text.partition("=") for text in texts]
+    for name, sign, _ in parts:
+        if not sign:
+            fail(f"{option} takes NAME=VALUE, not {name!r}")
+    return {name.strip(): value.strip() for name, _, value in parts}
+
+
+def holds(text: str | None) -> Holds | None:
+    from ingest.source import Holds
+    from monitor.service.config_file import suggest
+
+    if text is not None and text not in get_args(Holds):
+        fail(f"unknown --holds {text!r}{suggest(text, get_args(Holds))}")
+    return cast(Holds | None, text)
+
+
+def reader(config: Path) -> Database:
+    """The configured database, open for reading."""
+    from monitor.service.config_file import database_url
+    from storage.database import Database
+
+    return Database.reader(database_url(config))
+
+
+def stored_models(connection: Connection, system: str | None) -> list[ModelRecord]:
+    """The models of the system that --system names; there is at least one."""
+    from monitor.service.config_file import suggest
+    from storage import models, systems
+
+    known = {each.name: each for each in systems.read(connection)}
+    if system is None and len(known) != 1:
+        fail(f"choose one with --system: {', '.join(known)}" if known else "no system is stored")
+    system = system or next(iter(known))
+    if system not in known:
+        fail(f"unknown system {system!r}{suggest(system, known)}")
+    if not (records := models.active(connection, system)):
+        cause = known[system].problem or f"it is waiting for {known[system].waiting_for}"
+        fail(f"system {system} has no results: {cause}", FAILED)
+    return records
+
+
+def stored_model(connection: Connection, system: str | None, estimator: str | None) -> ModelRecord:
+    """The model that --system and --estimator name."""
+    from monitor.service.config_file import suggest
+
+    by_name = {each.estimator: each for each in stored_models(connection, system)}
+    if estimator is None:
+        estimator = next(iter(by_name))
+        if len(by_name) > 1:
+            note(f"Using estimator {estimator}; --estimator chooses among {', '.join(by_name)}")
+    if estimator not in by_name:
+        fail(f"unknown estimator {estimator!r}{suggest(estimator, by_name)}")
+    return by_name[estimator]
+
+
+def configured_model(config: Config, record: ModelRecord) -> Model:
+    """The settings behind a stored model, for a command that estimates on its panel."""
+    system = config.systems.get(record.system)
+    if record.role != "main":
+        fail(f"{record.estimator} is a companion result: name a configured estimator")
+    model = system.models.get(record.estimator) if system else None
+    if model is None or model.identity() != record.settings:
+        fail("the configuration has changed since the last run: run `spillwatch update` first")
+    return model

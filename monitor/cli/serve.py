@@ -1,0 +1,131 @@
+"""`run`, `update` and `dashboard`."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from datetime import date
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, date_option
+from monitor.cli.terminal import FAILED, WRONG_CALL, fail, progress
+
+if TYPE_CHECKING:
+    from monitor.service.child import Child
+    from monitor.service.config import Config, Server
+    from monitor.service.daemon import Daemon
+
+log = logging.getLogger(__name__)
+
+NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Serve the metrics only.")]
+
+
+def run(config: ConfigFile = DEFAULT_CONFIG, no_dashboard: NoDashboard = False) -> None:
+    """The daemon: catch up, follow the schedule, serve the metrics and the dashboard."""
+    stop = stop_on_signals()
+    from monitor.service.config import load
+
+    if serve(load(config), stop, with_dashboard=not no_dashboard).busy:
+        os._exit(0)
+
+
+def update(
+    config: ConfigFile = DEFAULT_CONFIG,
+    until: Annotated[date | None, date_option("--until", "Ignore data after this date.")] = None,
+) -> None:
+    """One cycle: ingest, estimate and alert. Then exit."""
+    from alerts.delivery import Courier
+    from monitor.service.config import load
+    from monitor.service.cycle import opened
+
+    settings = load(config)
+    with progress() as shown, opened(settings, shown) as cycle:
+        sources_failed, states = cycle.once(until or date.max)
+        Courier(cycle.database, settings.notify, cycle.clock).deliver()
+    for state in states:
+        if state.waiting_for and (state.short_of_rows or not state.jobs):
+            log.warning("System %s is waiting for %s", state.name, state.waiting_for)
+    if any(state.misconfigured for state in states):
+        raise typer.Exit(WRONG_CALL)
+    if sources_failed or any(state.problem for state in states):
+        raise typer.Exit(FAILED)
+
+
+def dashboard(config: ConfigFile = DEFAULT_CONFIG) -> None:
+    """The dashboard alone. It only reads, so it may run beside a daemon."""
+    stop = stop_on_signals()
+    from monitor.service.config import load_server
+    from monitor.service.config_file import database_url
+
+    server = load_server(config)
+    child = _dashboard(server, database_url(config), None)
+    log.info("Dashboard: %s", server.address(server.dashboard_port))
+    try:
+        while not stop.is_set():
+            child.supervise()
+            time.sleep(0.1)
+    finally:
+        child.close()
+
+
+def stop_on_signals() -> threading.Event:
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    return stop
+
+
+def serve(
+    config: Config,
+    stop: threading.Event,
+    *,
+    with_dashboard: bool,
+    notice: str | None = None,
+    beside: Callable[[Daemon], None] | None = None,
+) -> Daemon:
+    """Run a daemon until `stop` is set, and `beside` in a thread next to it."""
+    from monitor.service.cycle import opened
+    from monitor.service.daemon import Daemon
+
+    server, url = config.server, config.database.get_secret_value()
+    with progress() as shown, opened(config, shown, stop) as cycle:
+        _claim(server, "metrics_port", "the metrics have")
+        daemon = Daemon(cycle, stop, _dashboard(server, url, notice) if with_dashboard else None)
+        if beside:
+            threading.Thread(target=beside, args=[daemon], daemon=True).start()
+        daemon.run()
+    return daemon
+
+
+def _dashboard(server: Server, database_url: str, notice: str | None) -> Child:
+    from monitor.dashboard import launch
+    from monitor.service.child import Child
+
+    _claim(server, "dashboard_port", "the dashboard has")
+    command = launch.command(server.host, server.dashboard_port)
+    return Child("dashboard", command, launch.environment(database_url, notice))
+
+
+def _claim(server: Server, key: str, subject: str) -> None:
+    from monitor.service.ports import try_port
+
+    port = getattr(server, key)
+    try:
+        try_port(server.host, port)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
+        fail(f"cannot listen on {server.host}:{port} ({cause}): change [server] {key}", FAILED)
+    if not server.is_loopback:
+        log.warning(
+            "Listening on %s:%d, beyond loopback, and %s no login: anyone who can reach that "
+            "port can read it. Put a reverse proxy with authentication in front",
+            server.host,
+            port,
+            subject,
+        )

@@ -1,0 +1,148 @@
+"""`status`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, reader
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+    from storage.observations import SeriesRecord
+    from storage.status import ModelStatus, SourceStatus, SystemStatus
+
+Document = dict[str, Any]
+
+
+def status(
+    config: ConfigFile = DEFAULT_CONFIG,
+    as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
+) -> None:
+    """The newest data and estimates, what each system is waiting for, and the firing alerts."""
+    from storage import alerts
+    from storage.status import read
+
+    with reader(config) as database, database.read() as connection:
+        state = read(connection)
+        columns = ("rule", "kind", "system", "estimator", "band", "severity", "started", "value")
+        document = {
+            "sources": {each.source.name: _source(connection, each) for each in state.sources},
+            "systems": {each.system.name: _system(connection, each) for each in state.systems},
+            "rules": {
+                rule.name: {"kind": rule.kind, "state": rule.state, "problem": rule.problem}
+                for rule in alerts.active_rules(connection)
+            },
+            "firing": [
+                {column: getattr(alert, column) for column in (*columns, "message")}
+                for alert in alerts.firing(connection)
+            ],
+            "undelivered": alerts.undelivered(connection),
+        }
+    if as_json:
+        print(json.dumps(document, indent=2, default=lambda moment: moment.isoformat()))
+    else:
+        print("\n".join(_lines(document)))
+
+
+def _source(connection: Connection, each: SourceStatus) -> Document:
+    from storage.sources import dropped_by_reason
+
+    return {
+        "kind": each.source.kind,
+        "series": len(each.series),
+        "newest_data": each.newest_data,
+        "last_success": each.source.succeeded_at,
+        "error": each.source.error,
+        "dropped_rows": dropped_by_reason(connection, each.source.name),
+        "stopped": _stopped(each.series),
+    }
+
+
+def _system(connection: Connection, each: SystemStatus) -> Document:
+    return {
+        "frequency": each.system.frequency,
+        "series": each.models[0].model.names if each.models else [],
+        "newest_data": each.newest_data,
+        "newest_row": each.newest_row,
+        "waiting_for": each.system.waiting_for,
+        "problem": each.system.problem,
+        "dropped_dates": each.dropped_dates,
+        "carried_values": each.carried_values,
+        "stopped": _stopped(each.series),
+        "estimators": {one.model.estimator: _estimator(connection, one) for one in each.models},
+    }
+
+
+def _estimator(connection: Connection, each: ModelStatus) -> Document:
+    from storage.estimates import read_flags, read_measures
+
+    day, model = each.newest_estimate, each.model
+    rows = read_measures(connection, model.id, day, day, kinds=["total"]) if day else []
+    totals = {row.band: row.value for row in rows}
+    flags = read_flags(connection, model.id) if each.flagged else []
+    return {
+        "kind": model.kind,
+        "newest_estimate": day,
+        "total": {band: totals[band] for band in ("all", *model.bands) if band in totals},
+        "estimated": each.estimated,
+        "queued": each.queued,
+        "flagged": each.flagged,
+        "newest_flag": f"{flags[-1][0]}: {flags[-1][2]}" if flags else None,
+    }
+
+
+def _stopped(series: list[SeriesRecord]) -> Document:
+    return {each.name: each.last_date for each in series if each.stopped_on}
+
+
+def _lines(document: Document) -> Iterator[str]:
+    for name, source in document["sources"].items():
+        reach = f" to {source['newest_data']}" if source["series"] else ""
+        yield f"Source {name} ({source['kind']}): {source['series']} series{reach}"
+        yield from _details(
+            failing=source["error"],
+            stopped=_listed(source["stopped"], "{} after {}"),
+            rows_left_out=_listed(source["dropped_rows"], "{1:,} {0}"),
+        )
+    for name, system in document["systems"].items():
+        reach = f", complete to {system['newest_row']}" if system["newest_row"] else ""
+        yield f"\nSystem {name} ({system['frequency']}): {len(system['series'])} series{reach}"
+        for label, estimator in system["estimators"].items():
+            totals = _listed(estimator["total"], "{} {:.1f}%")
+            newest = estimator["newest_estimate"] or "no estimate yet"
+            yield f"  {label}: {newest}  {totals}".rstrip()
+            yield from _details(
+                4,
+                dates_queued=estimator["queued"],
+                flagged=_listed(estimator["flagged"], "{1:,} {0}"),
+                newest_flag=estimator["newest_flag"],
+            )
+        yield from _details(
+            problem=system["problem"],
+            waiting_for=system["waiting_for"],
+            stopped=_listed(system["stopped"], "{} after {}"),
+            dates_dropped=system["dropped_dates"],
+            values_carried=system["carried_values"],
+        )
+    for name, rule in document["rules"].items():
+        if rule["problem"]:
+            yield f"\nRule {name}: {rule['problem']}"
+    yield "\nFiring:" if document["firing"] else "\nNo alert is firing."
+    for alert in document["firing"]:
+        yield "  {rule} ({severity}, since {started}): {message}".format(**alert)
+    yield from _details(
+        0, notifications_not_yet_delivered=_listed(document["undelivered"], "{1} to {0}")
+    )
+
+
+def _details(indent: int = 2, **facts: object) -> Iterator[str]:
+    return (f"{' ' * indent}{key.replace('_', ' ')}: {fact}" for key, fact in facts.items() if fact)
+
+
+def _listed(items: Document, layout: str) -> str:
+    return ", ".join(layout.format(*item) for item in items.items())

@@ -1,0 +1,144 @@
+"""Reading `spillwatch.toml`: its text, its variables and paths, and errors in plain words."""
+
+import os
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from sqlalchemy import make_url
+from sqlalchemy.exc import ArgumentError
+
+DEFAULT_DATABASE = "sqlite:///spillwatch.db"
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+
+class ConfigError(Exception):
+    """A wrong call or configuration. The message names the cause and the cure."""
+
+
+def read(path: Path) -> dict[str, Any]:
+    """The file's tables, with `${VAR}` still in place."""
+    try:
+        raw = path.read_bytes()
+        return tomllib.loads(raw.decode("utf-16" if raw[:2] in _UTF16_MARKS else "utf-8-sig"))
+    except FileNotFoundError:
+        raise ConfigError(
+            f"there is no {path}: write one with `spillwatch init`, or name another with -c"
+        ) from None
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ConfigError(f"{path}, line {line}: save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ConfigError(f"{path} is not valid TOML: {error}") from None
+
+
+_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
+
+
+def expand(value: Any) -> Any:
+    """Replace `${VAR}` in every string with the environment's value. `$${` is a literal `${`."""
+
+    def variable(match: re.Match[str]) -> str:
+        if match[1] is None:
+            return "${"
+        if match[1] not in os.environ:
+            raise ConfigError(f"the environment variable {match[1]} is not set")
+        return os.environ[match[1]]
+
+    if isinstance(value, dict):
+        return {key: expand(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [expand(item) for item in value]
+    return re.sub(r"\$\$\{|\$\{(\w+)\}", variable, value) if isinstance(value, str) else value
+
+
+def database_url(path: Path) -> str:
+    """The database alone, so that reading it takes none of the daemon's secrets."""
+    tables = read(path)
+    with located(str(path)):
+        return anchored(expand(tables.get("database", DEFAULT_DATABASE)), path.absolute().parent)
+
+
+def anchored(database: Any, folder: Path) -> str:
+    """A database URL, with an SQLite file's relative path taken from `folder`."""
+    try:
+        url = make_url(database)
+    except (ArgumentError, ValueError):
+        url = None
+    if url and url.get_backend_name() in ("postgresql", "postgres"):
+        return str(database)
+    if url and url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
+        return url.set(
+            database=str(folder / Path(str(url.database)).expanduser())
+        ).render_as_string()
+    raise ConfigError('database must be "sqlite:///FILE" or "postgresql://USER@HOST/NAME"')
+
+
+def parse(settings: type[Settings], table: Any, where: str) -> Settings:
+    """One table as its settings class."""
+    with located(where):
+        for key in as_table(table):
+            if key not in settings.model_fields:
+                raise ConfigError(f"unknown key {key!r}{suggest(key, settings.model_fields)}")
+        return settings.model_validate(table)
+
+
+def parse_kind(
+    kinds: Mapping[str, type[Settings]], table: Any, where: str, default: str | None = None
+) -> Settings:
+    """One table as the class that its `kind` names."""
+    with located(where):
+        kind = as_table(table).get("kind", default)
+        if kind is None:
+            raise ConfigError(f"kind is required: one of {', '.join(kinds)}")
+        if not isinstance(kind, str) or kind not in kinds:
+            raise ConfigError(f"unknown kind {kind!r}{suggest(str(kind), kinds)}")
+    return parse(kinds[kind], table, where)
+
+
+def as_table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ConfigError("this must be a table of keys and values")
+    return value
+
+
+def suggest(word: str, choices: Collection[str]) -> str:
+    """The end of a message on an unknown word: the nearest choice, or else the choices."""
+    by_case = {choice.casefold(): choice for choice in choices}
+    if nearest := get_close_matches(word.casefold(), by_case, n=1):
+        return f"; did you mean {by_case[nearest[0]]!r}?"
+    shown = list(choices)[:30]
+    more = ", ..." if len(shown) < len(choices) else ""
+    return f"; the choices are {', '.join(shown)}{more}" if shown else "; there are none"
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Turn a refusal of settings into a ConfigError that says where they stand."""
+    prefix = f"{where}: " if where else ""
+    try:
+        yield
+    except ValidationError as error:
+        raise ConfigError(prefix + explain(error)) from None
+    except (ConfigError, ValueError) as error:
+        raise ConfigError(f"{prefix}{error}") from None
+
+
+def explain(error: ValidationError) -> str:
+    """The first complaint, without the value, which may be a secret."""
+    first = error.errors(include_input=False, include_url=False)[0]
+    key = ".".join(part for part in first["loc"] if isinstance(part, str) and "[" not in part)
+    if first["type"] == "missing":
+        return f"{key} is required"
+    message = first["msg"].removeprefix("Value error, ")
+    if message.startswith("Input should"):
+        return f"{key} should{message.removeprefix('Input should')}"
+    return f"{key}: {message}" if key and not message.startswith(key) else message

@@ -1,0 +1,59 @@
+"""Crontab lines as APScheduler triggers, with crontab's own meaning.
+
+APScheduler counts weekdays from Monday and wants both the day and the weekday to match. Crontab
+counts from Sunday and takes either.
+"""
+
+import re
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+_WEEKDAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
+_RANGE = re.compile(r"(?:\*|(?P<first>\w+)(?:-(?P<last>\w+))?)(?:/(?P<step>[1-9]\d*))?")
+
+
+def triggers(line: str, timezone: str) -> list[Any]:
+    """The triggers that together fire when `line` says. Raises ValueError for a wrong line."""
+    from apscheduler.triggers.cron import CronTrigger
+
+    try:
+        zone = ZoneInfo(timezone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f'timezone = "{timezone}" is unknown: use a name such as "America/New_York"'
+        ) from None
+    try:
+        if len(fields := line.lower().split()) != 5:
+            raise ValueError("it needs five fields: minute, hour, day, month and weekday")
+        minute, hour, day, month, weekday = fields
+        days = [{"day": day, "day_of_week": _weekdays(weekday)}]
+        if not day.startswith("*") and not weekday.startswith("*"):
+            days = [{"day": day}, {"day_of_week": _weekdays(weekday)}]
+        return [
+            CronTrigger(minute=minute, hour=hour, month=month, timezone=zone, **each)
+            for each in days
+        ]
+    except ValueError as error:
+        raise ValueError(
+            f'schedule = "{line}" is not a crontab line such as "30 18 * * mon-fri": {error}'
+        ) from None
+
+
+def _weekdays(field: str) -> str:
+    chosen: set[int] = set()
+    for part in field.split(","):
+        if not (match := _RANGE.fullmatch(part)):
+            raise ValueError(f"{part!r} is no weekday")
+        first = _number(match["first"] or "0")
+        open_ended = match["step"] or not match["first"]
+        last = _number(match["last"]) if match["last"] else 6 if open_ended else first
+        chosen.update(range(first, last + 7 * (last < first) + 1, int(match["step"] or 1)))
+    return ",".join(_WEEKDAYS[day] for day in sorted({day % 7 for day in chosen}))
+
+
+def _number(weekday: str) -> int:
+    if weekday in _WEEKDAYS:
+        return _WEEKDAYS.index(weekday)
+    if weekday.isdigit() and int(weekday) <= 7:
+        return int(weekday)
+    raise ValueError(f"{weekday!r} is no weekday")

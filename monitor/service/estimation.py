@@ -1,0 +1,152 @@
+"""Working off the queues of dates: chunks go out to the workers, and results come back to SQL."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from itertools import takewhile
+
+from sqlalchemy import Connection
+
+from monitor.estimators.estimate import Estimate
+from monitor.estimators.model import Model
+from monitor.estimators.panel import Panel
+from monitor.service.progress import Progress
+from monitor.service.workers import Workers
+from storage import estimates, models, panels
+from storage.database import Database
+from storage.models import ModelRecord
+
+log = logging.getLogger(__name__)
+
+LONGEST_CHUNK = 128
+CHUNK_CELLS = 128 * 12**2
+"""A chunk's dates times its columns squared, so that a large system commits often too."""
+
+
+@dataclass
+class Job:
+    """One model during one cycle."""
+
+    record: ModelRecord
+    model: Model
+    until: date
+    queued: int
+    done: int = 0
+    flags: Counter[str] = field(default_factory=Counter)
+    example: str | None = None
+    """The cause of one of the flags."""
+    error: str | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.record.system}/{self.record.estimator}"
+
+    @property
+    def open(self) -> bool:
+        return self.done < self.queued and self.error is None
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive dates with the rows that they need: all that a worker is sent."""
+
+    model_id: int
+    model: Model
+    panel: Panel
+    rows: range
+    threads: int
+
+
+def estimate_chunk(chunk: Chunk) -> list[Estimate] | str:
+    """The estimates, or why there are none. One model's failure must not stop the others."""
+    try:
+        return chunk.model.estimate(chunk.panel, chunk.rows, chunk.threads)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def read_panel(
+    connection: Connection,
+    record: ModelRecord,
+    start: date = date.min,
+    end: date = date.max,
+    rows_before: int = 0,
+) -> Panel:
+    dates, values = panels.read(connection, record.panel_id, start, end, rows_before)
+    return Panel(dates, values, tuple(record.names), tuple(record.widths))
+
+
+@dataclass(frozen=True)
+class Estimation:
+    database: Database
+    workers: Workers
+    clock: Callable[[], datetime]
+    progress: Progress
+
+    def run(self, jobs: Sequence[Job], interrupt: Callable[[], bool]) -> None:
+        """Estimate, newest dates first, until one of the jobs is done or `interrupt` says so.
+
+        Stopping at the first finished job lets its alerts go out during another's backfill.
+        """
+        by_id = {job.record.id: job for job in jobs}
+        chunks = self._in_turns(jobs, interrupt)
+        for chunk, results in self.workers.map(estimate_chunk, chunks):
+            job = by_id[chunk.model_id]
+            if isinstance(results, str):
+                job.error = f"estimator {job.record.estimator} failed: {results}"
+            else:
+                self._save(job, results)
+
+    def _in_turns(self, jobs: Sequence[Job], interrupt: Callable[[], bool]) -> Iterator[Chunk]:
+        until = {job.record.id: job.until for job in jobs}
+        left = {job.record.id: job.queued - job.done for job in jobs}
+        while jobs:
+            for job in jobs:
+                key = job.record.id
+                chunk = self._next_chunk(job, until[key], alone=job.queued == 1)
+                until[key] = chunk.panel.dates[chunk.rows[0]].item() - timedelta(1)
+                left[key] -= len(chunk.rows)
+                yield chunk
+            if interrupt() or not all(left.values()) or any(job.error for job in jobs):
+                return
+
+    def _next_chunk(self, job: Job, until: date, alone: bool) -> Chunk:
+        record = job.record
+        size = max(1, min(LONGEST_CHUNK, CHUNK_CELLS // sum(record.widths) ** 2))
+        with self.database.read() as connection:
+            due = models.due(connection, record.id, until, size)
+            rows = panels.dates_before(connection, record.panel_id, due[0] + timedelta(1), size)
+            pairs = zip(due, rows, strict=False)
+            count = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+            panel = read_panel(connection, record, due[count - 1], due[0], record.reach - 1)
+        threads = self.workers.cores if alone else 1
+        return Chunk(record.id, job.model, panel, range(len(panel) - count, len(panel)), threads)
+
+    def _save(self, job: Job, results: list[Estimate]) -> None:
+        keys = job.model.keys(job.record.names)
+        labels = [
+            (measure, band, source, target)
+            for band in (*job.record.bands, "all")
+            for measure, source, target in keys
+        ]
+        with self.database.write() as connection:
+            estimates.save(connection, job.record.id, labels, results, self.clock())
+        job.done += len(results)
+        for result in results:
+            if result.flag:
+                job.flags[result.flag] += 1
+                job.example = job.example or f"{result.date}: {result.detail}"
+        self.progress(job.label, job.done, job.queued)
+
+
+def report(job: Job) -> None:
+    """Log what a job did."""
+    if job.done and job.record.role == "main":
+        log.info(
+            "%s: %s estimated", job.label, "1 date" if job.done == 1 else f"{job.done:,} dates"
+        )
+    if job.flags:
+        counts = ", ".join(f"{times:,} {flag}" for flag, times in job.flags.most_common())
+        log.warning("%s: flagged dates: %s. For example %s", job.label, counts, job.example)

@@ -1,0 +1,115 @@
+"""Stored results as sorted frames, a piece at a time so that no export must fit in memory."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+from itertools import product
+from typing import BinaryIO
+
+import numpy as np
+import polars as pl
+from sqlalchemy import Connection
+
+from storage import alerts, estimates, observations, sheets
+from storage.models import ModelRecord
+from storage.observations import SeriesRecord
+
+PIECE_ROWS = 100_000
+SUFFIXES = (".csv", ".parquet", ".xlsx")
+
+_LABELS = ("date", "band", "measure", "source", "target")
+MEASURES = pl.Schema(
+    {"date": pl.Date()}
+    | dict.fromkeys(_LABELS[1:], pl.String())
+    | dict.fromkeys(("value", "point", "lower", "median", "upper"), pl.Float64())
+)
+ALERTS = pl.Schema(
+    dict.fromkeys(("rule", "kind", "system", "estimator", "band", "severity"), pl.String())
+    | {"started": pl.Date(), "ended": pl.Date(), "value": pl.Float64(), "message": pl.String()}
+)
+OBSERVATIONS = pl.Schema(
+    {"source": pl.String(), "series": pl.String(), "date": pl.Date(), "value": pl.Float64()}
+)
+VERSIONS = pl.Schema(
+    dict(OBSERVATIONS)
+    | {"version": pl.Int64()}
+    | dict.fromkeys(("learned_at", "superseded_at"), pl.Datetime("us", "UTC"))
+)
+
+Pieces = Iterator[pl.DataFrame]
+"""Frames of one schema. The first is there even when it is empty."""
+
+
+def measures(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
+    yield MEASURES.to_frame()
+    rows_a_date = (len(model.bands) + 1) * 3 * (len(model.names) + 1)
+    for first, last in _spans(estimates.dates(connection, model.id, start, end), rows_a_date):
+        rows = estimates.read_measures(connection, model.id, first, last)
+        yield pl.DataFrame([tuple(row) for row in rows], MEASURES, orient="row").sort(_LABELS)
+
+
+def pairs(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
+    yield MEASURES.to_frame()
+    cells = product([*model.bands, "all"], model.names, model.names)
+    labels = pl.DataFrame(list(cells), ["band", "target", "source"], orient="row")
+    for first, last in _spans(estimates.dates(connection, model.id, start, end), labels.height):
+        tables = estimates.read_tables(connection, model.id, len(model.names), first, last)
+        bands = np.array([(each.value, each.point) for each in tables])
+        numbers = np.concatenate([bands, bands.sum(axis=2, keepdims=True)], axis=2)
+        yield (
+            pl.DataFrame({"date": [each.date for each in tables]})
+            .join(labels, how="cross", maintain_order="left_right")
+            .with_columns(
+                measure=pl.lit("pair"),
+                value=pl.Series(numbers[:, 0].ravel()),
+                point=pl.Series(numbers[:, 1].ravel()),
+                **dict.fromkeys(("lower", "median", "upper"), pl.lit(None, pl.Float64)),
+            )
+            .select(MEASURES.names())
+            .sort(_LABELS)
+        )
+
+
+def alert_log(
+    connection: Connection, system: str | None, estimator: str | None, start: date, end: date
+) -> Pieces:
+    log = alerts.read_log(connection, system, estimator, start, end)
+    rows = [[getattr(alert, column) for column in ALERTS] for alert in log]
+    yield pl.DataFrame(rows, ALERTS, orient="row")
+
+
+def observed(
+    connection: Connection, series: Iterable[SeriesRecord], start: date, end: date, versions: bool
+) -> Pieces:
+    schema = VERSIONS if versions else OBSERVATIONS
+    yield schema.to_frame()
+    for each in sorted(series, key=lambda each: (each.source, each.name)):
+        history = observations.history(connection, each.id, start, end)
+        frame = pl.DataFrame(
+            [(each.source, each.name, *row) for row in history], VERSIONS, orient="row"
+        )
+        current = frame if versions else frame.filter(pl.col("superseded_at").is_null())
+        yield current.select(schema.names())
+
+
+def write(pieces: Iterable[pl.DataFrame], file: BinaryIO, suffix: str = ".csv") -> None:
+    """Write as CSV, Parquet or a workbook. A label that does not apply is left empty."""
+    frames = (piece.with_columns(pl.col(pl.String).replace("", None)) for piece in pieces)
+    if suffix == ".xlsx":
+        file.write(sheets.to_xlsx(pl.concat(frames)))
+    elif suffix == ".parquet":
+        from pyarrow.parquet import ParquetWriter
+
+        first = next(frames).to_arrow()
+        with ParquetWriter(file, first.schema) as writer:
+            writer.write_table(first)
+            for frame in frames:
+                writer.write_table(frame.to_arrow())
+    else:
+        for number, frame in enumerate(frames):
+            file.write(sheets.to_csv(frame, header=number == 0))
+
+
+def _spans(dates: Sequence[date], rows_a_date: int) -> Iterator[tuple[date, date]]:
+    step = max(1, PIECE_ROWS // rows_a_date)
+    for first in range(0, len(dates), step):
+        yield dates[first], dates[min(first + step, len(dates)) - 1]

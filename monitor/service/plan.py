@@ -1,0 +1,144 @@
+"""What a system's settings mean for the series at hand: its panels and its models. No I/O."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol, cast
+
+from ingest.source import Source, Transform
+from monitor.estimators.floor import noise_floor
+from monitor.estimators.model import Model
+from monitor.estimators.panel import Frequency
+from monitor.service.alignment import Alignment, Member
+from monitor.service.config import System
+from monitor.service.config_file import ConfigError, located, suggest
+from storage.models import Role
+
+_TOO_SLOW = {
+    "daily": {"weekly": '"weekly"', "monthly": '"mixed" or "monthly"'},
+    "weekly": {"monthly": '"mixed" or "monthly"'},
+}
+
+
+class Available(Protocol):
+    """A series that a source has delivered."""
+
+    @property
+    def source(self) -> str: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def frequency(self) -> str | None: ...
+    @property
+    def suggested_transform(self) -> str | None: ...
+
+
+@dataclass(frozen=True)
+class Planned:
+    name: str
+    role: Role
+    model: Model
+    alignment: Alignment
+
+
+def choose(system: System, available: Sequence[Available]) -> dict[str, int]:
+    """The system's series by name, each as its position in `available`.
+
+    A name that two sources share is written `source/name`.
+    """
+    offered = [
+        (position, each)
+        for source in system.sources
+        for position, each in enumerate(available)
+        if each.source == source
+    ]
+    times = Counter(each.name for _, each in offered)
+    qualified = {f"{each.source}/{each.name}": position for position, each in offered}
+    plain = {
+        each.name if times[each.name] == 1 else f"{each.source}/{each.name}": position
+        for position, each in offered
+    }
+    if system.series is None:
+        return plain
+    known = qualified | plain
+    for name in system.series:
+        if times[name] > 1:
+            options = [f"{each.source}/{name}" for _, each in offered if each.name == name]
+            raise ConfigError(f"several sources have {name}: write {' or '.join(options)}")
+        if name not in known:
+            sources = " or ".join(system.sources)
+            raise ConfigError(f"{sources} has no series {name!r}{suggest(name, plain)}")
+    return {name: known[name] for name in system.series}
+
+
+def natural_frequency(series: Iterable[Available]) -> Frequency:
+    """The finest frequency of a system that can hold all of these."""
+    observed = {each.frequency for each in series} - {None}
+    if "monthly" in observed:
+        return "mixed" if observed & {"daily", "weekly"} else "monthly"
+    return "weekly" if "weekly" in observed else "daily"
+
+
+def align(
+    system: System, sources: Mapping[str, Source], chosen: Mapping[str, Available]
+) -> Alignment:
+    """How the chosen series make the system's panel. Raises ConfigError."""
+    members = tuple(_member(name, each, sources[each.source]) for name, each in chosen.items())
+    if not members:
+        raise ConfigError("there is no series with any value")
+    for member in members:
+        _check_frequency(member, system)
+    return Alignment(members, system.frequency, system.max_carry * (system.missing == "carry"))
+
+
+def plan(
+    system: System, sources: Mapping[str, Source], chosen: Mapping[str, Available]
+) -> list[Planned]:
+    """Every model to keep for a system, the configured ones first. Raises ConfigError."""
+    alignment = align(system, sources, chosen)
+    planned = []
+    for name, model in system.models.items():
+        with located(f"estimator {name}"):
+            model.check(alignment.names, alignment.widths)
+        planned.append(Planned(name, "main", model, alignment))
+    if system.frequency == "mixed":
+        planned += [companion for main in planned for companion in _companions(main)]
+    return planned
+
+
+def too_few_rows(planned: Planned, rows: int) -> str | None:
+    """If so many rows give no estimate yet, the end of the sentence "Waiting for ..."."""
+    if rows >= planned.model.min_rows:
+        return None
+    setting = "prior_window" if hasattr(planned.model.estimator, "prior_window") else "window"
+    return (
+        f"more rows: {rows} complete rows are too few for estimator {planned.name}, which needs "
+        f"{planned.model.min_rows} (its `{setting}`)"
+    )
+
+
+def _companions(main: Planned) -> list[Planned]:
+    """What a mixed result is read against: the monthly one, and each one's noise floor."""
+    monthly = replace(main.alignment, frequency="monthly")
+    common = replace(main.model, spec=main.model.spec.model_copy(update={"frequency": "monthly"}))
+    return [
+        Planned(f"{main.name}:floor", "floor", noise_floor(main.model), main.alignment),
+        Planned(f"{main.name}:common", "common", common, monthly),
+        Planned(f"{main.name}:common_floor", "common_floor", noise_floor(common), monthly),
+    ]
+
+
+def _member(name: str, series: Available, source: Source) -> Member:
+    suggested = cast(Transform | None, series.suggested_transform)
+    transform = source.transform_of(series.name, suggested)
+    return Member(name, series.source, source.quantity, transform, series.frequency)
+
+
+def _check_frequency(member: Member, system: System) -> None:
+    if member.observed == "quarterly":
+        raise ConfigError(f"{member.name} is quarterly, which no system takes: leave it out")
+    if cure := _TOO_SLOW.get(system.frequency, {}).get(member.observed or ""):
+        raise ConfigError(
+            f"{member.name} is {member.observed}, too slow for a {system.frequency} system: "
+            f"set frequency = {cure}, or leave it out of `series`"
+        )

@@ -1,0 +1,10 @@
+"""How long work tells its progress."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, int, int], None]
+"""Called with the work's label, the units done and the units in all."""
+
+
+def unseen(label: str, done: int, total: int) -> None:
+    """Progress that nobody watches."""
