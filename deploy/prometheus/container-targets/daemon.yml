@@ -1,0 +1,1 @@
+- targets: ["daemon:18501"]
