@@ -79,9 +79,8 @@ def _block_size(index: int, columns: int, wanted: int) -> int:
 
     This is part of the definition of the draws: to change it is to change every stored interval.
     """
-    size = max(1, min(512, 65_536 // columns**2))
-    if size < _REGISTER:
-        return size
-    size -= size % _REGISTER
+    if columns > 80:
+        return 1
+    size = _REGISTER * max(1, min(32, 4096 // columns**2))
     missing = wanted - index * size
     return min(size, missing + -missing % _REGISTER if missing > 0 else 4 * _REGISTER)

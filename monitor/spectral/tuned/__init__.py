@@ -7,13 +7,14 @@ import numpy as np
 
 from monitor.spectral.arrays import Array
 from monitor.spectral.bands import Bands
-from monitor.spectral.responses import is_stable
+from monitor.spectral.responses import ROOT_LIMIT, is_stable
 from monitor.spectral.tuned import blas, lanes
 from monitor.spectral.tuned.basis import basis
 from monitor.spectral.tuned.bounds import DOUBTFUL, NEGLIGIBLE_TAIL, UNSTABLE
 
-LARGEST_IN_LANES = 40
-"""Up to this many columns, lanes beat BLAS."""
+# By bytes of precision. Lanes beat BLAS while a register of coefficients fits in the second-level
+# cache. Double precision stops sooner, as it often comes one date at a time and leaves lanes idle.
+_MOST_COEFFICIENTS_IN_LANES = {4: 12_800, 8: 3_200}
 
 
 def gains(coefficients: Array) -> Array:
@@ -22,8 +23,9 @@ def gains(coefficients: Array) -> Array:
     A positive gain bounds the energy still to come from a state of norm 1. It is infinite where
     only the eigenvalues could show stability.
     """
-    engine = lanes if coefficients.shape[1] <= LARGEST_IN_LANES else blas
-    found = engine.gains(coefficients)
+    _, size, order = coefficients.shape
+    stretch = (ROOT_LIMIT ** -(1.0 + np.arange(order) // size)).astype(coefficients.dtype)
+    found = (lanes if _fits_lanes(coefficients) else blas).gains(coefficients * stretch)
     if (doubtful := found == DOUBTFUL).any():
         found[doubtful] = np.where(is_stable(coefficients[doubtful]), np.inf, UNSTABLE)
     return found
@@ -43,10 +45,15 @@ def energies(coefficients: Array, first: Array, gain: Array, bands: Bands) -> Ar
     )
     limits = np.where(gain > 0, negligible / gain, 0).astype(first.dtype)
     vectors = basis(bands, first.dtype)
-    if size <= LARGEST_IN_LANES:
+    if _fits_lanes(coefficients):
         strips = -(-size // lanes.TILE_COLUMNS)
         found = lanes.energies(coefficients, first, limits / strips, vectors)
     else:
         found = blas.energies(coefficients, first, limits, vectors)
     found[:, 0] -= found[:, 1:].sum(axis=1)
     return found
+
+
+def _fits_lanes(coefficients: Array) -> bool:
+    _, size, order = coefficients.shape
+    return bool(size * order <= _MOST_COEFFICIENTS_IN_LANES[coefficients.itemsize])

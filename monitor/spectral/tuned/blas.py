@@ -1,9 +1,12 @@
-"""Large systems: one matrix product of BLAS for each step."""
+"""Large systems: one VAR at a time, with BLAS for the products."""
+
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from monitor.spectral.arrays import Array
-from monitor.spectral.responses import ROOT_LIMIT, companion
+from monitor.spectral.responses import companion
 from monitor.spectral.tuned.basis import Basis
 from monitor.spectral.tuned.bounds import DOUBTFUL, SQUARINGS, UNDECIDED, verdict
 
@@ -12,17 +15,30 @@ _CELLS_IN_CACHE = 1024
 
 
 def gains(coefficients: Array) -> Array:
-    """(n,) each VAR's gain, or UNSTABLE or DOUBTFUL."""
+    """(n,) each VAR's gain, or UNSTABLE or DOUBTFUL, against a root limit of 1."""
     return np.array([_gain(one) for one in coefficients])
 
 
 def _gain(coefficients: Array) -> float:
-    power, gain = companion(coefficients) / ROOT_LIMIT, 1.0
-    for _ in range(SQUARINGS):
+    size, order = coefficients.shape
+    power, gain = companion(coefficients), 1.0
+    square = np.empty_like(power)
+    for squaring in range(SQUARINGS):
         norm = float(np.vdot(power, power))
-        if (found := verdict(norm, float(np.trace(power)), len(power), gain)) != UNDECIDED:
+        if (found := verdict(norm, float(np.trace(power)), order, gain)) != UNDECIDED:
             return found
-        power, gain = power @ power, gain * (1 + norm)
+        gain *= 1 + norm
+        rows = np.split(square, order // size)
+        if squaring == 0:  # Below its top block row, G² is G moved down.
+            square[size:] = power[:-size]
+            steps = [(coefficients, rows[0])]
+        else:
+            np.matmul(power[-size:], power, out=rows[-1])
+            steps = list(pairwise(reversed(rows)))
+        for below, above in steps:
+            np.matmul(below[:, :size], coefficients, out=above)
+            above[:, :-size] += below[:, size:]
+        power, square = square, power
     return DOUBTFUL
 
 
@@ -34,22 +50,48 @@ def energies(coefficients: Array, first: Array, limits: Array, basis: Basis) -> 
     count, size, order = coefficients.shape
     horizon, lags = basis.whole.shape[1], order // size
     found = np.empty((count, len(basis.starts) // 2 + 1, size * size), coefficients.dtype)
-    # After p − 1 blocks of zeros, the p blocks before any block are what [A_p … A_1] multiplies.
     history = np.empty((lags - 1 + horizon, size, size), coefficients.dtype)
     history[: lags - 1] = 0
-    rows = history.reshape(-1, size)
+    terms = history[lags - 1 :]
     for index, limit in enumerate(limits):
-        slopes = coefficients[index].reshape(size, lags, size)[:, ::-1].reshape(size, order)
-        history[lags - 1] = first[index]
-        length = 1
-        while length < horizon:
-            state = rows[(length - 1) * size : (length - 1) * size + order]
+        terms[0], length = first[index], 1
+        for length in (_in_pairs if lags == 2 else _one_by_one)(coefficients[index], history):
+            state = history[length - 1 : length - 1 + lags]
             if length % _STEPS_BETWEEN_CHECKS == 0 and np.vdot(state, state) <= limit:
                 break
-            np.matmul(slopes, state, out=history[lags - 1 + length])
-            length += 1
-        _project(history[lags - 1 : lags - 1 + length].reshape(length, -1), basis, found[index])
+        _project(terms[:length].reshape(length, -1), basis, found[index])
     return found.reshape(count, -1, size, size)
+
+
+def _one_by_one(coefficients: Array, history: Array) -> Iterator[int]:
+    """Extend p − 1 blocks of zeros and M_0 by M_1, M_2…, yielding the number of terms so far."""
+    size, order = coefficients.shape
+    lags = order // size
+    oldest_first = np.hstack(np.split(coefficients, lags, axis=1)[::-1])
+    for h in range(1, len(history) - lags + 1):
+        state = history[h - 1 : h - 1 + lags].reshape(order, size)
+        np.matmul(oldest_first, state, out=history[h - 1 + lags])
+        yield h + 1
+
+
+def _in_pairs(coefficients: Array, history: Array) -> Iterator[int]:
+    """The same for two lags, with three products for every two terms instead of four.
+
+    With S = (A_1 + A_2) M_h, both M_(h+1) = S + A_2 (M_(h−1) − M_h) and M_(h+2) = S +
+    A_1 (M_(h+1) − M_h).
+    """
+    recent, older = np.split(coefficients, 2, axis=1)
+    both = recent + older
+    shared, change = np.empty_like(both), np.empty_like(both)
+    for new in range(2, len(history)):
+        if new % 2 == 0:
+            np.matmul(both, history[new - 1], out=shared)
+            lag, other, base = older, history[new - 2], history[new - 1]
+        else:
+            lag, other, base = recent, history[new - 1], history[new - 2]
+        np.matmul(lag, np.subtract(other, base, out=change), out=history[new])
+        history[new] += shared
+        yield new
 
 
 def _project(terms: Array, basis: Basis, found: Array) -> None:

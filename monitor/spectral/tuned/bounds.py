@@ -1,6 +1,8 @@
 """What the norms of a companion matrix's powers prove, and the tolerances of each precision.
 
-Let G be the companion matrix over the root limit, of order n, and square it again and again.
+Let G be the companion matrix, of order n, of the VAR whose roots are ours over the root limit, and
+square it again and again. If T_m is the top block row of G^m, its other block rows are T_(m−1),
+T_(m−2)… So only the bottom one needs a full product, and each one above is T·G, which is sparse.
 
 - If ‖G^m‖ < 1 (Frobenius), every root of G is inside the unit circle: stable.
 - If |trace G^m| > n, one of its n roots is outside: unstable.

@@ -5,22 +5,21 @@ from numpy.typing import NDArray
 
 from monitor.spectral.arrays import Array
 from monitor.spectral.compiled import compiled
-from monitor.spectral.responses import ROOT_LIMIT
 from monitor.spectral.tuned import simd
 from monitor.spectral.tuned.basis import Basis
 from monitor.spectral.tuned.bounds import DOUBTFUL, SQUARINGS, UNDECIDED, verdict
-from monitor.spectral.tuned.simd import TILE_COLUMNS, butterfly, copy, multiply, sum_squares
+from monitor.spectral.tuned.simd import TILE_COLUMNS, add, butterfly, copy, multiply, sum_squares
 
 _STEPS_BETWEEN_CHECKS = 4
 
 
 def gains(coefficients: Array) -> Array:
-    """(n,) each VAR's gain, or UNSTABLE or DOUBTFUL."""
+    """(n,) each VAR's gain, or UNSTABLE or DOUBTFUL, against a root limit of 1."""
     count, size, order = coefficients.shape
-    tops = simd.pack(coefficients / ROOT_LIMIT)
+    tops = simd.pack(coefficients)
     found = np.full((len(tops), tops.shape[-1]), UNDECIDED)
     powers, norm = simd.empty(tops.dtype, 2 * order**2), simd.empty(tops.dtype, 1)
-    shift = (np.eye(order - size, order) / ROOT_LIMIT).astype(tops.dtype).ravel()
+    shift = np.eye(order - size, order, dtype=tops.dtype).ravel()
     _square(tops, shift, order, powers, norm, np.ones(found.shape), found)
     found[found == UNDECIDED] = DOUBTFUL
     return found.ravel()[:count]
@@ -53,7 +52,7 @@ def _square(
 ) -> None:
     """Square each companion matrix until `verdict` has decided all the lanes of its group."""
     groups, top, lanes = tops.shape
-    cells = order * order
+    cells, size = order * order, top // order
     for group in range(groups):
         now = 0
         copy((powers, now, tops, group * top, top))
@@ -76,9 +75,19 @@ def _square(
             if undecided == 0:
                 break
             square = cells - now
+            row = square + cells - top
             multiply(
-                (powers, square, order, powers, now, order, powers, now, order, order, order, order)
-            )
+                (powers, row, order, powers, now + cells - top, order, powers, now, order,
+                 size, order, order)
+            )  # fmt: skip
+            while row > square:
+                multiply(
+                    (powers, row - top, order, powers, row, order, tops, group * top, order,
+                     size, size, order)
+                )  # fmt: skip
+                for i in range(size):
+                    add((powers, row - top + i * order, row + i * order + size, order - size))
+                row -= top
             now = square
 
 

@@ -116,6 +116,14 @@ def copy(builder: Any, out: _Cells, at: Any, source: _Cells, start: Any, count: 
 
 
 @_statement
+def add(builder: Any, cells: _Cells, at: Any, start: Any, count: Any) -> None:
+    """cells[at + i] += cells[start + i] for i < count."""
+    with _loop(builder, count) as loop:
+        target, source = builder.add(at, loop.index), builder.add(start, loop.index)
+        cells.store(target, builder.fadd(cells.load(target), cells.load(source)))
+
+
+@_statement
 def sum_squares(
     builder: Any, out: _Cells, at: Any, source: _Cells, start: Any, step: Any, count: Any
 ) -> None:
