@@ -67,7 +67,7 @@ def stamp(connection: Connection) -> list[tuple[Any, ...]]:
 def first_date(connection: Connection, model_id: int) -> date | None:
     """The first date that has a result."""
     query = select(measures.c.date).where(measures.c.model_id == model_id)
-    return connection.scalar(query.order_by(measures.c.date).limit(1))
+    return next(iter(connection.scalars(query.order_by(measures.c.date).limit(1))), None)
 
 
 def calendar(connection: Connection, panel_id: int, start: date, end: date) -> list[date]:

@@ -51,7 +51,7 @@ def show() -> None:
     with st.container(key="controls", horizontal=True, vertical_alignment="bottom"):
         for control in view.controls:
             _control(control)
-    remarks = [Remark("warn", text) for text in dict.fromkeys(view.warnings)]
+    remarks = [Remark("warn", f"{text} The default is shown.") for text in view.warnings.values()]
     if fault:
         remarks.insert(0, fault)
     if remarks:
@@ -72,7 +72,7 @@ def _read(view: View) -> tuple[list[Panel], int, Remark | None]:
     except StorageError as error:
         kept = st.session_state.get("kept")
         if kept is None or kept[0].parameters != view.parameters:
-            advice = f"{words.sentence(str(error))} This page tries again by itself."
+            advice = f"Cause: {words.sentence(str(error))} This page tries again by itself."
             return [NothingToShow("Waiting for the database", advice).panel], 0, None
         earlier, panels, firing = kept
         view.controls[:] = earlier.controls
@@ -112,9 +112,10 @@ def _draw(key: str, view: View, panels: Sequence[Panel]) -> None:
         if (address := st.session_state[key].get("go")) is not None:
             st.query_params.from_dict(dict(parse_qsl(address.removeprefix("?"))))
 
+    place = [view.parameters.get(name) for name in ("page", "system") if key == "board"]
     drawn = [
         {
-            "key": f"{view.parameters.get('page')}/{panel.key}",
+            "key": f"{place}/{panel.key}",
             "name": panel.key,
             "classes": panel.classes,
             "head": str(part("head", panel, downloads.links(view, panel))),

@@ -22,7 +22,7 @@ def links(view: View, panel: Panel) -> dict[str, str]:
     """By label."""
     if panel.sheet is None:
         return {}
-    query = urlencode(view.parameters)
+    query = urlencode(view.honoured)
     labels = {"CSV": "csv", "Excel": "xlsx"}
     return {label: f"download/{panel.key}.{suffix}?{query}" for label, suffix in labels.items()}
 
@@ -40,6 +40,9 @@ def respond(request: Request) -> Response:
             sheet = panel.sheet() if panel and panel.sheet else None
     except StorageError as error:
         return PlainTextResponse(str(error), 503)
+    # A page can say that it shows something else instead. A file cannot.
+    if view.warnings:
+        return PlainTextResponse("\n".join(view.warnings.values()), 404)
     if sheet is None:
         return PlainTextResponse("This view has no such download.", 404)
     name = f"spillwatch-{screen.page_of(view)}-{key}.{suffix}"

@@ -1,9 +1,10 @@
 """Whether a system's newest figure can be taken as current, and if not, why."""
 
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 from monitor.dashboard import words
-from monitor.dashboard.panel import Cell, Remark
+from monitor.dashboard.panel import Cell, Panel, Remark, part
 from monitor.dashboard.subject import Subject
 from monitor.dashboard.view import View
 from storage import estimates
@@ -37,13 +38,7 @@ def remarks(
     """What a reader should know before trusting the figures of `day`."""
     system = subject.system
     health = (view.link(page="health"), "Data health")
-    flags = estimates.read_flags(
-        subject.connection, subject.model.id, day, date.max if is_latest else day
-    )
-    found = [
-        Remark("warn", f"{words.day(when)} is flagged: {words.sentence(detail or flag)}", *health)
-        for when, flag, detail in flags[-1:]
-    ]
+    found = _last_flag(view, subject, day, date.max if is_latest else day)
     queued = next(each.queued for each in system.models if each.model.id == subject.model.id)
     # One or two dates are just the daemon at work on a new row.
     if queued > 2:
@@ -62,6 +57,25 @@ def remarks(
     if system.system.waiting_for and system.newest_data != system.newest_row:
         found.append(Remark("muted", f"Waiting for {words.sentence(system.system.waiting_for)}"))
     return found
+
+
+def caveats(view: View, subject: Subject, days: Sequence[date]) -> Iterator[Panel]:
+    """The same for a page that shows single dates in detail; nothing if all is well."""
+    found = [remark for day in days for remark in _last_flag(view, subject, day, day)]
+    if subject.companion("floor"):
+        text = "At mixed frequency, noise alone makes monthly series look like receivers."
+        found.append(Remark("muted", text, view.link(page="macro"), "See the noise floor"))
+    if found:
+        yield Panel("caveats", body=part("remarks", found), framed=False)
+
+
+def _last_flag(view: View, subject: Subject, start: date, end: date) -> list[Remark]:
+    flags = estimates.read_flags(subject.connection, subject.model.id, start, end)
+    health = (view.link(page="health"), "Data health")
+    return [
+        Remark("warn", f"{words.day(day)} is flagged: {words.sentence(detail or flag)}", *health)
+        for day, flag, detail in flags[-1:]
+    ]
 
 
 def _sources(state: Status, subject: Subject) -> list[SourceStatus]:

@@ -50,7 +50,7 @@ class Headline:
     levels: list[Level]
     """The total, then each band."""
     net: dict[str, float]
-    """By series, over all bands."""
+    """By series, over all bands, less the noise floor if there is one."""
     wald: float | None
     """The test that the first and last bands are equal, if the estimator has draws."""
 
@@ -85,18 +85,20 @@ class Headline:
         name = max(self.net, key=self.net.__getitem__)
         if round(self.net[name], 1) <= 0:
             return "no series is a net transmitter"
-        return f"{name} is the largest net transmitter"
+        beyond = "" if self.levels[0].floor is None else " beyond that floor"
+        return f"{name} is the largest net transmitter{beyond}"
 
 
 def read(subject: Subject, day: date) -> Headline:
     """The headline of a date that has an estimate, from nothing later than that date."""
-    now = subject.measures(day, "total", "net")
+    now = subject.measures(day, "total")
     earlier = {
         words.plural(rows, subject.unit): subject.measures(subject.rows_before(day, rows), "total")
         for rows in LOOK_BACK[subject.unit]
     }
     noise = subject.companion("floor")
     floors = noise.measures(day, "total") if noise else {}
+    floor_nets = noise.nets(day) if noise else {}
 
     def level(band: Band) -> Level:
         key = (TOTAL, band.name)
@@ -115,11 +117,7 @@ def read(subject: Subject, day: date) -> Headline:
     return Headline(
         day,
         [level(band) for band in (ALL, *subject.bands)],
-        {
-            k.source: row.value
-            for (k, band), row in now.items()
-            if (k.measure, band) == ("net", "all")
-        },
+        {name: net - floor_nets.get(name, 0) for name, net in subject.nets(day).items()},
         statistics.get(day, {}).get("dominance_wald"),
     )
 

@@ -73,6 +73,10 @@ class Column:
     style: Literal["", "number", "signed", "prose"] = ""
 
 
+Heads = Sequence[Column | str]
+Rows = Iterable[Sequence[Cell | str]]
+
+
 class Remark(NamedTuple):
     """A line of warning or explanation, perhaps with a link to more."""
 
@@ -98,9 +102,7 @@ def count(value: int) -> Cell:
     return Cell(f"{value:,}", value)
 
 
-def table(
-    columns: Sequence[Column | str], rows: Iterable[Sequence[Cell | str]], empty: str = "None."
-) -> Markup:
+def table(columns: Heads, rows: Rows, empty: str = "None.") -> Markup:
     """A table that sorts by any column, or the sentence `empty` if it has no rows."""
     cells = [[Cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows]
     heads = [Column(column) if isinstance(column, str) else column for column in columns]

@@ -34,7 +34,7 @@ def page_of(view: View) -> str:
     name = view.parameters.get("page", "overview")
     if name in PAGES:
         return name
-    view.warnings.append(f"There is no page “{name}”, so this is the overview.")
+    view.warnings["page"] = f"There is no page “{name}”."
     return "overview"
 
 

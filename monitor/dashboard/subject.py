@@ -32,12 +32,14 @@ class Band(NamedTuple):
     colour: str
     span: str
     """Such as "up to 5 days"."""
+    movement: str = "moves"
+    """What the span measures: half a cycle is a move."""
 
     @property
     def definition(self) -> str:
         if self.name == "all":
             return words.DEFINITIONS["total"]
-        return f"The part of the total that plays out over {self.span}."
+        return f"The part of the total that is due to {self.movement} lasting {self.span}."
 
     @property
     def phrase(self) -> str:
@@ -82,13 +84,14 @@ class Subject:
         """From the most transitory to the most persistent, without ALL."""
         spec = self.model.settings["spec"]
         edges = [0.0, *(float(edge) for _, edge in spec["bands"])]
-        prefix = "cycles of " if spec["band_unit"] == "cycle" else ""
+        movement = "cycles" if spec["band_unit"] == "cycle" else "moves"
         return [
             Band(
                 name,
                 name[0].upper() + name[1:],
                 palette.of_band(position, len(self.model.bands)),
-                prefix + _span(edges[position], edges[position + 1], self.unit),
+                _span(edges[position], edges[position + 1], self.unit),
+                movement,
             )
             for position, name in enumerate(self.model.bands)
         ]
@@ -122,6 +125,14 @@ class Subject:
             return {}
         rows = estimates.read_measures(self.connection, self.model.id, day, day, kinds=kinds)
         return {(Key(row.measure, row.source, row.target), row.band): row for row in rows}
+
+    def nets(self, day: date, band: Band = ALL) -> dict[str, float]:
+        """Each series' net spillover, in the system's order; none if the date has no estimate."""
+        rows = estimates.read_measures(
+            self.connection, self.model.id, day, day, kinds=["net"], band=band.name
+        )
+        net = {row.source: row.value for row in rows}
+        return {name: net[name] for name in self.model.names if name in net}
 
     def tables(self, day: date) -> dict[str, Floats]:
         """Each band's table and that of `all`, (target, source), on a date with an estimate."""
@@ -190,20 +201,24 @@ def choose_band(view: View, subject: Subject, label: str = "Band") -> Band:
 
 
 def choose_day(view: View, subject: Subject) -> date:
-    """The last date with an estimate, up to the one that the reader chose."""
-    return resolve_day(view, subject, view.choose_date("date", "Date (empty: latest)"))
+    """The date that the reader chose, else the latest."""
+    return choose_other_day(view, subject, "date", "Date (empty: latest)") or latest_day(subject)
 
 
-def resolve_day(view: View, subject: Subject, wanted: date | None) -> date:
-    if subject.first is None:
-        raise no_estimates(subject.system)
-    if day := subject.newest(wanted):
+def choose_other_day(view: View, subject: Subject, parameter: str, label: str) -> date | None:
+    """The last date with an estimate, up to the one that the reader chose, if any."""
+    wanted = view.choose_date(parameter, label)
+    day = wanted and subject.newest(wanted)
+    if wanted and subject.first and not day:
+        start = words.day(subject.first)
+        view.warnings[parameter] = f"The estimates of {subject.name} start only on {start}."
+    return day
+
+
+def latest_day(subject: Subject) -> date:
+    if day := subject.newest():
         return day
-    view.warnings.append(
-        f"The estimates of {subject.name} start on {words.day(subject.first)}, "
-        "so that date is shown."
-    )
-    return subject.first
+    raise no_estimates(subject.system)
 
 
 def choose_window(view: View, subject: Subject, end: date, default: str) -> Window:

@@ -40,8 +40,12 @@ class View:
     served: bool = True
     """False in a report, which has no server to link to."""
     controls: list[Control] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    """What the address asked for that could not be given."""
+    warnings: dict[str, str] = field(default_factory=dict)
+    """By parameter: what the address asked for that could not be given."""
+
+    @property
+    def honoured(self) -> dict[str, str]:
+        return {name: text for name, text in self.parameters.items() if name not in self.warnings}
 
     def choose(
         self,
@@ -55,9 +59,7 @@ class View:
         fallback = next(iter(options)) if default is None else default
         value = self.parameters.get(parameter, fallback)
         if value not in options:
-            self.warnings.append(
-                f"There is no {label.lower()} “{value}” here, so this is “{options[fallback]}”."
-            )
+            self.warnings[parameter] = f"There is no {parameter} “{value}” here."
             value = fallback
         self.controls.append(Control(kind, parameter, label, value, options))
         return value
@@ -71,7 +73,7 @@ class View:
         text = self.parameters.get(parameter, str(default))
         value = {str(percent): percent for percent in range(101)}.get(text)
         if value is None:
-            self.warnings.append(f"“{text}” is not a whole number from 0 to 100, so it is ignored.")
+            self.warnings[parameter] = f"“{text}” is not a whole number from 0 to 100."
             value = default
         self.controls.append(Control("slider", parameter, label, value))
         return value
@@ -82,7 +84,7 @@ class View:
         try:
             return min(max(date.fromisoformat(text), EARLIEST), LATEST)
         except ValueError:
-            self.warnings.append(f"“{text}” is not a date such as 2020-03-16, so it is ignored.")
+            self.warnings[parameter] = f"“{text}” is not a date such as 2020-03-16."
             return None
 
     def forget(self, parameter: str) -> None:
@@ -90,7 +92,7 @@ class View:
 
     def link(self, **changes: str | date | None) -> str | None:
         """The address of this view with some parameters set, or removed by None."""
-        return f"?{urlencode(changed(self.parameters, changes))}" if self.served else None
+        return f"?{urlencode(changed(self.honoured, changes))}" if self.served else None
 
 
 def changed(parameters: Mapping[str, str], changes: Mapping[str, object]) -> dict[str, str]:

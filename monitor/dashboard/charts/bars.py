@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from monitor.dashboard.charts import style
-from monitor.dashboard.charts.style import numbers, text
-from monitor.dashboard.palette import rgba
+from monitor.dashboard.charts.style import Trace, numbers, text
+from monitor.dashboard.palette import PAPER, rgba
 from monitor.dashboard.panel import Figure
 
 
@@ -14,6 +14,8 @@ class Bars(NamedTuple):
     values: Sequence[float]
     colour: str
     opacity: float = 0.9
+    symbol: str | None = None
+    """A Plotly marker to draw in place of bars."""
 
 
 def chart(
@@ -21,26 +23,14 @@ def chart(
 ) -> Figure:
     """Rows run from the top down. `relative` stacks the sets on either side of zero."""
     labels = [text(name) for name in names]
-    traces = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "name": text(bars.name),
-            "x": numbers(bars.values),
-            "y": labels,
-            "xhoverformat": ".1f",
-            "marker": {"color": rgba(bars.colour, bars.opacity), "line": {"width": 0}},
-        }
-        for bars in sets
-    ]
     return style.figure(
-        traces,
+        [_trace(labels, bars) for bars in sets],
         height,
         barmode=mode,
         bargap=0.3,
         hovermode="y unified",
         showlegend=len(sets) > 1,
-        legend=style.legend() | {"xref": "container"},
+        legend=style.legend(),
         xaxis=style.axis(),
         yaxis=style.axis(
             type="category",
@@ -48,9 +38,24 @@ def chart(
             showgrid=False,
             showspikes=False,
             tickvals=labels,
-            ticktext=[text(name, 30) for name in names],
+            ticktext=[text(name, 18) for name in names],
         ),
     )
+
+
+def _trace(labels: Sequence[str], bars: Bars) -> Trace:
+    shared: Trace = {"name": text(bars.name), "x": numbers(bars.values), "y": labels}
+    shared |= {"orientation": "h", "xhoverformat": ".1f"}
+    colour = rgba(bars.colour, bars.opacity)
+    if bars.symbol is None:
+        return shared | {"type": "bar", "marker": {"color": colour, "line": {"width": 0}}}
+    marker = {
+        "symbol": bars.symbol,
+        "size": 9,
+        "color": colour,
+        "line": {"color": rgba(PAPER), "width": 1},
+    }
+    return shared | {"type": "scatter", "mode": "markers", "marker": marker}
 
 
 def extremes(values: Sequence[float], most: int) -> list[int]:

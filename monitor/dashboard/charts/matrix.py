@@ -11,8 +11,8 @@ from monitor.dashboard.panel import Figure
 from monitor.dashboard.subject import Floats
 
 
-def chart(names: Sequence[str], table: Floats, top: float, colour: str) -> Figure:
-    """`top` gets the full colour. Own shares would swamp the scale, so they are left blank."""
+def chart(names: Sequence[str], table: Floats, extent: tuple[float, float], colour: str) -> Figure:
+    """`extent` spans the colours. Own shares would swamp the scale, so they are left blank."""
     labels = [text(name) for name in names]
     cross = np.where(np.eye(len(names), dtype=bool), np.nan, table)
     sent, received = np.nansum(cross, axis=0), np.nansum(cross, axis=1)
@@ -21,8 +21,8 @@ def chart(names: Sequence[str], table: Floats, top: float, colour: str) -> Figur
         "x": labels,
         "y": labels,
         "z": numbers(cross),
-        "zmin": 0,
-        "zmax": top,
+        "zmin": extent[0],
+        "zmax": extent[1],
         "colorscale": [[0, rgba(colour, 0.03)], [1, rgba(colour)]],
         "hoverongaps": False,
         "hovertemplate": "%{x} → %{y}: <b>%{z:.2f}%</b><extra></extra>",

@@ -92,10 +92,12 @@ def chart(
         weight = int(np.ceil(WEIGHTS * link.strength / scale.link))
         by_weight.setdefault(weight, []).append(link)
     arrows = [
-        _arrows(names, places, sizes, alike, weight / WEIGHTS, colour)
+        trace
         for weight, alike in by_weight.items()
+        for trace in _arrows(names, places, sizes, alike, weight / WEIGHTS, colour)
     ]
-    hidden = {"visible": False, "range": [-1.32, 1.32]}
+    reach = 1.32 if crowded else 1.2
+    hidden = {"visible": False, "range": [-reach, reach]}
     return style.figure(
         [*arrows, nodes],
         600 if crowded else 420,
@@ -121,39 +123,39 @@ def _arrows(
     links: Sequence[Link],
     weight: float,
     colour: str,
-) -> Trace:
+) -> list[Trace]:
     """Quadratic curves that bow inwards and to one side, so opposite links do not overlap."""
-    along = np.array([*np.linspace(0, 0.8, 9), 1, np.nan])[:, None]
+    sources, targets = [link.source for link in links], [link.target for link in links]
+    start, end = places[sources, None], places[targets, None]
+    bend = 0.3 * (start + end) + 0.09 * (end - start)[..., ::-1] * [1, -1]
+    along = np.array([*np.linspace(0, 0.9, 10), 1, np.nan])[:, None]
+    curves = (1 - along) ** 2 * start + 2 * along * (1 - along) * bend + along**2 * end
+    labels = [f"{text(names[s])} → {text(names[t])}: <b>{x:.2f}</b>" for s, t, x in links]
     thin = 0.55 if len(names) > CROWDED else 1
-    points, heads, standoffs, texts = [], [], [], []
-    for source, target, strength in links:
-        start, end = places[source], places[target]
-        bend = 0.3 * (start + end) + 0.09 * (end - start)[::-1] * [1, -1]
-        points.append((1 - along) ** 2 * start + 2 * along * (1 - along) * bend + along**2 * end)
-        heads += [0] * (len(along) - 2) + [round(thin * (8 + 7 * weight), 1), 0]
-        standoffs += [round(float(sizes[target]) / 2 + 2, 1)] * len(along)
-        label = f"{text(names[source])} → {text(names[target])}: <b>{strength:.2f}</b>"
-        texts += [label] * len(along)
-    x, y = numbers(np.concatenate(points).T, 3)
     shade = rgba(colour, round(0.2 + 0.65 * weight, 2))
-    return {
-        "type": "scatter",
-        "mode": "lines+markers",
-        "x": x,
-        "y": y,
-        "text": texts,
-        "hovertemplate": "%{text}<extra></extra>",
-        "line": {"color": shade, "width": thin * (0.4 + 3 * weight**2), "shape": "spline"},
-        "marker": {
-            "symbol": "arrow",
-            "angleref": "previous",
-            "size": heads,
-            "standoff": standoffs,
-            "color": shade,
-            "opacity": 1,
-            "line": {"width": 0},
-        },
+
+    def trace(points: Floats, **look: Any) -> Trace:
+        x, y = numbers(points.reshape(-1, 2).T, 3)
+        return {"type": "scatter", "x": x, "y": y, **look}
+
+    shafts = trace(
+        curves,
+        mode="lines",
+        line={"color": shade, "width": thin * (0.4 + 3 * weight**2), "shape": "spline"},
+        text=[label for label in labels for _ in along],
+        hovertemplate="%{text}<extra></extra>",
+    )
+    # A head takes its direction from an unseen marker just before it.
+    head = {
+        "symbol": "arrow",
+        "angleref": "previous",
+        "size": [0, thin * (9 + 7 * weight)] * len(links),
+        "standoff": numbers(np.repeat(sizes[targets] / 2 + 1, 2), 1),
+        "color": rgba(colour, round(0.45 + 0.55 * weight, 2)),
+        "opacity": 1,
+        "line": {"width": 0},
     }
+    return [shafts, trace(curves[:, -3:-1], mode="markers", marker=head, hoverinfo="skip")]
 
 
 def _label(name: str, angle: float, size: float, crowded: bool) -> dict[str, Any]:

@@ -48,7 +48,7 @@ def chart(
             anchor="free",
             position=0,
         ),
-        yaxis=style.axis(ticksuffix=suffix, domain=[lane * 1.4, 1], **y_axis),
+        yaxis=style.axis(ticksuffix=suffix, domain=[lane * 1.4, 1], showline=False, **y_axis),
         yaxis2={"domain": [0, lane or 0.01], "range": [0, 1], "visible": False, "fixedrange": True},
     )
 
@@ -152,16 +152,22 @@ def spectrum(histories: Sequence[tuple[Band, History]], window: Window) -> Figur
     heat = {
         "type": "heatmap",
         "x": _iso(histories[0][1].dates),
-        "y": [f"{text(band.label)}<br>{band.span}" for band, _ in histories],
+        "y": [f"{text(band.label)}, {band.span}" for band, _ in histories],
         "z": [numbers(history.value, 1) for _, history in histories],
         "colorscale": "Cividis",
         "zmin": 0,
         "ygap": 2,
         "hoverongaps": False,
         "hovertemplate": "%{x}<br>%{y}: <b>%{z:.1f}%</b><extra></extra>",
-        "colorbar": {"thickness": 10, "outlinewidth": 0, "ticksuffix": "%", "ypad": 0},
+        "colorbar": {"orientation": "h", "thickness": 8, "lenmode": "pixels", "len": 240}
+        | {"x": 0, "xanchor": "left", "xpad": 0, "y": 1, "ypad": 4, "outlinewidth": 0}
+        | {"ticksuffix": "%", "tickfont": {"size": 11}},
     }
-    figure = chart([heat], window, 70 + 50 * len(histories), "", type="category", showgrid=False)
+    # The labels lie inside, so that the dates line up with the charts above and below.
+    inside = {"ticklabelposition": "inside", "tickfont": {"color": "white", "shadow": "auto"}}
+    figure = chart(
+        [heat], window, 80 + 50 * len(histories), "", type="category", ticks="", **inside
+    )
     figure["layout"]["hovermode"] = "closest"
     return figure
 

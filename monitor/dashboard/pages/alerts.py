@@ -12,6 +12,7 @@ from monitor.dashboard.palette import ALERT
 from monitor.dashboard.panel import (
     Cell,
     Column,
+    Heads,
     Panel,
     Remark,
     Sheet,
@@ -44,21 +45,23 @@ LOG_COLUMNS = [
 MEANINGS = {
     "shift": words.DEFINITIONS["score"],
     "dominance": "Above 1, the most persistent band is significantly above the most transitory.",
-    "threshold": "The level that the rule watches, in percent.",
+    "threshold": "In percent.",
 }
 
 
 def build(connection: Connection, view: View) -> Iterator[Panel]:
     system = choose_system(view, read_status(connection).systems)
-    subject = default_subject(connection, system)
-    rules = {rule.name: rule for rule in alerts.active_rules(connection, subject.name)}
+    rules = {rule.name: rule for rule in alerts.active_rules(connection, system.system.name)}
     shifts = [name for name, rule in rules.items() if rule.kind == "shift"]
     options = {name: name for name in [*shifts, *rules]}
     rule = rules[view.choose("rule", "Rule", options)] if rules else None
-    window = choose_window(view, subject, system.newest_data or view.now.date(), "5y")
+    if firing := alerts.firing(connection):
+        yield Panel("firing", "Firing now, in any system", body=part("alerts", firing))
 
-    if firing := alerts.firing(connection, subject.name):
-        yield Panel("firing", "Firing now", body=part("alerts", firing))
+    first = default_subject(connection, system)
+    watched = (each for each in first.siblings() if rule and each.model.estimator == rule.estimator)
+    subject = next(watched, first)
+    window = choose_window(view, subject, system.newest_data or view.now.date(), "5y")
     if rule:
         yield _signal(subject, rule, window)
     yield _log(connection, view, subject.name, window)
@@ -83,10 +86,12 @@ def _signal(subject: Subject, rule: RuleRecord, window: Window) -> Panel:
     traces += [timeline.level(window, x, f"Threshold {x:g}") for x in limits if x is not None]
     firing = np.array([each.state == "firing" for each in signals])
     traces.append(timeline.strip(dates, firing, "Firing", ALERT))
+    clear = words.plural(rule.settings["resolve_after"], f"clear {subject.unit}")
     return Panel(
         "signal",
         title,
-        f"{MEANINGS.get(rule.kind, '')} From the estimator {rule.estimator}.",
+        f"{MEANINGS.get(rule.kind, '')} The rule watches {rule.estimator}, "
+        f"and its alert resolves after {clear}.",
         figure=timeline.chart(traces, window, 280, "%" if is_level else ""),
         sheet=lambda: sheet_of(
             ["date", "value", "band", "state"],
@@ -118,7 +123,7 @@ def _log(connection: Connection, view: View, system: str, window: Window) -> Pan
         ]
         for alert in logged[:MOST_LOGGED]
     ]
-    heads = ["Started", "Ended", "Rule", "Severity", Column("Explanation", "prose")]
+    heads: Heads = ["Started", "Ended", "Rule", "Severity", Column("Explanation", "prose")]
     note = "What was said at the time, by data date. Revised data never rewrites it."
     if len(logged) > MOST_LOGGED:
         note += f" These are the newest {MOST_LOGGED}; the download has them all."
@@ -127,7 +132,14 @@ def _log(connection: Connection, view: View, system: str, window: Window) -> Pan
 
 
 def _rules(connection: Connection, view: View, rules: Sequence[RuleRecord]) -> Panel:
-    heads = ["Rule", "State", "Kind", "Estimator", Column("Latest", "number"), "Judged up to"]
+    heads: Heads = [
+        "Rule",
+        "State",
+        "Kind",
+        "Estimator",
+        Column("Latest", "number"),
+        "Judged up to",
+    ]
     rows = [
         [
             Cell(rule.name, link=view.link(rule=rule.name)),

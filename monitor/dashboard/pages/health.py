@@ -1,13 +1,25 @@
 """Where the data came from, what was left out or revised, and how far the estimates have got."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
 
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, words
-from monitor.dashboard.panel import Cell, Column, Panel, Remark, count, dated, part, sheet_of, table
+from monitor.dashboard.panel import (
+    Cell,
+    Column,
+    Heads,
+    Panel,
+    Remark,
+    count,
+    dated,
+    part,
+    sheet_of,
+    table,
+)
 from monitor.dashboard.view import View
 from storage import counters, screens, status
 from storage.status import SourceStatus, Status
@@ -20,6 +32,13 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
     revised = {c.subject: c.value for c in counters.read(connection) if c.name == "revisions"}
     yield _sources(view, state, revised)
     yield _progress(state)
+    listings = list(_listings(connection, state, revised))
+    clean = [panel for panel in listings if panel.sheet is None]
+    yield from (replace(panel, columns=12 // len(clean)) for panel in clean)
+    yield from (panel for panel in listings if panel.sheet)
+
+
+def _listings(connection: Connection, state: Status, revised: dict[str, int]) -> Iterator[Panel]:
     yield _listing(
         "flags",
         "Flagged dates",
@@ -102,7 +121,14 @@ def _sources(view: View, state: Status, revised: dict[str, int]) -> Panel:
             return _cell(at)
         return Cell(f"{words.moment(at)} ({words.ago(at, view.now)})", at.timestamp())
 
-    heads = ["Source", "State", "Kind", Column("Series", "number"), "Newest data", "Last good pull"]
+    heads: Heads = [
+        "Source",
+        "State",
+        "Kind",
+        Column("Series", "number"),
+        "Newest data",
+        "Last good pull",
+    ]
     rows = [
         [
             Cell(each.source.name),
@@ -165,7 +191,7 @@ def _progress(state: Status) -> Panel:
         if record.waiting_for:
             text = f"{record.name} is waiting for {words.sentence(record.waiting_for)}"
             remarks.append(Remark("muted", text))
-    heads = ["System", "Estimator", "Kind", "Newest estimate", *numbers]
+    heads: Heads = ["System", "Estimator", "Kind", "Newest estimate", *numbers]
     body = part("remarks", remarks) + table(heads, rows, "Nothing is being estimated yet.")
     return Panel("progress", "Estimates", "A backfill does the newest dates first.", body)
 
@@ -174,13 +200,15 @@ def _listing(
     key: str,
     title: str,
     note: str,
-    heads: Sequence[Column | str],
+    heads: Heads,
     rows: Sequence[Sequence[Any]],
     empty: str,
 ) -> Panel:
+    if not rows:
+        return Panel(key, title, empty)
     names = [(head if isinstance(head, str) else head.label).lower() for head in heads]
-    body = table(heads, ([_cell(value) for value in row] for row in rows), empty)
-    return Panel(key, title, note, body, sheet=(lambda: sheet_of(names, rows)) if rows else None)
+    body = table(heads, ([_cell(value) for value in row] for row in rows))
+    return Panel(key, title, note, body, sheet=lambda: sheet_of(names, rows))
 
 
 def _cell(value: object) -> Cell:

@@ -21,7 +21,7 @@ from monitor.dashboard.subject import (
     choose_subject,
     choose_window,
     dated_sheet,
-    resolve_day,
+    latest_day,
 )
 from monitor.dashboard.view import View
 from storage import alerts, estimates, screens
@@ -34,7 +34,7 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
     subject = choose_subject(connection, view)
     siblings = subject.siblings()
     compared = choose_band(view, subject, "Compare estimators on") if len(siblings) > 1 else ALL
-    window = choose_window(view, subject, resolve_day(view, subject, None), "all")
+    window = choose_window(view, subject, latest_day(subject), "all")
     totals = {band: subject.history(window, band) for band in (ALL, *subject.bands)}
     if not totals[ALL].dates:
         raise NothingToShow(
@@ -107,7 +107,9 @@ def sheet(totals: Totals, measure: str = "total") -> Sheet:
 
 
 def _bands(subject: Subject, totals: Totals, window: Window) -> Panel:
-    drawn, note = traces(subject, totals, window), note_on(totals)
+    spans = "; ".join(f"{band.name}: {band.span}" for band in subject.bands)
+    drawn = traces(subject, totals, window)
+    note = f"{note_on(totals)} Bands split it by how long a move lasts ({spans})."
     dates, first, last = totals[ALL].dates, subject.bands[0], subject.bands[-1]
     wald = screens.statistic(subject.connection, subject.model.id, "dominance_wald", *window)
     if wald:
@@ -118,19 +120,18 @@ def _bands(subject: Subject, totals: Totals, window: Window) -> Panel:
                 timeline.strip(dates, differ & ahead, f"{band.label} dominates", band.colour)
             )
         note += (
-            f" The strip beneath is coloured where {first.name} and {last.name} differ "
-            "significantly (5% level), in the colour of the larger."
+            f" The strip beneath shows where {first.name} or {last.name} is significantly the "
+            "larger (5% level)."
         )
 
     def with_test() -> Sheet:
         tested = {"dominance_wald": [wald.get(day) for day in dates]} if wald else {}
         return {**sheet(totals), **tested}
 
-    spans = "; ".join(f"{band.name}: {band.span}" for band in subject.bands)
     return Panel(
         "bands",
         "Connectedness by band",
-        f"{note} Bands split it by how long a shock plays out ({spans}).",
+        note,
         figure=timeline.chart(drawn, window, 420, rangemode="tozero"),
         sheet=with_test,
     )
@@ -178,7 +179,7 @@ def _regimes(subject: Subject, window: Window) -> Iterator[Panel]:
     ]
     yield Panel(
         f"regimes-{model.position}",
-        f"Regime probabilities: {model.estimator}",
+        f"Regime probabilities ({model.estimator})",
         "The chance of being in each regime, given the data up to that date.",
         figure=timeline.chart(layers[::-1], window, 220, range=[0, 100]),
         sheet=lambda: {"date": dates} | {name: percent[name].tolist() for name in names},

@@ -12,6 +12,7 @@ from monitor.dashboard.panel import (
     Column,
     NothingToShow,
     Panel,
+    Rows,
     number,
     part,
     sheet_of,
@@ -139,7 +140,7 @@ def _on_the_day(models: Models, day: date, band: Band) -> Panel:
         ]
 
     labels = ("Mixed", "Its floor", "Mixed less floor", "Common", "Its floor", "Common less floor")
-    rows = [
+    rows: Rows = [
         [
             f"Net of {key.source}" if key.source else "Total",
             *cells(key, "main", "floor"),

@@ -8,9 +8,19 @@ import numpy as np
 from markupsafe import Markup
 from sqlalchemy import Connection
 
-from monitor.dashboard import palette, words
+from monitor.dashboard import freshness, palette, words
 from monitor.dashboard.charts import matrix, network
-from monitor.dashboard.panel import Column, Panel, Sheet, number, part, sheet_of, table
+from monitor.dashboard.panel import (
+    Column,
+    Figure,
+    Panel,
+    Rows,
+    Sheet,
+    number,
+    part,
+    sheet_of,
+    table,
+)
 from monitor.dashboard.subject import (
     ALL,
     TOTAL,
@@ -19,8 +29,8 @@ from monitor.dashboard.subject import (
     Subject,
     choose_band,
     choose_day,
+    choose_other_day,
     choose_subject,
-    resolve_day,
 )
 from monitor.dashboard.view import View
 from storage.screens import Key
@@ -36,14 +46,14 @@ Tables = Mapping[date, Mapping[str, Floats]]
 
 def build(connection: Connection, view: View) -> Iterator[Panel]:
     subject = choose_subject(connection, view)
-    days = [choose_day(view, subject)]
-    if other := view.choose_date("compare", "Compare with"):
-        days = sorted({*days, resolve_day(view, subject, other)})
+    chosen = [choose_day(view, subject), choose_other_day(view, subject, "compare", "Compare with")]
+    days = sorted({day for day in chosen if day})
     band = choose_band(view, subject, "Band of the table")
     net = view.choose("links", "Links", LINKS, kind="buttons") == "net"
     cutoff = view.choose_percent("cutoff", "Cut-off (% of strongest)", 30 if net else 70)
     tables = {day: subject.tables(day) for day in days}
 
+    yield from freshness.caveats(view, subject, days)
     if len(days) == 2:
         yield _difference(subject, *days)
     for position, each in enumerate(subject.bands):
@@ -60,7 +70,7 @@ def _difference(subject: Subject, earlier: date, later: date) -> Panel:
         (b, before[TOTAL, b.name].value, after[TOTAL, b.name].value) for b in (ALL, *subject.bands)
     ]
     heads = [Column(label, "number") for label in (words.day(earlier), words.day(later), "Change")]
-    rows = [
+    rows: Rows = [
         [b.label, number(old), number(new), number(new - old, signed=True)] for b, old, new in pairs
     ]
     return Panel("difference", "The two dates", ALL.definition, table(["Band", *heads], rows))
@@ -74,17 +84,16 @@ def _graphs(
     angles = network.layout(names, subject.model.groups)
     scale = network.scale_of([by_band[band.name] for by_band in tables.values()], net)
     cutoff = scale.link * percent / 100
-    meaning = "to the one that it moves more than it is moved by" if net else "to one that it moves"
+    meaning = "the stronger way in each pair" if net else "from source to target"
     for side, (day, by_band) in enumerate(tables.items()):
         links = network.links_above(network.strengths(by_band[band.name], net), cutoff)
         shown = links[: network.MOST_LINKS]
         which = "" if shown == links else f"the strongest {len(shown)} of "
         yield Panel(
             f"graph-{position}-{side}",
-            f"{band.label} network · {words.day(day)}",
-            f"An arrow runs from a series {meaning}, over {band.span}. Filled circles are net "
-            f"transmitters. Showing {which}{words.plural(len(links), 'link')} of "
-            f"{cutoff:.2f} points or more.",
+            f"{band.label} ({band.span}) · {words.day(day)}",
+            f"Arrows point {meaning}; filled circles are net transmitters. Showing {which}"
+            f"{words.plural(len(links), 'link')} of {cutoff:.2f} points or more.",
             figure=network.chart(names, angles, by_band[band.name], shown, scale, band.colour),
             sheet=partial(_pairs, names, day, band, by_band[band.name]),
             columns=6 if len(tables) * len(subject.bands) > 1 else 12,
@@ -93,23 +102,20 @@ def _graphs(
 
 def _tables(subject: Subject, tables: Tables, band: Band) -> Iterator[Panel]:
     names = subject.model.names
-    top = network.scale_of([by_band[band.name] for by_band in tables.values()], net=False).link
+    extent = _extent([by_band[band.name] for by_band in tables.values()])
     halves = len(tables) == 2 and not MOST_PRINTED_IN_HALF < len(names) <= MOST_PRINTED
     for side, (day, by_band) in enumerate(tables.items()):
         values = by_band[band.name]
         cross = network.strengths(values, net=False)
         target, source = np.unravel_index(cross.argmax(), cross.shape)
-        printed = len(names) <= MOST_PRINTED
-        margins = (cross.sum(axis=0), cross.sum(axis=1))
-        colour = palette.css(band.colour)
+        printed, figure = _heat_map(names, values, extent, band, margins=True)
         yield Panel(
             f"table-{side}",
             f"Connectedness table, {band.phrase} · {words.day(day)}",
             f"Columns are sources and rows are targets: shocks to {names[source]} explain "
             f"{cross.max():.1f}% of the forecast variance of {names[target]}.",
-            (part("matrix", names, values, top, colour, margins) if printed else Markup())
-            + part("terms", ["to", "from", "net"]),
-            None if printed else matrix.chart(names, values, top, band.colour),
+            printed + part("terms", ["to", "from", "net"]),
+            figure,
             partial(_pairs, names, day, band, values),
             6 if halves else 12,
         )
@@ -127,20 +133,37 @@ def _groups(subject: Subject, day: date, band: Band, side: int, columns: int) ->
     within, between = (
         stored[Key(f"{kind}_groups"), band.name].value for kind in ("within", "between")
     )
-    top = network.scale_of([values], net=False).link
-    printed = len(names) <= MOST_PRINTED
+    printed, figure = _heat_map(names, values, _extent([values]), band, margins=False)
     members = {name: ", ".join(series) for name, series in subject.model.groups.items()}
-    grid = part("matrix", names, values, top, palette.css(band.colour), None)
     return Panel(
         f"groups-{side}",
         f"Groups, {band.phrase} · {words.day(day)}",
         f"{words.DEFINITIONS['group']} Of the total, {within:.1f} points stay within groups "
         f"and {between:.1f} cross between them.",
-        (grid if printed else Markup()) + part("definitions", members),
-        None if printed else matrix.chart(names, values, top, band.colour),
+        printed + part("definitions", members),
+        figure,
         partial(_pairs, names, day, band, values),
         columns,
     )
+
+
+def _extent(tables: Sequence[Floats]) -> tuple[float, float]:
+    """The least and the greatest share off the diagonal: the ends of a colour scale."""
+    cross = np.array(tables)[:, ~np.eye(len(tables[0]), dtype=bool)]
+    least = cross.min() if cross.size > 2 else 0
+    return least, max(cross.max(initial=0), least + 1e-9)
+
+
+def _heat_map(
+    names: Sequence[str], values: Floats, extent: tuple[float, float], band: Band, margins: bool
+) -> tuple[Markup, Figure | None]:
+    """As a table of numbers if it fits, and as a chart if not."""
+    if len(names) > MOST_PRINTED:
+        return Markup(), matrix.chart(names, values, extent, band.colour)
+    cross = network.strengths(values, net=False)
+    sums = (cross.sum(axis=0), cross.sum(axis=1)) if margins else None
+    heat = np.interp(values, extent, (0.08, 1))
+    return part("matrix", names, values, heat, palette.css(band.colour), sums), None
 
 
 def _pairs(names: Sequence[str], day: date, band: Band, values: Floats) -> Sheet:

@@ -1,6 +1,7 @@
 """Every system at a glance, and the chosen one with its recent history and its drivers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
 from sqlalchemy import Connection
@@ -8,20 +9,21 @@ from sqlalchemy import Connection
 from monitor.dashboard import freshness, headline, words
 from monitor.dashboard.charts import bars, timeline
 from monitor.dashboard.pages import history
-from monitor.dashboard.panel import Cell, NothingToShow, Panel, Sheet, part, sheet_of
+from monitor.dashboard.panel import Cell, NothingToShow, Panel, part
 from monitor.dashboard.subject import (
     ALL,
     Subject,
+    choose_day,
     choose_estimator,
     choose_system,
     choose_window,
     default_subject,
+    latest_day,
     read_status,
-    resolve_day,
 )
 from monitor.dashboard.view import View
 from storage import alerts
-from storage.screens import Key
+from storage.alerts import AlertRecord
 from storage.status import Status, SystemStatus
 
 MOST_DRIVERS = 12
@@ -42,8 +44,7 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
 
 
 def _in_full(view: View, state: Status, subject: Subject) -> Iterator[Panel]:
-    wanted = view.choose_date("date", "Date (empty: latest)")
-    day = resolve_day(view, subject, wanted)
+    day = choose_day(view, subject)
     window = choose_window(view, subject, day, "1y")
     yield _summary(view, state, subject, day, "summary")
     totals = {band: subject.history(window, band) for band in (ALL, *subject.bands)}
@@ -64,7 +65,7 @@ def _in_brief(connection: Connection, view: View, state: Status, system: SystemS
     key, wanted = f"other-{system.system.position}", view.read_date("date")
     try:
         subject = default_subject(connection, system)
-        day = subject.newest(wanted) or resolve_day(view, subject, wanted)
+        day = subject.newest(wanted) or latest_day(subject)
     except NothingToShow as nothing:
         return Panel(key, body=nothing.panel.body)
     return _summary(view, state, subject, day, key)
@@ -78,7 +79,7 @@ def _summary(view: View, state: Status, subject: Subject, day: date, key: str) -
         age = freshness.badge(view, state, subject, day)
     else:
         logged = alerts.read_log(subject.connection, subject.name, start=day, end=day)
-        firing = [alert for alert in logged if alert.ended != day]
+        firing = [_as_of(alert, day) for alert in logged if alert.ended != day]
         age = Cell("Past date · show latest", link=view.link(date=None), tone="warn")
     firing.sort(key=lambda alert: (alert.severity == "critical", alert.started), reverse=True)
     log = view.link(page="alerts", system=subject.name)
@@ -97,24 +98,34 @@ def _summary(view: View, state: Status, subject: Subject, day: date, key: str) -
     return Panel(key, body=body)
 
 
+def _as_of(alert: AlertRecord, day: date) -> AlertRecord:
+    """Without an escalation that still lay ahead."""
+    if alert.escalated and alert.escalated > day:
+        return replace(alert, severity="warning", escalated=None, escalation=None)
+    return alert
+
+
 def _drivers(subject: Subject, day: date) -> Panel:
-    stored = subject.measures(day, "net")
     names = subject.model.names
-
-    def net(name: str, band: str) -> float:
-        return stored[Key("net", name), band].value
-
-    def sheet() -> Sheet:
-        bands = ["all", *subject.model.bands]
-        rows = ((day, name, *(net(name, band) for band in bands)) for name in names)
-        return sheet_of(["date", "series", *(f"net_{band}" for band in bands)], rows)
-
-    shown = [names[i] for i in bars.extremes([net(name, "all") for name in names], MOST_DRIVERS)]
+    nets = {band: subject.nets(day, band) for band in (*subject.bands, ALL)}
+    shown = [names[i] for i in bars.extremes(list(nets[ALL].values()), MOST_DRIVERS)]
     sets = [
-        bars.Bars(b.label, [net(name, b.name) for name in shown], b.colour) for b in subject.bands
+        bars.Bars(
+            b.label, [net[name] for name in shown], b.colour, symbol="circle" if b == ALL else None
+        )
+        for b, net in nets.items()
     ]
-    note = "Net spillover in points: transmitters to the right, receivers to the left."
+    if (noise := subject.companion("floor")) and (floor := noise.nets(day)):
+        sets.append(bars.Bars("Noise floor", [floor[name] for name in shown], ALL.colour, 0.5, "x"))
+    note = "Net spillover in points: transmitters right, receivers left."
     if len(shown) < len(names):
         note += f" The {len(shown)} extremes of {len(names)}."
-    figure = bars.chart(shown, sets, "relative", CHART_HEIGHT)
-    return Panel("drivers", "Who is driving it", note, figure=figure, sheet=sheet, columns=4)
+    columns = {f"net_{band.name}": list(net.values()) for band, net in nets.items()}
+    return Panel(
+        "drivers",
+        "Who is driving it",
+        note,
+        figure=bars.chart(shown, sets, "relative", CHART_HEIGHT),
+        sheet=lambda: {"date": [day] * len(names), "series": names, **columns},
+        columns=4,
+    )

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 from sqlalchemy import Connection
 
-from monitor.dashboard import palette, words
+from monitor.dashboard import freshness, palette, words
 from monitor.dashboard.charts import bars, timeline
 from monitor.dashboard.headline import LOOK_BACK
 from monitor.dashboard.pages import history
@@ -35,6 +35,7 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
     name = view.choose("series", "Series", {name: name for name in subject.model.names})
     window = choose_window(view, subject, day, "5y")
 
+    yield from freshness.caveats(view, subject, [day])
     yield _ranking(view, subject, day, band, name)
     yield _counterparts(subject, day, band, name)
     yield _net(subject, window, band, name)
@@ -110,8 +111,8 @@ def _counterparts(subject: Subject, day: date, band: Band, name: str) -> Panel:
     others = [int(i) for i in np.argsort(-(sent + received), kind="stable") if i != own]
     shown = others[:MOST_COUNTERPARTS]
     sets = [
-        bars.Bars(f"{name} → it", sent[shown].tolist(), band.colour, 0.85),
-        bars.Bars(f"It → {name}", received[shown].tolist(), band.colour, 0.3),
+        bars.Bars("Sent to them", sent[shown].tolist(), band.colour, 0.85),
+        bars.Bars("Received from them", received[shown].tolist(), band.colour, 0.3),
     ]
     pairs = [(name, names[i], float(sent[i])) for i in others]
     pairs += [(names[i], name, float(received[i])) for i in others]
@@ -158,7 +159,7 @@ def _directions(subject: Subject, window: Window, band: Band, name: str) -> Pane
     return Panel(
         "directions",
         f"To and from {name}, {band.phrase}",
-        f"To: {words.DEFINITIONS['to']} From: {words.DEFINITIONS['from']}",
+        body=part("terms", ["to", "from"]),
         figure=timeline.chart(traces, window, 260, ""),
         sheet=lambda: {
             "date": sent.dates,
