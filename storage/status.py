@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from storage import estimates, models, observations, panels, sources, systems
 from storage.models import ModelRecord
-from storage.observations import SeriesRecord
+from storage.series import SeriesRecord
 from storage.sources import SourceRecord
 from storage.systems import SystemRecord
 

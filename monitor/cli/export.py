@@ -18,7 +18,7 @@ from monitor.cli.terminal import FAILED, fail
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from storage.observations import SeriesRecord
+    from storage.series import SeriesRecord
 
 
 class Subject(StrEnum):

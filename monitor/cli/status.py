@@ -13,7 +13,7 @@ from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, reader
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from storage.observations import SeriesRecord
+    from storage.series import SeriesRecord
     from storage.status import ModelStatus, SourceStatus, SystemStatus
 
 Document = dict[str, Any]

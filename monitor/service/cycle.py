@@ -22,8 +22,8 @@ from monitor.service.progress import Progress, unseen
 from monitor.service.workers import Dask, InProcess, Processes, Workers
 from storage import estimates, models, observations, panels, sources, systems
 from storage.database import Database
-from storage.observations import SeriesRecord
 from storage.panels import PanelRecord
+from storage.series import SeriesRecord
 from storage.systems import SystemRecord
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from storage import alerts, estimates, observations, sheets
 from storage.models import ModelRecord
-from storage.observations import SeriesRecord
+from storage.series import SeriesRecord
 
 PIECE_ROWS = 100_000
 SUFFIXES = (".csv", ".parquet", ".xlsx")

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.estimators.panel import Frequency
 from monitor.service import periods
 from monitor.service.config import Config
-from storage.observations import SeriesRecord
+from storage.series import SeriesRecord
 
 DAYS_BEHIND = {"daily": 11, "weekly": 28, "monthly": 130, "quarterly": 290}
 """How far a live series can trail: Japan's longest market closure, or else a period and a slow

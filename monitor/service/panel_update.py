@@ -12,8 +12,8 @@ from monitor.service.alignment import Alignment, count_gaps, describe_gaps
 from monitor.service.config import System
 from monitor.service.fingerprint import fingerprint
 from storage import counters, models, observations, panels
-from storage.observations import SeriesRecord
 from storage.panels import PanelRecord
+from storage.series import SeriesRecord
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,74 @@
+"""The series that are stored, and which of them have stopped."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+from sqlalchemy import Connection, select
+
+from storage.schema.data import series, sources
+from storage.schema.results import panel_series
+
+DAYS_BEHIND = {"daily": 11, "weekly": 28, "monthly": 130, "quarterly": 290}
+"""How far a live series can trail: Japan's longest market closure, or else a period and a slow
+release, counted from the period's first day."""
+
+
+@dataclass(frozen=True)
+class SeriesRecord:
+    id: int
+    source: str
+    name: str
+    frequency: str | None
+    suggested_transform: str | None
+    first_date: date
+    last_date: date
+    stale_after_days: int | None
+    stopped_on: date | None = None
+    """The date on which it had fallen too far behind the series beside it, while it still is."""
+
+
+def of_sources(
+    connection: Connection, source: str | None = None, *, retired: bool = False
+) -> list[SeriesRecord]:
+    """The series of one source or of all, each source's in its own order.
+
+    `retired` adds the sources that the configuration no longer has.
+    """
+    names = ("id", "source", "name", "frequency", "suggested_transform", "first_date", "last_date")
+    query = (
+        select(*(series.c[name] for name in names), sources.c.stale_after_days)
+        .where(series.c.source == sources.c.name, series.c.measure == sources.c.measure)
+        .order_by(series.c.source, series.c.position, series.c.id)
+    )
+    if source is not None:
+        query = query.where(sources.c.name == source)
+    if not retired:
+        query = query.where(sources.c.active)
+    found = [SeriesRecord(*row) for row in connection.execute(query)]
+    newest = _newest(found)
+    return [_against(each, newest[each.source]) for each in found]
+
+
+def of_panel(connection: Connection, panel_id: int) -> list[SeriesRecord]:
+    """A panel's series. Here one has stopped if it trails any of the panel's sources."""
+    query = select(panel_series.c.series_id).where(panel_series.c.panel_id == panel_id)
+    ids = set(connection.scalars(query))
+    everything = of_sources(connection)
+    members = [each for each in everything if each.id in ids]
+    newest = _newest(everything)
+    front = max((newest[each.source] for each in members), default=date.min)
+    return [_against(each, front) for each in members]
+
+
+def _newest(records: Sequence[SeriesRecord]) -> dict[str, date]:
+    return {each.source: each.last_date for each in sorted(records, key=lambda s: s.last_date)}
+
+
+def _against(record: SeriesRecord, front: date) -> SeriesRecord:
+    """Only the data's own dates count, so that old data and a wrong clock stop nothing."""
+    allowed = record.stale_after_days or DAYS_BEHIND[record.frequency or "quarterly"]
+    stopped = (front - record.last_date).days > allowed
+    return replace(
+        record, stopped_on=record.last_date + timedelta(allowed + 1) if stopped else None
+    )
