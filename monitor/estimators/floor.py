@@ -19,18 +19,19 @@ from monitor.estimators.refitted import Refitted
 from monitor.estimators.spec import Spec
 from monitor.estimators.task import Task
 from monitor.estimators.var import fit_var
+from monitor.estimators.vecm import VECM
 from monitor.spectral.arrays import Array
 
 
 def noise_floor(model: Model, replications: int | None = None) -> Model:
     """The model that gives `model`'s noise floor, on the same dates and with the same keys.
 
-    There are 100 `replications` by default, and 20 for the kinds that are fitted by iteration.
+    There are 100 `replications` by default, and 20 for the kinds that are slow to fit.
     """
     if not model.causal:
         raise EstimationError("a two-sided estimator has no noise floor: use two_sided = false")
     if replications is None:
-        replications = 20 if isinstance(model.estimator, Refitted) else 100
+        replications = 20 if isinstance(model.estimator, Refitted | VECM) else 100
     return replace(model, estimator=NoiseFloor(of=model.estimator, replications=replications))
 
 

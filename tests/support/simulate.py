@@ -124,3 +124,10 @@ def weeks_and_output(months, link=0.0, persistence=0.0, markets=2, seed=0):
     output[1:] += link * weeks[0, :-1, 3]
     names = [f"market{i + 1}" for i in range(markets)] + ["output"]
     return panel(np.column_stack([*weeks, output]), "mixed", names, (4,) * markets + (1,))
+
+
+def common_frequency(mixed):
+    """The same series at one value a month."""
+    blocks = np.hsplit(mixed.values, np.cumsum(mixed.widths)[:-1])
+    means = np.column_stack([block.mean(axis=1) for block in blocks])
+    return panel(means, "monthly", mixed.names)
