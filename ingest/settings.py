@@ -1,6 +1,6 @@
 """Groups of settings that several kinds of source share. Importing them loads nothing heavy."""
 
-import codecs
+import re
 from datetime import date, timedelta
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -35,9 +35,15 @@ def _known_zone(name: str) -> str:
 
 def _known_encoding(name: str) -> str:
     try:
-        codecs.lookup(name)
+        "a".encode(name)
     except LookupError:
         raise ValueError(f"{name!r} is not an encoding: use one like utf-8 or cp1250") from None
+    return name
+
+
+def _one_name(name: str) -> str:
+    if not re.fullmatch(r"[\w^=.&-]+", name):
+        raise ValueError(f'{name!r} is not one name: write a list such as ["JPM", "BAC"]')
     return name
 
 
@@ -55,7 +61,7 @@ def web_address(url: str) -> str:
 
 BaseUrl = Annotated[str, AfterValidator(web_address), AfterValidator(lambda url: url.rstrip("/"))]
 Names = Annotated[
-    list[Annotated[str, Field(pattern=r"^[\w^=.&-]+$")]],
+    list[Annotated[str, AfterValidator(_one_name)]],
     Field(min_length=1, max_length=SERIES),
     AfterValidator(lambda names: list(dict.fromkeys(names))),
 ]

@@ -95,11 +95,13 @@ def settle(parts: Sequence[Track], duplicates: str) -> tuple[Track, list[Dropped
             clash = ~np.isclose(values[earlier], values[later], rtol=1e-12, atol=0, equal_nan=True)
             if clash.any():
                 one, other = earlier[clash][0], later[clash][0]
+                crowded = track.stamps.dtype == "M8[D]" and 2 * len(tied) >= len(order) > 10
+                hint = ' For several rows a date, set `symbol_column` or `holds = "intraday"`.'
                 raise SourceError(
                     f"{_place(parts, other)}: {track.name} has two different values for "
                     f"{np.datetime_as_string(track.stamps[one], unit='auto')}, {values[other]} "
-                    f"here and {values[one]} in {_place(parts, one)}. Remove one, or set "
-                    '`duplicates = "last"` (or "first") to say which counts'
+                    f"here and {values[one]} in {_place(parts, one)}.{hint * crowded} Remove one, "
+                    'or set `duplicates = "last"` (or "first") to say which counts'
                 )
     dropped = count_dropped(track.name, track.stamps[later], "duplicate")
     order = np.delete(order, tied if duplicates == "last" else tied + 1)

@@ -11,7 +11,7 @@ from ingest.track import count_dropped
 if TYPE_CHECKING:
     from ingest.readers.table import Table
 
-_ENOUGH_ROWS = 20
+_ENOUGH_ROWS = 50
 """With fewer rows, and nothing stored, a short last cell is no sign of a cut."""
 
 

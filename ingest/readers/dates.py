@@ -1,5 +1,6 @@
 """A column of dates or stamps, read in one way from top to bottom."""
 
+import re
 from collections.abc import Callable, Iterable
 from datetime import date
 from itertools import pairwise
@@ -8,6 +9,7 @@ import polars as pl
 
 from ingest.readers import spellings
 from ingest.readers.grid import LINE, trimmed
+from ingest.readers.header import Header
 from ingest.settings import DateOrder, TableSource
 from ingest.source import SourceError
 
@@ -16,11 +18,6 @@ _STAMP = pl.Datetime("us")
 _EXCEL_DAYS_TO_1970 = 25_569
 _COMMON_FORMATS = {10: "%Y-%m-%d", 19: "%Y-%m-%d %H:%M:%S"}
 """By length. A column wholly in one of these needs no search for its spelling."""
-
-
-def is_count(number: float) -> bool:
-    """Whether a number can be a spreadsheet's count of days, or Unix time in any unit."""
-    return 10_000 <= number < 80_000 or 1e8 <= number < 5e18
 
 
 class DateReader:
@@ -34,14 +31,14 @@ class DateReader:
         self,
         origin: str,
         source: TableSource,
-        keys: tuple[str, str | None],
-        order: DateOrder | None,
+        header: Header,
         blocks: Callable[[], Iterable[pl.DataFrame]],
     ) -> None:
-        """`keys` name the date column, and the time column if there is one."""
         self._origin, self._zone = origin, source.stamp_timezone
         self._intraday = source.holds == "intraday"
-        self._date, self._time = keys
+        self._date = str(header.date)
+        self._time = None if header.time is None else str(header.time)
+        order: DateOrder | None = "mdy" if header.american else None
         self.order = source.date_order or order or self._find_order(blocks())
         """None if the spelling leaves no doubt."""
 
@@ -100,7 +97,11 @@ class DateReader:
         if not seen:
             return None
         columns = {order: [spellings.readings(text)[order] for text in seen] for order in orders}
-        first, *others = _plausible(columns)
+        # Nobody who writes 01.02.2023 with points puts the month first.
+        dotted = "dmy" in orders and all(
+            re.fullmatch(r"\d+\. ?\d+\. ?\d{4}", text) for text in seen
+        )
+        first, *others = _plausible({"dmy": columns["dmy"]} if dotted else columns)
         for index, (text, line) in enumerate(seen.items()):
             days_meant = sorted({columns[order][index] for order in (first, *others)})
             if len(days_meant) > 1:
@@ -164,7 +165,7 @@ def _counts(cells: pl.Series) -> pl.Series | None:
     if not isinstance(top, float) or 2 * numbers.count() < cells.count():
         return None
     # Counts that stay below 30,000 are as likely R's or Stata's, which start in other years.
-    return numbers if is_count(top) and top >= 30_000 else None
+    return numbers if spellings.is_count(top) and top >= 30_000 else None
 
 
 def _split(cells: pl.Series) -> pl.DataFrame:

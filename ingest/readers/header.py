@@ -4,10 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ingest.readers.dates import is_count
 from ingest.readers.grid import Row
 from ingest.readers.numbers import is_missing, looks_numeric
-from ingest.readers.spellings import looks_like_date
+from ingest.readers.spellings import is_count, looks_like_date
 from ingest.source import SourceError
 
 DATE_NAMES = (
@@ -32,6 +31,8 @@ class Header:
     date: int
     first_line: int
     """Of the data."""
+    time: int | None = None
+    """The column with the time of day, where the date column has the day alone."""
     tickers: Sequence[str] | None = None
     """The second header row that yfinance writes, when `names` holds the kinds of price."""
     codes: Row | None = None
@@ -45,20 +46,22 @@ class Header:
 
 def first_dated(head: Sequence[Row]) -> tuple[int, int] | None:
     """The position in `head` of the first row of data, and the column of its date."""
+    lone = None
     for index, row in enumerate(head):
         for column, cell in enumerate(row.cells[:50]):
             named = index > 0 and key(head[index - 1].cell(column)) in DATE_NAMES
             if not _dated(cell, counts=named or column == 0):
                 continue
-            others = [text for at, text in enumerate(row.cells) if at != column and text]
-            below = head[index + 1 : index + 4]
-            continues = not below or any(_dated(r.cell(column), counts=True) for r in below)
-            if continues and any(map(looks_numeric, others)):
-                return _first_of_run(head, index, column), column
+            if _has_number(row, column):
+                # A title may hold a date and a number too, but no more dates follow beneath it.
+                found = _first_of_run(head, index, column), column
+                if any(_dated(r.cell(column), counts=True) for r in head[index + 1 : index + 4]):
+                    return found
+                lone = found
             # A series may be blank for longer than the head is.
-            if named and all(_dated(r.cell(column), counts=True) for r in head[index:]):
+            elif named and all(_dated(r.cell(column), counts=True) for r in head[index:]):
                 return index, column
-    return None
+    return lone
 
 
 def find_header(origin: str, head: Sequence[Row], date_column: str | None) -> Header:
@@ -70,14 +73,13 @@ def find_header(origin: str, head: Sequence[Row], date_column: str | None) -> He
         )
     start, date = found
     first, above = head[start], head[:start]
-    codes = next((row for row in above if key(row.cells[0]) == "transform"), None)
-    above = [row for row in above if key(row.cells[0]) not in ("transform", "factors")]
-    if levels := _two_levels(above):
+    codes = next((row for row in above if key(row.cell(date)) == "transform"), None)
+    above = [row for row in above if key(row.cell(date)) not in ("transform", "factors")]
+    if levels := _two_levels(above, date):
         return Header(levels[0].cells, date, first.line, tickers=levels[1].cells)
     names = _names(origin, above, first, date, date_column)
-    return Header(
-        names, _date_column(origin, names, first, date, date_column), first.line, None, codes
-    )
+    date = _date_column(origin, names, first, date, date_column)
+    return Header(names, date, first.line, _time_column(names, first, date), codes=codes)
 
 
 def column_named(origin: str, names: Sequence[str], wanted: str, setting: str) -> int:
@@ -100,29 +102,44 @@ def _dated(cell: str, counts: bool) -> bool:
     return looks_like_date(re.sub(r"^(\d{8})[T ]\d{6}.*", r"\1", cell))
 
 
+def _has_number(row: Row, date: int) -> bool:
+    return any(looks_numeric(cell) for at, cell in enumerate(row.cells) if at != date)
+
+
 def _first_of_run(head: Sequence[Row], index: int, column: int) -> int:
-    """Step back over dated rows that hold no number."""
-    while index and _dated(head[index - 1].cell(column), counts=True):
-        if key(head[index - 1].cells[0]) in DATE_NAMES:
+    """Step back over dated rows without a number, and rows of data with a faulty date."""
+    while index:
+        row, cell = head[index - 1], head[index - 1].cell(column)
+        headed = index > 1 and key(head[index - 2].cell(column)) in DATE_NAMES
+        faulty = index > 1 and (cell[:1].isdigit() or (headed and is_missing(cell)))
+        if not (_dated(cell, counts=True) or (faulty and _has_number(row, column))):
             break
         index -= 1
     return index
 
 
-def _two_levels(above: Sequence[Row]) -> tuple[Row, Row] | None:
-    """The rows of prices and of tickers in a table saved from `yfinance.download`."""
-    rows = [row for row in above if any(row.cells[1:])][-2:]
-    prices = [row for row in rows if {"close", "adjclose"} & set(map(key, row.cells[1:]))]
-    if len(rows) != 2 or len(prices) != 1:
+def _time_column(names: Sequence[str], first: Row, date: int) -> int | None:
+    keys = [key(name) for name in names]
+    if keys[date] in ("datetime", "timestamp", "opentime", "time") or "time" not in keys:
         return None
-    (other,) = (row for row in rows if row is not prices[0])
-    filled = [[bool(cell) for cell in row.cells[1:]] for row in rows]
-    labelled = key(other.cells[0]) in ("ticker", "symbols", "") and key(prices[0].cells[0]) in (
-        "price",
-        "attributes",
-        "",
-    )
-    return (prices[0], other) if labelled and filled[0] == filled[1] else None
+    clock = re.fullmatch(r".*\d:\d\d.*|\d{3,6}|0", first.cell(keys.index("time")))
+    return keys.index("time") if clock else None
+
+
+def _two_levels(above: Sequence[Row], date: int) -> tuple[Row, Row] | None:
+    """The rows of prices and of tickers in a table saved from `yfinance.download`."""
+    rows = [row for row in above if key(row.cell(date)) not in DATE_NAMES][-2:]
+    if len(rows) < 2:
+        return None
+    for prices, tickers in (rows, rows[::-1]):
+        if (
+            {"close", "adjclose", "high"} & set(map(key, prices.cells))
+            and key(prices.cell(date)) in ("price", "attributes", "")
+            and key(tickers.cell(date)) in ("ticker", "symbols", "")
+            and all(tickers.cell(at) for at, cell in enumerate(prices.cells) if cell and at != date)
+        ):
+            return prices, tickers
+    return None
 
 
 def _names(

@@ -23,8 +23,11 @@ _PRICES = {
     "volume": "volume",
 }
 _PRICE_OF = {name: price for price, names in _PRICES.items() for name in names.split()}
-_SYMBOLS = ("symbol", "ticker", "tic", "ric", "permno", "seriesid", "serieskey")
-_LABELS = ("key", "series", "asset", "instrument", "variable", "code", "isin", "id", "name")
+_SYMBOLS = ("symbol", "ticker", "permno", "seriesid", "serieskey")
+_LABELS = (
+    *("key", "tic", "ric", "series", "asset", "instrument"),
+    *("variable", "code", "isin", "id", "name"),
+)
 """Headings that name a row's series only if the column holds text: KEY is also a bank."""
 _VALUES = ("obsvalue", "value", "variance", "volatility", "rv", "rv5", "level")
 _ROW_NUMBERS = re.compile(r"(?:unnamed\d*|indexlevel\d+|)")
@@ -43,8 +46,6 @@ class Layout:
     assets: dict[str | None, Fields]
     """By name. None stands for the series that `symbol` names, or else the table as a whole."""
     symbol: int | None
-    time: int | None
-    """A time of day in a column of its own."""
     prices: frozenset[str]
     """The kinds of price that the table has, used or not."""
     transforms: dict[str, Transform]
@@ -58,17 +59,17 @@ def find_layout(origin: str, header: Header, rows: pl.DataFrame, source: TableSo
     names = {
         at: name
         for at, name in enumerate(header.names)
-        if at != header.date and str(at) in rows.columns and key(name) not in skipped
+        if at not in (header.date, header.time)
+        and str(at) in rows.columns
+        and key(name) not in skipped
     }
     names = {at: name for at, name in names.items() if not _ROW_NUMBERS.fullmatch(key(name))}
-    time = time_column(header)
-    names = {at: name for at, name in names.items() if at != time}
     text = {at: name for at, name in names.items() if _is_text(rows[str(at)])}
     symbol = _symbol_column(origin, header, names, text, rows, source)
     numeric = {
         at: name
         for at, name in names.items()
-        if at not in text and at != symbol and name.lower() not in ("date", "index", "year")
+        if at not in text and at != symbol and not _numbers_rows(name, at < header.date)
     }
     if not numeric:
         raise SourceError(f"{origin}: none of its columns ({listed(header.names)}) holds numbers")
@@ -77,18 +78,14 @@ def find_layout(origin: str, header: Header, rows: pl.DataFrame, source: TableSo
     return Layout(
         assets,
         symbol,
-        time,
         frozenset(price for fields in priced.values() for price in fields),
         _transforms(origin, header, numeric),
         [name for at, name in text.items() if at != symbol and key(name) not in DATE_NAMES],
     )
 
 
-def time_column(header: Header) -> int | None:
-    """The column with the time of day, where the date column has the day alone."""
-    keys = [key(name) for name in header.names]
-    apart = keys[header.date] not in ("datetime", "timestamp", "opentime", "time")
-    return keys.index("time") if apart and "time" in keys else None
+def _numbers_rows(heading: str, before_date: bool) -> bool:
+    return key(heading) in ("date", "year") or (before_date and key(heading) == "index")
 
 
 def _is_text(cells: pl.Series) -> bool:
@@ -116,12 +113,17 @@ def _symbol_column(
         return symbols[0]
     labels = [columns[name] for name in _LABELS if columns.get(name) in text]
     dates = str(header.date)
-    if rows[dates].is_duplicated().mean() > 0.5:  # type: ignore[operator]
+    if _mostly_repeated(rows, dates):
         for at in [*labels, *text]:
-            if rows.select(dates, str(at)).is_duplicated().mean() < 0.5:  # type: ignore[operator]
+            if not _mostly_repeated(rows, dates, str(at)):
                 return at if key(names[at]) not in DATE_NAMES else None
     anonymous = any(name in _VALUES or name in _PRICE_OF for name in columns)
     return labels[0] if labels and anonymous else None
+
+
+def _mostly_repeated(rows: pl.DataFrame, *columns: str) -> bool:
+    dated = rows.select(columns).drop_nulls()
+    return 2 * dated.is_duplicated().sum() > len(dated)
 
 
 def price_columns(header: Header, numeric: dict[int, str]) -> dict[str | None, Fields]:

@@ -31,6 +31,7 @@ def _pattern(decimal: str, group: str) -> str:
 
 
 _PATTERNS: dict[DecimalMark, str] = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
+_PLAIN_POINT = re.compile(r"-?(?:0\.\d+|\d+\.(?:\d\d?|\d{4,}))(?:[eE][-+]?\d+)?")
 _NUMBER_LIKE = re.compile(rf"[-+−–(]? ?[.,]?[0-9](?:[0-9.,]|{_GAP})*(?:[eE][-+]?[0-9]+)?[-)]?")
 
 
@@ -45,8 +46,8 @@ def is_missing(cell: str) -> bool:
 class NumberReader:
     """Reads the value columns of one table, all with the same decimal mark.
 
-    The mark is whichever the first cell that can be read in one way only has. A table of nothing
-    but cells like 1,234 has no such cell, and is refused unless `decimal` is set.
+    The mark is that of the first cells that can be read in one way only. A table of nothing but
+    cells like 1,234 has none, and is refused unless `decimal` is set.
     """
 
     def __init__(
@@ -68,15 +69,24 @@ class NumberReader:
     def read(self, block: pl.DataFrame, key: str) -> pl.Series:
         """One column as floats, null where a value is missing."""
         cells = block[key]
-        values = cells.cast(pl.Float64, strict=False) if _castable(cells) else None
-        typed = cells.dtype.is_numeric()
-        if values is None or (
-            not typed and (self.decimal == "," or values.null_count() > cells.null_count())
-        ):
+        values = self._read_plain(cells)
+        if values is None:
             values = self._read_untidy(block, key)
         if len(self._sentinels):
             values = values.set(values.is_in(self._sentinels.implode()).fill_null(False), None)
         return values.fill_nan(None)
+
+    def _read_plain(self, cells: pl.Series) -> pl.Series | None:
+        """The fast path, for a column of nothing but bare numbers and marks of missing values."""
+        if cells.dtype.is_numeric():
+            return cells.cast(pl.Float64)
+        if cells.dtype != pl.String or self.decimal == ",":
+            return None
+        values = cells.cast(pl.Float64, strict=False)
+        if values.null_count() == cells.null_count():
+            return values
+        others = cells.filter(values.is_null()).drop_nulls().unique()
+        return values if all(cell.lower() in self._missing for cell in others) else None
 
     def _read_untidy(self, block: pl.DataFrame, key: str) -> pl.Series:
         text = self._bare(block[key])
@@ -105,6 +115,8 @@ class NumberReader:
             for key in self._names:
                 if block[key].dtype.is_numeric():
                     continue
+                if any(_PLAIN_POINT.fullmatch(str(cell)) for cell in block[key].head(20)):
+                    return "."
                 text = self._bare(block[key])
                 point, comma = (text.str.contains(_PATTERNS[mark]) for mark in (".", ","))
                 only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
@@ -134,10 +146,6 @@ class NumberReader:
             f"{place} is not a number. Correct it, add it to `missing_values`, "
             "or add the column to `skip_columns`"
         )
-
-
-def _castable(cells: pl.Series) -> bool:
-    return cells.dtype.is_numeric() or cells.dtype == pl.String
 
 
 def has_numbers(block: pl.DataFrame, keys: Sequence[str]) -> pl.Series:

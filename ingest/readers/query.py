@@ -34,10 +34,10 @@ def query_grid(source: "SqlSource", folder: Path, since: date) -> Grid:
     size, line = 0.0, 2
     try:
         with _reading(url, source.timeout_seconds) as connection:
-            result = connection.execute(statement, execution_options={"yield_per": _BATCH_ROWS})
+            result = connection.execution_options(stream_results=True).execute(statement)
             names = list(result.keys())
             schema = {str(column): pl.String for column in range(len(names))}
-            for rows in result.partitions():
+            for rows in result.partitions(_BATCH_ROWS):
                 texts = [[None if cell is None else str(cell) for cell in row] for row in rows]
                 blocks.append(numbered(pl.DataFrame(texts, schema, orient="row"), line))
                 size, line = size + blocks[-1].estimated_size(), line + len(rows)

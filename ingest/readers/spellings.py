@@ -67,6 +67,11 @@ def looks_like_date(cell: str) -> bool:
     return bool(match and readings(match["day"]))
 
 
+def is_count(number: float) -> bool:
+    """Whether a number can be a spreadsheet's count of days, or Unix time in any unit."""
+    return 10_000 <= number < 80_000 or 1e8 <= number < 5e18
+
+
 def clock_microseconds(text: str) -> int | None:
     """The time since midnight of 9:30, 09:30:00.5 or 4:00 PM; None if there is no such time."""
     hours, minutes, seconds = [*re.findall(r"[\d.]*\d", text.replace(",", ".")), "0"][:3]

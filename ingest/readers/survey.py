@@ -5,7 +5,7 @@ import polars as pl
 from ingest.readers.dates import DateReader
 from ingest.readers.grid import HEAD_ROWS, LINE, Grid
 from ingest.readers.header import find_header, key
-from ingest.readers.layout import price_columns, time_column
+from ingest.readers.layout import price_columns
 from ingest.settings import TableSource
 from ingest.source import Holds
 
@@ -17,15 +17,9 @@ def survey(grid: Grid, source: TableSource) -> tuple[Holds, str] | None:
         return "variance", "The file is laid out as the Oxford-Man library, and rv5 is read"
     names = {at: name for at, name in enumerate(header.names) if at != header.date and name}
     prices = {price for fields in price_columns(header, names).values() for price in fields}
-    time = time_column(header)
     rows = next(grid.blocks()).filter(pl.col(LINE) >= header.first_line).head(50 * HEAD_ROWS)
-    reader = DateReader(
-        grid.origin,
-        source.model_copy(update={"holds": "intraday"}),
-        (str(header.date), None if time is None else str(time)),
-        "mdy" if header.american else None,
-        grid.blocks,
-    )
+    with_times = source.model_copy(update={"holds": "intraday"})
+    reader = DateReader(grid.origin, with_times, header, grid.blocks)
     stamps = reader.read(rows)["clock"].drop_nulls().unique()
     if len(stamps) > 2 * stamps.dt.date().n_unique():
         return "intraday", "There are several rows a day"

@@ -57,14 +57,7 @@ class _Reader:
         columns = [at for fields in self.layout.assets.values() for at in fields.values()]
         self.values = {str(at): self.header.names[at] for at in columns}
         limits.check_count(grid.origin, len(self.layout.assets), limits.SERIES, "series")
-        time = None if self.layout.time is None else str(self.layout.time)
-        self.dates = DateReader(
-            grid.origin,
-            source,
-            (str(self.header.date), time),
-            "mdy" if self.header.american else None,
-            self._body,
-        )
+        self.dates = DateReader(grid.origin, source, self.header, self._body)
         self.numbers = NumberReader(grid.origin, source, grid.delimiter, self.values, self._body)
         self.parts: dict[str, list[Track]] = {}
         self.dropped: list[Dropped] = []

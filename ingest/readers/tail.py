@@ -24,10 +24,10 @@ def judge(rows: pl.DataFrame, last_cells: int, row_cells: int) -> Verdict:
         return "whole"
     cells = rows[column].tail(_LOOK_BACK).fill_null("").str.strip_chars()
     *above, shape = cells.str.replace_all(r"\d", "9").to_list()
-    shapes = set(above) - {""}
-    if not shape or shape in shapes or not any(seen.startswith(shape) for seen in shapes):
+    longer = {seen for seen in above if seen.startswith(shape)}
+    if not shape or not longer or shape in longer:
         return "whole"
     if re.search(r"\d[eE][-+]?0?$|\d[-.,:/]$", cells[-1]):
         return "broken"
-    uniform = len({seen.lstrip("-9") for seen in shapes}) == 1
-    return "short" if uniform or shape + "9" not in shapes else "whole"
+    # Where lengths vary, one digit fewer than any other is what chance gives now and then.
+    return "short" if len(longer) == 1 or shape + "9" not in longer else "whole"

@@ -33,8 +33,9 @@ _MARKS = (
 )
 _WESTERN = "cp1252"
 _UNDECODED = re.compile("[\udc80-\udcff]")
-_NOT_WESTERN = re.compile("[\udc80-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
-"""Western words have few accents in a row, and their code page leaves five bytes unused."""
+_BEYOND_ASCII = re.compile("[^\x00-\x7f]+")
+_WESTERN_RUN = re.compile("[À-ÿŠšŒœŽžŸ\u00a0€£¥¢°±©®™‘’‚“”„«»–—…·§µ²ºª¿¡]{1,3}")
+"""Western text has few accents or signs in a row. Other scripts, read as it, have many."""
 
 
 def is_web_page(start: bytes) -> bool:
@@ -108,13 +109,20 @@ class _Text:
         """Text that is not UTF-8 is taken for Windows' Western code page, if it can be that."""
         if piece.isascii() or not _UNDECODED.search(piece):
             return piece
-        if foreign := _NOT_WESTERN.search(piece):
-            line = first_line + piece.count("\n", 0, foreign.start())
+
+        def western(run: re.Match[str]) -> str:
+            if not _UNDECODED.search(run[0]):
+                return run[0]
+            text = run[0].encode("utf-8", "surrogateescape").decode(_WESTERN, "replace")
+            if _WESTERN_RUN.fullmatch(text):
+                return text
+            line = first_line + piece.count("\n", 0, run.start())
             raise SourceError(
                 f"{self.origin}, line {line}: this is neither UTF-8 nor Western European text. "
                 'Set `encoding`, such as "cp1251" or "shift_jis", or save the file as UTF-8'
             )
-        return piece.encode("utf-8", "surrogateescape").decode(_WESTERN, "replace")
+
+        return _BEYOND_ASCII.sub(western, piece)
 
 
 @dataclass(frozen=True)
