@@ -2,13 +2,19 @@
 
 Panels are drawn by one component of ours, because `st.plotly_chart` mounts a chart anew whenever
 its data changes, which would blink and lose the reader's zoom at every refresh.
+
+The session holds the view's parameters, and the component copies them to the address bar.
+`st.query_params` is read only at the start: the timer's requests carry the address as it was when
+they left the browser, and would undo a choice made just before.
 """
 
 import logging
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from os import environ
-from urllib.parse import parse_qsl
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+from uuid import uuid4
 
 import streamlit as st
 
@@ -32,7 +38,8 @@ _board = st.components.v2.component(
 
 def show() -> None:
     notice = environ.get(NOTICE_VARIABLE)
-    view = View(st.query_params.to_dict(), datetime.now(UTC), replay=bool(notice))
+    parameters = st.session_state.setdefault("parameters", st.query_params.to_dict())
+    view = View(parameters, datetime.now(UTC), replay=bool(notice))
     page = screen.page_of(view)
     st.session_state.drawn = _state()
     panels, firing, fault = _read(view)
@@ -95,7 +102,7 @@ def _state() -> object:
             stored: object = screens.stamp(connection)
     except StorageError as error:
         stored = str(error)
-    return stored, st.query_params.to_dict(), datetime.now(UTC).timestamp() // REDRAW_SECONDS
+    return stored, st.session_state.parameters, datetime.now(UTC).timestamp() // REDRAW_SECONDS
 
 
 @st.fragment(run_every=REFRESH_SECONDS)
@@ -110,7 +117,7 @@ def _watch() -> None:
 def _draw(key: str, view: View, panels: Sequence[Panel]) -> None:
     def follow_link() -> None:
         if (address := st.session_state[key].get("go")) is not None:
-            st.query_params.from_dict(dict(parse_qsl(address.removeprefix("?"))))
+            st.session_state.parameters = dict(parse_qsl(address.removeprefix("?")))
 
     place = [view.parameters.get(name) for name in ("page", "system") if key == "board"]
     drawn = [
@@ -125,44 +132,37 @@ def _draw(key: str, view: View, panels: Sequence[Panel]) -> None:
         }
         for panel in panels
     ]
-    _board(key=key, data={"panels": drawn, "address": view.link()}, on_go_change=follow_link)
+    _board(
+        key=key,
+        data={"panels": drawn, "address": f"?{urlencode(st.session_state.parameters)}"},
+        on_go_change=follow_link,
+    )
 
 
 def _control(control: Control) -> None:
-    key, options = f"control-{control.parameter}", control.options
+    key, label, options = _widget_key(control), control.label, control.options
 
-    def put_in_address() -> None:
+    def choose() -> None:
         change = {control.parameter: st.session_state[key]}
-        st.query_params.from_dict(changed(st.query_params.to_dict(), change))
+        st.session_state.parameters = changed(st.session_state.parameters, change)
 
-    # Setting it at every refresh would snatch a control from under the reader's hand.
-    if st.session_state.get(key, ...) != control.value:
-        st.session_state[key] = control.value
-    label = control.label
+    shared: dict[str, Any] = {"key": key, "on_change": choose}
     match control.kind:
         case "menu":
-            st.selectbox(
-                label,
-                options,
-                format_func=options.__getitem__,
-                key=key,
-                on_change=put_in_address,
-                width=170,
-            )
+            st.selectbox(label, options, format_func=options.__getitem__, width=170, **shared)
         case "buttons":
-            st.segmented_control(
-                label, options, format_func=options.__getitem__, key=key, on_change=put_in_address
-            )
+            st.segmented_control(label, options, format_func=options.__getitem__, **shared)
         case "date":
-            st.date_input(
-                label,
-                None,
-                EARLIEST,
-                LATEST,
-                key=key,
-                on_change=put_in_address,
-                format="YYYY-MM-DD",
-                width=150,
-            )
+            st.date_input(label, None, EARLIEST, LATEST, format="YYYY-MM-DD", width=165, **shared)
         case "slider":
-            st.slider(label, 0, 100, key=key, on_change=put_in_address, width=190)
+            st.slider(label, 0, 100, width=190, **shared)
+
+
+def _widget_key(control: Control) -> str:
+    """A widget that a link or a zoom has overruled is replaced, so its old value cannot return."""
+    keys = st.session_state.setdefault("widget_keys", {})
+    key: str = keys.get(control.parameter, "none yet")
+    if key not in st.session_state or st.session_state[key] != control.value:
+        key = keys[control.parameter] = f"{control.parameter}-{uuid4().hex}"
+        st.session_state[key] = control.value
+    return key

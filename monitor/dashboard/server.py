@@ -24,6 +24,7 @@ SETTINGS = {
     # The welcome message looks up this machine's public address when it listens on 0.0.0.0.
     "logger.hideWelcomeMessage": True,
     "logger.level": "warning",
+    "logger.enableRich": False,
     "runner.magicEnabled": False,
     "server.baseUrlPath": "",
     "server.fileWatcherType": "none",

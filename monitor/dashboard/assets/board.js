@@ -36,6 +36,15 @@ function createBoard(parent) {
   return board;
 }
 
+// Copies a change of view to the address bar, and the Back button's changes to the view.
+function followAddress(board, address) {
+  const moved = board.address !== undefined && board.address !== address;
+  const plain = (query) => new URLSearchParams(query).toString();
+  if (moved && plain(address) !== plain(location.search)) history.pushState(null, "", address);
+  board.address = address;
+  window.onpopstate = () => board.go(location.search || "?");
+}
+
 function createPanel(name) {
   const panel = document.createElement("section");
   panel.dataset.panel = name;
@@ -73,8 +82,8 @@ async function drawCharts(board, panels) {
 
 export default function ({ parentElement, data, setTriggerValue }) {
   const board = parentElement.querySelector(".sw") ?? createBoard(parentElement);
-  board.address = data.address;
   board.go = (address) => setTriggerValue("go", address);
+  followAddress(board, data.address);
 
   const wanted = new Set(data.panels.map(({ key }) => key));
   for (const [key, panel] of board.panels) {

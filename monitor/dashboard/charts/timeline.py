@@ -87,7 +87,9 @@ def estimate(history: History, name: str, colour: str) -> list[Trace]:
     if not known.any():
         return [trace]
     limits = numbers(np.column_stack([history.lower, history.upper]), 1)
-    trace["text"] = ["" if low is None else f"({low} to {high})" for low, high in limits]
+    trace["text"] = [
+        "" if low is None else f"({low} to {high})".replace("-", "−") for low, high in limits
+    ]
     trace["hovertemplate"] = "%{y} %{text}"
     outline_x: list[str | None] = []
     outline_y: list[float | None] = []
