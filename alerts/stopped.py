@@ -6,8 +6,9 @@ from sqlalchemy import Connection
 
 from alerts.logbook import Logbook
 from alerts.wording import dashboard_link, one_line
-from storage import alerts, models, observations, panels, systems
+from storage import alerts, models, systems
 from storage.alerts import AlertRecord
+from storage.series import SeriesRecord, of_panel, of_sources
 
 KIND = "stopped"
 
@@ -22,24 +23,20 @@ def changes(connection: Connection, dashboard_url: str) -> Changes:
         for alert in alerts.firing(connection)
         if alert.kind == KIND
     }
-    all_series = observations.list_series(connection)
-    if not unmatched and not any(series.stopped_on for series in all_series):
-        return [], []
     raised, resolved = [], []
     for system in systems.read(connection):
         records = models.active(connection, system.name)
         if not records:  # Its series are unknown until its problem is mended.
             unmatched = {key: alert for key, alert in unmatched.items() if key[0] != system.name}
             continue
-        members = panels.series_ids(connection, records[0].panel_id)
-        for series in (each for each in all_series if each.id in members):
+        for series in of_panel(connection, records[0].panel_id):
             alert = unmatched.pop((system.name, series.name), None)
             if series.stopped_on and alert is None:
                 raised.append(_alert(system.name, series, series.stopped_on, dashboard_url))
             elif alert and not series.stopped_on:
-                reason = f"Resolved: {series.name} has values again, up to {series.last_date}."
+                reason = f"Resolved: {series.name} is up to date, as of {series.last_date}."
                 resolved.append((alert, series.last_date, reason))
-    newest = max((series.last_date for series in all_series), default=date.min)
+    newest = max((series.last_date for series in of_sources(connection)), default=date.min)
     for alert in unmatched.values():
         resolved.append((alert, newest, f"Closed: {alert.series} is no longer in the system."))
     return raised, resolved
@@ -53,9 +50,7 @@ def record(logbook: Logbook, found: Changes) -> None:
         logbook.tell(alert)
 
 
-def _alert(
-    system: str, series: observations.SeriesRecord, day: date, dashboard_url: str
-) -> AlertRecord:
+def _alert(system: str, series: SeriesRecord, day: date, dashboard_url: str) -> AlertRecord:
     return AlertRecord(
         rule=f"{system}_{KIND}",
         kind=KIND,

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
@@ -11,52 +10,19 @@ from numpy.typing import NDArray
 from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, insert, or_, select, update
 
 from storage.bulk import insert_many, instant, pack
-from storage.schema.data import observations, series, sources
+from storage.schema.data import observations, series
 from storage.schema.results import panel_series, panels
 
 Dates = NDArray[np.datetime64]
 Values = NDArray[np.float64]
 
 IS_CURRENT = observations.c.superseded_at.is_(None)
-OF_CURRENT_MEASURE = and_(series.c.source == sources.c.name, series.c.measure == sources.c.measure)
-
-
-@dataclass(frozen=True)
-class SeriesRecord:
-    id: int
-    source: str
-    name: str
-    frequency: str | None
-    suggested_transform: str | None
-    first_date: date
-    last_date: date
-    stopped_on: date | None
-    """The date on which it had fallen too far behind the series beside it, while it still is."""
 
 
 class Change(NamedTuple):
     series_id: int
     added: int = 0
     revised: int = 0
-
-
-def list_series(
-    connection: Connection, source: str | None = None, *, retired: bool = False
-) -> list[SeriesRecord]:
-    """The series of one source or of all, each source's in its own order.
-
-    `retired` adds the sources that the configuration no longer has.
-    """
-    query = (
-        select(*(series.c[field.name] for field in fields(SeriesRecord)))
-        .join_from(series, sources, OF_CURRENT_MEASURE)
-        .order_by(series.c.source, series.c.position, series.c.id)
-    )
-    if source is not None:
-        query = query.where(sources.c.name == source)
-    if not retired:
-        query = query.where(sources.c.active)
-    return [SeriesRecord(*row) for row in connection.execute(query)]
 
 
 def read(

@@ -129,8 +129,3 @@ def count_gaps(connection: Connection, panel_id: int) -> tuple[int, int]:
     dropped = of_panel.add_columns(func.count(gaps.c.date.distinct())).filter_by(action="dropped")
     carried = of_panel.add_columns(func.count()).filter_by(action="carried")
     return connection.execute(dropped).scalar_one(), connection.execute(carried).scalar_one()
-
-
-def series_ids(connection: Connection, panel_id: int) -> set[int]:
-    query = select(panel_series.c.series_id).where(panel_series.c.panel_id == panel_id)
-    return set(connection.scalars(query))

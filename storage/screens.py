@@ -51,7 +51,7 @@ def stamp(connection: Connection) -> list[tuple[Any, ...]]:
         select(systems).order_by(systems.c.name),
         select(counters).order_by(*counters.primary_key),
         select(sources.c.name, sources.c.active, sources.c.error).order_by(sources.c.name),
-        select(series.c.last_date, series.c.stopped_on).order_by(series.c.id),
+        select(series.c.last_date).order_by(series.c.id),
         # `changed_from` moves when a panel does, and again when the rules store their signals.
         active.add_columns(models.c.changed_from).order_by(models.c.id),
         select(func.count(), func.max(estimates.c.computed_at)).where(

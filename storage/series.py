@@ -68,7 +68,6 @@ def _newest(records: Sequence[SeriesRecord]) -> dict[str, date]:
 def _against(record: SeriesRecord, front: date) -> SeriesRecord:
     """Only the data's own dates count, so that old data and a wrong clock stop nothing."""
     allowed = record.stale_after_days or DAYS_BEHIND[record.frequency or "quarterly"]
-    stopped = (front - record.last_date).days > allowed
-    return replace(
-        record, stopped_on=record.last_date + timedelta(allowed + 1) if stopped else None
-    )
+    if (front - record.last_date).days <= allowed:
+        return record
+    return replace(record, stopped_on=record.last_date + timedelta(allowed + 1))

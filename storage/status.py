@@ -5,7 +5,7 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from storage import estimates, models, observations, panels, sources, systems
+from storage import estimates, models, panels, series, sources, systems
 from storage.models import ModelRecord
 from storage.series import SeriesRecord
 from storage.sources import SourceRecord
@@ -16,6 +16,7 @@ from storage.systems import SystemRecord
 class SourceStatus:
     source: SourceRecord
     series: list[SeriesRecord]
+    """One has stopped if it trails the rest of its source, or of any system."""
 
     @property
     def newest_data(self) -> date | None:
@@ -54,27 +55,24 @@ class Status:
 
 
 def read(connection: Connection) -> Status:
-    series = observations.list_series(connection)
-    return Status(
-        [
-            SourceStatus(source, [each for each in series if each.source == source.name])
-            for source in sources.active(connection)
-        ],
-        [_system(connection, system, series) for system in systems.read(connection)],
-    )
+    of_systems = [_system(connection, system) for system in systems.read(connection)]
+    stopped = {each.id: each for system in of_systems for each in system.series if each.stopped_on}
+    everything = [stopped.get(each.id, each) for each in series.of_sources(connection)]
+    of_sources = [
+        SourceStatus(source, [each for each in everything if each.source == source.name])
+        for source in sources.active(connection)
+    ]
+    return Status(of_sources, of_systems)
 
 
-def _system(
-    connection: Connection, system: SystemRecord, series: list[SeriesRecord]
-) -> SystemStatus:
+def _system(connection: Connection, system: SystemRecord) -> SystemStatus:
     records = models.active(connection, system.name)
     if not records:
         return SystemStatus(system, [], None, 0, 0, [])
     panel_id = records[0].panel_id
-    members = panels.series_ids(connection, panel_id)
     return SystemStatus(
         system,
-        [each for each in series if each.id in members],
+        series.of_panel(connection, panel_id),
         next(iter(panels.dates_before(connection, panel_id, date.max, 1)), None),
         *panels.count_gaps(connection, panel_id),
         [_model(connection, record) for record in records],

@@ -76,14 +76,11 @@ def report(
 
 
 def _series(connection: Connection, system: str | None) -> list[SeriesRecord]:
-    from storage import observations, panels
+    from storage import series
 
-    everything = observations.list_series(connection, retired=True)
     if system is None:
-        return everything
-    model = options.stored_models(connection, system)[0]
-    members = panels.series_ids(connection, model.panel_id)
-    return [each for each in everything if each.id in members]
+        return series.of_sources(connection, retired=True)
+    return series.of_panel(connection, options.stored_models(connection, system)[0].panel_id)
 
 
 def _check_logged(connection: Connection, system: str | None, estimator: str | None) -> None:

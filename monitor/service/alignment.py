@@ -98,6 +98,8 @@ class Alignment:
             reasons[np.isnan(block).any(axis=1), column] = "missing"
             if member.transform in NEED_POSITIVE:
                 reasons[(block <= 0).any(axis=1), column] = "not_positive"
+            elif member.quantity != "level":
+                reasons[(block < 0).any(axis=1), column] = "not_positive"
             blocks.append(_carried(block, reasons[:, column] == "", self.carry))
 
         # A daily change spans the holidays that were dropped. A monthly one never spans a hole,

@@ -5,6 +5,7 @@ counts from Sunday and takes either.
 """
 
 import re
+from datetime import datetime
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -29,10 +30,13 @@ def triggers(line: str, timezone: str) -> list[Any]:
         days = [{"day": day, "day_of_week": _weekdays(weekday)}]
         if not day.startswith("*") and not weekday.startswith("*"):
             days = [{"day": day}, {"day_of_week": _weekdays(weekday)}]
-        return [
+        made = [
             CronTrigger(minute=minute, hour=hour, month=month, timezone=zone, **each)
             for each in days
         ]
+        if not any(trigger.get_next_fire_time(None, datetime.now(zone)) for trigger in made):
+            raise ValueError("that day never comes")
+        return made
     except ValueError as error:
         raise ValueError(
             f'schedule = "{line}" is not a crontab line such as "30 18 * * mon-fri": {error}'

@@ -20,10 +20,10 @@ from monitor.service.judging import Judge
 from monitor.service.plan import Planned, choose, plan, too_few_rows
 from monitor.service.progress import Progress, unseen
 from monitor.service.workers import Dask, InProcess, Processes, Workers
-from storage import estimates, models, observations, panels, sources, systems
+from storage import estimates, models, panels, sources, systems
 from storage.database import Database
 from storage.panels import PanelRecord
-from storage.series import SeriesRecord
+from storage.series import SeriesRecord, of_sources
 from storage.systems import SystemRecord
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ class Cycle:
             failed += [name] * bool(pull.error)
         self._progress("sources", 1, 1)
         states = self.advance(until)
-        self.find_stopped()
+        self.alert_on_stopped()
         return failed, states
 
     def advance(
@@ -88,7 +88,7 @@ class Cycle:
     ) -> list[SystemState]:
         """Bring every system up to `until`, or as far as it gets before `interrupt` is true."""
         with self.database.write() as connection:
-            series = observations.list_series(connection)
+            series = of_sources(connection)
             states = [
                 self._prepare(connection, name, series, until) for name in self.config.systems
             ]
@@ -110,14 +110,8 @@ class Cycle:
             self._said[state.name] = state.problem
         return states
 
-    def find_stopped(self) -> None:
-        """Name the series that have fallen behind the others. Call it when no pull is under way."""
-        with self.database.write() as connection:
-            series = observations.list_series(connection)
-            found = freshness.stopped_on(self.config, series)
-            for each in series:
-                if found[each.id] != each.stopped_on:
-                    observations.describe(connection, each.id, stopped_on=found[each.id])
+    def alert_on_stopped(self) -> None:
+        """Call this when no pull is under way: a source yet to be pulled looks left behind."""
         self._judge.judge_stopped()
 
     def _prepare(

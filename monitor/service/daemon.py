@@ -101,7 +101,7 @@ class Daemon:
         self._store_pulls()
         states = self._cycle.advance(interrupt=lambda: bool(self._inbox))
         if not self._schedule.pulling:
-            self._cycle.find_stopped()
+            self._cycle.alert_on_stopped()
         if self._fault:
             log.info("Recovered")
         self._fault, self._succeeded_at = None, self._cycle.clock()

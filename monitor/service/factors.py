@@ -14,6 +14,7 @@ from monitor.service.config_file import ConfigError, located
 from monitor.service.plan import align, choose, natural_frequency
 from storage import estimates, observations
 from storage.models import ModelRecord
+from storage.series import of_sources
 
 _FINE_TO_COARSE: tuple[Frequency, ...] = ("daily", "weekly", "monthly")
 
@@ -31,7 +32,7 @@ def read(
 
     Factors are transformed as their sources say. The default period is the slowest one's.
     """
-    available = [s for s in observations.list_series(connection) if s.source in config.sources]
+    available = [s for s in of_sources(connection) if s.source in config.sources]
     with located(""):
         factors = System(sources=list(config.sources), series=list(names))
     chosen = {name: available[at] for name, at in choose(factors, available).items()}

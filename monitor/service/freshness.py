@@ -1,36 +1,13 @@
-"""Which data a system waits for, and which series have stopped. Both go by the data's own dates."""
+"""Which data a system waits for."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 
 import numpy as np
 
 from monitor.estimators.panel import Frequency
 from monitor.service import periods
-from monitor.service.config import Config
 from storage.series import SeriesRecord
-
-DAYS_BEHIND = {"daily": 11, "weekly": 28, "monthly": 130, "quarterly": 290}
-"""How far a live series can trail: Japan's longest market closure, or else a period and a slow
-release, counted from the period's first day."""
-
-
-def stopped_on(config: Config, series: Sequence[SeriesRecord]) -> dict[int, date | None]:
-    """For each series, the date on which it fell too far behind the sources that it is used with."""
-    newest: dict[str, date] = {}
-    for each in series:
-        newest[each.source] = max(each.last_date, newest.get(each.source, date.min))
-    beside = dict(newest)
-    for system in config.systems.values():
-        front = max(newest.get(source, date.min) for source in system.sources)
-        beside |= {source: max(front, beside.get(source, front)) for source in system.sources}
-    found = {}
-    for each in series:
-        allowed = config.sources[each.source].stale_after_days
-        allowed = allowed or DAYS_BEHIND[each.frequency or "quarterly"]
-        behind = (beside[each.source] - each.last_date).days
-        found[each.id] = each.last_date + timedelta(allowed + 1) if behind > allowed else None
-    return found
 
 
 def waiting_for(series: Mapping[str, SeriesRecord], frequency: Frequency) -> str:

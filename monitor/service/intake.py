@@ -19,6 +19,7 @@ from monitor.service.fingerprint import fingerprint
 from storage import counters, observations, sources
 from storage.database import Database
 from storage.errors import StorageError
+from storage.series import of_sources
 
 log = logging.getLogger(__name__)
 
@@ -91,7 +92,7 @@ class Intake:
         source = self._config.sources[name]
         with self._database.read() as connection:
             record = next(each for each in sources.active(connection) if each.name == name)
-            known = {each.name: each for each in observations.list_series(connection, name)}
+            known = {each.name: each for each in of_sources(connection, name)}
         rereads = record.reading not in (None, _reading(source))
         request = Request(
             now=self._clock(),

@@ -16,8 +16,9 @@ from ingest.registry import SOURCES
 from ingest.source import Holds
 from monitor.service import preview
 from monitor.service.config_text import Variable, render
-from monitor.service.freshness import DAYS_BEHIND, listed
+from monitor.service.freshness import listed
 from monitor.service.periods import Values
+from storage.series import DAYS_BEHIND
 
 MOST_DAILY_IN_MIXED = 3
 MOST_MONTHLY = 6

@@ -116,6 +116,8 @@ class _Pooled(ABC):
                     waiting += islice(fresh, 1)
             except self._BREAKAGE as error:
                 self.rest()
+                if self._stop.wait(0.2):  # A signal to our process group ends the workers too.
+                    raise Stopped from None
                 self.restarts, failures = self.restarts + 1, failures + 1
                 if failures > RESTARTS_IN_A_ROW:
                     raise WorkerError(

@@ -42,7 +42,6 @@ series = Table(
     Column("suggested_transform", Text),
     Column("first_date", Date, nullable=False),
     Column("last_date", Date, nullable=False),
-    Column("stopped_on", Date),
     # A digest of the last pull's values, so that a pull which only appends compares nothing.
     Column("pulled_rows", Integer, nullable=False),
     Column("pulled_digest", Text, nullable=False),

@@ -43,6 +43,14 @@ window = 50
 """
 """A quick system on prices.csv, which holds model-ready series."""
 
+QUIET = """
+[alerts.markets_shift]
+kind = "shift"
+system = "markets"
+enabled = false
+"""
+"""Turns off the default shift rule, whose calibration is most of a small system's work."""
+
 
 class Project:
     def __init__(self, folder, database=None):
@@ -85,7 +93,7 @@ class Project:
 
     def export(self, what, *arguments):
         text = self.run("export", what, *arguments).stdout
-        return pd.read_csv(io.StringIO(text), float_precision="round_trip")
+        return pd.read_csv(io.StringIO(text))
 
     def status(self):
         return json.loads(self.run("status", "--json").stdout)

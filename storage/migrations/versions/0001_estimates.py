@@ -65,7 +65,6 @@ def upgrade() -> None:
         sa.Column("suggested_transform", sa.Text(), nullable=True),
         sa.Column("first_date", sa.Date(), nullable=False),
         sa.Column("last_date", sa.Date(), nullable=False),
-        sa.Column("stopped_on", sa.Date(), nullable=True),
         sa.Column("pulled_rows", sa.Integer(), nullable=False),
         sa.Column("pulled_digest", sa.Text(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_series")),

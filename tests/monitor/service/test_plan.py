@@ -1,0 +1,84 @@
+"""Systems that cannot be estimated as they stand say why."""
+
+import pytest
+
+from tests.support import simulate
+from tests.support.project import QUIET, SMALL
+
+DATA = simulate.frame(simulate.connected(80))
+
+
+def with_system(lines):
+    return SMALL.replace("horizon = 20", f"horizon = 20\n{lines}") + QUIET
+
+
+@pytest.mark.parametrize(
+    ("data", "tables", "code", "words"),
+    [
+        (DATA.assign(bravo=2.0), with_system(""), 1, ["bravo", "constant"]),
+        (DATA.assign(charlie=DATA.alpha), with_system(""), 1, ["alpha", "charlie"]),
+        (DATA[["alpha"]], with_system(""), 2, ["two series", "only alpha"]),
+        (DATA[:55], with_system(""), 0, ["55 complete rows are too few", "prior_window"]),
+        (DATA, with_system("").replace("window = 50", "window = 8"), 2, ["window = 8", "at least"]),
+        (DATA, with_system('series = ["alpha", "bravoo"]'), 2, ["did you mean 'bravo'?"]),
+        (DATA, with_system('groups = { g = ["zulu"] }'), 2, ["group g", "zulu"]),
+        (simulate.frame(DATA.to_numpy(), "monthly"), with_system(""), 2, ["monthly", '"mixed"']),
+    ],
+    ids=["constant", "twins", "alone", "short", "window", "misspelt", "group", "frequency"],
+)
+def test_the_cause_is_named_by_check_update_and_status(project, caplog, data, tables, code, words):
+    project.configure(tables).write(data)
+    checked = project.run("check", code=2 if code else 0).output
+    project.run("update", code=code)
+    for said in (checked, caplog.text, project.run("status").stdout):
+        assert all(word in said for word in words), said
+
+
+def test_a_mended_problem_is_forgotten(project):
+    project.configure(with_system("")).write(DATA.assign(bravo=2.0))
+    project.run("update", code=1)
+    project.write(DATA)
+    project.run("update")
+    assert project.status()["systems"]["markets"]["problem"] is None
+
+
+def test_a_name_in_two_sources_takes_its_source(project, caplog):
+    second = '[sources.more]\nkind = "file"\npath = "more.csv"\nholds = "level"\n'
+    tables = second + with_system("").replace('["prices"]', '["prices", "more"]')
+    project.write(DATA[["alpha", "bravo"]])
+    project.write(DATA[["charlie"]].set_axis(["alpha"], axis=1), "more.csv")
+    project.configure(tables).run("update")
+    assert project.status()["systems"]["markets"]["series"] == [
+        "prices/alpha",
+        "bravo",
+        "more/alpha",
+    ]
+
+    project.configure(tables.replace("horizon = 20", 'series = ["alpha", "bravo"]'))
+    project.run("update", code=2)
+    assert "write prices/alpha or more/alpha" in caplog.text
+
+
+def test_sources_without_a_system_just_ingest(project):
+    project.configure(SMALL.split("[systems")[0]).write(DATA)
+    project.run("update")
+    assert len(project.export("observations")) == DATA.size
+
+
+def test_a_series_has_stopped_only_in_the_systems_that_wait_for_it(project):
+    later = """
+        [sources.more]
+        kind = "file"
+        path = "more.csv"
+        holds = "level"
+        [systems.both]
+        sources = ["prices", "more"]
+        series = ["alpha", "delta"]
+    """
+    project.configure(with_system("") + later + QUIET.replace("markets", "both")).write(DATA[:60])
+    project.write(DATA[["charlie"]].set_axis(["delta"], axis=1), "more.csv")
+    project.run("update")
+    status = project.status()
+    assert status["systems"]["markets"]["stopped"] == {}
+    assert status["systems"]["both"]["stopped"] == {"alpha": f"{DATA.index[59]:%F}"}
+    assert [(alert["kind"], alert["system"]) for alert in status["firing"]] == [("stopped", "both")]
