@@ -29,7 +29,10 @@ def bootstrap(fit: Fit, var: VAR, window: Window, replications: int, task: Task)
 
 
 def _refits(var: VAR, window: Window, scales: Array) -> Proposal:
-    """Simulate the fitted VAR from the window's first rows with normal shocks, and fit it again."""
+    """Simulate the fitted VAR from the window's first rows with normal shocks, and fit it again.
+
+    Replications stay in double precision: with no prior, coefficients can be large and cancel.
+    """
     size, order = var.coefficients.shape
     lags = order // size
     slopes = standardise(var.coefficients, scales).T
@@ -49,6 +52,6 @@ def _refits(var: VAR, window: Window, scales: Array) -> Proposal:
         factor = np.linalg.cholesky(both.mT @ both)
         refitted = np.linalg.solve(factor[:, :order, :order].mT, factor[:, order:, :order].mT).mT
         roots = factor[:, order:, order:] / np.sqrt(both.shape[1] - order - 1)
-        return refitted.astype(np.float32), roots.astype(np.float32)
+        return refitted, roots
 
     return propose

@@ -100,23 +100,30 @@ def add_prior(products: Array, variances: Array, shrinkage: float, own_lag: floa
 
 
 def proposal(fitted: Posterior) -> tuple[Proposal, Array]:
-    """Single-precision draws from the posterior, and the scales (K,) that standardise them.
+    """Draws from the posterior, and the scales (K,) that standardise them.
 
     With U upper triangular by Bartlett's construction, UU' ~ Wishart(α, I), so chol(Γ)·U'⁻¹ is the
     lower factor of a draw of Σ. The coefficients are B' + chol(Σ)·Z·chol(P)⁻¹ for normal Z.
+
+    Draws are in single precision, unless nearly collinear series under a loose prior have large
+    coefficients, which would cancel away too many digits.
     """
     size, order = fitted.coefficients.shape
     scales = np.sqrt(np.diagonal(fitted.covariance))
     past_scales = np.tile(scales, order // size)
-    centre = standardise(fitted.coefficients, scales).astype(np.float32)
-    scale_root = np.linalg.cholesky(fitted.scale / np.outer(scales, scales)).astype(np.float32)
+    centre = standardise(fitted.coefficients, scales)
+    scale_root = np.linalg.cholesky(fitted.scale / np.outer(scales, scales))
     precision_root = np.linalg.cholesky(fitted.precision / np.outer(past_scales, past_scales))
-    spread = np.linalg.inv(precision_root).astype(np.float32)
+    spread = np.linalg.inv(precision_root)
+    dtype = (
+        np.float32 if (np.abs(centre) + np.linalg.norm(spread, axis=0)).max() < 2 else np.float64
+    )
+    centre, scale_root, spread = (part.astype(dtype) for part in (centre, scale_root, spread))
     freedoms = fitted.freedom - np.arange(size)[::-1]
 
     def propose(rng: np.random.Generator, count: int) -> tuple[Array, Array]:
-        diagonal = np.sqrt(rng.chisquare(freedoms, (count, size))).astype(np.float32)
-        inverse = np.zeros((count, size, size), np.float32)
+        diagonal = np.sqrt(rng.chisquare(freedoms, (count, size))).astype(dtype)
+        inverse = np.zeros((count, size, size), dtype)
         inverse[:, range(size), range(size)] = 1 / diagonal
         for row in range(1, size):  # Forward substitution, drawing U' a row at a time.
             normals = (

@@ -6,5 +6,5 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.floating[Any]]
-"""Double precision, except for random draws, which are single."""
+"""Double precision, except for posterior draws, which are usually single."""
 Mask = NDArray[np.bool_]

@@ -2,13 +2,13 @@
 
 A *lane array* is (cells, L): row i holds cell i of L separate matrices. Small matrices waste most
 of a register when their own rows are vectorised, but side by side they fill it at any size. No
-operation mixes lanes, so a result does not depend on its neighbours or on the register's width.
+operation mixes lanes, so a result does not depend on its neighbours.
 
 Numba's cache does not notice edits to this file: after one, delete `__pycache__`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
 from typing import Any, cast
 
@@ -24,8 +24,9 @@ _FEATURES = getattr(config, "CPU_FEATURES", None)
 _FEATURES = codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES  # type: ignore[no-untyped-call]
 REGISTER_BYTES = 64 if "+avx512f" in _FEATURES else 32
 
-# Twelve sums, three cells of one factor and one of the other fill AVX2's sixteen registers.
-TILE_ROWS, TILE_COLUMNS = 4, 3
+# A tile's sums, a row of one factor and a cell of the other fill the 32 or 16 registers.
+_TILE_HEIGHTS, _TILE_WIDTHS = ((5, 2, 1),) * 2 if REGISTER_BYTES == 64 else ((4, 2, 1), (3, 1))
+TILE_COLUMNS = _TILE_WIDTHS[0]
 
 
 def empty(dtype: np.dtype[Any], *shape: int) -> Array:
@@ -172,19 +173,15 @@ def multiply(builder: Any, *operands: Any) -> None:
         for place in places:
             out.store(cell(0, top, side, *place), builder.load(sums[place]))
 
-    def spans(length: Any, most: int) -> Any:
-        return cgutils.for_range_slice(builder, number(0), length, number(most))
+    def cover(length: Any, sizes: tuple[int, ...]) -> Iterator[tuple[Any, int]]:
+        """Emit one loop for each size, over as much of the length as the larger ones left."""
+        done = number(0)
+        for size in sizes:
+            count = builder.udiv(builder.sub(length, done), number(size))
+            with _loop(builder, count) as loop:
+                yield builder.add(done, builder.mul(loop.index, number(size))), size
+            done = builder.add(done, builder.mul(count, number(size)))
 
-    def has_size(length: Any, start: Any, size: int, most: int) -> Any:
-        test = builder.icmp_signed(
-            ">=" if size == most else "==", builder.sub(length, start), number(size)
-        )
-        return builder.if_then(test)
-
-    with spans(columns, TILE_COLUMNS) as (side, _), spans(rows, TILE_ROWS) as (top, _):
-        for height, width in product(range(1, TILE_ROWS + 1), range(1, TILE_COLUMNS + 1)):
-            with (
-                has_size(rows, top, height, TILE_ROWS),
-                has_size(columns, side, width, TILE_COLUMNS),
-            ):
-                tile(top, side, height, width)
+    for side, width in cover(columns, _TILE_WIDTHS):
+        for top, height in cover(rows, _TILE_HEIGHTS):
+            tile(top, side, height, width)
