@@ -36,27 +36,27 @@ class Contents:
     assumptions: list[str]
 
 
-def contents_of(file: str, holds: Holds | None) -> Contents:
-    from ingest.readers.document import explaining, open_grid, stem_of
+def contents_of(file: str, holds: Holds | None, given: dict[str, Any]) -> Contents:
+    from ingest.readers.document import explaining, open_grid
     from ingest.readers.survey import survey
     from ingest.readers.table import read_table
 
-    as_levels = FileSource(path=file, holds="level")
+    # Until the contents are known, a `method` cannot be checked against them.
+    source = FileSource(path=file, holds=holds or "level", **(given | {"method": None}))
     with explaining(file):
-        grid = open_grid(file, Path(file), as_levels)
-        shape = survey(grid, as_levels)
+        grid = open_grid(file, Path(file), source)
         reason = None
-        if holds is None and shape:
+        if holds is None and (shape := survey(grid, source)):
             holds, reason = shape
-        source = FileSource(path=file, holds=holds or "level")
-        table = read_table(grid, source, stem_of(Path(file).name))
+        source = FileSource(path=file, holds=holds or "level", **given)
+        table = read_table(grid, source, source.name_for(file))
     longest = max(table.tracks, key=lambda track: len(track.stamps))
     frequency = "daily" if holds == "intraday" else frequency_of(longest.stamps)
     if holds is None:
         holds, reason = _from_numbers(file, grid, table, frequency)
-    settings: dict[str, Any] = {"holds": holds}
+    settings: dict[str, Any] = {"holds": holds, **given}
     sentences = [f'{reason}, so holds = "{holds}".'] if reason else []
-    if holds == "intraday":
+    if holds == "intraday" and not source.calendar:
         settings |= _market(table, longest, sentences)
     return Contents(
         settings,

@@ -32,14 +32,15 @@ class Guess:
     """Sentences for the user to check."""
 
 
-def describe(paths: Sequence[str | Path], holds: Holds | None = None) -> list[Guess]:
+def describe(paths: Sequence[str | Path], holds: Holds | None = None, **given: Any) -> list[Guess]:
     """Group files, folders or globs into sources: one for each kind of contents and frequency.
 
-    `holds` is taken as given, if it is. Raises `SourceError` if any file cannot be read.
+    `holds` and any settings `given`, such as `date_order`, are taken for every file and not
+    guessed. Raises `SourceError` if any file cannot be read.
     """
     groups: list[dict[str, Contents]] = []
     for file in _files(paths):
-        contents = contents_of(file, holds)
+        contents = contents_of(file, holds, given)
         group = next((group for group in groups if _belongs(contents, group)), None)
         if group is None:
             groups.append(group := {})

@@ -1,7 +1,9 @@
 """Groups of settings that several kinds of source share. Importing them loads nothing heavy."""
 
 import re
+from collections.abc import Callable
 from datetime import date, timedelta
+from math import isclose
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -9,7 +11,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, Field, model_validator
 
 from ingest.limits import SERIES
-from ingest.source import Request, Source
+from ingest.source import Batch, Request, Source
 
 Method = Literal["parkinson", "garman_klass", "rogers_satchell", "realized", "bipower"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -151,3 +153,23 @@ class RemoteSource(MeasuredSource):
         if newest is None:
             return self.start
         return max(newest - timedelta(days=self.overlap_days), self.start or date.min)
+
+    def catch_up(
+        self, request: Request, series: str, fetch: Callable[[date | None], Batch]
+    ) -> Batch:
+        """Fetch one series from its overlap on, or whole if the overlap's older half has changed.
+
+        Older dates may then have changed too: seasonal factors are revised for five years, and a
+        rebased index or a split changes every level. Joining new to old would show a false jump.
+        """
+        batch = fetch(since := self.since(request, series))
+        if since == self.start:
+            return batch
+        stored, (fetched,) = request.stored(series), batch.series
+        middle = request.newest[series] - timedelta(days=self.overlap_days // 2)
+        pairs = zip(fetched.dates.tolist(), fetched.values.tolist(), strict=True)
+        # Yahoo's adjusted prices waver in the seventh digit from one reply to the next.
+        same = (
+            isclose(stored.get(d, value), value, rel_tol=1e-6) for d, value in pairs if d <= middle
+        )
+        return batch if all(same) else fetch(self.start)

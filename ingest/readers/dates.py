@@ -60,7 +60,10 @@ class DateReader:
         return pl.DataFrame({"clock": clock, "offset": offset})
 
     def _day(self, text: str) -> date | None:
-        return spellings.readings(text).get(self.order or "ymd")
+        days = spellings.readings(text)
+        if self.order:
+            return days.get(self.order)
+        return days["ymd"] if spellings.beyond_doubt(days) else None
 
     def _from_counts(self, counts: pl.Series, offset: pl.Series) -> tuple[pl.Series, pl.Series]:
         count = pl.col("count")
@@ -89,7 +92,7 @@ class DateReader:
             texts = pl.DataFrame([_split(cells)["day"], block[LINE]]).drop_nulls()
             for text, line in texts.unique("day", keep="first", maintain_order=True).iter_rows():
                 days = spellings.readings(text)
-                if days and (len(days) < 3 or len(set(days.values())) > 1):
+                if days and not spellings.beyond_doubt(days):
                     seen.setdefault(text, line)
                     orders = self._narrow(orders, text, line)
             if not seen or len(orders) == 1:

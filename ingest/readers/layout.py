@@ -169,11 +169,26 @@ def _assets(
     long: bool,
     source: TableSource,
 ) -> dict[str | None, Fields]:
+    if source.holds == "intraday" and (source.column or not priced):
+        prices = _value_fields(origin, header, numeric, {}, long, source)
+        return {asset: {"close": fields["value"]} for asset, fields in prices.items()}
     if source.holds in ("ohlc", "intraday"):
         return {
             asset: _bar_fields(origin, header, fields, source)
             for asset, fields in (priced or {None: {}}).items()
         }
+    return _value_fields(origin, header, numeric, priced, long, source)
+
+
+def _value_fields(
+    origin: str,
+    header: Header,
+    numeric: dict[int, str],
+    priced: dict[str | None, Fields],
+    long: bool,
+    source: TableSource,
+) -> dict[str | None, Fields]:
+    """The one column of each series."""
     if source.column and header.tickers:
         wanted = header.names[column_named(origin, header.names, source.column, "column")]
         return {header.tickers[at]: {"value": at} for at in numeric if numeric[at] == wanted}
@@ -196,7 +211,7 @@ def _assets(
         return {None: {"value": values[0]}}
     if long or priced:
         raise SourceError(
-            f"{origin}: it is not clear which column holds the {source.holds}. Set `column` to one "
+            f"{origin}: it is not clear which column holds the values. Set `column` to one "
             f"of {listed(list(dict.fromkeys(numeric.values())))}, or correct `holds`"
         )
     if repeated := [name for name, count in Counter(numeric.values()).items() if count > 1]:
@@ -208,8 +223,6 @@ def _assets(
 
 def _bar_fields(origin: str, header: Header, prices: Fields, source: TableSource) -> Fields:
     needed = ESTIMATORS[source.measure][1] if source.holds == "ohlc" else ("close",)
-    if source.column and source.holds == "intraday":
-        return {"close": column_named(origin, header.names, source.column, "column")}
     if lacking := [name for name in needed if name not in prices]:
         raise SourceError(
             f'{origin}: holds = "{source.holds}" needs a column for {" and ".join(lacking)}, but '

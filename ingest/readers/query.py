@@ -73,16 +73,16 @@ def _url(source: "SqlSource", folder: Path) -> sa.URL:
 def _reading(url: sa.URL, timeout: float) -> Iterator[sa.Connection]:
     """A connection that cannot write and gives up in time, where the database lets us say so."""
     backend = url.get_backend_name()
+    seconds = max(2, round(timeout))
     waits = {
-        "sqlite": {"timeout": timeout},
-        "postgresql": {"connect_timeout": max(2, round(timeout))},
-        "mysql": {
-            "connect_timeout": max(1, round(timeout)),
-            "read_timeout": max(1, round(timeout)),
-        },
+        "pysqlite": {"timeout": timeout},
+        "psycopg": {"connect_timeout": seconds},
+        "psycopg2": {"connect_timeout": seconds},
+        "pymysql": {"connect_timeout": seconds, "read_timeout": seconds},
     }
     try:
-        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=waits.get(backend, {}))
+        options = waits.get(url.get_driver_name(), {})
+        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
     except ImportError as error:
         raise SourceError(
             f"the driver {error.name} is not installed. Install it with pip; for PostgreSQL, "
@@ -102,7 +102,9 @@ def _reading(url: sa.URL, timeout: float) -> Iterator[sa.Connection]:
 
 
 def _without_secrets(message: str, url: sa.URL) -> str:
-    options = [value for values in url.normalized_query.values() for value in values]
+    options = [
+        value for values in url.normalized_query.values() for value in values if len(value) > 3
+    ]
     for secret in filter(None, [url.password, *options]):
         message = message.replace(secret, "***")
     return " ".join(message.split("\n")[0].split())[:300]

@@ -61,6 +61,10 @@ def readings(text: str) -> dict[DateOrder, date]:
     return {order: day for order, day in days.items() if day}
 
 
+def beyond_doubt(days: dict[DateOrder, date]) -> bool:
+    return len(days) == len(ORDERS) and len(set(days.values())) == 1
+
+
 def looks_like_date(cell: str) -> bool:
     """Whether a cell spells a date, with or without a time. Counts of days or seconds do not."""
     match = re.match(CLOCK, cell) if len(cell) < 64 else None

@@ -12,8 +12,8 @@ from ingest.source import Holds
 
 def survey(grid: Grid, source: TableSource) -> tuple[Holds, str] | None:
     """The contents and the reason to think so; None if only the numbers can tell."""
-    header = find_header(grid.origin, grid.head, None)
-    if "rv5" in map(key, header.names):
+    header = find_header(grid.origin, grid.head, source.date_column)
+    if "rv5" in map(key, header.names) and not source.column:
         return "variance", "The file is laid out as the Oxford-Man library, and rv5 is read"
     names = {at: name for at, name in enumerate(header.names) if at != header.date and name}
     prices = {price for fields in price_columns(header, names).values() for price in fields}
@@ -23,6 +23,6 @@ def survey(grid: Grid, source: TableSource) -> tuple[Holds, str] | None:
     stamps = reader.read(rows)["clock"].drop_nulls().unique()
     if len(stamps) > 2 * stamps.dt.date().n_unique():
         return "intraday", "There are several rows a day"
-    if {"high", "low"} <= prices:
+    if {"high", "low"} <= prices and not source.column:
         return "ohlc", "There is a high and a low for each day"
     return None

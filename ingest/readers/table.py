@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 import polars as pl
 
@@ -94,9 +94,10 @@ class _Reader:
         )
 
     def _body(self) -> Iterator[pl.DataFrame]:
-        """A pass over the rows below the header. A table of one block is split only once."""
+        """A pass over the rows below the header. Most passes end within the opening blocks."""
         rows = 0
-        for whole in self.opening if len(self.opening) < 2 else self.grid.blocks():
+        rest = islice(self.grid.blocks(), 2, None) if len(self.opening) == 2 else ()
+        for whole in chain(self.opening, rest):
             block = whole.filter(pl.col(LINE) >= self.header.first_line)
             rows += len(block)
             if TAIL in block.columns and len(block):

@@ -169,11 +169,21 @@ class _Splitter:
         lines, rows = [], []
         records = _records(self.origin, io.StringIO(piece), self.delimiter, first_line)
         for line, cells in records:
+            if any(self._swallows_rows(cell) for cell in cells if "\n" in cell):
+                raise _endless_cell(self.origin, line)
             cells[self.width :] = ["".join(cells[self.width :])]
             rows.append([cell or None for cell in cells] + [None] * (self.width + 1 - len(cells)))
             lines.append(line)
         block = pl.DataFrame(rows, schema=self._schema, orient="row")
         return block.insert_column(0, pl.Series(LINE, lines, dtype=pl.UInt32))
+
+    def _swallows_rows(self, cell: str) -> bool:
+        """Whether a cell of several lines holds rows of data, after a stray quotation mark."""
+        later = cell.split("\n")[1:]
+        return any(
+            self.delimiter in line and first_dated([Row(0, line.split(self.delimiter))])
+            for line in later
+        )
 
     def _with_verdict(self, block: pl.DataFrame, piece: str) -> pl.DataFrame:
         lines = piece.rsplit("\n", 21)[-21:]
@@ -219,10 +229,14 @@ def _records(
             yield line, cells
             line = first_line + reader.line_num
     except csv.Error:
-        raise SourceError(
-            f"{origin}, line {line}: a cell has no end. Close its quotation mark, or if this is "
-            "not a table, correct `path`"
-        ) from None
+        raise _endless_cell(origin, line) from None
+
+
+def _endless_cell(origin: str, line: int) -> SourceError:
+    return SourceError(
+        f"{origin}, line {line}: a cell has no end. Close its quotation mark, or if this is not a "
+        "table, correct `path`"
+    )
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -80,11 +80,11 @@ class FileSource(DocumentSource):
                 yield from table.tracks
 
     def _read(self, file: str, request: Request) -> "Table":
-        from ingest.readers.document import read_document, stem_of
+        from ingest.readers.document import read_document
 
         path = request.folder / file
         before = _state(path)
-        table = read_document(file, path, self, self._name(file, stem_of(path.name)))
+        table = read_document(file, path, self, self.name_for(file))
         if table.tail is None:
             return table
         # Whether a writer is at work is a matter of real time, whatever the request's clock says.
@@ -94,7 +94,11 @@ class FileSource(DocumentSource):
         growing, fresh = _state(path) != before, _is_fresh(before[1], request)
         return without_cut_line(table, request.newest, growing=growing, fresh=fresh)
 
-    def _name(self, file: str, stem: str) -> str:
+    def name_for(self, file: str) -> str:
+        """The name of a file's one series, where nothing in the file gives it."""
+        from ingest.readers.document import stem_of
+
+        stem = stem_of(Path(file).name)
         if self.name_pattern is None:
             return stem
         if not (match := self.name_pattern.search(stem)) or not match[0]:

@@ -1,6 +1,6 @@
 """Series from FRED, the data service of the Federal Reserve Bank of St. Louis."""
 
-from datetime import date, timedelta
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from ingest.daily import measure
 from ingest.limits import VALUES, check_count
 from ingest.network import Client, connect, pull_each
 from ingest.settings import RUN_UP, BaseUrl, Names, RemoteSource
-from ingest.source import Batch, Request, Series, SourceError
+from ingest.source import Batch, Request, SourceError
 from ingest.sources.file import FileSource
 from ingest.track import Track
 
@@ -46,22 +46,7 @@ class FredSource(RemoteSource):
         return self.api_key.get_secret_value().strip() if self.api_key else ""
 
     def _pull_one(self, client: Client, name: str, request: Request) -> Batch:
-        since = self.since(request, name)
-        batch = self._from(client, name, since, request)
-        if since != self.start and self._revised_throughout(batch.series[0], request):
-            return self._from(client, name, self.start, request)
-        return batch
-
-    def _revised_throughout(self, series: Series, request: Request) -> bool:
-        """Whether the older half of the overlap has changed, so that older dates may have too.
-
-        Seasonal factors are revised for five years, and an index is rebased from its first date.
-        New values joined to old ones would show a jump that never happened.
-        """
-        stored = request.stored(series.name)
-        middle = request.newest[series.name] - timedelta(days=self.overlap_days // 2)
-        pairs = zip(series.dates.tolist(), series.values.tolist(), strict=True)
-        return any(stored.get(day, value) != value for day, value in pairs if day <= middle)
+        return self.catch_up(request, name, lambda since: self._from(client, name, since, request))
 
     def _from(self, client: Client, name: str, since: date | None, request: Request) -> Batch:
         # A return needs the close before it, which in a quarterly series is three months back.

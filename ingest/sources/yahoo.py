@@ -64,7 +64,15 @@ class YahooSource(RemoteSource):
             return pull_each(self.tickers, lambda name: self._pull_one(yahoo, name, request))
 
     def _pull_one(self, yahoo: "Yahoo", name: str, request: Request) -> Batch:
-        since = self.since(request, name) or _DEFAULT_START
+        # Ranges and returns are ratios, which a split or a dividend leaves alone. Levels are not.
+        if self.holds == "level":
+            return self.catch_up(
+                request, name, lambda since: self._from(yahoo, name, since, request)
+            )
+        return self._from(yahoo, name, self.since(request, name), request)
+
+    def _from(self, yahoo: "Yahoo", name: str, since: date | None, request: Request) -> Batch:
+        since = since or _DEFAULT_START
         if self.holds == "intraday":
             chart = yahoo.chart(name, "5m", max(since, request.now.date() - _INTRADAY_REACH))
             bars = _track(name, chart, {"open": "Open", "close": "Close"}, "UTC", "us")

@@ -84,3 +84,11 @@ def test_the_dialect_is_spelt_out_and_given_contents_are_kept(tmp_path):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(SourceError, match=r"no file matches .*gone\.csv"):
         describe([tmp_path / "gone.csv"])
+
+
+def test_given_settings_settle_a_file_and_are_kept(tmp_path):
+    path = save(tmp_path / "x.csv", "date,high,low\n03/01/2023,2,1\n")
+    with pytest.raises(SourceError, match="`date_order"):
+        describe([path])
+    (guess,) = describe([path], date_order="dmy")
+    assert (guess.settings["date_order"], str(guess.first)) == ("dmy", "2023-01-03")

@@ -135,3 +135,8 @@ def test_what_cannot_be_told_is_refused(read, stamps, settings, complaint):
 def test_bars_given_as_daily_prices_are_refused(read):
     with pytest.raises(SourceError, match='holds = "intraday"'):
         read(bars(hours("2024-03-08")), "close")
+
+
+def test_a_column_of_prices_for_each_asset_lacks_only_the_first_return(read):
+    content = bars(hours("2024-03-08")).replace("open,close", "other,asset")
+    assert counts(read(content, "intraday", calendar="XNYS")) == {"2024-03-08": 77}

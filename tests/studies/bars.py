@@ -1,6 +1,6 @@
 """Peak memory and time of ingesting 20 million one-minute bars from one CSV file.
 
-Run with `python -m tests.studies.bars`. The file takes 1.4 GB in the temporary folder.
+Run with `python -m tests.studies.bars`. The file takes 1.3 GB in the temporary folder.
 """
 
 import multiprocessing
@@ -49,9 +49,9 @@ def write(path, series, newest_first):
 
 
 def ingest(path):
-    started = time.perf_counter()
+    started = time.process_time()
     batch = FileSource(path=str(path), holds="intraday").pull(Request(datetime.now(UTC)))
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak_bytes = peak if sys.platform == "darwin" else 1024 * peak
     days = sum(len(series.dates) for series in batch.series)
@@ -72,7 +72,9 @@ def main():
             in_a_fresh_process(write, path, *shape)
             days, seconds, peak = in_a_fresh_process(ingest, path)
             size = path.stat().st_size / 1e9
-            print(f"{case}: {size:.1f} GB to {days:,} values, {seconds:.0f} s, peak {peak:.2f} GB")
+            print(
+                f"{case}: {size:.1f} GB to {days:,} values, {seconds:.0f} CPU s, peak {peak:.2f} GB"
+            )
             peaks.append(peak)
     if max(peaks) >= LIMIT_GB:
         sys.exit(f"the peak is not under {LIMIT_GB} GB")

@@ -42,6 +42,17 @@ class Web:
         return self.queue.pop(0) if self.queue else self.answer(call)
 
 
+_ports_used = set()
+
+
+def _on_a_new_port(handler):
+    """Sources remember which hosts asked for a pause, so no two servers may share an address."""
+    while (server := ThreadingHTTPServer(("127.0.0.1", 0), handler)).server_port in _ports_used:
+        server.server_close()
+    _ports_used.add(server.server_port)
+    return server
+
+
 @contextmanager
 def serving():
     stopping = threading.Event()
@@ -65,7 +76,7 @@ def serving():
         def log_message(self, *args):
             pass
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with _on_a_new_port(Handler) as server:
         web = Web(f"http://127.0.0.1:{server.server_port}")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:

@@ -65,6 +65,7 @@ def test_a_series_that_starts_late(read):
         (f"date,a,a\n{DAY},1,2\n", {}, "two columns are headed 'a'"),
         (f"date,a\n{DAY},1\n2024-01-04,1,234.5\n", {}, "line 3: '234.5' stands under no heading"),
         (f"date,a,b\n{DAY},1,234.5,2\n", {}, "line 2: '2' stands under no heading"),
+        (f'date,a,note\n{DAY},1,"oops\n2024-01-04,2,\n', {}, "line 2: a cell has no end"),
         (f"{DAY},1,2\n", {}, "without a header"),
         (f"date,ticker,bid,ask\n{DAY},a,1,2\n", {}, "Set `column` to one of bid, ask"),
         (f"date,ticker,value\n{DAY},,1\n", {}, "line 2: the row has values, but nothing under"),

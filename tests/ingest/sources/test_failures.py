@@ -8,9 +8,8 @@ import pytest
 
 from ingest.registry import SOURCES
 from ingest.source import Request, SourceError
-from tests.support.programs import free_port
 from tests.support.pulls import NOW
-from tests.support.web import Answer
+from tests.support.web import Answer, serving
 from tests.support.yahoo import chart, yahoo_answers
 
 KEY = "0123456789abcdef0123456789abcdef"
@@ -106,8 +105,10 @@ def test_a_lasting_failure_is_not_tried_again(web, service, answer, complaint):
 
 
 def test_nobody_listening(service):
+    with serving() as gone:
+        source = service.source(gone.url)
     with pytest.raises(SourceError, match="cannot be reached") as caught:
-        service.source(f"http://127.0.0.1:{free_port()}").pull(Request(NOW))
+        source.pull(Request(NOW))
     assert KEY not in str(caught.value)
 
 

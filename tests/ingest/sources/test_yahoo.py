@@ -99,3 +99,16 @@ def test_a_stale_crumb_is_renewed_at_the_base_url(pull, web):
     answers = [Answer(status=401), Answer(chart([1704292200]))]
     assert pull(lambda call: answers.pop(0)).series
     assert any(call.path.endswith("getcrumb") for call in web.calls)
+
+
+def test_levels_are_fetched_anew_after_a_split(web, recorded):
+    web.answer = yahoo_answers(lambda call: Answer(recorded("AAPL_1d")))
+    source = YahooSource(tickers=["AAPL"], base_url=web.url, holds="level")
+    (whole,) = source.pull(Request(NOW)).series
+
+    def first_date_after(split):
+        stored = dict(zip(whole.dates.tolist(), split * whole.values, strict=True))
+        request = Request(NOW, newest={"AAPL": max(stored)}, stored=lambda name: stored)
+        return str(source.pull(request).series[0].dates[0])
+
+    assert (first_date_after(1), first_date_after(4)) == ("2025-10-20", "2025-04-30")
