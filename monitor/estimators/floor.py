@@ -22,23 +22,31 @@ from monitor.estimators.var import fit_var
 from monitor.estimators.vecm import VECM
 from monitor.spectral.arrays import Array
 
+_DRAWS_A_COPY = 16
+
 
 def noise_floor(model: Model, replications: int | None = None) -> Model:
     """The model that gives `model`'s noise floor, on the same dates and with the same keys.
 
-    There are 100 `replications` by default, and 20 for the kinds that are slow to fit.
+    There are 100 `replications` by default, 40 where each needs draws, and 20 for the kinds that
+    are slow to fit.
     """
     if not model.causal:
         raise EstimationError("a two-sided estimator has no noise floor: use two_sided = false")
-    if replications is None:
-        replications = 20 if isinstance(model.estimator, Refitted | VECM) else 100
-    return replace(model, estimator=NoiseFloor(of=model.estimator, replications=replications))
+    estimator, usual = model.estimator, 100
+    if isinstance(estimator, Refitted | VECM):
+        usual = 20
+    elif draws := getattr(estimator, "draws", 0):
+        # Only the mean of a copy's draws is used, and a few draws estimate that without bias.
+        estimator, usual = estimator.model_copy(update={"draws": min(draws, _DRAWS_A_COPY)}), 40
+    count = usual if replications is None else replications
+    return replace(model, estimator=NoiseFloor(of=estimator, replications=count))
 
 
 class NoiseFloor(Estimator):
-    """Another estimator's `point`, over copies of the window in which the series are independent.
+    """Another estimator's result, over copies of the window in which the series are independent.
 
-    `value` and `point` are both the mean over the copies, and the interval holds 95% of them.
+    `value` and `point` are the means of the copies' own, and the interval holds 95% of the values.
     """
 
     kind: Literal["floor"] = "floor"
@@ -69,26 +77,31 @@ class NoiseFloor(Estimator):
         part = window[fitted.start :]
         rng = task.rng(window.dates[fitted[-1]])
         copies = _independent(part, len(fitted), task.spec.lags, self.replications, rng)
-        found = [fit.tables for fit in self._fits(part, copies, replace(task, sampling=False))]
-        tables = [table for table in found if table is not None and np.isfinite(table.sum())]
-        draws = Draws.collect([np.array(tables)], task.measures)
-        if draws is None or 2 * len(tables) < self.replications:
-            detail = f"only {len(tables)} of {self.replications} independent copies had a result"
+        points, values = [], []
+        for fit in self._fits(part, copies, task):
+            if fit.tables is not None and np.isfinite(fit.tables.sum()):
+                points.append(fit.tables)
+                values.append(fit.draws.tables if fit.draws else fit.tables)
+        if 2 * len(points) < self.replications:
+            detail = f"only {len(points)} of {self.replications} independent copies had a result"
             raise FitError("few_draws", detail)
-        return Fit(draws.tables, draws)
+        return Fit(np.mean(points, axis=0), Draws.collect([np.array(values)], task.measures))
 
     def _fits(self, part: Panel, copies: Array, task: Task) -> Iterator[Fit]:
         """The other estimator's fit at the last row of each of `copies` (R, T, K)."""
         count, rows, columns = copies.shape
-        if rows == self.reach(task.spec) and not isinstance(self.of, Refitted):
+        dates = np.tile(part.dates, (count, 1))
+        scheduled = isinstance(self.of, Refitted)
+        if not scheduled:  # Then dates only seed the draws, and each copy is to have its own.
+            dates += np.arange(1, count + 1)[:, None]
+        joined = replace(part, dates=dates.ravel(), values=copies.reshape(-1, columns))
+        ends = range(rows - 1, len(joined), rows)
+        if rows == self.reach(task.spec) and not scheduled:
             # No estimate sees past its own copy, so they can go end to end through the fast path.
-            joined = replace(
-                part, dates=np.tile(part.dates, count), values=copies.reshape(-1, columns)
-            )
-            yield from self.of.fit_rows(joined, range(rows - 1, count * rows, rows), task)
+            yield from self.of.fit_rows(joined, ends, task)
         else:
-            for values in copies:
-                yield from self.of.fit_rows(replace(part, values=values), [rows - 1], task)
+            for end in ends:
+                yield from self.of.fit_rows(joined[end + 1 - rows : end + 1], [rows - 1], task)
 
 
 def _independent(

@@ -98,6 +98,16 @@ def test_the_interval_holds_most_results_on_independent_series():
     assert (floors[:, 4] - floors[:, 2]).mean() < 5 * totals[:, 0].std()
 
 
+def test_an_estimator_with_draws_has_a_floor_for_value_and_another_for_point():
+    panel, model = simulate.weeks_and_output(145 * 30), Model.build(TVP(draws=100), "mixed")
+    (value, point), floors = (
+        separate_windows(run, panel)[:, 0, :2].mean(axis=0)
+        for run in (model, noise_floor(model, 8))
+    )
+    assert value > point + 5
+    np.testing.assert_allclose(floors, [value, point], rtol=0.1)
+
+
 def test_the_identity_tells_floors_apart():
     models = [Model.build(estimator) for estimator in (Rolling(), Rolling(window=200), DCC())]
     floors = [noise_floor(model) for model in models] + [noise_floor(models[0], 50)]

@@ -194,7 +194,7 @@ def test_units_do_not_matter(case):
     scales, shifts = np.repeat([[1e-4, 3.0, 2e5], [0.0, 40.0, -1e6]], case.panel.widths, axis=1)
     converted = case.run(replace(case.panel, values=case.panel.values * scales + shifts))
     # Draws are made in single precision, where the last bit of an input can show.
-    drawn = getattr(case.model.estimator, "draws", 0) > 0
+    drawn = getattr(case.estimator, "draws", 0) > 0
     assert_same(converted, case.backfill, 1e-3 if drawn else 1e-8)
     for found, expected in zip(converted, case.backfill, strict=True):
         np.testing.assert_allclose(found.point_tables, expected.point_tables, rtol=0, atol=1e-8)
