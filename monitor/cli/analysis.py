@@ -92,7 +92,7 @@ def drivers(
         ]
         sys.stdout.buffer.write(to_csv(pl.concat(frames, how="diagonal")))
     else:
-        tables = ([[row, *part], *part.fillna("").itertuples()] for row, part in parts.items())
+        tables = ([[row, *part], *part.itertuples()] for row, part in parts.items())
         print(*(columns(table, ".4f") for table in tables), sep="\n\n")
 
 

@@ -64,6 +64,7 @@ def dashboard(config: ConfigFile = DEFAULT_CONFIG) -> None:
     from monitor.service.config_file import database_url
 
     server = load_server(config)
+    warn_if_exposed(server)
     child = _dashboard(server, database_url(config), None)
     log.info("Dashboard: %s", server.address(server.dashboard_port))
     try:
@@ -94,8 +95,9 @@ def serve(
     from monitor.service.daemon import Daemon
 
     server, url = config.server, config.database.get_secret_value()
+    warn_if_exposed(server)
     with progress() as shown, opened(config, shown, stop) as cycle:
-        _claim(server, "metrics_port", "the metrics have")
+        _claim(server, "metrics_port")
         daemon = Daemon(cycle, stop, _dashboard(server, url, notice) if with_dashboard else None)
         if beside:
             threading.Thread(target=beside, args=[daemon], daemon=True).start()
@@ -107,12 +109,12 @@ def _dashboard(server: Server, database_url: str, notice: str | None) -> Child:
     from monitor.dashboard import launch
     from monitor.service.child import Child
 
-    _claim(server, "dashboard_port", "the dashboard has")
+    _claim(server, "dashboard_port")
     command = launch.command(server.host, server.dashboard_port)
     return Child("dashboard", command, launch.environment(database_url, notice))
 
 
-def _claim(server: Server, key: str, subject: str) -> None:
+def _claim(server: Server, key: str) -> None:
     from monitor.service.ports import try_port
 
     port = getattr(server, key)
@@ -121,11 +123,13 @@ def _claim(server: Server, key: str, subject: str) -> None:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
         fail(f"cannot listen on {server.host}:{port} ({cause}): change [server] {key}", FAILED)
+
+
+def warn_if_exposed(server: Server) -> None:
     if not server.is_loopback:
         log.warning(
-            "Listening on %s:%d, beyond loopback, and %s no login: anyone who can reach that "
-            "port can read it. Put a reverse proxy with authentication in front",
+            "Listening on %s, beyond loopback. The dashboard and the metrics have no login, so "
+            "anyone who can reach them can read them: put a reverse proxy with authentication "
+            "in front",
             server.host,
-            port,
-            subject,
         )

@@ -95,13 +95,20 @@ class Daemon:
         while not self._stop.is_set():
             self._wake.clear()
             if self._guarded(self._turn):
-                self._wake.wait(IDLE_SECONDS)
+                self._idle()
+
+    def _idle(self) -> None:
+        """Wait for more data. Once no pull is under way, see which series were left behind."""
+        until = time.monotonic() + IDLE_SECONDS
+        while self._schedule.pulling:
+            if self._wake.wait(0.1) or time.monotonic() > until:
+                return
+        if self._guarded(self._cycle.alert_on_stopped):
+            self._wake.wait(until - time.monotonic())
 
     def _turn(self) -> None:
         self._store_pulls()
         states = self._cycle.advance(interrupt=lambda: bool(self._inbox))
-        if not self._schedule.pulling:
-            self._cycle.alert_on_stopped()
         if self._fault:
             log.info("Recovered")
         self._fault, self._succeeded_at = None, self._cycle.clock()

@@ -24,6 +24,7 @@ from storage.series import of_sources
 log = logging.getLogger(__name__)
 
 DATES_TO_TELL_FREQUENCY = 30
+MOST_HUNG_PULLS = 5
 _NOT_READING = {"transform", "transforms", "schedule", "timezone", "stale_after_days"}
 
 
@@ -48,6 +49,7 @@ class Intake:
         self._config = config
         self._database = database
         self._clock = clock
+        self._threads: dict[str, list[threading.Thread]] = {name: [] for name in config.sources}
 
     def declare(self) -> None:
         """Make the configured sources the active ones."""
@@ -72,8 +74,11 @@ class Intake:
                 attempt.set_exception(error)
 
         # A read that the system never returns from cannot be cancelled, only left behind.
-        threading.Thread(target=run, name=f"pull {name}", daemon=True).start()
+        hung = self._threads[name] = [each for each in self._threads[name] if each.is_alive()]
         limit = self._config.pull_timeout_seconds
+        if len(hung) < MOST_HUNG_PULLS:
+            hung.append(threading.Thread(target=run, name=f"pull {name}", daemon=True))
+            hung[-1].start()
         try:
             return attempt.result(limit)
         except TimeoutError:

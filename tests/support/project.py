@@ -13,12 +13,12 @@ from pathlib import Path
 
 import httpx
 import pandas as pd
+from prometheus_client.parser import text_string_to_metric_families
 from typer.testing import CliRunner
 
 from monitor.cli.app import app
 from tests.support.programs import eventually, free_port
 
-COMMAND = [sys.executable, "-m", "monitor.cli"]
 ROOT = Path(__file__).resolve().parents[2]
 
 SMALL = """
@@ -82,10 +82,10 @@ class Project:
         """Run a command in this process, and check its exit code. Logs go to `caplog`."""
         return run(*arguments, "-c", self.config, code=code)
 
-    def spawn(self, *arguments, environment=None, **options):
+    def spawn(self, *arguments, environment=None, python=("-m", "monitor.cli"), **options):
         """Start a command as a process of its own."""
         return subprocess.Popen(
-            [*COMMAND, *map(str, arguments), "-c", self.config],
+            [sys.executable, *python, *map(str, arguments), "-c", self.config],
             cwd=self.folder,
             env=os.environ | {"PYTHONPATH": str(ROOT)} | (environment or {}),
             **options,
@@ -135,6 +135,15 @@ class Running:
 
     def metrics(self):
         return self.get("/metrics").text
+
+    def sample(self, name, **labels):
+        """The least value of the metric spillwatch_NAME among those with these labels."""
+        return min(
+            sample.value
+            for family in text_string_to_metric_families(self.metrics())
+            for sample in family.samples
+            if sample.name == f"spillwatch_{name}" and labels.items() <= sample.labels.items()
+        )
 
     def wait_for(self, path, base=None):
         def answers():

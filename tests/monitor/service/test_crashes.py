@@ -1,0 +1,5 @@
+from tests.support.crashes import kill_and_compare
+
+
+def test_killed_updates_leave_no_trace(tmp_path, database_url):
+    assert kill_and_compare(tmp_path, database_url, rounds=2, seed=1).total() == 4
