@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast, get_args
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
@@ -15,7 +15,6 @@ from monitor.cli.terminal import FAILED, fail, note
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from ingest.source import Holds
     from monitor.estimators.model import Model
     from monitor.service.config import Config
     from storage.database import Database
@@ -45,6 +44,13 @@ SystemName = Annotated[str | None, typer.Option("--system", help="Needed if ther
 EstimatorName = Annotated[str | None, typer.Option("--estimator", help="Default: the first.")]
 From = Annotated[date | None, date_option("--from", "The first date.")]
 To = Annotated[date | None, date_option("--to", "The last date.")]
+HoldsOption = Annotated[
+    str | None,
+    typer.Option(help="variance, volatility, ohlc, close, intraday or level. Default: guessed."),
+]
+FileSettings = Annotated[
+    list[str] | None, typer.Option("--set", help="How to read the files, as in date_order=dmy.")
+]
 OutputFormat = Annotated[Format, typer.Option("--format", help="For people or for programs.")]
 
 
@@ -68,13 +74,31 @@ def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in parts}
 
 
-def holds(text: str | None) -> Holds | None:
+def file_settings(assigned: list[str] | None, **named: str | None) -> dict[str, Any]:
+    """A file source's settings, from --set and from options of their own, checked."""
+    from ingest.registry import SOURCES
     from ingest.source import Holds
     from monitor.service.config_file import suggest
 
-    if text is not None and text not in get_args(Holds):
-        fail(f"unknown --holds {text!r}{suggest(text, get_args(Holds))}")
-    return cast(Holds | None, text)
+    settings = {
+        key: _toml_or_text(text) for key, text in assignments(assigned or [], "--set").items()
+    }
+    settings |= {key: value for key, value in named.items() if value is not None}
+    if (holds := settings.get("holds", "level")) not in get_args(Holds):
+        fail(f"unknown --holds {holds!r}{suggest(str(holds), get_args(Holds))}")
+    for key in settings:
+        if key not in (known := SOURCES["file"].model_fields.keys() - {"kind", "path"}):
+            fail(f"--set: unknown setting {key!r}{suggest(key, sorted(known))}")
+    return settings
+
+
+def _toml_or_text(text: str) -> Any:
+    import tomllib
+
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
 
 
 def reader(config: Path) -> Database:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import options
-from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, split
+from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, FileSettings, HoldsOption, split
 from monitor.cli.terminal import FAILED, WRONG_CALL, fail, note
 
 if TYPE_CHECKING:
@@ -21,17 +21,20 @@ def init(
     config: ConfigFile = DEFAULT_CONFIG,
     tickers: Annotated[list[str] | None, typer.Option(help="From Yahoo: JPM,BAC.")] = None,
     fred: Annotated[list[str] | None, typer.Option(help="From FRED: INDPRO,UNRATE.")] = None,
-    holds: Annotated[str | None, typer.Option(help="What the files hold.")] = None,
+    holds: HoldsOption = None,
+    reading: FileSettings = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite the configuration.")] = False,
 ) -> None:
     """Write a commented configuration, fitted to the files, tickers and FRED series given."""
+    from monitor.service.config_file import located
     from monitor.service.scaffold import Scaffold
 
     if config.exists() and not force:
         fail(f"{config} exists already: edit it, name another with -c, or pass --force")
     scaffold = Scaffold(config.absolute().parent)
     if files:
-        scaffold.add_files(files, options.holds(holds))
+        with located(""):
+            scaffold.add_files(files, options.file_settings(reading, holds=holds))
     if names := list(dict.fromkeys(split(tickers))):
         scaffold.add_tickers(names)
     if names := list(dict.fromkeys(split(fred))):

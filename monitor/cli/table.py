@@ -12,8 +12,8 @@ import typer
 
 from monitor.cli import options
 from monitor.cli.display import columns
-from monitor.cli.options import Format, From, OutputFormat, To
-from monitor.cli.terminal import fail, note
+from monitor.cli.options import FileSettings, Format, From, HoldsOption, OutputFormat, To
+from monitor.cli.terminal import note
 
 if TYPE_CHECKING:
     from ingest.source import Source
@@ -22,15 +22,13 @@ if TYPE_CHECKING:
     from monitor.service.config import System
 
 
-def _text(help: str, flag: str | None = None) -> Any:
-    return typer.Option(*[flag] if flag else [], help=help, show_default=False)
+def _text(help: str) -> Any:
+    return typer.Option(help=help, show_default=False)
 
 
 def table(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", show_default=False)],
-    holds: Annotated[
-        str | None, _text("variance, volatility, ohlc, close, intraday or level. Default: guessed.")
-    ] = None,
+    holds: HoldsOption = None,
     series: Annotated[list[str] | None, _text("Names with commas between. Default: all.")] = None,
     lags: Annotated[str | None, _text("A number, or aic, bic or hq. Default: 2 for days.")] = None,
     horizon: Annotated[int | None, _text("Response terms. Default: 100 for days.")] = None,
@@ -45,9 +43,7 @@ def table(
     rank: Annotated[int | None, _text("For vecm. Default: by the trace test.")] = None,
     start: From = None,
     end: To = None,
-    reading: Annotated[
-        list[str] | None, _text("A file source's setting, as in calendar=XNYS.", "--set")
-    ] = None,
+    reading: FileSettings = None,
     output: OutputFormat = Format.text,
 ) -> None:
     """The connectedness table of the whole sample, straight from files."""
@@ -56,10 +52,7 @@ def table(
     from monitor.service.config import System
     from monitor.service.config_file import located, parse, parse_kind
 
-    settings = _given(holds=holds, transform=transform) | options.assignments(
-        reading or [], "--set"
-    )
-    sources = _sources(files, settings)
+    sources = _sources(files, options.file_settings(reading, holds=holds, transform=transform))
     wanted = _given(series=options.split(series) or None, frequency=frequency, start=start, end=end)
     system, panel = _panel(sources, parse(System, {"sources": list(sources), **wanted}, ""))
     spec = _given(
@@ -87,16 +80,13 @@ def _given(**values: Any) -> dict[str, Any]:
 
 
 def _sources(files: list[str], settings: dict[str, Any]) -> dict[str, Source]:
-    """One source as the options say, or what the files look like if they do not say."""
+    """What the files look like, as far as the options leave it open."""
     from ingest.guess import describe
     from ingest.registry import SOURCES
-    from monitor.service.config_file import parse
+    from monitor.service.config_file import located, parse
 
-    if settings.keys() - {"holds", "transform", "calendar"}:
-        if "holds" not in settings:
-            fail("with --set, say what the files hold as well, with --holds")
-        return {"data": parse(SOURCES["file"], {"path": files} | settings, "")}
-    guesses = describe(files, options.holds(settings.get("holds")))
+    with located(""):
+        guesses = describe(files, **settings)
     for guess in guesses if "holds" not in settings else ():
         note(f"Taking {guess.name} to hold {guess.settings['holds']}; --holds says otherwise")
     return {guess.name: parse(SOURCES["file"], guess.settings | settings, "") for guess in guesses}

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 from monitor.service.config_file import DEFAULT_DATABASE
@@ -83,4 +84,6 @@ def _value(value: Any) -> str:
         )
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
     return json.dumps(value, ensure_ascii=False).replace("${", "$${")

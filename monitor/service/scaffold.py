@@ -13,7 +13,6 @@ import numpy as np
 
 from ingest.guess import describe
 from ingest.registry import SOURCES
-from ingest.source import Holds
 from monitor.service import preview
 from monitor.service.config_text import Variable, render
 from monitor.service.freshness import listed
@@ -45,8 +44,8 @@ class Scaffold:
     _series: list[_Series] = field(default_factory=list)
     _trimmed: set[str] = field(default_factory=set)
 
-    def add_files(self, paths: Sequence[str], holds: Holds | None = None) -> None:
-        for guess in describe(paths, holds):
+    def add_files(self, paths: Sequence[str], given: Mapping[str, Any]) -> None:
+        for guess in describe(paths, **given):
             self.assumptions.append(
                 f"{guess.name}: {len(guess.series)} {guess.frequency or 'daily'} series "
                 f"({listed(guess.series)}) from {guess.first} to {guess.last}, "
