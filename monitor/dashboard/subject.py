@@ -62,6 +62,11 @@ class History(NamedTuple):
     lower: Floats
     upper: Floats
 
+    def every(self, step: int) -> "History":
+        """One date in `step`, ending on the last."""
+        rows = slice((len(self.dates) - 1) % step, None, step)
+        return History(self.dates[rows], self.value[rows], self.lower[rows], self.upper[rows])
+
 
 @dataclass(frozen=True)
 class Subject:

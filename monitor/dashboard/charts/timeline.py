@@ -122,22 +122,22 @@ def strip(dates: Sequence[date], on: NDArray[np.bool_], name: str, colour: str) 
     return _shape(x, y * (len(x) // 5), rgba(colour, 0.6)) | {"name": text(name), "yaxis": "y2"}
 
 
-def marks(points: Sequence[tuple[date, float, str]]) -> Trace:
-    """Where alerts began: (date, height, description)."""
+def marks(points: Sequence[tuple[date, float, str]], name: str, colour: str, symbol: str) -> Trace:
+    """Events, each (date, height, description)."""
     return {
         "type": "scatter",
-        "uid": "alerts",
+        "uid": symbol,
         "mode": "markers",
-        "name": "Alert began",
+        "name": name,
         "x": _iso([point[0] for point in points]),
         "y": numbers([point[1] for point in points]),
         "text": [text(point[2]) for point in points],
-        "hovertemplate": "%{text}",
+        "hovertemplate": "%{text}<extra></extra>",
         "cliponaxis": False,
         "marker": {
-            "symbol": "diamond",
-            "size": 9,
-            "color": rgba(ALERT),
+            "symbol": symbol,
+            "size": 9 if len(points) < 25 else 7,
+            "color": rgba(colour),
             "line": {"color": rgba(PAPER), "width": 1},
         },
     }

@@ -1,5 +1,6 @@
 """Total connectedness over time: by band, stacked, as a heat map, and by estimator."""
 
+import math
 from collections.abc import Iterator, Mapping
 from itertools import count, takewhile
 
@@ -26,6 +27,9 @@ from monitor.dashboard.subject import (
 from monitor.dashboard.view import View
 from storage import alerts, estimates, screens
 
+MOST_FILLED = 1400
+"""Filled charts are slow to draw, and have no pixels for more dates than this."""
+
 Totals = Mapping[Band, History]
 """ALL and then each band, on the same dates."""
 
@@ -40,21 +44,23 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
         raise NothingToShow(
             "No estimates in this window", "Choose a period above to leave the zoom."
         )
-    by_band = [(band, totals[band]) for band in subject.bands]
+    step = math.ceil(len(totals[ALL].dates) / MOST_FILLED)
+    by_band = [(band, totals[band].every(step)) for band in subject.bands]
     layers = [timeline.layer(h.dates, h.value, band.label, band.colour) for band, h in by_band]
+    sampled = f" One date in {step} is drawn; zoom in for all." if step > 1 else ""
 
     yield _bands(subject, totals, window)
     yield Panel(
         "stack",
         "The total, stacked by band",
-        "The bands add up to the total. The most persistent lies at the bottom.",
+        f"The bands add up to the total. The most persistent lies at the bottom.{sampled}",
         figure=timeline.chart(layers[::-1], window, 250),
         sheet=lambda: sheet(totals),
     )
     yield Panel(
         "spectrum",
         "Time and frequency",
-        "Each band’s part of the total on one colour scale. More bands give a finer picture.",
+        f"Each band’s part of the total, on one colour scale.{sampled}",
         figure=timeline.spectrum(by_band, window),
         sheet=lambda: sheet(totals),
     )
@@ -87,7 +93,21 @@ def traces(subject: Subject, totals: Totals, window: Window) -> list[Trace]:
         for a in alerts.read_log(subject.connection, subject.name, subject.model.estimator, *window)
         if a.started in rows
     ]
-    return [*drawn, timeline.marks(began)] if began else drawn
+    if began:
+        drawn.append(timeline.marks(began, "Alert began", palette.ALERT, "diamond"))
+    return drawn + flag_marks(subject, totals[ALL], window)
+
+
+def flag_marks(subject: Subject, history: History, window: Window) -> list[Trace]:
+    """Crosses on the dates that have a result and a doubt about it."""
+    flags = estimates.read_flags(subject.connection, subject.model.id, *window)
+    values = dict(zip(history.dates, history.value.tolist(), strict=True))
+    points = [
+        (day, values[day], f"Flagged: {words.slug(flag)}")
+        for day, flag, _ in flags
+        if not math.isnan(values.get(day, math.nan))
+    ]
+    return [timeline.marks(points, "Flagged", palette.DOUBT, "x")] if points else []
 
 
 def note_on(totals: Totals) -> str:

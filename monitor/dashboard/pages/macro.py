@@ -7,6 +7,8 @@ from sqlalchemy import Connection
 
 from monitor.dashboard import palette, words
 from monitor.dashboard.charts import timeline
+from monitor.dashboard.charts.style import Trace
+from monitor.dashboard.pages.history import flag_marks
 from monitor.dashboard.panel import (
     Cell,
     Column,
@@ -23,7 +25,6 @@ from monitor.dashboard.subject import (
     Band,
     History,
     Subject,
-    Window,
     choose_band,
     choose_day,
     choose_estimator,
@@ -36,10 +37,10 @@ from monitor.dashboard.view import View
 from storage.screens import Key
 
 ROLES = {
-    "main": "Mixed frequency",
-    "floor": "Mixed: noise floor",
-    "common": "Common frequency",
-    "common_floor": "Common: noise floor",
+    "main": "Mixed",
+    "floor": "Mixed floor",
+    "common": "Common",
+    "common_floor": "Common floor",
 }
 COLUMNS = {
     "main": "mixed",
@@ -76,7 +77,16 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
 
     def over_time(key: Key, title: str, note: str, columns: int) -> Panel:
         histories = {role: each.history(window, band, key) for role, each in models.items()}
-        return _over_time(key.measure, title, note, histories, band, window, columns)
+        traces = [_line(role, each, band) for role, each in histories.items()]
+        traces += flag_marks(subject, histories["main"], window)
+        return Panel(
+            key.measure,
+            title,
+            note,
+            figure=timeline.chart(traces, window, 340, rangemode="tozero"),
+            sheet=lambda: dated_sheet({COLUMNS[role]: each for role, each in histories.items()}),
+            columns=columns,
+        )
 
     yield over_time(
         TOTAL,
@@ -87,39 +97,15 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
         12,
     )
     yield _on_the_day(models, day, band)
-    yield over_time(Key("to", name), f"From {name} to the others", words.DEFINITIONS["to"], 6)
-    yield over_time(
-        Key("from", "", name), f"From the others to {name}", words.DEFINITIONS["from"], 6
-    )
+    meaning = words.DEFINITIONS
+    yield over_time(Key("to", name), f"From {name} to the others", meaning["to"], 6)
+    yield over_time(Key("from", "", name), f"From the others to {name}", meaning["from"], 6)
 
 
-def _over_time(
-    key: str,
-    title: str,
-    note: str,
-    histories: Mapping[str, History],
-    band: Band,
-    window: Window,
-    columns: int,
-) -> Panel:
-    traces = [
-        timeline.line(
-            history.dates,
-            history.value,
-            ROLES[role],
-            palette.other(0) if role.startswith("common") else band.colour,
-            "dot" if role.endswith("floor") else "solid",
-        )
-        for role, history in histories.items()
-    ]
-    return Panel(
-        key,
-        title,
-        note,
-        figure=timeline.chart(traces, window, 360 if columns == 12 else 300, rangemode="tozero"),
-        sheet=lambda: dated_sheet({COLUMNS[role]: each for role, each in histories.items()}),
-        columns=columns,
-    )
+def _line(role: str, history: History, band: Band) -> Trace:
+    colour = palette.other(0) if role.startswith("common") else band.colour
+    dash = "dot" if role.endswith("floor") else "solid"
+    return timeline.line(history.dates, history.value, ROLES[role], colour, dash)
 
 
 def _on_the_day(models: Models, day: date, band: Band) -> Panel:

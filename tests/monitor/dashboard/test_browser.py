@@ -1,0 +1,189 @@
+"""A reader in Chromium, on the dashboard of a running daemon."""
+
+import io
+import re
+import shutil
+
+import httpx
+import openpyxl
+import pandas as pd
+import pytest
+
+from tests.support import desk
+from tests.support.browser import Reader
+from tests.support.programs import eventually
+from tests.support.project import Project
+
+expect = pytest.importorskip("playwright.sync_api", reason="needs Playwright").expect
+
+PAGES = {
+    "History": "bands",
+    "Network": "table-0",
+    "Series": "ranking",
+    "Macro": "floors",
+    "Alerts": "log",
+    "Data health": "sources",
+    "Overview": "summary",
+}
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory, updated):
+    folder = tmp_path_factory.mktemp("daemon")
+    shutil.copy(updated.folder / "spillwatch.db", folder)
+    return desk.install(Project(folder))
+
+
+@pytest.fixture(scope="module")
+def daemon(browser, project):
+    with project.daemon(dashboard=True) as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def tab(browser, daemon):
+    return Reader(browser, daemon.dashboard_url)
+
+
+@pytest.fixture
+def reader(tab, daemon):
+    yield tab
+    assert tab.faults == []
+    assert tab.outside_requests == []
+    assert "Traceback" not in daemon.log()
+
+
+@pytest.mark.parametrize("width", [1440, 800])
+def test_every_page_draws_and_fits(reader, width):
+    reader.page.set_viewport_size({"width": width, "height": 900})
+    reader.open()
+    for title, key in PAGES.items():
+        reader.go(title, key)
+        expect(reader.page).to_have_title(re.compile(f"{title} · spillwatch"))
+        for chart in reader.page.locator(".sw-chart:visible").all():
+            assert chart.locator(".trace, .hm").count()
+        assert reader.page.locator(".sw img, [data-testid=stException]").count() == 0
+        main = reader.page.get_by_test_id("stMain")
+        assert main.evaluate("main => main.scrollWidth <= main.clientWidth")
+    assert any(url.endswith("plotly.min.js") for url in reader.requests)
+    reader.page.set_viewport_size({"width": 1440, "height": 900})
+
+
+def test_a_firing_alert_shows_and_its_link_opens_its_date(reader, project):
+    alert = project.export("alerts", "--system", "desk").query("rule == 'too_high'").iloc[-1]
+    reader.open()
+    expect(reader.panel("summary")).to_contain_text(alert.message)
+    expect(reader.page).to_have_title(re.compile(r"^\(\d\) Overview"))
+    reader.open(system="desk", estimator="tvp", date=alert.started)
+    expect(reader.panel("summary").locator("time")).to_have_attribute("datetime", alert.started)
+    reader.page.get_by_role("link", name="show latest").first.click()
+    expect(reader.panel("summary").locator("time")).not_to_have_attribute("datetime", alert.started)
+
+
+def test_a_new_row_appears_and_zoom_choices_and_hidden_lines_stay(reader, project):
+    reader.open(page="series")
+    reader.choose("Series", "**x**")
+    expect(reader.panel("net")).to_contain_text("Net spillover of **x**")
+    reader.drawn()
+    reader.panel("ranking").get_by_role("button", name="From").click()
+    reader.panel("net").locator(".legendtoggle").nth(1).click()
+    eventually(lambda: reader.chart("net", "chart.data.some(t => t.visible == 'legendonly')"))
+    reader.drag_across("net")
+    reader.page.wait_for_url(re.compile("from="))
+    expect(reader.page.get_by_text("Period (zoomed)")).to_be_visible()
+    zoom = eventually(lambda: (r := reader.x_range("net")) == reader.x_range("input") and r)
+    reader.page.evaluate("window.sameDocument = true")
+
+    day = pd.Timestamp(desk.add_day(project))
+    expect(reader.panel("ranking").locator("h3")).to_contain_text(f"{day.day} {day:%b %Y}")
+    reader.drawn()
+    assert reader.page.evaluate("window.sameDocument")
+    assert reader.x_range("net") == zoom
+    assert reader.chart("net", "chart.data.some(t => t.visible == 'legendonly')")
+    expect(reader.panel("net")).to_contain_text("Net spillover of **x**")
+    received = [
+        float(x) for x in reader.panel("ranking").locator("td:last-child").all_inner_texts()
+    ]
+    assert received == sorted(received, reverse=True)
+
+    reader.page.reload()
+    reader.drawn()
+    assert reader.x_range("net") == zoom
+    expect(reader.panel("net")).to_contain_text("Net spillover of **x**")
+    reader.panel("net").locator(".nsewdrag").first.dblclick(force=True, delay=20)
+    eventually(lambda: reader.x_range("net")[1] > f"{day:%Y-%m-%d}")
+
+
+def test_the_overview_follows_the_data(reader, project):
+    reader.open()
+    day = desk.add_day(project)
+    expect(reader.panel("summary").locator("time")).to_have_attribute("datetime", day)
+    eventually(lambda: reader.chart("recent", "chart.data[1].x.at(-1)") == day)
+    assert reader.x_range("recent")[1] >= day
+
+
+def test_controls_write_the_address_and_back_undoes_them(reader):
+    reader.open(page="network")
+    reader.choose("Band of the table", "Persistent")
+    expect(reader.panel("table-0")).to_contain_text("the persistent band")
+    reader.type_date("Compare with", "2004-09-01")
+    expect(reader.panel("graph-0-0")).to_contain_text("1 Sep 2004")
+    assert reader.page.url.endswith("?page=network&band=persistent&compare=2004-09-01")
+    reader.go("Series", "ranking")
+    expect(reader.panel("ranking")).to_contain_text("the persistent band")
+    reader.page.go_back()
+    expect(reader.panel("difference")).to_be_visible()
+
+
+def test_names_stay_text(reader):
+    reader.open(page="network")
+    assert reader.panel("table-0").locator("tbody th").all_inner_texts() == desk.NAMES
+    labels = reader.panel("graph-0-0").locator(".annotation-text").all_text_contents()
+    assert labels == ["<img src=x onerro…", *desk.NAMES[1:]]
+    expect(reader.panel("groups-0")).to_contain_text("<b>left</b>")
+    for point, name in enumerate(desk.NAMES):
+        hover = f"[{{curveNumber: chart.data.length - 1, pointNumber: {point}}}]"
+        reader.chart("graph-0-0", f"Plotly.Fx.hover(chart, {hover})")
+        expect(reader.panel("graph-0-0").locator(".hovertext")).to_contain_text(f"{name}: net")
+    reader.open(page="series", series=desk.IMAGE, band=desk.IMAGE)
+    expect(reader.panel("remarks")).to_contain_text(f"There is no band “{desk.IMAGE}”")
+    expect(reader.page.get_by_role("combobox", name="Series")).to_have_value(desk.IMAGE)
+
+
+def test_downloads_open(reader):
+    reader.open(page="series", date="2004-09-01")
+    files = {}
+    for label in ("CSV", "Excel"):
+        with reader.page.expect_download() as download:
+            reader.panel("ranking").get_by_role("link", name=label).click()
+        files[download.value.suggested_filename] = io.BytesIO(download.value.path().read_bytes())
+    text = pd.read_csv(files["spillwatch-series-ranking.csv"])
+    _, *rows = openpyxl.load_workbook(files["spillwatch-series-ranking.xlsx"]).active.rows
+    assert {(row[2].value, row[2].data_type) for row in rows} == {(n, "s") for n in desk.NAMES}
+    assert "'=1+1" in set(text.series)
+    assert {f"{row[0].value:%Y-%m-%d}" for row in rows} == set(text.date) == {"2004-09-01"}
+    assert [row[3].value for row in rows] == pytest.approx(list(text.net))
+
+
+@pytest.mark.parametrize(
+    ("path", "said"),
+    [
+        ("recent.csv?system=gone", "no system “gone”"),
+        ("recent.csv?date=yesterday", "not a date"),
+        ("gone.csv", "no such download"),
+        ("recent.pdf", ".csv or .xlsx"),
+    ],
+)
+def test_a_download_never_passes_off_other_numbers(daemon, path, said):
+    reply = httpx.get(f"{daemon.dashboard_url}/download/{path}", trust_env=False, timeout=60)
+    assert reply.status_code == 404
+    assert said in reply.text
+
+
+def test_charts_follow_the_theme(reader):
+    reader.open()
+    paper = "chart.layout.paper_bgcolor.replaceAll(' ', '')"
+    assert reader.chart("recent", paper) == "rgba(255,255,255,1)"
+    reader.page.emulate_media(color_scheme="dark")
+    eventually(lambda: reader.chart("recent", paper) == "rgba(25,32,42,1)")
+    reader.page.emulate_media(color_scheme="light")

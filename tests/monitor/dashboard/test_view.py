@@ -1,0 +1,48 @@
+from datetime import UTC, date, datetime
+
+import pytest
+
+from monitor.dashboard import headline, words
+from monitor.dashboard.view import View
+from storage.screens import Standing
+
+NOW = datetime(2024, 1, 1, tzinfo=UTC)
+
+
+def test_what_an_address_gets_wrong_falls_back_and_is_named():
+    view = View({"system": "gone", "date": "16/03/2020", "cutoff": "1e9"}, NOW)
+    assert view.choose("system", "System", {"banks": "banks"}) == "banks"
+    assert view.choose_date("date", "Date") is None
+    assert view.choose_percent("cutoff", "Cut-off", 30) == 30
+    assert [text.split("“")[1].split("”")[0] for text in view.warnings.values()] == [
+        "gone",
+        "16/03/2020",
+        "1e9",
+    ]
+
+
+def test_a_link_keeps_the_choices_that_still_make_sense():
+    view = View({"system": "a", "series": "x & y", "period": "5y"}, NOW)
+    assert view.link(date=date(2020, 3, 16)) == "?system=a&series=x+%26+y&period=5y&date=2020-03-16"
+    assert view.link(system="a") == "?system=a&series=x+%26+y&period=5y"
+    assert view.link(system="b") == "?system=b&period=5y"
+    assert view.link(series=None) == "?system=a&period=5y"
+
+
+@pytest.mark.parametrize(
+    ("value", "written"), [(-0.04, "0.0"), (0.04, "0.0"), (-1.26, "−1.3"), (2, "+2.0")]
+)
+def test_a_change_that_rounds_to_nothing_has_no_sign(value, written):
+    assert words.signed(value) == written
+
+
+def test_ordinals():
+    assert [words.ordinal(n) for n in (1, 2, 3, 11, 13, 22, 99)] == [
+        *("1st", "2nd", "3rd", "11th", "13th", "22nd", "99th")
+    ]
+
+
+def test_a_flat_history_is_usual_and_a_short_one_has_no_rank():
+    assert headline.describe(headline.percentile(Standing(0, 100, 100))) == "in its usual range"
+    assert headline.describe(headline.percentile(Standing(99, 1, 100))) == "unusually high"
+    assert headline.percentile(Standing(9, 1, 10)) is None

@@ -1,0 +1,124 @@
+"""Headless Chromium on the dashboard, and the dashboard as a process of its own."""
+
+import os
+import subprocess
+from contextlib import contextmanager
+from urllib.parse import urlencode
+
+import httpx
+import pytest
+
+from monitor.dashboard import launch
+from tests.support.programs import eventually, free_port, program
+
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+PATIENCE_MS = 60_000
+
+
+@contextmanager
+def chromium():
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs Playwright")
+    path = program("chromium")
+    playwright.expect.set_options(timeout=PATIENCE_MS)
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=path, args=QUIET)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+def wait_for_dashboard(address):
+    eventually(
+        lambda: httpx.get(f"{address}/_stcore/health", trust_env=False).is_success,
+        ignoring=httpx.HTTPError,
+    )
+
+
+@contextmanager
+def dashboard(database_url, folder, notice=None):
+    """Serve a database from `folder` on loopback, and give the address."""
+    port = free_port()
+    environment = os.environ | launch.environment(database_url, notice)
+    with subprocess.Popen(launch.command("127.0.0.1", port), cwd=folder, env=environment) as server:
+        try:
+            wait_for_dashboard(f"http://127.0.0.1:{port}")
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            server.terminate()
+
+
+class Reader:
+    """One tab. It notes every request, script error and dialog."""
+
+    def __init__(self, browser, address, width=1440, scheme="light"):
+        self.address = address
+        self.page = browser.new_page(viewport={"width": width, "height": 900}, color_scheme=scheme)
+        self.page.set_default_timeout(PATIENCE_MS)
+        self.requests, self.faults = [], []
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.on("websocket", lambda socket: self.requests.append(socket.url))
+        self.page.on("pageerror", lambda error: self.faults.append(str(error)))
+        self.page.on("console", self._note)
+        self.page.on("dialog", lambda box: (self.faults.append("a dialog"), box.dismiss()))
+
+    def open(self, **parameters):
+        self.page.goto(f"{self.address}/?{urlencode(parameters)}")
+        self.drawn()
+
+    def go(self, title, panel):
+        """Follow a tab, and wait for one of its page's panels."""
+        self.page.locator("nav").get_by_role("link", name=title).click()
+        self.panel(panel).wait_for()
+        self.drawn()
+
+    def drawn(self):
+        self.page.locator(".st-key-board .sw[aria-busy=false]").wait_for()
+
+    def panel(self, key):
+        return self.page.locator(f"[data-panel='{key}']")
+
+    def chart(self, key, expression):
+        """Evaluate JavaScript on a panel's Plotly element, which is called `chart`."""
+        return self.panel(key).locator(".sw-chart").evaluate(f"chart => {expression}")
+
+    def x_range(self, key):
+        return self.chart(key, "chart.layout.xaxis.range")
+
+    def drag_across(self, key):
+        """Zoom in on the middle of a chart."""
+        plot = self.panel(key).locator(".nsewdrag").first
+        plot.scroll_into_view_if_needed()
+        box = plot.bounding_box()
+        middle = box["y"] + box["height"] / 2
+        self.page.mouse.move(box["x"] + 0.3 * box["width"], middle)
+        self.page.mouse.down()
+        self.page.mouse.move(box["x"] + 0.6 * box["width"], middle, steps=4)
+        self.page.mouse.up()
+
+    def type_date(self, label, day):
+        field = self.page.get_by_test_id("stDateInput").filter(has_text=label)
+        field.get_by_role("spinbutton").first.click()
+        self.page.keyboard.type(day.replace("-", ""))
+        self.page.locator(".sw-brand").click()
+
+    def choose(self, label, option):
+        self.page.get_by_role("combobox", name=label).click()
+        self.page.get_by_role("option", name=option, exact=True).click()
+
+    @property
+    def outside_requests(self):
+        own = (f"{self.address}/", f"{self.address.replace('http', 'ws')}/", "blob:", "data:")
+        return [url for url in self.requests if not url.startswith(own)]
+
+    def _note(self, message):
+        # A request that the content policy blocks shows up here too.
+        if message.type == "error":
+            self.faults.append(message.text)
