@@ -21,7 +21,7 @@ from monitor.estimators.panel import Frequency, Panel
 from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.tvp import TVP
 
-# A step of work is about this many table cells: 128 dates of ten series, or one of hundreds.
+# A step of work is about this many table cells: 128 dates of up to ten series, or one of hundreds.
 _STEP_CELLS = 12_800
 
 
@@ -149,7 +149,7 @@ def _in_steps(
     threads = _cores() if threads is None else threads
     if threads < 1:
         raise EstimationError(f"threads = {threads} is too few: use 1 or more")
-    size = max(1, _STEP_CELLS // sum(panel.widths) ** 2)
+    size = max(1, _STEP_CELLS // max(10, sum(panel.widths)) ** 2)
     steps = [rows[start : start + size] for start in range(0, len(rows), size)]
     # With one date to a step the system is large, and its draws are shared out instead.
     across, within = (1, threads) if size == 1 else (threads, 1)

@@ -106,13 +106,13 @@ class Model:
             summary = Summary(task.measures, Measures(panel.names, self.spec.groups))
             estimates = []
             for batch, fits in self._fit(arranged, rows, task):
-                estimates += summary.estimates([arranged.dates[row] for row in batch], fits)
+                estimates += summary.estimates(arranged.dates[list(batch)].tolist(), fits)
         return estimates
 
     def totals(self, panel: Panel, rows: range) -> Array:
         """(rows, B+1) `point` totals of each band and then `all`; NaN where a date is flagged."""
         missing = np.full((len(self.spec.bands), len(panel.names), len(panel.names)), np.nan)
-        totals = [np.empty((0, len(missing) + 1))]
+        totals: list[Array] = [np.empty((0, len(missing) + 1))]
         with self._run(panel, rows, sampling=False) as (arranged, task):
             for _, fits in self._fit(arranged, rows, task):
                 tables = [missing if fit.flag or fit.tables is None else fit.tables for fit in fits]

@@ -4,6 +4,7 @@ The intercept has a flat prior, so it is integrated out by centring on the weigh
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -115,9 +116,8 @@ def proposal(fitted: Posterior) -> tuple[Proposal, Array]:
     scale_root = np.linalg.cholesky(fitted.scale / np.outer(scales, scales))
     precision_root = np.linalg.cholesky(fitted.precision / np.outer(past_scales, past_scales))
     spread = np.linalg.inv(precision_root)
-    dtype = (
-        np.float32 if (np.abs(centre) + np.linalg.norm(spread, axis=0)).max() < 2 else np.float64
-    )
+    largest = (np.abs(centre) + np.linalg.norm(spread, axis=0)).max()
+    dtype: np.dtype[np.floating[Any]] = np.dtype("f4" if largest < 2 else "f8")
     centre, scale_root, spread = (part.astype(dtype) for part in (centre, scale_root, spread))
     freedoms = fitted.freedom - np.arange(size)[::-1]
 

@@ -28,7 +28,7 @@ def diagnose(window: Array, names: Sequence[str]) -> Fit | None:
     """The flagged fit that a degenerate window (T, K) gets, or None if it is sound."""
     flat, copies = _degenerate(window, slack=_ROUNDING)
     if flat.any():
-        culprits = list(dict.fromkeys(names[column] for column in np.flatnonzero(flat)))
+        culprits = list(dict.fromkeys(names[column] for column in np.flatnonzero(flat).tolist()))
         verb = "is" if len(culprits) == 1 else "are"
         detail = f"{', '.join(culprits)} {verb} constant over {len(window)} rows"
         return Fit(None, flag="constant_series", detail=f"{detail}: check the data or leave it out")

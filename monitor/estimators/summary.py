@@ -1,5 +1,6 @@
 """From fits to estimates: measures, intervals and the test of dominance."""
 
+import datetime
 import math
 from collections.abc import Sequence
 
@@ -24,7 +25,7 @@ class Summary:
         self._series -= self._series.min()
         self._floor = np.array([-np.inf if key[0] == "net" else 0 for key in wanted.keys])[:, None]
 
-    def estimates(self, dates: Sequence[np.datetime64], fits: Sequence[Fit]) -> list[Estimate]:
+    def estimates(self, dates: Sequence[datetime.date], fits: Sequence[Fit]) -> list[Estimate]:
         results = [fit.tables for fit in fits if fit.tables is not None]
         points = zip(*self._points(np.stack(results)), strict=True) if results else iter(())
         estimates = []
@@ -40,7 +41,7 @@ class Summary:
                 statistics = statistics | dominance(fit.draws.measures[:, :-1, 0])
             finite = {name: float(x) for name, x in statistics.items() if math.isfinite(x)}
             estimates.append(
-                Estimate(date.item(), tables, point_tables, measures, fit.flag, fit.detail, finite)
+                Estimate(date, tables, point_tables, measures, fit.flag, fit.detail, finite)
             )
         return estimates
 

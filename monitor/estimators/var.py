@@ -26,7 +26,8 @@ class VAR:
     def covariance(self) -> Array:
         """(K, K) U'U over the residual degrees of freedom."""
         freedom = len(self.residuals) - self.coefficients.shape[1] - 1
-        return self.residuals.T @ self.residuals / freedom
+        covariance: Array = self.residuals.T @ self.residuals / freedom
+        return covariance
 
 
 def lagged(values: Array, lags: int) -> tuple[Array, Array]:
@@ -42,7 +43,7 @@ def fit_var(values: Array, lags: int, names: Sequence[str]) -> VAR:
     order = past.shape[1]
     both = np.hstack([past, present])
     centred = both - both.mean(axis=0)
-    triangle = np.linalg.qr(centred, mode="r")
+    triangle = np.asarray(np.linalg.qr(centred, mode="r"))
     redundant = np.diagonal(triangle) ** 2 <= COLLINEAR * (centred**2).sum(axis=0)
     if redundant.any():
         raise collinear(names[redundant.argmax() % len(names)])

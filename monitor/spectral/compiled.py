@@ -1,11 +1,18 @@
 """How hot loops are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba notices a change to a function's own file, but not to the files that it takes code from.
+# Their checksum goes into its name, and so its cache's, so that no stale code survives an update.
+_SOURCES = sorted((Path(__file__).parent / "tuned").glob("*.py"))
+_VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
 def compiled(function: Function) -> Function:
@@ -14,6 +21,7 @@ def compiled(function: Function) -> Function:
     Numba caches beside the source, or else under the user's cache folder or NUMBA_CACHE_DIR. Where
     none can be written, each process compiles for itself.
     """
+    function.__qualname__ += f"_{_VERSION:08x}"
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

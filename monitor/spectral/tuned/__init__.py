@@ -25,7 +25,7 @@ def gains(coefficients: Array) -> Array:
     """
     _, size, order = coefficients.shape
     stretch = (ROOT_LIMIT ** -(1.0 + np.arange(order) // size)).astype(coefficients.dtype)
-    found = (lanes if _fits_lanes(coefficients) else blas).gains(coefficients * stretch)
+    found: Array = (lanes if _fits_lanes(coefficients) else blas).gains(coefficients * stretch)
     if (doubtful := found == DOUBTFUL).any():
         found[doubtful] = np.where(is_stable(coefficients[doubtful]), np.inf, UNSTABLE)
     return found
@@ -46,8 +46,7 @@ def energies(coefficients: Array, first: Array, gain: Array, bands: Bands) -> Ar
     limits = np.where(gain > 0, negligible / gain, 0).astype(first.dtype)
     vectors = basis(bands, first.dtype)
     if _fits_lanes(coefficients):
-        strips = -(-size // lanes.TILE_COLUMNS)
-        found = lanes.energies(coefficients, first, limits / strips, vectors)
+        found = lanes.energies(coefficients, first, limits, vectors)
     else:
         found = blas.energies(coefficients, first, limits, vectors)
     found[:, 0] -= found[:, 1:].sum(axis=1)

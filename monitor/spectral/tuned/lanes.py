@@ -28,7 +28,7 @@ def gains(coefficients: Array) -> Array:
 def energies(coefficients: Array, first: Array, limits: Array, basis: Basis) -> Array:
     """(n, B, K, K) the whole energy and then that of each band after the first.
 
-    A source's recursion stops once the squared norm of its state is within the VAR's `limits`.
+    A strip of sources stops once the squared norm of its state is within its part of `limits`.
     """
     count, size, order = coefficients.shape
     dtype, horizon, lags = coefficients.dtype, basis.whole.shape[1], order // size
@@ -36,11 +36,11 @@ def energies(coefficients: Array, first: Array, limits: Array, basis: Basis) -> 
     slopes = simd.pack(oldest_first)
     bands = len(basis.starts) // 2 + 1
     found = simd.empty(dtype, len(slopes), bands * size**2)
-    strip = size * TILE_COLUMNS
+    strip, strips = size * TILE_COLUMNS, -(-size // TILE_COLUMNS)
     history = simd.empty(dtype, (lags - 1 + horizon) * strip)
     scratch = simd.empty(dtype, 1 + len(basis.folded) * strip)
     _respond(
-        slopes, simd.pack(first), simd.pack(limits), size, lags, horizon,
+        slopes, simd.pack(first), simd.pack(limits / strips), size, lags, horizon,
         basis.folded.ravel(), basis.starts, history, scratch, found,
     )  # fmt: skip
     return simd.unpack(found, count).reshape(count, bands, size, size)

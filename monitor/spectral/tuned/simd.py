@@ -3,8 +3,6 @@
 A *lane array* is (cells, L): row i holds cell i of L separate matrices. Small matrices waste most
 of a register when their own rows are vectorised, but side by side they fill it at any size. No
 operation mixes lanes, so a result does not depend on its neighbours.
-
-Numba's cache does not notice edits to this file: after one, delete `__pycache__`.
 """
 
 import math
