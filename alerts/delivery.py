@@ -28,7 +28,7 @@ class DeliveryReport(NamedTuple):
 
 
 class Courier:
-    """A message is marked after it is sent: a crash between the two repeats it, not loses it."""
+    """A message is marked after it is sent: a crash in between repeats it and never loses it."""
 
     def __init__(
         self, database: Database, notify: NotifySettings, clock: Callable[[], datetime]
@@ -38,6 +38,8 @@ class Courier:
         self._clock = clock
         self._turn = threading.Lock()
         self._started = False
+        self._unmarked: set[int] = set()
+        """Messages that were taken while the database could not be written, as on a full disk."""
 
     def deliver(self) -> DeliveryReport:
         """Send what is due, once. On the first call everything is due."""
@@ -90,9 +92,12 @@ class Courier:
         return outcomes
 
     def _attempt(self, target: Target, queued: Queued) -> bool:
-        error = send(target, queued.message)
+        error = None if queued.id in self._unmarked else send(target, queued.message)
+        if error is None:
+            self._unmarked.add(queued.id)
         with self._database.write() as connection:
             outbox.record_attempt(connection, queued.id, self._clock(), error)
+        self._unmarked.discard(queued.id)
         if error:
             log.warning("Could not notify %s: %s. It will be tried again", target.label, error)
         else:

@@ -153,11 +153,12 @@ class Narrator:
         [tables] = estimates.read_tables(self.connection, self.model.id, len(names), day, day)
         table = tables.value.sum(0) if band == "all" else tables.value[self.model.bands.index(band)]
         links: Values = table - np.diag(np.diag(table))
+        shares: Values = links.sum(axis=0) / len(names)
         if isinstance(self.rule, Threshold) and self.rule.series is not None:
             own = names.index(self.rule.series)
             sent, received = links[:, own], links[own]
-            return {"to": sent, "from": received, "net": sent - received}[self.rule.measure]
-        return links.sum(axis=0) / len(names)
+            shares = {"to": sent, "from": received, "net": sent - received}[self.rule.measure]
+        return shares
 
     def _largest(self, parts: Values) -> str:
         """The three series that go furthest the way of the sum."""

@@ -49,7 +49,12 @@ class Rule(BaseModel, ABC):
         """These settings for an estimator, with the frequency's defaults where none are set."""
         defaults = self.frequency_defaults.get(frequency, {})
         unset = {name: defaults[name] for name in defaults.keys() - self.model_fields_set}
-        return self.model_validate({**self.model_dump(), **unset, "estimator": estimator})
+        resolved = self.model_copy(update={**unset, "estimator": estimator})
+        resolved.check()
+        return resolved
+
+    def check(self) -> None:
+        """Raise ValueError if a setting contradicts another, or the frequency's default."""
 
 
 _MONTHLY_SHIFT = {"spans": (1, 3), "resolve_after": 3, "false_alarms_per_year": 0.2}
@@ -76,14 +81,12 @@ class Shift(Rule):
         "mixed": _MONTHLY_SHIFT,
     }
 
-    @model_validator(mode="after")
-    def _critical_is_rarer(self) -> Self:
+    def check(self) -> None:
         if (self.critical_false_alarms_per_year or 0) > self.false_alarms_per_year:
             raise ValueError(
                 "critical_false_alarms_per_year must be at most false_alarms_per_year, "
                 f"which is {self.false_alarms_per_year:g}"
             )
-        return self
 
     def grade(self, signal: Signal) -> Grade:
         if signal.value <= 1:

@@ -1,5 +1,6 @@
 """The alert log, and the rules and signals behind it."""
 
+import datetime
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from datetime import date
@@ -58,7 +59,7 @@ class RuleRecord:
 class Signal(NamedTuple):
     """What a rule saw on a date, and where that left it. Revised data rewrites these."""
 
-    date: date
+    date: datetime.date
     value: float
     """Percent for a threshold; for the other kinds a score, significant above 1."""
     band: str
@@ -70,7 +71,7 @@ class Signal(NamedTuple):
     streak: int = 0
     """Rows in a row that were in breach (while pending) or clear (while firing)."""
     severity: Severity | None = None
-    raised: date | None = None
+    raised: datetime.date | None = None
     """While firing: the date on which it reached this severity."""
 
 
@@ -154,13 +155,13 @@ def read_signals(
     connection: Connection, rule_name: str, start: date = date.min, end: date = date.max
 ) -> list[Signal]:
     query = _signals(rule_name).where(signals.c.date.between(start, end))
-    return [Signal(*row) for row in connection.execute(query.order_by(signals.c.date))]
+    return [Signal._make(row) for row in connection.execute(query.order_by(signals.c.date))]
 
 
 def signal_before(connection: Connection, rule_name: str, day: date) -> Signal | None:
     query = _signals(rule_name).where(signals.c.date < day).order_by(signals.c.date.desc())
     row = connection.execute(query.limit(1)).first()
-    return None if row is None else Signal(*row)
+    return None if row is None else Signal._make(row)
 
 
 def replace_signals(

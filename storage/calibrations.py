@@ -50,7 +50,8 @@ def keep_only(connection: Connection, model_id: int, method: str, days: Collecti
 def nth_result(connection: Connection, model_id: int, count: int) -> date | None:
     """The date by which a model had this many results to calibrate on."""
     query = select(band_tables.c.date).filter_by(model_id=model_id).order_by(band_tables.c.date)
-    return connection.scalar(query.offset(count - 1).limit(1))
+    day: date | None = connection.scalar(query.offset(count - 1).limit(1))
+    return day
 
 
 def count_failed(connection: Connection, model_id: int) -> int:

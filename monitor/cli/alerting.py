@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import options
+from monitor.cli.display import columns
 from monitor.cli.options import (
     DEFAULT_CONFIG,
     ConfigFile,
@@ -139,7 +140,7 @@ def compare(
         frame = pl.DataFrame([dates | asdict(each) for each in result.differences])
         exports.write([frame], sys.stdout.buffer)
     else:
-        print("\n".join(_comparison_lines(result)))
+        print(_comparison_table(result))
 
 
 def _backtest_lines(result: Backtest) -> Iterator[str]:
@@ -173,16 +174,20 @@ def _window(connection: Connection, record: ModelRecord, day: date) -> Panel:
     return Panel(*rows, tuple(record.names), tuple(record.widths))
 
 
-def _comparison_lines(result: Comparison) -> Iterator[str]:
-    width = max(len("band"), *(len(each.band) for each in result.differences))
-    yield (
-        f"{'band':<{width}}  {result.first}  {result.second}  difference      95% interval"
-        "     Wald  p-value  Pr(rise)"
-    )
-    for each in result.differences:
-        interval = f"{each.lower:+.1f} to {each.upper:+.1f}"
-        yield (
-            f"{each.band:<{width}}  {each.first:10.2f}  {each.second:10.2f}  "
-            f"{each.difference:+10.2f}  {interval:>16}  {each.wald:7.2f}  {each.p_value:7.4f}  "
-            f"{each.probability:8.3f}"
+def _comparison_table(result: Comparison) -> str:
+    dates = (result.first, result.second)
+    header = ("band", *dates, "difference", "95% interval", "Wald", "p-value", "Pr(rise)")
+    rows = [
+        (
+            each.band,
+            each.first,
+            each.second,
+            f"{each.difference:+.2f}",
+            f"{each.lower:+.1f} to {each.upper:+.1f}",
+            each.wald,
+            f"{each.p_value:.4f}",
+            f"{each.probability:.3f}",
         )
+        for each in result.differences
+    ]
+    return columns([header, *rows])

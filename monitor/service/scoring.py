@@ -5,9 +5,9 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from alerts.rules import Shift
@@ -17,12 +17,12 @@ from monitor.service.workers import Workers
 from monitor.shifts import calibration
 from monitor.shifts.calibration import CADENCES, Calibration, Method
 from monitor.shifts.scores import CalibrationError, Detector, Yardstick
-from monitor.spectral.arrays import Array
 from storage import calibrations, estimates, panels
 from storage.alerts import Signal
 from storage.calibrations import CalibrationRecord
 from storage.database import Database
 from storage.models import ModelRecord
+from storage.observations import Dates, Values
 
 log = logging.getLogger(__name__)
 
@@ -53,44 +53,54 @@ class Scorer:
     def score(self, rule: Shift, start: date, end: date) -> tuple[list[Signal], str | None]:
         """The rule's readings from `start` to `end`, and what is amiss at the end, if anything."""
         with self.database.read() as connection:
-            first = self._first_anchor(connection, end)
-            if first is None:
+            first = calibrations.nth_result(connection, self.record.id, self._results_needed())
+            if first is None or first > end:
                 return [], self._too_early()
             start = max(start, first)
-            anchors = self._anchors(connection, first, start, end)
             days, totals = self._totals(connection, start, end, max(rule.spans))
-        self._calibrate(anchors)
-        self._reach_back(first, anchors)
-
         bands = [*self.record.bands, "all"]
         column = None if rule.band is None else bands.index(rule.band)
         detector = Detector(rule.spans, column, rule.direction, rule.fire_after, rule.resolve_after)
+        yardsticks, problem = self._yardsticks(detector, first, min(start, end), end)
+
         readings: list[Signal] = []
-        yardstick = problem = None
-        for anchor, following in zip(anchors, [*anchors[1:], date.max], strict=True):
-            try:
-                yardstick, problem = _yardstick(detector, self._known[anchor]), None
-            except CalibrationError as error:
-                outcome = "an earlier one stays in use" if yardstick else "there is no score"
-                problem = f"the calibration of {anchor} failed, so {outcome}: {error}"
-            if yardstick is None:
-                continue
+        for anchor, following in pairwise([*yardsticks, date.max]):
             low, high = np.searchsorted(days, np.array([max(anchor, start), following], days.dtype))
+            if low >= high:
+                continue
             context = max(low - max(rule.spans), 0)
-            if low < high:
-                scores = yardstick.score(totals[context:high], rule.false_alarms_per_year)
-                rows = zip(*(each.tolist() for each in (days[context:high], *scores)), strict=True)
-                readings += [
-                    Signal(day, score, bands[band], span, years if score > 1 else None)
-                    for day, score, years, span, band in list(rows)[low - context :]
-                    if not np.isnan(score)
-                ]
+            scores = yardsticks[anchor].score(totals[context:high], rule.false_alarms_per_year)
+            rows = zip(*(each.tolist() for each in (days[context:high], *scores)), strict=True)
+            readings += [
+                Signal(day, score, bands[band], span, years if score > 1 else None)
+                for day, score, years, span, band in list(rows)[low - context :]
+                if not np.isnan(score)
+            ]
         return readings, problem
 
-    def _first_anchor(self, connection: Connection, end: date) -> date | None:
-        needed = self._results_needed()
-        found = calibrations.nth_result(connection, self.record.id, needed)
-        return found if found and found <= end else None
+    def _yardsticks(
+        self, detector: Detector, first: date, start: date, end: date
+    ) -> tuple[dict[date, Yardstick], str | None]:
+        """Those in force from `start` to `end`, oldest first, and why the newest failed, if so."""
+        sound: dict[date, Yardstick] = {}
+        faults: dict[date, str] = {}
+        while True:
+            with self.database.read() as connection:
+                anchors = self._anchors(connection, first, start, end)
+            self._calibrate(anchors)
+            for anchor in anchors:
+                try:
+                    sound[anchor] = _yardstick(detector, self._known[anchor])
+                except CalibrationError as error:
+                    faults[anchor] = str(error)
+            if anchors[0] in sound or anchors[0] == first:
+                break
+            start = end = anchors[0] - timedelta(1)  # The one before it must stand in.
+        newest, problem = max([*sound, *faults]), None
+        if newest in faults:
+            outcome = "an earlier one stays in use" if sound else "there is no score"
+            problem = f"the calibration of {newest} failed, so {outcome}: {faults[newest]}"
+        return dict(sorted(sound.items())), problem
 
     def _results_needed(self) -> int:
         cadence = CADENCES[self.model.spec.frequency]
@@ -107,21 +117,13 @@ class Scorer:
     def _anchors(self, connection: Connection, first: date, start: date, end: date) -> list[date]:
         """The dates of the calibrations that are due from the one in force at `start` to `end`."""
         cadence = CADENCES[self.model.spec.frequency]
-        [row] = panels.dates_before(connection, self.record.panel_id, _after(start), 1)
+        [row] = panels.dates_before(connection, self.record.panel_id, start + timedelta(1), 1)
         years = range(cadence.period_start(row).year, end.year + 1, cadence.every_years)
         openings = (
             panels.dates(connection, self.record.panel_id, max(date(year, 1, 1), first), limit=1)
             for year in years
         )
         return sorted({day for found in openings for day in found if day <= end})
-
-    def _reach_back(self, first: date, anchors: list[date]) -> None:
-        """Put earlier anchors in front until the list begins with a calibration that succeeded."""
-        while self._known[anchors[0]].totals is None and anchors[0] > first:
-            eve = anchors[0] - timedelta(1)
-            with self.database.read() as connection:
-                anchors[:0] = self._anchors(connection, first, eve, eve)
-            self._calibrate(anchors[:1])
 
     def _calibrate(self, anchors: Sequence[date]) -> None:
         missing = []
@@ -188,7 +190,7 @@ class Scorer:
 
     def _totals(
         self, connection: Connection, start: date, end: date, rows_before: int
-    ) -> tuple[NDArray[np.datetime64], Array]:
+    ) -> tuple[Dates, Values]:
         """The panel's dates and their (T, B+1) `point` totals, NaN where there is no result."""
         record = self.record
         days = panels.dates_before(connection, record.panel_id, start, rows_before)[::-1]
@@ -213,7 +215,3 @@ def _yardstick(detector: Detector, record: CalibrationRecord) -> Yardstick:
 
 def _digest(inputs: Panel) -> str:
     return hashlib.sha256(_RECIPE + inputs.dates.tobytes() + inputs.values.tobytes()).hexdigest()
-
-
-def _after(day: date) -> date:
-    return day + timedelta(1)

@@ -56,7 +56,7 @@ CADENCES: dict[Frequency, Cadence] = {
 
 @dataclass(frozen=True)
 class Calibration:
-    totals: Array | None
+    totals: NDArray[np.float64] | None
     """(rows, B+1) in percent, NaN where a date was flagged. None if it failed: see `note`."""
     rows_per_year: float
     note: str | None = None
@@ -117,7 +117,7 @@ def _checked(totals: Array, per_year: float, note: str | None = None) -> Calibra
     flagged = np.isnan(totals[:, 0]).mean()
     if flagged > 0.5:
         return Calibration(None, per_year, f"{flagged:.0%} of its dates have no sound estimate")
-    return Calibration(totals, per_year, note)
+    return Calibration(totals.astype(np.float64), per_year, note)
 
 
 def _stationary(var: VAR) -> tuple[VAR, str | None]:
