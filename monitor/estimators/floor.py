@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from monitor.estimators.fit import Draws, Fit, FitError, Window
@@ -20,7 +21,6 @@ from monitor.estimators.spec import Spec
 from monitor.estimators.task import Task
 from monitor.estimators.var import fit_var
 from monitor.estimators.vecm import VECM
-from monitor.spectral.arrays import Array
 
 _DRAWS_A_COPY = 16
 
@@ -28,19 +28,17 @@ _DRAWS_A_COPY = 16
 def noise_floor(model: Model, replications: int | None = None) -> Model:
     """The model that gives `model`'s noise floor, on the same dates and with the same keys.
 
-    There are 100 `replications` by default, 40 where each needs draws, and 20 for the kinds that
-    are slow to fit.
+    There are 100 `replications` by default, or 20 if each is slow to fit or needs draws.
     """
     if not model.causal:
         raise EstimationError("a two-sided estimator has no noise floor: use two_sided = false")
-    estimator, usual = model.estimator, 100
-    if isinstance(estimator, Refitted | VECM):
-        usual = 20
-    elif draws := getattr(estimator, "draws", 0):
+    estimator = model.estimator
+    if draws := getattr(estimator, "draws", 0):
         # Only the mean of a copy's draws is used, and a few draws estimate that without bias.
-        estimator, usual = estimator.model_copy(update={"draws": min(draws, _DRAWS_A_COPY)}), 40
-    count = usual if replications is None else replications
-    return replace(model, estimator=NoiseFloor(of=estimator, replications=count))
+        estimator = estimator.model_copy(update={"draws": min(draws, _DRAWS_A_COPY)})
+    if replications is None:
+        replications = 20 if draws or isinstance(estimator, Refitted | VECM) else 100
+    return replace(model, estimator=NoiseFloor(of=estimator, replications=replications))
 
 
 class NoiseFloor(Estimator):
@@ -87,7 +85,7 @@ class NoiseFloor(Estimator):
             raise FitError("few_draws", detail)
         return Fit(np.mean(points, axis=0), Draws.collect([np.array(values)], task.measures))
 
-    def _fits(self, part: Panel, copies: Array, task: Task) -> Iterator[Fit]:
+    def _fits(self, part: Panel, copies: NDArray[np.float64], task: Task) -> Iterator[Fit]:
         """The other estimator's fit at the last row of each of `copies` (R, T, K)."""
         count, rows, columns = copies.shape
         dates = np.tile(part.dates, (count, 1))
@@ -106,7 +104,7 @@ class NoiseFloor(Estimator):
 
 def _independent(
     panel: Panel, fitted: int, lags: int, count: int, rng: np.random.Generator
-) -> Array:
+) -> NDArray[np.float64]:
     """(count, T, K) copies of a panel in which each series follows its own autoregression.
 
     That is fitted on the first `fitted` rows, as a VAR of its weeks if it has several columns. Its

@@ -146,5 +146,5 @@ class SwitchingVar:
 def _long_run_shares(transition: Array) -> Array:
     """The π with π'P = π' and Σπ = 1."""
     size = len(transition)
-    shares = np.linalg.solve(np.eye(size) - transition.T + 1, np.ones(size))
+    shares: Array = np.linalg.solve(np.eye(size) - transition.T + 1, np.ones(size))
     return np.maximum(shares, 0.0)

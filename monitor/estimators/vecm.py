@@ -68,8 +68,8 @@ class VECM(Estimator):
         levels = (window.values - window.values.mean(axis=0)) / scales
         fitted = johansen(levels, lags, self.rank, self.deterministic)
         if fitted.rank == 0 and lags == 1:
-            detail = "random walks respond at frequency zero alone: use more lags or a higher rank"
-            raise FitError("no_dynamics", detail)
+            cause = "random walks respond at frequency zero alone: use more lags or a higher rank"
+            raise FitError("no_dynamics", cause)
         coefficients = np.hstack(list(fitted.lag_matrices))
         scaled = responses(coefficients, task.impact(fitted.covariance), task.spec.horizon)
         flag = detail = None
