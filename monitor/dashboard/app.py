@@ -27,9 +27,12 @@ from storage.errors import StorageError
 
 log = logging.getLogger(__name__)
 
-REFRESH_SECONDS = 2
+REFRESH_SECONDS = 1.5
 REDRAW_SECONDS = 60
 """Ages move with the clock, so an unchanged page is redrawn this often."""
+
+ABOUT = "spillwatch monitors how strongly shocks spill across markets, and for how long."
+"""Streamlit offers its choice of theme only in a menu that has something else in it."""
 
 _board = st.components.v2.component(
     "spillwatch_board", js=asset("panels.js") + asset("board.js"), isolate_styles=False
@@ -46,14 +49,17 @@ def show() -> None:
 
     alarm = f"({firing}) " if firing else ""
     st.set_page_config(
-        f"{alarm}{screen.PAGES[page].title} · spillwatch", asset("icon.svg"), layout="wide"
+        f"{alarm}{screen.PAGES[page].title} · spillwatch",
+        asset("icon.svg"),
+        layout="wide",
+        menu_items={"About": ABOUT},
     )
     st.html(f"<style>{asset('panels.css')}{asset('streamlit.css')}</style>")
     tabs = [
         (each.title, view.link(page=name), name == page, firing if name == "alerts" else 0)
         for name, each in screen.PAGES.items()
     ]
-    masthead = part("masthead", tabs, notice)
+    masthead = part("masthead", tabs, notice, view.now)
     _draw("masthead", view, [Panel("masthead", body=masthead, framed=False)])
     with st.container(key="controls", horizontal=True, vertical_alignment="bottom"):
         for control in view.controls:

@@ -44,6 +44,9 @@ def remarks(
     if queued > 2:
         text = f"History is still filling in ({queued:,} dates to go), so percentiles may move."
         found.append(Remark("muted", text, *health))
+    if (noise := subject.companion("floor")) and noise.newest(day) != day:
+        text = "This date has no noise floor to read its figures against."
+        found.append(Remark("warn", text, *health))
     if not is_latest:
         return found
     if system.system.problem:

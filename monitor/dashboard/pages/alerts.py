@@ -56,12 +56,20 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
     options = {name: name for name in [*shifts, *rules]}
     rule = rules[view.choose("rule", "Rule", options)] if rules else None
     if firing := alerts.firing(connection):
-        yield Panel("firing", "Firing now, in any system", body=part("alerts", firing))
+        yield Panel(
+            "firing", "Firing now, in any system", body=part("scrolling", part("alerts", firing))
+        )
 
     first = default_subject(connection, system)
     watched = (each for each in first.siblings() if rule and each.model.estimator == rule.estimator)
     subject = next(watched, first)
-    window = choose_window(view, subject, system.newest_data or view.now.date(), "5y")
+    end = max(
+        [
+            system.newest_data or view.now.date(),
+            *(alert.started for alert in firing if alert.system == subject.name),
+        ]
+    )
+    window = choose_window(view, subject, end, "5y")
     if rule:
         yield _signal(subject, rule, window)
     yield _log(connection, view, subject.name, window)

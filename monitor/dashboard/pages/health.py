@@ -34,7 +34,7 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
     yield _progress(state)
     listings = list(_listings(connection, state, revised))
     clean = [panel for panel in listings if panel.sheet is None]
-    yield from (replace(panel, columns=12 // len(clean)) for panel in clean)
+    yield from (replace(panel, columns=max(12 // len(clean), 3)) for panel in clean)
     yield from (panel for panel in listings if panel.sheet)
 
 

@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from monitor.dashboard import freshness, headline, words
 from monitor.dashboard.charts import bars, timeline
 from monitor.dashboard.pages import history
-from monitor.dashboard.panel import Cell, NothingToShow, Panel, part
+from monitor.dashboard.panel import Cell, NothingToShow, Panel, Remark, part
 from monitor.dashboard.subject import (
     ALL,
     Subject,
@@ -27,7 +27,7 @@ from storage.alerts import AlertRecord
 from storage.status import Status, SystemStatus
 
 MOST_DRIVERS = 12
-MOST_ALERTS = 4
+MOST_ALERTS = 3
 CHART_HEIGHT = 330
 
 
@@ -83,19 +83,31 @@ def _summary(view: View, state: Status, subject: Subject, day: date, key: str) -
         age = Cell("Past date · show latest", link=view.link(date=None), tone="warn")
     firing.sort(key=lambda alert: (alert.severity == "critical", alert.started), reverse=True)
     log = view.link(page="alerts", system=subject.name)
-    alarm = Cell("No alert firing", tone="good")
-    if firing:
-        alarm = Cell(f"{words.plural(len(firing), 'alert')} firing", link=log, tone="bad")
+    remarks = freshness.remarks(view, state, subject, day, is_latest)
+    if more := firing[MOST_ALERTS:]:
+        remarks.insert(0, Remark("warn", f"And {len(more)} more.", log, "All alerts"))
     body = part(
         "summary",
         subject,
         view.link(system=subject.name),
         reading,
-        [age, alarm],
+        [age, _alarm(subject, len(firing), log)],
         firing[:MOST_ALERTS],
-        freshness.remarks(view, state, subject, day, is_latest),
+        remarks,
     )
     return Panel(key, body=body)
+
+
+def _alarm(subject: Subject, firing: int, log: str | None) -> Cell:
+    """Green only if the rules have looked and found nothing."""
+    if firing:
+        return Cell(f"{words.plural(firing, 'alert')} firing", link=log, tone="bad")
+    rules = alerts.active_rules(subject.connection, subject.name)
+    if any(rule.problem for rule in rules):
+        return Cell("A rule has a problem", link=log, tone="warn")
+    if not rules or any(rule.model_id is None for rule in rules):
+        return Cell("Rules not yet applied" if rules else "No alert rule", link=log, tone="muted")
+    return Cell("No alert firing", tone="good")
 
 
 def _as_of(alert: AlertRecord, day: date) -> AlertRecord:

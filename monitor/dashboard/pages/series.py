@@ -112,7 +112,7 @@ def _counterparts(subject: Subject, day: date, band: Band, name: str) -> Panel:
     shown = others[:MOST_COUNTERPARTS]
     sets = [
         bars.Bars("Sent to them", sent[shown].tolist(), band.colour, 0.85),
-        bars.Bars("Received from them", received[shown].tolist(), band.colour, 0.3),
+        bars.Bars("Received from them", received[shown].tolist(), band.colour, 0.4),
     ]
     pairs = [(name, names[i], float(sent[i])) for i in others]
     pairs += [(names[i], name, float(received[i])) for i in others]

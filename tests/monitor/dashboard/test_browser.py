@@ -186,4 +186,6 @@ def test_charts_follow_the_theme(reader):
     assert reader.chart("recent", paper) == "rgba(255,255,255,1)"
     reader.page.emulate_media(color_scheme="dark")
     eventually(lambda: reader.chart("recent", paper) == "rgba(25,32,42,1)")
-    reader.page.emulate_media(color_scheme="light")
+    reader.page.get_by_test_id("stMainMenuButton").click()
+    reader.page.get_by_role("menuitemradio", name="Light").click()
+    eventually(lambda: reader.chart("recent", paper) == "rgba(255,255,255,1)")

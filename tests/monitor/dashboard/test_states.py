@@ -120,7 +120,7 @@ def test_a_doubtful_result_is_marked(tmp_path, show):
 
 
 def test_a_backfill_shows_what_it_has_and_how_far_it_is(tmp_path, show):
-    project = Project(tmp_path).configure(settings())
+    project = Project(tmp_path).configure(settings().replace("enabled = false", ""))
     project.write(prices(6000))
     with opened(load(project.config)) as cycle:
         cycle.intake.store(cycle.intake.pull("prices"))
@@ -128,6 +128,7 @@ def test_a_backfill_shows_what_it_has_and_how_far_it_is(tmp_path, show):
         assert "5,971 estimates to go" in show(project).text("empty")
         cycle.advance(interrupt=lambda: "summary" in show(project).panels)
     assert "History is still filling in" in show(project).text("summary")
+    assert "Rules not yet applied" in show(project).text("summary")
     assert "100%" not in show(project, page="health").text("progress")
     assert all(show(project, page=page).panels for page in PAGES)
 
@@ -142,6 +143,7 @@ def test_a_backfill_shows_what_it_has_and_how_far_it_is(tmp_path, show):
 def test_any_bands_will_do(tmp_path, show, bands, said):
     project = updated_with(Project(tmp_path), prices(), settings(bands))
     assert said in show(project).text("summary")
+    assert "No alert rule" in show(project).text("summary")
     for page in PAGES:
         for panel in show(project, page=page).panels.values():
             assert "<i>" not in panel.body + (panel.figure_json() or "")
