@@ -48,9 +48,11 @@ def first_dated(head: Sequence[Row]) -> tuple[int, int] | None:
     """The position in `head` of the first row of data, and the column of its date."""
     lone = None
     for index, row in enumerate(head):
+        # A date that is spelt out goes before a bare number, which may be a price or a volume.
+        spelt = any(_dated(cell, counts=False) for cell in row.cells[:50])
         for column, cell in enumerate(row.cells[:50]):
             named = index > 0 and key(head[index - 1].cell(column)) in DATE_NAMES
-            if not _dated(cell, counts=named or column == 0):
+            if not _dated(cell, counts=named or (column == 0 and not spelt)):
                 continue
             if _has_number(row, column):
                 # A title may hold a date and a number too, but no more dates follow beneath it.
