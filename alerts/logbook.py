@@ -7,12 +7,15 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import partial
+from itertools import dropwhile
 
 from sqlalchemy import Connection
 
 from alerts.lifecycle import Episode, episodes
 from alerts.narrator import Narrator
 from alerts.notify import NotifySettings
+from alerts.rules import Grade
 from alerts.wording import counted, notification, one_line
 from storage import alerts, outbox
 from storage.alerts import AlertRecord, Signal
@@ -95,17 +98,28 @@ class Logbook:
         self, narrator: Narrator, present: Sequence[Signal], judged: date
     ) -> list[Episode]:
         """Carry on or resolve the rule's open alert. Returns the episodes that are not it."""
+        firing = alerts.firing(self.connection, narrator.model.system)
+        alert = {(a.rule, a.kind): a for a in firing}.get((narrator.name, narrator.rule.kind))
+        if alert is None:
+            return episodes(dropwhile(partial(self._is_echo, narrator), present))
         found = episodes(present)
-        for alert in alerts.firing(self.connection, narrator.model.system):
-            if (alert.rule, alert.kind) != (narrator.name, narrator.rule.kind):
-                continue
-            if not present:
-                self.resolve(alert, judged, "Closed: the rule has nothing left to judge.")
-            elif present[0].state == "firing":
-                self._extend(narrator, alert, found.pop(0))
-            else:
-                self.resolve(alert, present[0].date, narrator.resolution(present[0]))
+        if not present:
+            self.resolve(alert, judged, "Closed: the rule has nothing left to judge.")
+        elif present[0].state == "firing":
+            self._extend(narrator, alert, found.pop(0))
+        else:
+            self.resolve(alert, present[0].date, narrator.resolution(present[0]))
         return found
+
+    def _is_echo(self, narrator: Narrator, signal: Signal) -> bool:
+        """Whether only hysteresis keeps this firing, after a breach that the log has closed.
+
+        A revision or a changed rule can lengthen an old episode; that is no cause for a new alert.
+        """
+        if signal.raised is None or narrator.rule.grade(signal) >= Grade.WARNING:
+            return False
+        system, rule = narrator.model.system, narrator.name
+        return bool(alerts.read_log(self.connection, system, start=signal.raised, rule=rule))
 
     def _extend(self, narrator: Narrator, alert: AlertRecord, episode: Episode) -> None:
         if narrator.escalate(alert, episode):

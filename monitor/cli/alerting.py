@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from monitor.shifts.comparison import Comparison
     from storage.models import ModelRecord
 
-Day = Annotated[date, typer.Argument(parser=options.parse_date, metavar="DATE")]
+Day = Annotated[date, typer.Argument(parser=options.parse_date, help="A date such as 2020-03-16.")]
 
 
 def backtest(
@@ -155,7 +155,10 @@ def _backtest_lines(result: Backtest) -> Iterator[str]:
     yield f"{result.rule}: {counted(len(result.alerts), 'alert')} from {first} to {last}{rate}"
     for alert in result.alerts:
         ended = str(alert.ended or "firing")
-        yield f"  {alert.started}  {ended:<10}  {alert.severity:<8}  {alert.message}"
+        at_first = "warning" if alert.escalated else alert.severity
+        yield f"  {alert.started}  {ended:<10}  {at_first:<8}  {alert.message}"
+        if alert.escalated:
+            yield f"  {'':<22}  {alert.severity}  {alert.escalation}"
 
 
 def _window(connection: Connection, record: ModelRecord, day: date) -> Panel:

@@ -164,6 +164,16 @@ def test_changed_settings_and_new_data_at_once_make_one_alert_of_one_episode(des
     assert (alert.started < day(STORMY - 1), alert.ended, tones(desk)) == (True, None, ["warning"])
 
 
+def test_an_episode_that_only_grows_longer_is_not_raised_a_second_time(desk):
+    desk.update(DATA[:240])
+    said = desk.log()
+    desk.rules["high"] = HIGH | {"resolve_after": 100}
+    desk.update()
+    desk.update(DATA)
+    assert desk.signals("high")[-1].state == "firing"
+    assert (desk.log(), desk.queued()) == (said, [])
+
+
 def test_a_removed_rule_is_closed_and_its_return_repeats_no_history(desk):
     desk.update(DATA[:STORMY])
     del desk.rules["high"]
