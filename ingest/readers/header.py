@@ -47,11 +47,14 @@ class Header:
 def first_dated(head: Sequence[Row]) -> tuple[int, int] | None:
     """The position in `head` of the first row of data, and the column of its date."""
     lone = None
+    headed: set[int] = set()
     for index, row in enumerate(head):
         # A date that is spelt out goes before a bare number, which may be a price or a volume.
         spelt = any(_dated(cell, counts=False) for cell in row.cells[:50])
         for column, cell in enumerate(row.cells[:50]):
-            named = index > 0 and key(head[index - 1].cell(column)) in DATE_NAMES
+            if key(cell) in DATE_NAMES:
+                headed.add(column)
+            named = column in headed
             if not _dated(cell, counts=named or (column == 0 and not spelt)):
                 continue
             if _has_number(row, column):

@@ -13,6 +13,7 @@ DAY = "2024-01-03"
         (f'"a","b"\n"{DAY}",1,2\n', {"a": 1, "b": 2}),
         (f"a,b,Date\n1,2,{DAY}\n", {"a": 1, "b": 2}),
         (f"a,when\n45000,{DAY}\n", {"a": 45000}),
+        ("ticker,date,value\na,20240104,NA\na,20240103,1\nSource: us\n", {"a": 1}),
         (f"date,a,b,\n{DAY},1,2,\n", {"a": 1, "b": 2}),
         (f"sep=;\ndate;a\nunit;EUR\n{DAY};1\n", {"a": 1}),
         (f"date  a  b\n{DAY}  1  2\n", {"a": 1, "b": 2}),
