@@ -104,5 +104,9 @@ export default function ({ parentElement, data, setTriggerValue }) {
     if (setHtml(content, body)) sortTable(panel);
   });
   drawCharts(board, data.panels);
-  return () => board.panels.forEach(removePanel);
+  return () => {
+    board.turn = undefined;
+    board.panels.forEach(removePanel);
+    board.remove();
+  };
 }
