@@ -67,7 +67,8 @@ def caveats(view: View, subject: Subject, days: Sequence[date]) -> Iterator[Pane
     found = [remark for day in days for remark in _last_flag(view, subject, day, day)]
     if subject.companion("floor"):
         text = "At mixed frequency, noise alone makes monthly series look like receivers."
-        found.append(Remark("muted", text, view.link(page="macro"), "See the noise floor"))
+        link = view.link(page="macro", estimator=subject.model.estimator)
+        found.append(Remark("muted", text, link, "See the noise floor"))
     if found:
         yield Panel("caveats", body=part("remarks", found), framed=False)
 

@@ -56,6 +56,9 @@ class Headline:
 
     @property
     def sentence(self) -> str:
+        total = self.levels[0]
+        if total.floor is not None and total.measure.value <= total.floor:
+            return f"{self._level()}; noise alone would give as much."
         return f"{self._level()}; {self._persistence()}{self._driver()}."
 
     def _level(self) -> str:

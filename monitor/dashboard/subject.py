@@ -230,7 +230,7 @@ def choose_window(view: View, subject: Subject, end: date, default: str) -> Wind
     """The reader's zoom, else a period up to `end`. Monthly rows start with their whole history."""
     options = {name: name.upper() for name in PERIOD_DAYS} | {"all": "All"}
     zoom_start, zoom_end = view.read_date("from"), view.read_date("to")
-    if zoom_start and zoom_end and zoom_start < zoom_end:
+    if zoom_start and zoom_end and zoom_start <= zoom_end:
         view.controls.append(Control("buttons", "period", "Period (zoomed)", None, options))
         return Window(zoom_start, zoom_end)
     default = "all" if subject.unit == "month" else default

@@ -87,9 +87,6 @@ class View:
             self.warnings[parameter] = f"“{text}” is not a date such as 2020-03-16."
             return None
 
-    def forget(self, parameter: str) -> None:
-        self.parameters = changed(self.parameters, {parameter: None})
-
     def link(self, **changes: str | date | None) -> str | None:
         """The address of this view with some parameters set, or removed by None."""
         return f"?{urlencode(changed(self.honoured, changes))}" if self.served else None
@@ -103,5 +100,9 @@ def changed(parameters: Mapping[str, str], changes: Mapping[str, object]) -> dic
         if str(value) != parameters.get(name)
         for dependent in DEPENDENT.get(name, ())
     }
+    # The Macro page shows a mixed system whichever is chosen elsewhere, so its choices stay there.
+    page = parameters.get("page")
+    if (page == "macro") != (changes.get("page", page) == "macro"):
+        void.update(DEPENDENT["system"])
     kept = {name: value for name, value in parameters.items() if name not in void}
     return {name: str(value) for name, value in {**kept, **changes}.items() if value is not None}

@@ -19,20 +19,10 @@ from storage import screens
 from storage.database import Database
 from tests.support import simulate
 from tests.support.browser import Reader, chromium, dashboard
-from tests.support.project import Project
+from tests.support.project import SMALL, Project
 
 ROUNDS = 5
-SETTINGS = """
-[sources.prices]
-kind = "file"
-path = "prices.csv"
-holds = "level"
-
-[systems.markets]
-sources = ["prices"]
-lags = 1
-horizon = 10
-"""
+SETTINGS = SMALL.partition("[systems.markets.estimators")[0] + "lags = 1"
 LONG = f"""{SETTINGS}
 estimators.tvp = {{ kind = "tvp", draws = 40 }}
 estimators.rolling = {{ kind = "rolling" }}

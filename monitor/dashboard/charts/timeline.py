@@ -151,10 +151,11 @@ def level(window: Window, value: float, name: str) -> Trace:
 
 def spectrum(histories: Sequence[tuple[Band, History]], window: Window) -> Figure:
     """Time by band, with the most persistent at the top and one colour scale for all."""
+    names = [f"{text(band.label)}, {band.span}" for band, _ in histories]
     heat = {
         "type": "heatmap",
         "x": _iso(histories[0][1].dates),
-        "y": [f"{text(band.label)}, {band.span}" for band, _ in histories],
+        "y": names,
         "z": [numbers(history.value, 1) for _, history in histories],
         "colorscale": "Cividis",
         "zmin": 0,
@@ -166,11 +167,13 @@ def spectrum(histories: Sequence[tuple[Band, History]], window: Window) -> Figur
         | {"ticksuffix": "%", "tickfont": {"size": 11}},
     }
     # The labels lie inside, so that the dates line up with the charts above and below.
-    inside = {"ticklabelposition": "inside", "tickfont": {"color": "white", "shadow": "auto"}}
-    figure = chart(
-        [heat], window, 80 + 50 * len(histories), "", type="category", ticks="", **inside
-    )
-    figure["layout"]["hovermode"] = "closest"
+    label = {"xref": "paper", "x": 0, "xanchor": "left", "xshift": 4, "showarrow": False}
+    labels = [
+        label | {"y": row, "text": name, "bgcolor": rgba(PAPER, 0.85)}
+        for row, name in enumerate(names)
+    ]
+    figure = chart([heat], window, 80 + 50 * len(names), type="category", visible=False)
+    figure["layout"] |= {"hovermode": "closest", "annotations": labels}
     return figure
 
 

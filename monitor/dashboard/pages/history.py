@@ -165,11 +165,13 @@ def _estimators(histories: Mapping[str, History], band: Band, window: Window) ->
         )
         for i, (name, history) in enumerate(histories.items())
     ]
+    note = f"Connectedness in {band.phrase}. A move that they share is not the work of one model."
+    if absent := [name for name, history in histories.items() if not history.dates]:
+        note += f" There is no estimate of this band and period from {words.listed(absent)}."
     return Panel(
         "estimators",
         "Estimators side by side",
-        f"Connectedness in {band.phrase}. A move that {words.listed(list(histories))} share "
-        "is less likely to be the work of one model.",
+        note,
         figure=timeline.chart(lines, window, 280),
         sheet=lambda: dated_sheet(
             {f"total_{band.name}_{name}": h for name, h in histories.items()}
@@ -194,7 +196,7 @@ def _regimes(subject: Subject, window: Window) -> Iterator[Panel]:
     labels = [f"Regime {number}" for number in range(1, len(names) + 1)]
     labels[0] += " (calmest)"
     layers = [
-        timeline.layer(dates, percent[name], label, palette.other(i))
+        timeline.layer(dates, percent[name], label, palette.other(i - 1) if i else palette.CALM)
         for i, (name, label) in enumerate(zip(names, labels, strict=True))
     ]
     yield Panel(

@@ -62,10 +62,11 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
             "This page sets daily markets against monthly macro series. To use it, give a system "
             'both kinds of source and frequency = "mixed".',
         )
+    system = choose_system(view, mixed)
     # Coming from another page's daily system is no mistake, so it gets no warning.
-    if view.parameters.get("system") in {e.system.name for e in systems if e not in mixed}:
-        view.forget("system")
-    subject = choose_estimator(connection, view, choose_system(view, mixed))
+    if view.parameters.get("system") in {each.system.name for each in systems}:
+        view.warnings.pop("system", None)
+    subject = choose_estimator(connection, view, system)
     day = choose_day(view, subject)
     band = choose_band(view, subject)
     names = subject.model.names

@@ -50,7 +50,7 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
     days = sorted({day for day in chosen if day})
     band = choose_band(view, subject, "Band of the table")
     net = view.choose("links", "Links", LINKS, kind="buttons") == "net"
-    cutoff = view.choose_percent("cutoff", "Cut-off (% of strongest)", 30 if net else 70)
+    cutoff = view.choose_percent("cutoff", "Cut-off (% of strongest)", 30 if net else 50)
     tables = {day: subject.tables(day) for day in days}
 
     yield from freshness.caveats(view, subject, days)

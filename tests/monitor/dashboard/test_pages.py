@@ -89,6 +89,11 @@ def test_alert_marks_and_regimes(updated, show):
     assert np.allclose(regimes.sum(axis=1), 100)
 
 
+def test_an_estimator_with_nothing_to_compare_is_named(updated, show):
+    early = show(updated, page="history", **{"from": "2004-01-01", "to": "2004-02-01"})
+    assert early.text("estimators").strip().endswith("period from regimes.")
+
+
 def test_a_zoom_reads_only_its_window(updated, show):
     shown = show(updated, page="history", **{"from": "2004-06-01", "to": "2004-06-30"})
     days = shown.trace("bands", "Total")["x"]
@@ -138,8 +143,9 @@ def test_the_ranking_and_the_inputs(updated, measures, show):
 
 
 def test_macro_sets_each_result_beside_its_floor(updated, show):
-    shown = show(updated, page="macro", system="desk")
+    shown = show(updated, page="macro", system="desk", series="**x**")
     assert not shown.view.warnings
+    assert shown.panels["to"].title == "From **x** to the others"
     for column, estimator in [
         ("mixed", "rolling"),
         ("mixed_floor", "rolling:floor"),

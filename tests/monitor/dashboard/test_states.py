@@ -11,14 +11,9 @@ from monitor.service.cycle import opened
 from storage import screens
 from storage.database import Database
 from tests.support import simulate
-from tests.support.project import Project
+from tests.support.project import SMALL, Project
 
-SOURCE = """
-[sources.prices]
-kind = "file"
-path = "prices.csv"
-holds = "level"
-"""
+SOURCE = SMALL.partition("[systems")[0]
 SYSTEM = f"""{SOURCE}
 [systems.markets]
 sources = ["prices"]

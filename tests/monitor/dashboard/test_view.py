@@ -3,7 +3,9 @@ from datetime import UTC, date, datetime
 import pytest
 
 from monitor.dashboard import headline, words
+from monitor.dashboard.subject import ALL, Band
 from monitor.dashboard.view import View
+from storage.estimates import Measure
 from storage.screens import Standing
 
 NOW = datetime(2024, 1, 1, tzinfo=UTC)
@@ -29,6 +31,13 @@ def test_a_link_keeps_the_choices_that_still_make_sense():
     assert view.link(series=None) == "?system=a&period=5y"
 
 
+def test_the_macro_page_keeps_its_choices_to_itself():
+    assert View({"system": "a", "series": "x"}, NOW).link(page="macro") == "?system=a&page=macro"
+    macro = View({"system": "a", "page": "macro", "series": "y"}, NOW)
+    assert macro.link(band="b") == "?system=a&page=macro&series=y&band=b"
+    assert macro.link(page="series") == "?system=a&page=series"
+
+
 @pytest.mark.parametrize(
     ("value", "written"), [(-0.04, "0.0"), (0.04, "0.0"), (-1.26, "−1.3"), (2, "+2.0")]
 )
@@ -46,3 +55,29 @@ def test_a_flat_history_is_usual_and_a_short_one_has_no_rank():
     assert headline.describe(headline.percentile(Standing(0, 100, 100))) == "in its usual range"
     assert headline.describe(headline.percentile(Standing(99, 1, 100))) == "unusually high"
     assert headline.percentile(Standing(9, 1, 10)) is None
+
+
+def reading(total, transitory, wald=None, floor=None):
+    """A headline on a date when the total stands at its 97th percentile."""
+    bands = [ALL, Band("short", "", "", "up to 5 days"), Band("long", "", "", "more than 5 days")]
+    levels = [
+        headline.Level(
+            band,
+            Measure(NOW.date(), band.name, "total", "", "", value, value, None, None, None),
+            [headline.Change("20 days", -2.34)],
+            97,
+            floor,
+        )
+        for band, value in zip(bands, (total, transitory, total - transitory), strict=True)
+    ]
+    return headline.Headline(NOW.date(), levels, {"A": -1, "B": 1}, wald)
+
+
+def test_the_sentence_claims_no_more_than_the_numbers_do():
+    assert reading(80, 20, wald=9).sentence == (
+        "Connectedness is unusually high at 80.0%, down 2.3 points in 20 days; "
+        "75% of it is long (more than 5 days), and B is the largest net transmitter."
+    )
+    assert "; neither band clearly dominates, and B" in reading(80, 20, wald=3).sentence
+    assert reading(20, 5, floor=18).sentence.endswith("transmitter beyond that floor.")
+    assert reading(17, 5, floor=18).sentence.endswith("; noise alone would give as much.")
