@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import _thread
 import logging
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
@@ -70,7 +70,7 @@ def dashboard(config: ConfigFile = DEFAULT_CONFIG) -> None:
     try:
         while not stop.is_set():
             child.supervise()
-            time.sleep(0.1)
+            stop.wait(0.5)
     finally:
         child.close()
 
@@ -78,7 +78,8 @@ def dashboard(config: ConfigFile = DEFAULT_CONFIG) -> None:
 def stop_on_signals() -> threading.Event:
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
+        # In a thread, since the handler may interrupt a wait that holds the event's own lock.
+        signal.signal(number, lambda *_: _thread.start_new_thread(stop.set, ()))
     return stop
 
 

@@ -78,8 +78,7 @@ class Daemon:
                 self._schedule.follow_clock()
                 if self._dashboard:
                     self._dashboard.supervise()
-                # Not Event.wait: the signal handler that sets the event runs in this thread.
-                time.sleep(0.1)
+                self._stop.wait(0.5)
             log.info("Stopping")
 
     def _hand_over(self, pull: Pull) -> None:

@@ -24,7 +24,9 @@ MEASURES = pl.Schema(
 )
 ALERTS = pl.Schema(
     dict.fromkeys(("rule", "kind", "system", "estimator", "band", "severity"), pl.String())
-    | {"started": pl.Date(), "ended": pl.Date(), "value": pl.Float64(), "message": pl.String()}
+    | {"started": pl.Date(), "ended": pl.Date(), "value": pl.Float64()}
+    | {"message": pl.String(), "series": pl.String(), "escalated": pl.Date()}
+    | {"escalation": pl.String(), "resolution": pl.String()}
 )
 OBSERVATIONS = pl.Schema(
     {"source": pl.String(), "series": pl.String(), "date": pl.Date(), "value": pl.Float64()}

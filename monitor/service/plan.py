@@ -110,7 +110,8 @@ def too_few_rows(planned: Planned, rows: int) -> str | None:
     """If so many rows give no estimate yet, the end of the sentence "Waiting for ..."."""
     if rows >= planned.model.min_rows:
         return None
-    setting = "prior_window" if hasattr(planned.model.estimator, "prior_window") else "window"
+    settings = type(planned.model.estimator).model_fields
+    setting = next(key for key in ("prior_window", "min_window", "window") if key in settings)
     return (
         f"more rows: {rows} complete rows are too few for estimator {planned.name}, which needs "
         f"{planned.model.min_rows} (its `{setting}`)"
