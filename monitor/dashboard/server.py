@@ -21,6 +21,9 @@ SETTINGS = {
     "client.showErrorLinks": False,
     "client.toolbarMode": "minimal",
     "global.developmentMode": False,
+    # A browser can drop a cached message while overlapping runs still refer to it, and Streamlit
+    # then stops the page with a connection error. So no message is large enough to be cached.
+    "global.minCachedMessageSize": 1e12,
     # The welcome message looks up this machine's public address when it listens on 0.0.0.0.
     "logger.hideWelcomeMessage": True,
     "logger.level": "warning",

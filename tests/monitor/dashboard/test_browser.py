@@ -47,6 +47,7 @@ def tab(browser, daemon):
 
 @pytest.fixture
 def reader(tab, daemon):
+    tab.faults.clear()
     yield tab
     assert tab.faults == []
     assert tab.outside_requests == []
