@@ -3,6 +3,7 @@
 Each case goes through the whole update cycle, with its yearly calibrations.
 """
 
+import logging
 import tempfile
 from pathlib import Path
 
@@ -107,6 +108,7 @@ def other_settings():
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     default_rule()
     print()
     other_settings()
