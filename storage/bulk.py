@@ -55,7 +55,7 @@ def upsert(connection: Connection, table: Table, values: Mapping[str, Any]) -> N
     )
 
 
-def pack(array: NDArray[np.float64]) -> bytes:
+def pack(array: NDArray[np.floating[Any]]) -> bytes:
     """Little-endian doubles, row by row."""
     return array.astype("<f8", copy=False).tobytes()
 

@@ -5,11 +5,14 @@ from datetime import date, datetime
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection, Table, delete, func, select
 
 from storage.bulk import insert_many, instant, pack, unpack
 from storage.observations import Values
 from storage.schema.results import band_tables, estimates, measures, pending, statistics
+
+Numbers = NDArray[np.floating[Any]]
 
 PER_DATE = (measures, band_tables, statistics, estimates)
 
@@ -20,11 +23,11 @@ class Result(Protocol):
     @property
     def date(self) -> date: ...
     @property
-    def tables(self) -> Values | None: ...
+    def tables(self) -> Numbers | None: ...
     @property
-    def point_tables(self) -> Values | None: ...
+    def point_tables(self) -> Numbers | None: ...
     @property
-    def measures(self) -> Values | None: ...
+    def measures(self) -> Numbers | None: ...
     @property
     def flag(self) -> str | None: ...
     @property
@@ -109,7 +112,8 @@ def dates(
 def newest(connection: Connection, model_id: int, until: date = date.max) -> date | None:
     """The last date up to `until` that has a result."""
     query = select(band_tables.c.date).where(*_span(band_tables, model_id, date.min, until))
-    return connection.scalar(query.order_by(band_tables.c.date.desc()).limit(1))
+    day: date | None = connection.scalar(query.order_by(band_tables.c.date.desc()).limit(1))
+    return day
 
 
 def read_measures(

@@ -47,7 +47,7 @@ def ensure(
     if found := connection.execute(select(panels).filter_by(**key)).one_or_none():
         return PanelRecord(*found)
     row = insert(panels).values(**key, names=list(names), widths=list(widths), stale_from=date.min)
-    panel = PanelRecord(*connection.execute(row.returning(panels)).one())
+    panel = PanelRecord(**connection.execute(row.returning(panels)).mappings().one())
     insert_many(connection, panel_series, ((each, panel.id) for each in series_ids))
     return panel
 

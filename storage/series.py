@@ -45,7 +45,7 @@ def of_sources(
         query = query.where(sources.c.name == source)
     if not retired:
         query = query.where(sources.c.active)
-    found = [SeriesRecord(*row) for row in connection.execute(query)]
+    found = [SeriesRecord(**row) for row in connection.execute(query).mappings()]
     newest = _newest(found)
     return [_against(each, newest[each.source]) for each in found]
 

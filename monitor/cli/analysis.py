@@ -35,7 +35,9 @@ def drivers(
     frequency: Annotated[
         Literal["daily", "weekly", "monthly"] | None, typer.Option(help="Default: the slowest.")
     ] = None,
-    hac_lags: Annotated[int | None, typer.Option(help="Default: chosen from the data.")] = None,
+    hac_lags: Annotated[
+        int | None, typer.Option(help="Default: 1.3 times the root of the rows.")
+    ] = None,
     start: From = None,
     end: To = None,
     output: OutputFormat = Format.text,

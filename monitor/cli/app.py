@@ -1,5 +1,6 @@
 """The `spillwatch` command and its table of subcommands."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -7,12 +8,12 @@ import typer
 from monitor.cli import alerting, analysis, demo, export, serve, setup, status, table, upkeep
 from monitor.cli.terminal import plainly
 
-COMMANDS = {
-    "Start": [demo.demo, setup.init, setup.check],
-    "Run": [serve.run, serve.update, serve.dashboard],
-    "Read": [status.status, export.export, export.report],
-    "Analyse": [table.table, alerting.compare, analysis.drivers, analysis.tune, alerting.backtest],
-    "Maintain": [alerting.notify_test, upkeep.backup, upkeep.prune],
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start": (demo.demo, setup.init, setup.check),
+    "Run": (serve.run, serve.update, serve.dashboard),
+    "Read": (status.status, export.export, export.report),
+    "Analyse": (table.table, alerting.compare, analysis.drivers, analysis.tune, alerting.backtest),
+    "Maintain": (alerting.notify_test, upkeep.backup, upkeep.prune),
 }
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

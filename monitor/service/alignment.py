@@ -105,7 +105,7 @@ class Alignment:
         # A daily change spans the holidays that were dropped. A monthly one never spans a hole,
         # for it would pass two months' change off as one's.
         known = np.column_stack([~np.isnan(block[:, 0]) for block in blocks])
-        rows = known.all(axis=1) if self.frequency == "daily" else np.ones(len(grid), bool)
+        rows = np.all(known, axis=1) | (self.frequency != "daily")
         for column, (member, block) in enumerate(zip(self.members, blocks, strict=True)):
             with np.errstate(all="ignore"):
                 changed = TRANSFORMS[member.transform](block[rows].ravel())
@@ -113,7 +113,7 @@ class Alignment:
             reasons[known[:, column] & ~np.isfinite(block).all(axis=1), column] = "no_previous"
 
         values = np.hstack(blocks)
-        complete = np.isfinite(values).all(axis=1)
+        complete = np.asarray(np.isfinite(values).all(axis=1))
         gaps = [
             Gap(
                 grid[row].item(),

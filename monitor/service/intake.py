@@ -152,7 +152,9 @@ class Intake:
                 recent = observations.last_dates(
                     connection, change.series_id, DATES_TO_TELL_FREQUENCY
                 )
-                observations.describe(connection, change.series_id, frequency=frequency_of(recent))
+                observations.describe(
+                    connection, change.series_id, frequency=frequency_of(np.array(recent))
+                )
         found: Counter[tuple[date, str, str]] = Counter()
         for each in batch.dropped:
             found[each.date, each.series, each.reason] += each.rows

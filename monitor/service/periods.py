@@ -20,7 +20,8 @@ def ends(dates: Dates, frequency: Frequency) -> Dates:
         return dates
     if frequency == "weekly":
         return np.busday_offset(dates, 0, roll="forward", weekmask="Fri")
-    return (dates.astype("datetime64[M]") + 1).astype("datetime64[D]") - DAY
+    month_ends: Dates = (dates.astype("datetime64[M]") + 1).astype("datetime64[D]") - DAY
+    return month_ends
 
 
 def end(day: date, frequency: Frequency) -> date:

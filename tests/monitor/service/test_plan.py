@@ -1,7 +1,14 @@
-"""Systems that cannot be estimated as they stand say why."""
+"""How a system's settings meet its series, and what it says when they cannot."""
+
+from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 
+from monitor.service.config import load
+from monitor.service.cycle import Cycle
+from monitor.service.workers import InProcess
+from storage.database import Database
 from tests.support import simulate
 from tests.support.project import QUIET, SMALL
 
@@ -82,3 +89,25 @@ def test_a_series_has_stopped_only_in_the_systems_that_wait_for_it(project):
     assert status["systems"]["markets"]["stopped"] == {}
     assert status["systems"]["both"]["stopped"] == {"alpha": f"{DATA.index[59]:%F}"}
     assert [(alert["kind"], alert["system"]) for alert in status["firing"]] == [("stopped", "both")]
+
+
+def test_with_one_value_a_month_mixed_is_the_ordinary_path(project):
+    project.write(simulate.frame(DATA.to_numpy(), "monthly"))
+    exports = []
+    for frequency in ("mixed", "monthly"):
+        project.configure(with_system(f'frequency = "{frequency}"')).run("update")
+        exports.append([project.run("export", what).stdout for what in ("measures", "pairs")])
+    assert exports[0] == exports[1]
+    assert exports[0][0].count("\n") > 100
+
+
+def test_the_current_month_waits_until_it_is_over(project):
+    project.configure(with_system('frequency = "monthly"'))
+    project.write(simulate.frame(DATA.to_numpy(), "monthly").resample("MS").first())
+    config = load(project.config)
+    for day, newest in ((30, "2007-07-31"), (31, "2007-08-31")):
+        with Database.writer(project.database) as database:
+            clock = partial(datetime, 2007, 8, day, tzinfo=UTC)
+            Cycle(config, database, InProcess(), clock).once()
+        estimators = project.status()["systems"]["markets"]["estimators"]
+        assert estimators["tvp"]["newest_estimate"] == newest
