@@ -1,16 +1,16 @@
 """Each source's health, and the rows that it left out."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, delete, exists, func, select, update
 
 from storage import counters
 from storage.bulk import insert_many, upsert
-from storage.schema.data import dropped, sources
+from storage.schema.data import dropped, observations, series, sources
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,19 @@ def record_dropped(
         by_reason[key[2]] += found[key]
     counters.add(connection, "dropped_rows", source, by_reason)
     return by_reason
+
+
+def take_back_dropped(connection: Connection, source: str, reasons: Collection[str]) -> None:
+    """Forget the rows left out for these reasons whose date has since been given a value."""
+    arrived = exists().where(
+        series.c.source == source,
+        series.c.name == dropped.c.series,
+        observations.c.series_id == series.c.id,
+        observations.c.date == dropped.c.date,
+    )
+    connection.execute(
+        delete(dropped).where(dropped.c.source == source, dropped.c.reason.in_(reasons), arrived)
+    )
 
 
 def dropped_by_reason(connection: Connection, source: str) -> dict[str, int]:

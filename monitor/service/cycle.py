@@ -66,7 +66,8 @@ class Cycle:
         self._estimation = Estimation(database, workers, clock, progress)
         link = config.server.dashboard_link
         self._judge = Judge(database, config.rules, config.notify, link, workers, clock)
-        self._said: dict[str, str | None] = {}
+        self._problems: dict[str, str | None] = {}
+        """As the last cycle ended. One stands until the next has shown that it is mended."""
         self.intake.declare()
         self._judge.declare()
 
@@ -103,11 +104,10 @@ class Cycle:
         with self.database.write() as connection:
             for state in states:
                 state.problem = state.problem or _failure(connection, state.jobs)
+                if state.problem and state.problem != self._problems.get(state.name):
+                    log.error("System %s: %s", state.name, state.problem)
+                self._problems[state.name] = state.problem
             self._publish(connection, states)
-        for state in states:
-            if state.problem and state.problem != self._said.get(state.name):
-                log.error("System %s: %s", state.name, state.problem)
-            self._said[state.name] = state.problem
         return states
 
     def alert_on_stopped(self) -> None:
@@ -168,7 +168,7 @@ class Cycle:
                     position,
                     self.config.systems[state.name].frequency,
                     state.waiting_for,
-                    state.problem or self._said.get(state.name),
+                    state.problem or self._problems.get(state.name),
                 )
                 for position, state in enumerate(states)
             ],

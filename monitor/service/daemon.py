@@ -120,7 +120,7 @@ class Daemon:
             pull, stored = self._inbox[0]
             try:
                 self._cycle.intake.store(pull)
-            except StorageError as error:
+            except Exception as error:
                 # If only this batch is refused, it counts against its source and not the rest.
                 self._cycle.intake.store(replace(pull, batch=None, error=f"not stored: {error}"))
             self._inbox.popleft()

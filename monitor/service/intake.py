@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 DATES_TO_TELL_FREQUENCY = 30
 MOST_HUNG_PULLS = 5
+_FOR_NOW = ("partial_line", "unfinished_day")
 _NOT_READING = {"transform", "transforms", "schedule", "timezone", "stale_after_days"}
 
 
@@ -158,6 +159,8 @@ class Intake:
         found: Counter[tuple[date, str, str]] = Counter()
         for each in batch.dropped:
             found[each.date, each.series, each.reason] += each.rows
+        if added:
+            sources.take_back_dropped(connection, pull.source, _FOR_NOW)
         dropped = sources.record_dropped(connection, pull.source, found)
         counters.add(connection, "revisions", pull.source, {"": revised})
         sources.set_reading(connection, pull.source, _reading(source))

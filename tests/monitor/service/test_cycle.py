@@ -167,3 +167,16 @@ def test_dates_with_a_constant_series_are_flagged_and_the_rest_go_on(project, ca
     assert np.isfinite(exported[["value", "point"]]).all(axis=None)
     assert {str(DAYS[60]), str(DAYS[-1])} <= set(exported.date)
     assert str(DAYS[130]) not in set(exported.date)
+
+
+def test_a_half_written_line_is_left_out_until_it_is_whole(project):
+    project.write(DATA[:70])
+    line = DATA[70:71].to_csv(header=False)
+    for part, left_out, newest in ((line[:20], True, DAYS[69]), (line[20:], False, DAYS[70])):
+        with (project.folder / "prices.csv").open("a") as file:
+            file.write(part)
+        project.run("update")
+        source = project.status()["sources"]["prices"]
+        assert ("partial_line" in source["dropped_rows"]) is left_out
+        assert source["newest_data"] == str(newest)
+    assert len(project.export("observations", "--versions")) == 71 * 3

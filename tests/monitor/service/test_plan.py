@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from monitor.service.config import load
-from monitor.service.cycle import Cycle
+from monitor.service.cycle import Cycle, opened
 from monitor.service.workers import InProcess
 from storage.database import Database
 from tests.support import simulate
@@ -43,9 +43,11 @@ def test_the_cause_is_named_by_check_update_and_status(project, caplog, data, ta
 
 def test_a_mended_problem_is_forgotten(project):
     project.configure(with_system("")).write(DATA.assign(bravo=2.0))
-    project.run("update", code=1)
-    project.write(DATA)
-    project.run("update")
+    with opened(load(project.config)) as cycle:
+        cycle.once()
+        assert "bravo" in project.status()["systems"]["markets"]["problem"]
+        project.write(DATA)
+        cycle.once()
     assert project.status()["systems"]["markets"]["problem"] is None
 
 
