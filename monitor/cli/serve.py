@@ -47,7 +47,9 @@ def update(
     settings = load(config)
     with progress() as shown, opened(settings, shown) as cycle:
         sources_failed, states = cycle.once(until or date.max)
-        Courier(cycle.database, settings.notify, cycle.clock).deliver()
+        delivery = Courier(cycle.database, settings.notify, cycle.clock).deliver()
+    if delivery.waiting:
+        log.warning("Notifications that wait for the next run: %d", delivery.waiting)
     for state in states:
         if state.waiting_for and (state.short_of_rows or not state.jobs):
             log.warning("System %s is waiting for %s", state.name, state.waiting_for)

@@ -22,7 +22,8 @@ from storage.series import DAYS_BEHIND
 MOST_DAILY_IN_MIXED = 3
 MOST_MONTHLY = 6
 """Sixty months cannot carry many more columns than these make."""
-MANY_SERIES = 40
+MANY_SERIES = 80
+"""Beyond this a rolling window of 300 rows has hardly more rows than coefficients."""
 _RATE = re.compile(r"RATE|FEDFUNDS|^DFF$|^D?GS\d|^T\d+Y|^TB\d|^[AB]AA|FCI$|FSI\d?$")
 _HEADLINE_MACRO = ("INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL", "FEDFUNDS", "HOUST")
 
@@ -160,9 +161,11 @@ class Scaffold:
             system["frequency"] = frequency
         self.assumptions.append(f"System {name}: {frequency}, of {listed(names)}.")
         if len(members) > MANY_SERIES:
-            system |= {"identification": "uncorrelated", "estimators": {"tvp": {"kind": "tvp"}}}
+            tvp = {"kind": "tvp", "shrinkage": 0.05}
+            system |= {"identification": "uncorrelated", "estimators": {"tvp": tvp}}
             self.assumptions.append(
-                f"System {name} is large, so it takes TVP alone and lagged links only."
+                f"System {name} is large, so it takes lagged links only, and TVP alone with a "
+                "tighter prior, without which few draws would be stable."
             )
         return name, system
 

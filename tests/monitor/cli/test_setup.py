@@ -88,3 +88,9 @@ def test_paths_follow_the_configuration_and_odd_names_survive():
     frame.to_csv('my "data" ${x}/rv.csv', index_label="date")
     run("init", 'my "data" ${x}/rv.csv', "-c", "elsewhere/risk.toml")
     assert "3 series, 320 daily rows" in run("check", "-c", "elsewhere/risk.toml").stdout
+
+
+def test_a_large_system_gets_settings_that_can_carry_it():
+    simulate.frame(np.exp(simulate.connected(260, 120) - 9)).to_csv("rv.csv", index_label="date")
+    assert "is large" in run("init", "rv.csv").stdout
+    assert "estimator tvp: 11 dates" in run("check").stdout

@@ -1,0 +1,71 @@
+"""Freeze a database of the newest schema version into releases/, with what its commands print.
+
+Run it once for each new version. A frozen file is never made again.
+"""
+
+import gzip
+import json
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from storage import migrations
+from tests.support import simulate
+from tests.support.programs import free_port
+from tests.support.project import Project
+
+RELEASES = Path(__file__).with_name("releases")
+TABLES = """
+[sources.prices]
+kind = "file"
+path = "prices.csv"
+holds = "variance"
+
+[systems.markets]
+sources = ["prices"]
+horizon = 10
+groups = { first = ["alpha"], second = ["bravo"] }
+estimators.rolling = { kind = "rolling", window = 60 }
+estimators.tvp = { kind = "tvp", prior_window = 60, bandwidth = 20, draws = 20 }
+
+[alerts.high]
+kind = "threshold"
+system = "markets"
+above = 5
+"""
+EXPORTS = [
+    ["observations", "--versions"],
+    ["alerts"],
+    *([what, "--estimator", name] for what in ("measures", "pairs") for name in ("rolling", "tvp")),
+]
+
+
+def main():
+    target = RELEASES / f"{migrations.head()}.json.gz"
+    data = np.exp(simulate.frame(simulate.connected(70, series=2))).round(4)
+    data.iloc[5, 0] = np.nan
+    with tempfile.TemporaryDirectory() as folder:
+        nobody = f'[notify]\nurls = ["json://127.0.0.1:{free_port()}/"]\n'
+        project = Project(folder).configure(TABLES + nobody)
+        for revision in (1, 2):
+            data.iloc[30, 1] *= revision
+            project.write(data)
+            project.run("update")
+        with closing(sqlite3.connect(project.folder / "spillwatch.db")) as connection:
+            frozen = {
+                "sql": "\n".join(connection.iterdump()),
+                "tables": TABLES,
+                "prices": (project.folder / "prices.csv").read_text(),
+                "exports": [[each, project.run("export", *each).stdout] for each in EXPORTS],
+            }
+    RELEASES.mkdir(exist_ok=True)
+    with gzip.open(target, "xt") as file:
+        json.dump(frozen, file)
+    print(f"Wrote {target}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""The manual's examples run, and its links and lists of keys are whole."""
+
+import re
+import shlex
+import tomllib
+from contextlib import chdir
+
+import pytest
+from sqlalchemy import text
+
+from alerts.notify import NotifySettings
+from alerts.rules import RULES
+from ingest.registry import SOURCES
+from monitor.estimators.registry import ESTIMATORS
+from monitor.service import config
+from monitor.service.config_file import expand
+from storage.database import Database
+from storage.schema import metadata
+from tests.support import simulate
+from tests.support.project import ROOT, SMALL, Project, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SOME_SOURCE = {"kind": "file", "path": "x.csv", "holds": "level"}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def pages_with(language):
+    found = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
+
+
+def filled(project):
+    project.configure(SMALL).write(simulate.frame(simulate.connected(160)))
+    project.run("update")
+    return project
+
+
+@pages_with("toml")
+def test_configurations_load(page, tmp_path, monkeypatch):
+    """A fragment gets a plain table for each system and source that it only mentions."""
+    for block in blocks(page, "toml"):
+        for variable in re.findall(r"\$\{(\w+)\}", block):
+            monkeypatch.setenv(variable, "json://127.0.0.1:9/" if "URL" in variable else "x")
+        tables = expand(tomllib.loads(block))
+        systems = tables.setdefault("systems", {})
+        for rule in tables.get("alerts", {}).values():
+            systems.setdefault(rule["system"], {})
+        mentioned = [
+            name for each in systems.values() for name in each.setdefault("sources", ["s"])
+        ]
+        tables["sources"] = dict.fromkeys(["s", *mentioned], SOME_SOURCE) | tables.get(
+            "sources", {}
+        )
+        assert config.from_tables(tables, tmp_path).sources
+
+
+@pages_with("python")
+def test_python_runs(page, tmp_path):
+    names = {}
+    with chdir(tmp_path):
+        for block in blocks(page, "python"):
+            exec(compile(block, page.name, "exec"), names)
+    assert len(names) > 1
+
+
+@pages_with("console")
+def test_commands_run(page, project):
+    lines = re.findall(r"^\$ spillwatch (.*)", "".join(blocks(page, "console")), re.M)
+    assert lines
+    with chdir(filled(project).folder):
+        for line in lines:
+            run(*shlex.split(line, comments=True))
+
+
+@pages_with("sql")
+def test_queries_find_rows(page, tmp_path, database_url):
+    filled(Project(tmp_path, database_url))
+    with Database.reader(database_url) as database, database.read() as connection:
+        for block in blocks(page, "sql"):
+            assert connection.execute(text(block)).all()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    broken = []
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text()):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_key_table_and_page_is_mentioned():
+    manual = "".join(page.read_text() for page in PAGES)
+    kinds = [*SOURCES.values(), *ESTIMATORS.values(), *RULES.values()]
+    classes = [config.Config, config.Server, config.System, NotifySettings, *kinds]
+    keys = {key for each in classes for key in each.model_fields} - {"folder"}
+    wanted = sorted(keys | set(metadata.tables))
+    assert [name for name in wanted if not re.search(rf"[`\[.]{name}\b|\n{name} = ", manual)] == []
+    assert [
+        page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
+    ] == []
