@@ -48,6 +48,17 @@ class Logbook:
         level = logging.WARNING if alert.ended is None else logging.INFO
         self._lines.append((level, f"{message.title}. {message.body.splitlines()[0]}"))
 
+    def tell_new_targets(self) -> None:
+        """Queue what is firing for the targets that were added since it fired."""
+        for alert in alerts.firing(self.connection):
+            alert_id = alerts.save(self.connection, alert)
+            told = outbox.targets_told(self.connection, alert_id)
+            for target in self.notify.targets:
+                if target.label not in told:
+                    outbox.queue(
+                        self.connection, alert_id, target.label, notification(alert), self.now
+                    )
+
     def resolve(self, alert: AlertRecord, day: date, reason: str) -> None:
         alert.ended, alert.resolution = max(day, alert.started), one_line(reason)
         self.tell(alert)

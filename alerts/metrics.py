@@ -14,10 +14,6 @@ from storage import alerts, calibrations, counters, estimates, outbox, status
 from storage.status import ModelStatus, SourceStatus, SystemStatus
 
 _DAY = 86_400
-# A value is dated by the start of its period, so these allow for the period itself, the next one,
-# the lag of a release, and weekends and holidays.
-STALE_AFTER_DAYS = {"daily": 7, "weekly": 21, "monthly": 110, "quarterly": 250}
-
 # The name of a counter ends in _total.
 HELP = {
     "connectedness_ratio": "Share of variance due to other series in a band; the bands add up.",
@@ -117,11 +113,8 @@ def stored(connection: Connection) -> list[Metric]:
 
 def _source(state: SourceStatus, counts: list[counters.Count]) -> Iterator[Sample]:
     source, labels = state.source, {"source": state.source.name}
-    # The newest date is that of the fastest series, so the allowance is too.
-    usual = (STALE_AFTER_DAYS[each.frequency or "quarterly"] for each in state.series)
-    days = source.stale_after_days or min(usual, default=None)
     yield "source_data_timestamp_seconds", labels, state.newest_data
-    yield "source_stale_after_seconds", labels, days and days * _DAY
+    yield "source_stale_after_seconds", labels, state.overdue_days * _DAY or None
     yield "source_last_success_timestamp_seconds", labels, source.succeeded_at
     yield "source_failing", labels, source.error is not None
     for series in state.series:

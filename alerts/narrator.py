@@ -83,8 +83,14 @@ class Narrator:
     def _explain(self, signal: Signal) -> str:
         unit, span = _ROWS.get(self.frequency, _MONTHS)
         days = self._last_rows(signal.date, (signal.span or span) + 1)
-        first = estimates.dates(self.connection, self.model.id, days[0], signal.date)[0]
-        before, now = self._shares(first, signal.band), self._shares(signal.date, signal.band)
+        dates = estimates.dates(self.connection, self.model.id, days[0], signal.date)
+        first, now = dates[0], self._shares(signal.date, signal.band)
+        before = self._shares(first, signal.band)
+        if isinstance(self.rule, Threshold) and len(dates) > 2:
+            # The longer move may run against the step that crossed the level; then tell that step.
+            against = (now.sum() >= before.sum()) != (self.rule.side == "above")
+            if against:
+                first, before = dates[-2], self._shares(dates[-2], signal.band)
         if first == signal.date:
             parts, movement = now, f"is {now.sum():.1f}% on {signal.date}"
         else:

@@ -141,10 +141,6 @@ def _reading(grid: "Grid", table: "Table", holds: Holds) -> list[str]:
     if holds == "close":
         close = "adjusted close" if "adjusted" in layout.prices else "close"
         sentences.append(f"Volatility is the absolute log return of the {close}, a rough proxy.")
-    if holds == "level" and not layout.transforms:
-        sentences.append(
-            'Values are used as they are. For a trending series, set transform = "growth".'
-        )
     if table.date_order:
         sentences.append(f"Dates are written {_ORDERS[table.date_order]}.")
     if table.decimal == ",":

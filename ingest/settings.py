@@ -173,3 +173,8 @@ class RemoteSource(MeasuredSource):
             isclose(stored.get(d, value), value, rel_tol=1e-6) for d, value in pairs if d <= middle
         )
         return batch if all(same) else fetch(self.start)
+
+    incidental = MeasuredSource.incidental | {
+        *("overlap_days", "timeout_seconds", "retries", "backoff_seconds", "max_megabytes"),
+        *("api_key", "headers"),
+    }

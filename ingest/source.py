@@ -1,15 +1,16 @@
 """What every source is: frozen settings with one method, `pull`."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
-from typing import Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, SecretStr
 
 Holds = Literal["variance", "volatility", "ohlc", "close", "intraday", "level"]
 Quantity = Literal["variance", "volatility", "level"]
@@ -30,6 +31,9 @@ class Series:
     values: NDArray[np.float64]
     transform: Transform | None = None
     """The transform that the data itself asks for, as FRED-MD's codes do."""
+
+    def where(self, chosen: NDArray[np.bool_]) -> Self:
+        return replace(self, dates=self.dates[chosen], values=self.values[chosen])
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,11 @@ class Source(BaseModel, ABC):
     stale_after_days: int | None = None
     """The age at which a series counts as stopped. The default suits its frequency."""
 
+    incidental: ClassVar[frozenset[str]] = frozenset(
+        {"transform", "transforms", "schedule", "timezone", "stale_after_days"}
+    )
+    """The settings that have no bearing on what a pull finds."""
+
     @abstractmethod
     def pull(self, request: Request) -> Batch:
         """Fetch what is new, with an overlap that catches revisions, or raise `SourceError`."""
@@ -90,6 +99,19 @@ class Source(BaseModel, ABC):
     def signature(self, request: Request) -> str | None:
         """A cheap token that changes whenever a pull might; None if only a pull can tell."""
         return None
+
+    def reading(self) -> dict[str, Any]:
+        """The settings that decide what a pull finds. To be hashed, as URLs are among them."""
+        settings = self.model_dump(mode="json", exclude=set(self.incidental), exclude_defaults=True)
+        for key in settings:
+            if isinstance(url := getattr(self, key), SecretStr):
+                settings[key] = re.sub(r"//[^/]*@", "//", url.get_secret_value())
+        return settings
+
+    @property
+    def arrives_at_once(self) -> bool:
+        """Whether a date's values all come together, so that one which is lacking is missing."""
+        return False
 
     @property
     def measure(self) -> str:

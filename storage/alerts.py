@@ -151,6 +151,12 @@ def update_rule(connection: Connection, name: str, **values: Any) -> None:
     connection.execute(update(rules).filter_by(name=name).values(values))
 
 
+def rewind(connection: Connection, system: str, day: date) -> None:
+    """Have a system's rules take every date after `day` as new."""
+    ahead = update(rules).where(rules.c.system == system, rules.c.judged_until > day)
+    connection.execute(ahead.values(judged_until=day))
+
+
 def read_signals(
     connection: Connection, rule_name: str, start: date = date.min, end: date = date.max
 ) -> list[Signal]:

@@ -6,12 +6,23 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Select, delete, exists, func, insert, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Select,
+    delete,
+    exists,
+    func,
+    insert,
+    or_,
+    select,
+    update,
+)
 
 from storage import panels as panel_store
 from storage.bulk import insert_many
 from storage.estimates import PER_DATE
-from storage.schema.results import models, panels, pending
+from storage.schema.results import models, panels, pending, systems
 
 Role = Literal["main", "floor", "common", "common_floor"]
 """A mixed-frequency result has three companions: its noise floor, and both at one frequency."""
@@ -57,7 +68,15 @@ def active(connection: Connection, system: str | None = None) -> list[ModelRecor
 
 
 def superseded(connection: Connection) -> list[ModelRecord]:
-    return _records(connection, ~models.c.active)
+    return _records(connection, _is_superseded())
+
+
+def _is_superseded() -> ColumnElement[bool]:
+    """A configured system with no active model has a fault to mend, and may want its old ones."""
+    others = models.alias()
+    working = select(others.c.system).where(others.c.active)
+    faulty = select(systems.c.name).where(systems.c.name.not_in(working))
+    return ~models.c.active & models.c.system.not_in(faulty)
 
 
 def get(connection: Connection, model_id: int) -> ModelRecord:
@@ -153,5 +172,5 @@ def settle(connection: Connection, model_id: int) -> None:
 
 def prune(connection: Connection) -> None:
     """Delete superseded models with their results, and the panels that no model is left on."""
-    connection.execute(delete(models).where(~models.c.active))
+    connection.execute(delete(models).where(_is_superseded()))
     connection.execute(delete(panels).where(~exists().where(models.c.panel_id == panels.c.id)))

@@ -23,6 +23,8 @@ class Change(NamedTuple):
     series_id: int
     added: int = 0
     revised: int = 0
+    absent: Sequence[date] = ()
+    """Stored dates that were not given, though earlier ones were. Their values are untouched."""
 
 
 def read(
@@ -68,7 +70,11 @@ def store(
     """
     key = dict(zip(("source", "measure", "name"), identity, strict=True))
     first, last = dates[0].item(), dates[-1].item()
-    description |= {"pulled_rows": len(dates), "pulled_digest": _digest(dates, values)}
+    description |= {
+        "active": True,
+        "pulled_rows": len(dates),
+        "pulled_digest": _digest(dates, values),
+    }
     known = connection.execute(select(series).filter_by(**key)).one_or_none()
     if known is None:
         row = insert(series).values(**key, **description, first_date=first, last_date=last)
@@ -115,17 +121,18 @@ def _store_versions(
     versions = connection.execute(
         select(observations.c.date, observations.c.version, observations.c.value, IS_CURRENT)
         .where(observations.c.series_id == series_id)
-        .where(observations.c.date.between(days[0], days[-1]))
+        .where(observations.c.date >= days[0])
         .order_by(observations.c.date, observations.c.version)
     )
     latest = {day: (number, value if current else None) for day, number, value, current in versions}
     changed = []
     for day, value in zip(days, values.tolist(), strict=True):
-        version, old_value = latest.get(day, (0, None))
+        version, old_value = latest.pop(day, (0, None))
         if value != old_value:
             changed.append((day, version + 1, value))
+    absent = [day for day, (_, value) in latest.items() if value is not None]
     if not changed:
-        return Change(series_id)
+        return Change(series_id, absent=absent)
 
     revised = [day for day, version, _ in changed if version > 1]
     _supersede(connection, series_id, revised, at)
@@ -136,7 +143,7 @@ def _store_versions(
         ((series_id, str(day), version, value, learned, None) for day, version, value in changed),
     )
     _mark_stale(connection, series_id, changed[0][0])
-    return Change(series_id, len(changed) - len(revised), len(revised))
+    return Change(series_id, len(changed) - len(revised), len(revised), absent)
 
 
 def _supersede(connection: Connection, series_id: int, days: Sequence[date], at: datetime) -> None:

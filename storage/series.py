@@ -33,7 +33,7 @@ def of_sources(
 ) -> list[SeriesRecord]:
     """The series of one source or of all, each source's in its own order.
 
-    `retired` adds the sources that the configuration no longer has.
+    `retired` adds the sources and series that the configuration no longer reads.
     """
     names = ("id", "source", "name", "frequency", "suggested_transform", "first_date", "last_date")
     query = (
@@ -44,7 +44,7 @@ def of_sources(
     if source is not None:
         query = query.where(sources.c.name == source)
     if not retired:
-        query = query.where(sources.c.active)
+        query = query.where(sources.c.active, series.c.active)
     found = [SeriesRecord(**row) for row in connection.execute(query).mappings()]
     newest = _newest(found)
     return [_against(each, newest[each.source]) for each in found]

@@ -11,6 +11,10 @@ from storage.series import SeriesRecord
 from storage.sources import SourceRecord
 from storage.systems import SystemRecord
 
+OVERDUE_DAYS = {"daily": 7, "weekly": 21, "monthly": 110, "quarterly": 250}
+"""The age by the clock at which a source's newest date is overdue. A value is dated by the start of
+its period, so these allow for that period, the next one, the lag of a release, and holidays."""
+
 
 @dataclass(frozen=True)
 class SourceStatus:
@@ -21,6 +25,12 @@ class SourceStatus:
     @property
     def newest_data(self) -> date | None:
         return max((each.last_date for each in self.series), default=None)
+
+    @property
+    def overdue_days(self) -> int:
+        """The newest date is that of the fastest series, so the allowance is too. 0 if none."""
+        usual = (OVERDUE_DAYS[each.frequency or "quarterly"] for each in self.series)
+        return self.source.stale_after_days or min(usual, default=0)
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,11 @@ class FileSource(DocumentSource):
         return combine(measured + notes)
 
     @property
+    def arrives_at_once(self) -> bool:
+        [first, *others] = self._patterns
+        return not others and glob.escape(first) == first and bool(Path(first).suffix)
+
+    @property
     def _patterns(self) -> list[str]:
         return [self.path] if isinstance(self.path, str) else self.path
 

@@ -39,7 +39,7 @@ def demo(
 
         def play(daemon: Daemon) -> None:
             daemon.caught_up.wait()
-            for chatty in ("intake", "estimation"):
+            for chatty in ("recording", "estimation"):
                 logging.getLogger(f"monitor.service.{chatty}").setLevel(logging.WARNING)
             replay.play(seconds_per_day, stop)
 

@@ -98,6 +98,8 @@ def _check_logged(connection: Connection, system: str | None, estimator: str | N
 @contextmanager
 def _replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole."""
+    if path.is_dir():
+        fail(f"{path} is a folder: name a file")
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:

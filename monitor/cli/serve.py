@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, date_option
+from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, date_option, split
 from monitor.cli.terminal import FAILED, WRONG_CALL, fail, progress
 
 if TYPE_CHECKING:
@@ -38,15 +38,27 @@ def run(config: ConfigFile = DEFAULT_CONFIG, no_dashboard: NoDashboard = False) 
 def update(
     config: ConfigFile = DEFAULT_CONFIG,
     until: Annotated[date | None, date_option("--until", "Ignore data after this date.")] = None,
+    reread: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SOURCE", help="Use only what this source has now; old values are kept."
+        ),
+    ] = None,
 ) -> None:
     """One cycle: ingest, estimate and alert. Then exit."""
     from alerts.delivery import Courier
     from monitor.service.config import load
+    from monitor.service.config_file import suggest
     from monitor.service.cycle import opened
 
-    settings = load(config)
+    settings, again = load(config), split(reread)
+    for name in again:
+        if name not in settings.sources:
+            fail(f"unknown source {name!r}{suggest(name, settings.sources)}")
+    if again and until:
+        fail("--reread takes all that a source has, so it does not go with --until")
     with progress() as shown, opened(settings, shown) as cycle:
-        sources_failed, states = cycle.once(until or date.max)
+        sources_failed, states = cycle.once(until or date.max, again)
         delivery = Courier(cycle.database, settings.notify, cycle.clock).deliver()
     if delivery.waiting:
         log.warning("Notifications that wait for the next run: %d", delivery.waiting)

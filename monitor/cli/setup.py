@@ -95,7 +95,7 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
 def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[str]:
     from monitor.estimators.screening import diagnose
     from monitor.service.alignment import describe_gaps
-    from monitor.service.config_file import ConfigError
+    from monitor.service.config_file import ConfigError, suggest
     from monitor.service.plan import choose, plan, too_few_rows
     from monitor.service.preview import panel_of
 
@@ -106,6 +106,12 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
     labels = [n for n, width in zip(panel.names, panel.widths, strict=True) for _ in range(width)]
     if len(panel) > len(labels) and (flaw := diagnose(panel.values, labels)):
         raise ConfigError(flaw.detail)
+    for label, rule in config.rules.items():
+        watched = getattr(rule, "series", None) or panel.names[0]
+        if rule.system == name and watched not in panel.names:
+            raise ConfigError(
+                f"alerts.{label}: no series {watched!r}{suggest(watched, panel.names)}"
+            )
     span = f", {panel.dates[0]} to {panel.dates[-1]}" if len(panel) else ""
     yield f"System {name}: {len(panel.names)} series, {len(panel):,} {system.frequency} rows{span}"
     if gaps:
@@ -114,4 +120,4 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
         if short := too_few_rows(each, len(panel)):
             yield f"waiting for {short}"
         else:
-            yield f"estimator {each.name}: {len(panel) - each.model.min_rows + 1:,} dates"
+            yield f"estimator {each.name}: from {panel.dates[each.model.min_rows - 1]}"

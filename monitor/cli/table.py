@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -39,7 +39,9 @@ def table(
     grid: Annotated[str | None, _text("exact, or dft as in R.")] = None,
     transform: Annotated[str | None, _text("log, none, diff or growth.")] = None,
     frequency: Annotated[str | None, _text("daily, weekly, monthly or mixed.")] = None,
-    estimator: Annotated[str, _text("rolling (a plain VAR), or vecm for levels.")] = "rolling",
+    estimator: Annotated[
+        Literal["rolling", "vecm"], _text("A plain VAR, or error correction for levels.")
+    ] = "rolling",
     rank: Annotated[int | None, _text("For vecm. Default: by the trace test.")] = None,
     start: From = None,
     end: To = None,

@@ -8,16 +8,13 @@ from monitor.dashboard.panel import Cell, Panel, Remark, part
 from monitor.dashboard.subject import Subject
 from monitor.dashboard.view import View
 from storage import estimates
-from storage.status import SourceStatus, Status
-
-STALE_AFTER_DAYS = {"daily": 7, "weekly": 21, "monthly": 110, "quarterly": 250}
-"""Room for holidays and for the lag of a release; the metrics allow the same."""
+from storage.status import OVERDUE_DAYS, SourceStatus, Status
 
 
 def is_stale(view: View, source: SourceStatus) -> bool:
     if view.replay or source.newest_data is None:
         return False
-    return (view.now.date() - source.newest_data).days > _allowance(source)
+    return (view.now.date() - source.newest_data).days > source.overdue_days
 
 
 def badge(view: View, state: Status, subject: Subject, newest: date) -> Cell:
@@ -25,8 +22,8 @@ def badge(view: View, state: Status, subject: Subject, newest: date) -> Cell:
     if view.replay:
         return Cell("Replay", tone="muted")
     age = (view.now.date() - newest).days
-    own = STALE_AFTER_DAYS.get(subject.system.system.frequency, STALE_AFTER_DAYS["monthly"])
-    allowances = [_allowance(each) for each in _sources(state, subject)]
+    own = OVERDUE_DAYS.get(subject.system.system.frequency, OVERDUE_DAYS["monthly"])
+    allowances = [each.overdue_days for each in _sources(state, subject)]
     if age > max(allowances + [own] * (subject.unit != "day"), default=own):
         return Cell(f"{words.plural(age, 'day')} old", tone="warn")
     return Cell("Up to date", tone="good")
@@ -85,8 +82,3 @@ def _last_flag(view: View, subject: Subject, start: date, end: date) -> list[Rem
 def _sources(state: Status, subject: Subject) -> list[SourceStatus]:
     used = {series.source for series in subject.system.series}
     return [each for each in state.sources if each.source.name in used]
-
-
-def _allowance(source: SourceStatus) -> int:
-    usual = (STALE_AFTER_DAYS[each.frequency or "quarterly"] for each in source.series)
-    return source.source.stale_after_days or min(usual, default=0)

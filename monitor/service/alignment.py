@@ -22,7 +22,8 @@ class Member:
     """How one series enters a panel."""
 
     name: str
-    source: str
+    delivery: str
+    """Shared by the members whose values for a date all arrive together."""
     quantity: Quantity
     transform: Transform
     observed: str | None
@@ -139,11 +140,11 @@ class Alignment:
         return ends[:keep], means[:keep]
 
     def _grid(self, dates: Sequence[Dates]) -> Dates:
-        """The periods that are settled: for days, those that every source has reached; for weeks
-        and months, those that every series has, since each is published in its own time."""
+        """The periods that are settled: for days, those that every delivery has reached; for
+        weeks and months, those that every series has, since each is published in its own time."""
         reached: dict[str, np.datetime64] = {}
         for member, own in zip(self.members, dates, strict=True):
-            key = member.source if self.frequency == "daily" else member.name
+            key = member.delivery if self.frequency == "daily" else member.name
             last = own[-1] if len(own) else np.datetime64("0001-01-01")
             reached[key] = max(last, reached.get(key, last))
         grid = np.unique(np.concatenate(dates))

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -20,7 +20,7 @@ from monitor.service.judging import Judge
 from monitor.service.plan import Planned, choose, plan, too_few_rows
 from monitor.service.progress import Progress, unseen
 from monitor.service.workers import Dask, InProcess, Processes, Workers
-from storage import estimates, models, panels, sources, systems
+from storage import alerts, estimates, models, panels, sources, systems
 from storage.database import Database
 from storage.panels import PanelRecord
 from storage.series import SeriesRecord, of_sources
@@ -71,14 +71,21 @@ class Cycle:
         self.intake.declare()
         self._judge.declare()
 
-    def once(self, until: date = date.max) -> tuple[list[str], list[SystemState]]:
-        """Pull every source and advance. Returns the sources that failed, and the systems."""
+    def once(
+        self, until: date = date.max, reread: Collection[str] = ()
+    ) -> tuple[list[str], list[SystemState]]:
+        """Pull every source and advance. Returns the sources that failed, and the systems.
+
+        What the sources in `reread` have now replaces what is stored of them.
+        """
         failed = []
         for done, name in enumerate(self.config.sources):
             self._progress("sources", done, len(self.config.sources))
-            pull = self.intake.pull(name, until)
+            pull = self.intake.pull(name, until, reread=name in reread)
             self.intake.store(pull)
             failed += [name] * bool(pull.error)
+            if pull.replaces == "everything":
+                self._rewind_rules(name)
         self._progress("sources", 1, 1)
         states = self.advance(until)
         self.alert_on_stopped()
@@ -104,6 +111,7 @@ class Cycle:
         with self.database.write() as connection:
             for state in states:
                 state.problem = state.problem or _failure(connection, state.jobs)
+                state.misconfigured |= any(job.misconfigured for job in state.jobs)
                 if state.problem and state.problem != self._problems.get(state.name):
                     log.error("System %s: %s", state.name, state.problem)
                 self._problems[state.name] = state.problem
@@ -113,6 +121,17 @@ class Cycle:
     def alert_on_stopped(self) -> None:
         """Call this when no pull is under way: a source yet to be pulled looks left behind."""
         self._judge.judge_stopped()
+
+    def _rewind_rules(self, source: str) -> None:
+        """Rules that were judged up to a date now withdrawn must see the dates before it as new."""
+        users = [name for name, each in self.config.systems.items() if source in each.sources]
+        with self.database.write() as connection:
+            newest = max(
+                (each.last_date for each in of_sources(connection, source)), default=date.min
+            )
+            for name in users:
+                last = periods.end(newest, self.config.systems[name].frequency)
+                alerts.rewind(connection, name, last)
 
     def _prepare(
         self, connection: Connection, name: str, series: Sequence[SeriesRecord], until: date
@@ -138,7 +157,8 @@ class Cycle:
         today = self.clock().date()
         if rows and rows[0] > today and rows[0] == periods.end(today, system.frequency):
             until, waiting = min(until, today), f"the period to {rows[0]} to end"
-        short = too_few_rows(longest, len(rows))
+        if short := too_few_rows(longest, len(rows)):
+            short = "; ".join(filter(None, [short, freshness.late_start(chosen.values())]))
         jobs = [
             _job(connection, each, position, built[each.alignment], until)
             for position, each in enumerate(planned)
@@ -156,7 +176,7 @@ class Cycle:
                 try:
                     self._judge.judge(job.record, job.model, job.until, progress)
                 except ValueError as error:
-                    job.error = str(error)
+                    job.error, job.misconfigured = str(error), True
         return [job for job in jobs if job.open]
 
     def _publish(self, connection: Connection, states: Sequence[SystemState]) -> None:

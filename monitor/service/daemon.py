@@ -17,7 +17,7 @@ from alerts.delivery import Courier
 from alerts.server import Health, MetricsServer
 from monitor.service.child import Child
 from monitor.service.cycle import Cycle
-from monitor.service.intake import Pull
+from monitor.service.recording import Pull
 from monitor.service.schedule import Schedule
 from monitor.service.workers import Stopped, WorkerError
 from storage.errors import StorageError
@@ -150,6 +150,10 @@ class Daemon:
             except StorageError:
                 self._wake.set()  # The cycle meets the same fault, and reports it.
                 self._stop.wait(RETRY_SECONDS)
+            except Exception as error:
+                # Its text is left out, since a library's message may quote a target's URL.
+                log.error("Delivery failed with %s, and will be retried", type(error).__name__)
+                self._stop.wait(IDLE_SECONDS)
 
     def _health(self) -> Health:
         return Health(

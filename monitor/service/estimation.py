@@ -38,6 +38,7 @@ class Job:
     example: str | None = None
     """The cause of one of the flags."""
     error: str | None = None
+    misconfigured: bool = False
 
     @property
     def label(self) -> str:

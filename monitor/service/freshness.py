@@ -1,6 +1,6 @@
 """Which data a system waits for."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date, timedelta
 
 import numpy as np
@@ -25,6 +25,15 @@ def waiting_for(series: Mapping[str, SeriesRecord], frequency: Frequency) -> str
     days = [name for name in lacking if name not in releases]
     needs = [f"the release of {listed(releases)} for {label}"] if releases else []
     return " and ".join(needs + ([f"the last days of {label} from {listed(days)}"] if days else []))
+
+
+def late_start(series: Collection[SeriesRecord]) -> str | None:
+    """A sentence on the series that costs the others their earlier rows, if one does."""
+    latest = max(series, key=lambda each: each.first_date)
+    others = [each.first_date for each in series if each.frequency == latest.frequency]
+    if latest.first_date - min(others) <= timedelta(14):
+        return None
+    return f"the rows start on {latest.first_date} and not on {min(others)}, as {latest.name} does"
 
 
 def _next_period(series: SeriesRecord, frequency: Frequency) -> date:

@@ -1,46 +1,28 @@
-"""Pulling a source, and storing what it gave."""
+"""Pulling a source, within a time limit and with its faults as values."""
 
 import logging
 import threading
-from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime
 from functools import partial
 
 import numpy as np
-from sqlalchemy import Connection
 
-from ingest.frequency import frequency_of
-from ingest.source import Batch, Request, Series, Source, SourceError
+from ingest.source import Batch, Dropped, Request, SourceError
 from monitor.service.config import Config
 from monitor.service.fingerprint import fingerprint
-from storage import counters, observations, sources
+from monitor.service.recording import Pull, record
+from storage import observations, sources
 from storage.database import Database
 from storage.errors import StorageError
 from storage.series import of_sources
 
 log = logging.getLogger(__name__)
 
-DATES_TO_TELL_FREQUENCY = 30
 MOST_HUNG_PULLS = 5
-_FOR_NOW = ("partial_line", "unfinished_day")
-_NOT_READING = {"transform", "transforms", "schedule", "timezone", "stale_after_days"}
-
-
-@dataclass(frozen=True)
-class Pull:
-    """The outcome of one attempt on a source."""
-
-    source: str
-    at: datetime
-    signature: str | None = None
-    batch: Batch | None = None
-    """None if the attempt failed, or if the source's signature showed nothing new."""
-    error: str | None = None
-    rereads: bool = False
-    """The settings that read this source have changed, so the batch replaces its span of dates."""
+_YEAR = np.timedelta64(366, "D")
 
 
 class Intake:
@@ -64,13 +46,18 @@ class Intake:
                 ),
             )
 
-    def pull(self, name: str, until: date = date.max, *, skip: str | None = None) -> Pull:
-        """Try a source, unless its signature is the stored one or `skip`. Its faults are values."""
+    def pull(
+        self, name: str, until: date = date.max, *, skip: str | None = None, reread: bool = False
+    ) -> Pull:
+        """Try a source, unless its signature is the stored one or `skip`.
+
+        With `reread`, what it has now is to replace everything that is stored of it.
+        """
         attempt: Future[Pull] = Future()
 
         def run() -> None:
             try:
-                attempt.set_result(self._attempt(name, until, skip))
+                attempt.set_result(self._attempt(name, until, skip, reread))
             except Exception as error:
                 attempt.set_exception(error)
 
@@ -88,31 +75,30 @@ class Intake:
 
     def store(self, pull: Pull) -> None:
         with self._database.write() as connection:
-            if pull.batch is not None:
-                self._store_batch(connection, pull, pull.batch)
-            sources.record_pull(connection, pull.source, pull.at, pull.signature, pull.error)
+            record(connection, self._config.sources[pull.source], pull)
         if pull.error:
             log.error("Source %s: %s", pull.source, pull.error)
 
-    def _attempt(self, name: str, until: date, skip: str | None) -> Pull:
+    def _attempt(self, name: str, until: date, skip: str | None, reread: bool) -> Pull:
         source = self._config.sources[name]
         with self._database.read() as connection:
-            record = next(each for each in sources.active(connection) if each.name == name)
+            last = next(each for each in sources.active(connection) if each.name == name)
             known = {each.name: each for each in of_sources(connection, name)}
-        rereads = record.reading not in (None, _reading(source))
+        reading = fingerprint(source.reading())
+        in_full = reread or last.reading not in (None, reading)
         request = Request(
             now=self._clock(),
             folder=self._config.folder,
-            newest={} if rereads else {key: each.last_date for key, each in known.items()},
+            newest={} if in_full else {key: each.last_date for key, each in known.items()},
             stored=partial(self._stored, {key: each.id for key, each in known.items()}),
         )
-        pull = Pull(name, request.now, rereads=rereads)
+        pull = Pull(name, request.now)
         try:
             if (token := source.signature(request)) is not None:
-                pull = replace(pull, signature=fingerprint([token, _reading(source), until]))
-                if pull.signature in (record.signature, skip):
+                pull = replace(pull, signature=fingerprint([token, reading, until]))
+                if pull.signature in (last.signature, skip) and not reread:
                     return pull
-            batch = up_to(source.pull(request), until)
+            batch = _without_slips(source.pull(request), request.now.date())
         except SourceError as error:
             return replace(pull, error=str(error))
         except StorageError:
@@ -120,7 +106,17 @@ class Intake:
         except Exception as error:
             # A library's own message may quote a URL with its key.
             return replace(pull, error=f"the pull failed with {type(error).__name__}")
-        return replace(pull, batch=batch, error="; ".join(batch.errors) or None)
+
+        cut = any((each.dates > np.datetime64(until)).any() for each in batch.series)
+        whole = not batch.errors and not cut
+        return replace(
+            pull,
+            batch=_up_to(batch, until),
+            error="; ".join(batch.errors) or None,
+            reading=reading if whole or not in_full else None,
+            replaces="everything" if reread and whole else "span" if in_full else "nothing",
+            whole=whole,
+        )
 
     def _stored(self, ids: dict[str, int], series: str) -> dict[date, float]:
         if series not in ids:
@@ -129,73 +125,21 @@ class Intake:
             dates, values = observations.read(connection, ids[series])
         return dict(zip(dates.tolist(), values.tolist(), strict=True))
 
-    def _store_batch(self, connection: Connection, pull: Pull, batch: Batch) -> None:
-        source = self._config.sources[pull.source]
-        added = revised = 0
-        for position, series in enumerate(batch.series):
-            if not len(series.dates):
-                continue
-            change = observations.store(
-                connection,
-                (pull.source, source.measure, series.name),
-                series.dates,
-                series.values,
-                pull.at,
-                position=position,
-                suggested_transform=series.transform,
-            )
-            added, revised = added + change.added, revised + change.revised
-            if pull.rereads:
-                gone = _no_longer_read(connection, change.series_id, series, batch)
-                observations.withdraw(connection, change.series_id, gone, pull.at)
-                revised += len(gone)
-            if change.added:
-                recent = observations.last_dates(
-                    connection, change.series_id, DATES_TO_TELL_FREQUENCY
-                )
-                observations.describe(
-                    connection, change.series_id, frequency=frequency_of(np.array(recent))
-                )
-        found: Counter[tuple[date, str, str]] = Counter()
-        for each in batch.dropped:
-            found[each.date, each.series, each.reason] += each.rows
-        if added:
-            sources.take_back_dropped(connection, pull.source, _FOR_NOW)
-        dropped = sources.record_dropped(connection, pull.source, found)
-        counters.add(connection, "revisions", pull.source, {"": revised})
-        sources.set_reading(connection, pull.source, _reading(source))
-        if added or revised or dropped:
-            left_out = "".join(f", {rows:,} left out ({why})" for why, rows in dropped.items())
-            log.info(
-                f"Source %s: {added:,} new values, {revised:,} revised%s", pull.source, left_out
-            )
 
-
-def up_to(batch: Batch, until: date) -> Batch:
-    """The batch without anything dated after `until`."""
-    last = np.datetime64(until)
+def _up_to(batch: Batch, until: date) -> Batch:
     return replace(
         batch,
-        series=[
-            replace(
-                each, dates=each.dates[each.dates <= last], values=each.values[each.dates <= last]
-            )
-            for each in batch.series
-        ],
+        series=[each.where(each.dates <= np.datetime64(until)) for each in batch.series],
         dropped=[each for each in batch.dropped if each.date <= until],
     )
 
 
-def _reading(source: Source) -> str:
-    return fingerprint(source.model_dump(mode="json", exclude=_NOT_READING, exclude_defaults=True))
-
-
-def _no_longer_read(
-    connection: Connection, series_id: int, series: Series, batch: Batch
-) -> list[date]:
-    """The stored dates that lie within what the batch covers and are not in it."""
-    covered = [each.date for each in batch.dropped if each.series == series.name]
-    covered += series.dates[[0, -1]].tolist()
-    stored, _ = observations.read(connection, series_id, min(covered), max(covered))
-    gone: list[date] = np.setdiff1d(stored, series.dates).tolist()
-    return gone
+def _without_slips(batch: Batch, today: date) -> Batch:
+    """Leave out dates in the future that follow a leap of over a year: a year was mistyped."""
+    series, dropped = [], list(batch.dropped)
+    for each in batch.series:
+        leaps = np.diff(each.dates, prepend=each.dates[:1]) > _YEAR
+        slips = np.cumsum(leaps & (each.dates > np.datetime64(today))) > 0
+        dropped += [Dropped(each.name, day, "future_date") for day in each.dates[slips].tolist()]
+        series.append(each.where(~slips))
+    return replace(batch, series=series, dropped=dropped)

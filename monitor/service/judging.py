@@ -60,6 +60,7 @@ class Judge:
                 settings = rule.model_dump(mode="json")
                 if name not in stored or stored[name].settings != settings:
                     alerts.declare_rule(connection, name, settings)
+            logbook.tell_new_targets()
 
     def judge(
         self, record: ModelRecord, model: Model, until: date, progress: Progress | None = None

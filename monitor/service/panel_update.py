@@ -11,6 +11,7 @@ from monitor.service import periods
 from monitor.service.alignment import Alignment, count_gaps, describe_gaps
 from monitor.service.config import System
 from monitor.service.fingerprint import fingerprint
+from monitor.service.freshness import late_start
 from storage import counters, models, observations, panels
 from storage.panels import PanelRecord
 from storage.series import SeriesRecord
@@ -43,6 +44,8 @@ def refresh(
     first = max(start, system.start or date.min, *(each.first_date for each in series))
     rows = rows.between(first, system.end or date.max)
 
+    if not last and system.start is None and (why := late_start(series)):
+        log.warning("System %s: %s", name, why)
     changed = panels.replace_rows(connection, panel.id, start, rows.dates, rows.values)
     models.invalidate(connection, panel.id, changed)
     gaps = panels.replace_gaps(connection, panel.id, start, rows.gaps)

@@ -132,7 +132,8 @@ def _companions(main: Planned) -> list[Planned]:
 def _member(name: str, series: Available, source: Source) -> Member:
     suggested = cast(Transform | None, series.suggested_transform)
     transform = source.transform_of(series.name, suggested)
-    return Member(name, series.source, source.quantity, transform, series.frequency)
+    delivery = series.source if source.arrives_at_once else f"{series.source}/{series.name}"
+    return Member(name, delivery, source.quantity, transform, series.frequency)
 
 
 def _check_frequency(member: Member, system: System) -> None:

@@ -11,8 +11,8 @@ from ingest.source import Batch, Request, Source
 from monitor.estimators.panel import Panel
 from monitor.service.alignment import Alignment
 from monitor.service.config import System
-from monitor.service.intake import DATES_TO_TELL_FREQUENCY
 from monitor.service.periods import Dates, Values
+from monitor.service.recording import DATES_TO_TELL_FREQUENCY
 from storage.panels import Gap
 
 

@@ -112,6 +112,7 @@ class Scaffold:
             if each.suggested_transform is None and _trends(each.values)
         }
         if not transforms:
+            self.assumptions.append(f"{name}: no transform is added, as no series needs one.")
             return {}
         described = listed(f"{series} as {how}" for series, how in transforms.items())
         self.assumptions.append(f"{name}: levels that trend are differenced: {described}.")

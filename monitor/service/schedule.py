@@ -12,7 +12,8 @@ from apscheduler.triggers.interval import IntervalTrigger
 
 from monitor.service.config import Config
 from monitor.service.crontab import triggers
-from monitor.service.intake import Intake, Pull
+from monitor.service.intake import Intake
+from monitor.service.recording import Pull
 from storage.errors import StorageError
 
 log = logging.getLogger(__name__)

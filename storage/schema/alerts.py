@@ -26,7 +26,7 @@ rules = Table(
     Column("settings", JSON, nullable=False),
     # The model that the signals come from; NULL until these settings have been applied to one.
     Column("model_id", ForeignKey("models.id", ondelete="SET NULL")),
-    # The newest date that the alert log accounts for. It never moves back.
+    # The newest date that the alert log accounts for. Only a reread source moves it back.
     Column("judged_until", Date),
     Column("problem", Text),
 )

@@ -38,6 +38,7 @@ series = Table(
     Column("measure", Text, nullable=False),
     Column("name", Text, nullable=False),
     Column("position", Integer, nullable=False),
+    Column("active", Boolean, nullable=False),
     Column("frequency", Text),
     Column("suggested_transform", Text),
     Column("first_date", Date, nullable=False),

@@ -61,6 +61,7 @@ def upgrade() -> None:
         sa.Column("measure", sa.Text(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
         sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("active", sa.Boolean(), nullable=False),
         sa.Column("frequency", sa.Text(), nullable=True),
         sa.Column("suggested_transform", sa.Text(), nullable=True),
         sa.Column("first_date", sa.Date(), nullable=False),

@@ -6,7 +6,7 @@ import pytest
 from storage.database import Database
 from tests.support.judging import storm
 from tests.support.programs import free_port
-from tests.support.project import SMALL, Project
+from tests.support.project import QUIET, SMALL, Project
 from tests.support.receivers import SECRET, hook_url, webhook
 
 DATA = storm(130, 30, 80)
@@ -96,3 +96,15 @@ def test_notify_test_tries_every_target_and_needs_no_database(tmp_path):
     assert len(hook.received) == 2
     assert SECRET not in result.output
     assert not (tmp_path / "spillwatch.db").exists()
+
+
+def test_a_receiver_added_later_hears_once_of_what_is_firing(tmp_path):
+    tables = SMALL + QUIET + HIGH.format(1)
+    project = Project(tmp_path).configure(tables)
+    project.write(DATA[:62])
+    project.run("update")
+    with webhook() as hook:
+        project.configure(tables + notifying(hook.url))
+        project.run("update")
+        project.run("update")
+        assert ["high" in each["title"] for each in hook.received] == [True]

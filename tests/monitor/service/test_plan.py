@@ -113,3 +113,24 @@ def test_the_current_month_waits_until_it_is_over(project):
             Cycle(config, database, InProcess(), clock).once()
         estimators = project.status()["systems"]["markets"]["estimators"]
         assert estimators["tvp"]["newest_estimate"] == newest
+
+
+def test_a_series_that_starts_late_is_named(project, caplog):
+    project.configure(with_system("")).write(DATA.assign(bravo=DATA.bravo[60:]))
+    project.run("update")
+    for said in (caplog.text, project.status()["systems"]["markets"]["waiting_for"]):
+        assert f"start on {DATA.index[60]:%F} and not on 2001-01-01, as bravo does" in said
+
+
+def test_a_rule_on_an_unknown_series_is_a_wrong_configuration(project):
+    rule = 'kind = "threshold"\nsystem = "markets"\nmeasure = "net"\nseries = "alfa"\nabove = 1'
+    project.configure(f"{with_system('')}[alerts.high]\n{rule}").write(DATA)
+    assert "alerts.high: no series 'alfa'" in project.run("check", code=2).stderr
+    project.run("update", code=2)
+
+
+def test_a_typo_puts_no_results_at_the_mercy_of_prune(project):
+    project.configure(with_system("")).write(DATA)
+    project.run("update")
+    project.configure(with_system('series = ["alpha", "bravoo"]')).run("update", code=2)
+    assert "no superseded" in project.run("prune").stdout
