@@ -80,7 +80,7 @@ def _block_size(index: int, columns: int, wanted: int) -> int:
     This is part of the definition of the draws: to change it is to change every stored interval.
     """
     if columns > 80:
-        return 1
+        return 4  # Enough to share the cost of mapping the responses' memory.
     size = _REGISTER * max(1, min(32, 4096 // columns**2))
     missing = wanted - index * size
     return min(size, missing + -missing % _REGISTER if missing > 0 else 4 * _REGISTER)

@@ -66,11 +66,12 @@ def checked(model, panel, rows):
 
 
 def time_draws(model, panel, rows, repeats):
-    """Seconds a date, all steps included, and a row of the table for them."""
+    """Seconds a date, all steps included, a row of the table for them, and the peak bytes."""
     warm = replace(model, estimator=model.estimator.model_copy(update={"draws": 2}))
     warm.estimate(panel, rows[:1])
     peak, estimates = peak_flops(), []
     cost = seconds(lambda: estimates.extend(checked(model, panel, rows)), repeats) / len(rows)
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak = max(peak, peak_flops())
 
     spec, size, tvp = model.spec, len(panel.names), model.estimator
@@ -79,10 +80,11 @@ def time_draws(model, panel, rows, repeats):
     root = np.mean([largest_root(posterior.coefficients) for posterior in fitted])
     rejected = np.mean([estimate.statistics["rejected_share"] for estimate in estimates])
     twin = twin_seconds(model, panel, rows[len(rows) // 2])
-    return cost, (
+    line = (
         f"| {size} | {root:.2f} | {rejected:.1%} | {cost:.3g} | {flops / 1e9:.0f} of "
         f"{peak / 1e9:.0f} | {flops / peak:.0%} | {twin / cost:.0f}× |"
     )
+    return cost, line, memory * (1 if sys.platform == "darwin" else 1024)
 
 
 def twin_seconds(model, panel, row):
@@ -129,7 +131,7 @@ def draws():
     for size, dates in [(10, 20), (66, 2)]:
         for factor_shock in (0.1, 0.3):
             panel = log_volatilities(250 + 25 * dates, size, factor_shock)
-            print(time_draws(Model.build(TVP()), panel, range(250, len(panel), 25), 2)[1])
+            print(time_draws(Model.build(TVP()), panel, range(250, len(panel), 25), 5)[1])
 
 
 def sectors():
@@ -148,9 +150,7 @@ def market_in_this_process(count):
     model = Model.build(TVP(shrinkage=0.05, draws=count), identification="uncorrelated")
     panel, rows = log_volatilities(250, 496), range(249, 250)
     with single_threaded_blas():
-        cost, line = time_draws(model, panel, rows, repeats=1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return cost, line, peak * (1 if sys.platform == "darwin" else 1024)
+        return time_draws(model, panel, rows, repeats=1)
 
 
 def market(count=500):
@@ -160,7 +160,7 @@ def market(count=500):
     print(f"{HEADING}\n{line}\n")
     print(
         f"{cost:.0f} core-seconds (the paper, on other hardware: about {PAPER_MARKET:,}); "
-        f"peak memory {memory / 1e9:.2f} GB, the twin's run included"
+        f"peak memory {memory / 1e9:.2f} GB"
     )
 
 

@@ -32,11 +32,14 @@ def footprint(project, daemon):
     }
 
 
-def replay(project, daemon, reader, days):
-    """Each day is estimated and seen in a scrape before the next one comes."""
+def replay(project, daemon, reader, data):
+    """Each day is estimated and seen in a scrape before the next one comes.
+
+    The file holds the last rows only, so that reading it takes the same memory throughout.
+    """
     pages = itertools.cycle(PAGES)
-    for number, day in enumerate(days.index):
-        project.append(days[number : number + 1])
+    for number, day in enumerate(data.index[HISTORY:]):
+        project.write(data[number + 1 : number + 1 + HISTORY])
         wanted = day.timestamp()
         eventually(lambda wanted=wanted: daemon.sample("estimate_timestamp_seconds") == wanted)
         if number % DAYS_A_PAGE == 0:
@@ -54,7 +57,8 @@ def main(days=5000):
         project.write(data[:HISTORY])
         with project.daemon(dashboard=True) as daemon:
             reader = browser.Reader(chromium, daemon.dashboard_url)
-            samples = list(replay(project, daemon, reader, data[HISTORY:]))
+            samples = list(replay(project, daemon, reader, data))
+            reader.page.close()
             failures = daemon.sample("cycle_failures_total")
 
     size = len(samples) // STRETCHES

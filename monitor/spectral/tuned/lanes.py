@@ -8,9 +8,19 @@ from monitor.spectral.compiled import compiled
 from monitor.spectral.tuned import simd
 from monitor.spectral.tuned.basis import Basis
 from monitor.spectral.tuned.bounds import DOUBTFUL, SQUARINGS, UNDECIDED, verdict
-from monitor.spectral.tuned.simd import TILE_COLUMNS, add, butterfly, copy, multiply, sum_squares
+from monitor.spectral.tuned.simd import (
+    TILE_COLUMNS,
+    add,
+    butterfly,
+    copy,
+    multiply,
+    subtract,
+    sum_squares,
+)
 
 _STEPS_BETWEEN_CHECKS = 4
+"""Even, so that a lane never finishes between the two terms of a pair."""
+_FEWEST_SERIES_FOR_PAIRS = 24
 
 
 def gains(coefficients: Array) -> Array:
@@ -33,12 +43,16 @@ def energies(coefficients: Array, first: Array, limits: Array, basis: Basis) -> 
     count, size, order = coefficients.shape
     dtype, horizon, lags = coefficients.dtype, basis.whole.shape[1], order // size
     oldest_first = coefficients.reshape(count, size, lags, size)[:, :, ::-1]
-    slopes = simd.pack(oldest_first)
+    if lags == 2 and size >= _FEWEST_SERIES_FOR_PAIRS:
+        older, recent = oldest_first[:, :, 0], oldest_first[:, :, 1]
+        slopes = simd.pack(np.stack([older + recent, older, recent], axis=1))
+    else:
+        slopes = simd.pack(oldest_first)
     bands = len(basis.starts) // 2 + 1
     found = simd.empty(dtype, len(slopes), bands * size**2)
     strip, strips = size * TILE_COLUMNS, -(-size // TILE_COLUMNS)
     history = simd.empty(dtype, (lags - 1 + horizon) * strip)
-    scratch = simd.empty(dtype, 1 + len(basis.folded) * strip)
+    scratch = simd.empty(dtype, 1 + max(len(basis.folded), 2) * strip)
     _respond(
         slopes, simd.pack(first), simd.pack(limits / strips), size, lags, horizon,
         basis.folded.ravel(), basis.starts, history, scratch, found,
@@ -86,7 +100,15 @@ def _square(
                      size, size, order)
                 )  # fmt: skip
                 for i in range(size):
-                    add((powers, row - top + i * order, row + i * order + size, order - size))
+                    add(
+                        (
+                            powers,
+                            row - top + i * order,
+                            powers,
+                            row + i * order + size,
+                            order - size,
+                        )
+                    )
                 row -= top
             now = square
 
@@ -99,9 +121,10 @@ def _respond(
     """Run the recursion for a strip of a few sources at a time, whose history stays in cache.
 
     `history` holds p − 1 blocks of zeros and then the strip's columns of M_0, M_1, …, so that the
-    p blocks before any block are, as they lie, the matrix that [A_p … A_1] multiplies.
+    p blocks before any block are, as they lie, the matrix that [A_p … A_1] multiplies. If `slopes` holds
+    a third matrix for two lags, terms come in pairs, as in `blas._in_pairs`.
     """
-    groups, _, lanes = slopes.shape
+    groups, stride, lanes = slopes.shape
     order, cells, half = lags * size, size * size, (horizon + 1) // 2
     bands = len(starts) // 2 + 1
     for group in range(groups):
@@ -117,10 +140,21 @@ def _respond(
 
             length, finished = 1, 0
             while length < horizon and finished != (1 << lanes) - 1:
-                multiply(
-                    (history, origin + length * block, width, slopes, group * size * order, order,
-                     history, (length - 1) * block, width, size, order, width)
-                )  # fmt: skip
+                new, start = origin + length * block, group * stride
+                if stride == size * order:
+                    multiply(
+                        (history, new, width, slopes, start, order,
+                         history, (length - 1) * block, width, size, order, width)
+                    )  # fmt: skip
+                else:
+                    lag, other, base = 2, new - block, new - 2 * block
+                    if length % 2:
+                        lag, other, base = 1, base, other
+                        _product(scratch, 1, slopes, start, history, base, size, width)
+                    start, change = start + lag * cells, 1 + block
+                    subtract((scratch, change, history, other, base, block))
+                    _product(history, new, slopes, start, scratch, change, size, width)
+                    add((history, new, scratch, 1, block))
                 if length % _STEPS_BETWEEN_CHECKS == 0:
                     sum_squares((scratch, 0, history, length * block, 1, lags * block))
                     for lane in range(lanes):
@@ -150,6 +184,14 @@ def _respond(
                         )
                 if band == 0:
                     _fold(history, origin, block, length, horizon)
+
+
+@compiled
+def _product(
+    out: Array, at: int, left: Array, first: int, right: Array, second: int, size: int, width: int
+) -> None:
+    """(size, size) by (size, width). A function of its own, so that it is compiled only once."""
+    multiply((out, at, width, left, first, size, right, second, width, size, size, width))
 
 
 @compiled

@@ -115,11 +115,21 @@ def copy(builder: Any, out: _Cells, at: Any, source: _Cells, start: Any, count: 
 
 
 @_statement
-def add(builder: Any, cells: _Cells, at: Any, start: Any, count: Any) -> None:
-    """cells[at + i] += cells[start + i] for i < count."""
+def add(builder: Any, out: _Cells, at: Any, source: _Cells, start: Any, count: Any) -> None:
+    """out[at + i] += source[start + i] for i < count."""
     with _loop(builder, count) as loop:
-        target, source = builder.add(at, loop.index), builder.add(start, loop.index)
-        cells.store(target, builder.fadd(cells.load(target), cells.load(source)))
+        target, term = builder.add(at, loop.index), source.load(builder.add(start, loop.index))
+        out.store(target, builder.fadd(out.load(target), term))
+
+
+@_statement
+def subtract(
+    builder: Any, out: _Cells, at: Any, source: _Cells, first: Any, second: Any, count: Any
+) -> None:
+    """out[at + i] = source[first + i] − source[second + i] for i < count."""
+    with _loop(builder, count) as loop:
+        x, y = (source.load(builder.add(start, loop.index)) for start in (first, second))
+        out.store(builder.add(at, loop.index), builder.fsub(x, y))
 
 
 @_statement

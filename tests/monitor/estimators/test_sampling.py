@@ -41,7 +41,7 @@ def test_a_hopeless_date_is_soon_given_up_and_flagged():
 
 
 @pytest.mark.parametrize(
-    ("series", "draws", "own_lag"), [(4, 600, 0.9), (30, 150, 0.6), (85, 7, 0.5)]
+    ("series", "draws", "own_lag"), [(4, 600, 0.9), (30, 150, 0.6), (85, 14, 0.5)]
 )
 def test_threads_change_no_bit(series, draws, own_lag):
     panel = simulate.panel(simulate.var(250, simulate.coupling(series, 0.9, 0.08), np.eye(series)))

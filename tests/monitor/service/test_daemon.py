@@ -80,9 +80,9 @@ def test_a_scheduled_source_is_pulled_on_time_and_only_then(project, clock):
     monday_evening = datetime(2030, 1, 7, 23, 30, tzinfo=UTC).timestamp()
     clock.set(monday_evening - 3600)
     with project.daemon(environment=clock.environment | {"TZ": "Asia/Tokyo"}) as daemon:
-        clock.set(monday_evening - 8)
+        clock.set(monday_evening - 15)
         eventually(
-            lambda: daemon.sample("source_last_success_timestamp_seconds") > monday_evening - 9
+            lambda: daemon.sample("source_last_success_timestamp_seconds") > monday_evening - 16
         )
         project.append(DATA[-1:])
         eventually(

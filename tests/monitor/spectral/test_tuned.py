@@ -55,7 +55,7 @@ def test_energies_agree_from_quick_decay_to_a_unit_root(size, lags, dtype):
 
 
 @pytest.mark.parametrize("dtype", TOLERANCE)
-@pytest.mark.parametrize("size", [4, 82])
+@pytest.mark.parametrize("size", [4, 26, 82])
 @pytest.mark.parametrize(
     "bands",
     [
