@@ -36,5 +36,6 @@ $(BIN)/python:
 
 .PRECIOUS: .venv/%.installed
 .venv/%.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable '.[$*]'
+	@echo "Installing spillwatch[$*] into .venv; the first time takes a minute or two."
+	@$(PIP) --editable '.[$*]'
 	@touch $@
