@@ -86,7 +86,7 @@ def _reading(url: sa.URL, timeout: float) -> Iterator[sa.Connection]:
     except ImportError as error:
         raise SourceError(
             f"the driver {error.name} is not installed. Install it with pip; for PostgreSQL, "
-            "pip install 'spillwatch[postgres]'"
+            "pip install 'psycopg[binary]'"
         ) from None
     with engine.connect() as connection:
         if backend == "sqlite":

@@ -58,7 +58,7 @@ class YahooSource(RemoteSource):
             from ingest.sources.yahoo_session import connect_to_yahoo
         except ImportError:
             raise SourceError(
-                "the yahoo source needs yfinance. Run: pip install 'spillwatch[yahoo]'"
+                "the yahoo source needs yfinance. Run: pip install yfinance"
             ) from None
         with connect_to_yahoo(self, self.base_url) as yahoo:
             return pull_each(self.tickers, lambda name: self._pull_one(yahoo, name, request))

@@ -106,10 +106,13 @@ def serve(
     beside: Callable[[Daemon], None] | None = None,
 ) -> Daemon:
     """Run a daemon until `stop` is set, and `beside` in a thread next to it."""
+    from alerts.sending import unusable
     from monitor.service.cycle import opened
     from monitor.service.daemon import Daemon
 
     server, url = config.server, config.database.get_secret_value()
+    for complaint in unusable(config.notify):
+        fail(complaint)
     warn_if_exposed(server)
     with progress() as shown, opened(config, shown, stop) as cycle:
         _claim(server, "metrics_port")

@@ -1,7 +1,6 @@
 """`estimate`: connectedness through time, from a DataFrame."""
 
 import datetime
-import os
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +18,7 @@ from monitor.estimators.estimate import COLUMNS, Estimate
 from monitor.estimators.model import Model
 from monitor.estimators.panel import Frequency, Panel
 from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.threads import cores
 from monitor.estimators.tvp import TVP
 
 # A step of work is about this many table cells: 128 dates of up to ten series, or one of hundreds.
@@ -146,7 +146,7 @@ def instance(estimator: object) -> Estimator:
 def _in_steps(
     model: Model, panel: Panel, rows: range, progress: bool | None, threads: int | None
 ) -> list[Estimate]:
-    threads = _cores() if threads is None else threads
+    threads = cores() if threads is None else threads
     if threads < 1:
         raise EstimationError(f"threads = {threads} is too few: use 1 or more")
     size = max(1, _STEP_CELLS // max(10, sum(panel.widths)) ** 2)
@@ -163,7 +163,3 @@ def _in_steps(
             return [estimate for step in done for estimate in step]
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

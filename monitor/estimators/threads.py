@@ -4,6 +4,7 @@ How BLAS splits a product among threads changes its rounding, and so the numbers
 over cores a level higher instead, by draws or by dates.
 """
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +15,11 @@ from typing import Any
 _lock = threading.Lock()
 _holders: list[None] = []
 _limit = ExitStack()
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

@@ -1,6 +1,5 @@
 """The configuration: what `spillwatch.toml` may say, checked as a whole."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping
 from datetime import date
@@ -134,11 +133,6 @@ class Config(_Table):
         """The configured rules and the default ones."""
         models = {name: system.models for name, system in self.systems.items()}
         return effective_rules(self.alerts, models)
-
-    @property
-    def cores(self) -> int:
-        usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-        return self.workers or len(usable) or os.cpu_count() or 1
 
 
 def load(path: Path) -> Config:

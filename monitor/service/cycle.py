@@ -10,6 +10,7 @@ from functools import partial
 
 from sqlalchemy import Connection
 
+from monitor.estimators.threads import cores
 from monitor.service import estimation, freshness, panel_update, periods
 from monitor.service.config import Config
 from monitor.service.config_file import ConfigError
@@ -241,6 +242,7 @@ def opened(
     if config.scheduler is not None:
         workers = Dask(config.scheduler, stop)
     else:
-        workers = Processes(config.cores, stop) if config.cores > 1 else InProcess(stop)
+        size = config.workers or cores()
+        workers = Processes(size, stop) if size > 1 else InProcess(stop)
     with Database.writer(config.database.get_secret_value()) as database:
         yield Cycle(config, database, workers, progress=progress)

@@ -98,7 +98,9 @@ def _replaced(
     stored, _ = observations.read(connection, series_id)
     lacking: list[date] = np.setdiff1d(stored, series.dates).tolist()
     if pull.replaces == "everything":
-        return lacking
+        # A service may reach back less far than it once did, and that history is had nowhere else.
+        earliest = date.min if pull.signature else series.dates[0].item()
+        return [day for day in lacking if day >= earliest]
     left_out = pull.batch.dropped if pull.batch else ()
     covered = [each.date for each in left_out if each.series == series.name]
     covered += series.dates[[0, -1]].tolist()

@@ -121,8 +121,8 @@ def _respond(
     """Run the recursion for a strip of a few sources at a time, whose history stays in cache.
 
     `history` holds p − 1 blocks of zeros and then the strip's columns of M_0, M_1, …, so that the
-    p blocks before any block are, as they lie, the matrix that [A_p … A_1] multiplies. If `slopes` holds
-    a third matrix for two lags, terms come in pairs, as in `blas._in_pairs`.
+    p blocks before any block are, as they lie, the matrix that [A_p … A_1] multiplies. For two
+    lags `slopes` may instead hold A_1 + A_2, A_2 and A_1, for the pairs of `blas._in_pairs`.
     """
     groups, stride, lanes = slopes.shape
     order, cells, half = lags * size, size * size, (horizon + 1) // 2
