@@ -79,17 +79,21 @@ def install_and_use(requirement, folder, chromium):
     print("  init, update, report, status and run: as expected")
 
 
-def main():
+def main(labels):
     with tempfile.TemporaryDirectory() as name, browser.chromium() as chromium:
         folder = Path(name)
         call("git", "clone", "--quiet", ROOT, "clone", folder=folder)
         call(sys.executable, "-m", "build", "--wheel", "--outdir", ".", "clone", folder=folder)
         [wheel] = folder.glob("*.whl")
-        requirements = {"wheel": f"{wheel}[demo]", "git": f"spillwatch[demo] @ git+{ROOT.as_uri()}"}
-        for label, requirement in requirements.items():
+        requirements = {
+            "wheel": f"{wheel}[demo]",
+            # Older versions of pip take a URL without a host for a path.
+            "git": f"spillwatch[demo] @ git+file://localhost{ROOT}",
+        }
+        for label in labels or requirements:
             print(label, flush=True)
-            install_and_use(requirement, folder / label, chromium)
+            install_and_use(requirements[label], folder / label, chromium)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])
