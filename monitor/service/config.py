@@ -14,6 +14,7 @@ from alerts.notify import NotifySettings
 from alerts.rules import RULES, Rule
 from ingest.registry import SOURCES
 from ingest.source import Source
+from monitor.estimators import threads
 from monitor.estimators.model import Model
 from monitor.estimators.panel import Frequency
 from monitor.estimators.protocol import Estimator
@@ -133,6 +134,10 @@ class Config(_Table):
         """The configured rules and the default ones."""
         models = {name: system.models for name, system in self.systems.items()}
         return effective_rules(self.alerts, models)
+
+    @property
+    def cores(self) -> int:
+        return self.workers or threads.cores()
 
 
 def load(path: Path) -> Config:

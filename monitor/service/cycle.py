@@ -10,7 +10,6 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from monitor.estimators.threads import cores
 from monitor.service import estimation, freshness, panel_update, periods
 from monitor.service.config import Config
 from monitor.service.config_file import ConfigError
@@ -242,7 +241,6 @@ def opened(
     if config.scheduler is not None:
         workers = Dask(config.scheduler, stop)
     else:
-        size = config.workers or cores()
-        workers = Processes(size, stop) if size > 1 else InProcess(stop)
+        workers = Processes(config.cores, stop) if config.cores > 1 else InProcess(stop)
     with Database.writer(config.database.get_secret_value()) as database:
         yield Cycle(config, database, workers, progress=progress)

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from tests.support import simulate
-from tests.support.programs import eventually
+from tests.support.programs import eventually, program
 from tests.support.project import QUIET, SMALL, Project
 from tests.support.results import assert_same_estimates, fresh_run
 
@@ -51,7 +51,7 @@ def test_postgres_restarts(tmp_path, postgres):
 def small_disk(tmp_path):
     folder = tmp_path / "disk"
     folder.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", "size=16m", "tmpfs", folder]
+    mount = [program("mount"), "-t", "tmpfs", "-o", "size=16m", "tmpfs", folder]
     if os.geteuid() != 0 or subprocess.run(mount, capture_output=True).returncode:
         pytest.skip("needs the right to mount a small file system")
     yield folder
