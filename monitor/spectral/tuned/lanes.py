@@ -11,7 +11,9 @@ from monitor.spectral.tuned.bounds import DOUBTFUL, SQUARINGS, UNDECIDED, verdic
 from monitor.spectral.tuned.simd import (
     TILE_COLUMNS,
     add,
+    add_squares,
     butterfly,
+    clear,
     copy,
     multiply,
     subtract,
@@ -52,7 +54,7 @@ def energies(coefficients: Array, first: Array, limits: Array, basis: Basis) -> 
     found = simd.empty(dtype, len(slopes), bands * size**2)
     strip, strips = size * TILE_COLUMNS, -(-size // TILE_COLUMNS)
     history = simd.empty(dtype, (lags - 1 + horizon) * strip)
-    scratch = simd.empty(dtype, 1 + max(len(basis.folded), 2) * strip)
+    scratch = simd.empty(dtype, (len(basis.folded) + 3) * strip)
     _respond(
         slopes, simd.pack(first), simd.pack(limits / strips), size, lags, horizon,
         basis.folded.ravel(), basis.starts, history, scratch, found,
@@ -72,7 +74,7 @@ def _square(
         copy((powers, now, tops, group * top, top))
         copy((powers, top, shift, 0, cells - top))
         for _ in range(SQUARINGS):
-            sum_squares((norm, 0, powers, now, 1, cells))
+            sum_squares((norm, 0, powers, now, cells))
             undecided = 0
             for lane in range(lanes):
                 if found[group, lane] != UNDECIDED:
@@ -85,7 +87,7 @@ def _square(
                 if found[group, lane] == UNDECIDED:
                     undecided += 1
                 else:
-                    _clear(powers, now, cells, lane)
+                    _clear_lane(powers, now, cells, lane)
             if undecided == 0:
                 break
             square = cells - now
@@ -132,8 +134,7 @@ def _respond(
             width = min(TILE_COLUMNS, size - source)
             block = size * width
             origin = (lags - 1) * block
-            for lane in range(lanes):
-                _clear(history, 0, origin, lane)
+            clear((history, 0, origin))
             for target in range(size):
                 cell = group * cells + target * size + source
                 copy((history, origin + target * width, first, cell, width))
@@ -156,10 +157,10 @@ def _respond(
                     _product(history, new, slopes, start, scratch, change, size, width)
                     add((history, new, scratch, 1, block))
                 if length % _STEPS_BETWEEN_CHECKS == 0:
-                    sum_squares((scratch, 0, history, length * block, 1, lags * block))
+                    sum_squares((scratch, 0, history, length * block, lags * block))
                     for lane in range(lanes):
                         if not finished >> lane & 1 and scratch[0, lane] <= limits[group, 0, lane]:
-                            _clear(history, length * block, lags * block, lane)
+                            _clear_lane(history, length * block, lags * block, lane)
                             finished |= 1 << lane
                 length += 1
 
@@ -172,16 +173,16 @@ def _respond(
                         (odd, end - odd, origin + (horizon - 1) * block, -block),
                     ):
                         multiply(
-                            (scratch, row * block, block, vectors, row * half, half,
+                            (scratch, (1 + row) * block, block, vectors, row * half, half,
                              history, start, step, rows, min(length, half), block)
                         )  # fmt: skip
-                    terms, at, count = scratch, even * block, end - even
+                    terms, at, count = scratch, (1 + even) * block, end - even
+                clear((scratch, 0, block))
+                for term in range(count):
+                    add_squares((scratch, 0, terms, at + term * block, block))
                 for target in range(size):
-                    for column in range(width):
-                        cell = (group * bands + band) * cells + target * size + source + column
-                        sum_squares(
-                            (found, cell, terms, at + target * width + column, block, count)
-                        )
+                    cell = (group * bands + band) * cells + target * size + source
+                    copy((found, cell, scratch, target * width, width))
                 if band == 0:
                     _fold(history, origin, block, length, horizon)
 
@@ -206,7 +207,7 @@ def _fold(history: Array, origin: int, block: int, length: int, horizon: int) ->
 
 
 @compiled
-def _clear(cells: Array, start: int, count: int, lane: int) -> None:
+def _clear_lane(cells: Array, start: int, count: int, lane: int) -> None:
     """Zero a finished lane, which would otherwise shrink into slow denormal numbers."""
     for cell in range(start, start + count):
         cells[cell, lane] = 0

@@ -7,6 +7,7 @@ operation mixes lanes, so a result does not depend on its neighbours.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import reduce
 from itertools import product
 from typing import Any, cast
 
@@ -25,6 +26,7 @@ REGISTER_BYTES = 64 if "+avx512f" in _FEATURES else 32
 # A tile's sums, a row of one factor and a cell of the other fill the 32 or 16 registers.
 _TILE_HEIGHTS, _TILE_WIDTHS = ((5, 2, 1),) * 2 if REGISTER_BYTES == 64 else ((4, 2, 1), (3, 1))
 TILE_COLUMNS = _TILE_WIDTHS[0]
+_PARTIAL_SUMS = 4
 
 
 def empty(dtype: np.dtype[Any], *shape: int) -> Array:
@@ -107,6 +109,17 @@ _loop: Any = cgutils.for_range
 _variable: Any = cgutils.alloca_once_value
 
 
+def _cover(builder: Any, length: Any, sizes: tuple[int, ...]) -> Iterator[tuple[Any, int]]:
+    """Emit one loop for each size, over as much of the length as the larger ones left."""
+    number = length.type
+    done = number(0)
+    for size in sizes:
+        count = builder.udiv(builder.sub(length, done), number(size))
+        with _loop(builder, count) as loop:
+            yield builder.add(done, builder.mul(loop.index, number(size))), size
+        done = builder.add(done, builder.mul(count, number(size)))
+
+
 @_statement
 def copy(builder: Any, out: _Cells, at: Any, source: _Cells, start: Any, count: Any) -> None:
     """out[at + i] = source[start + i] for i < count."""
@@ -133,15 +146,29 @@ def subtract(
 
 
 @_statement
-def sum_squares(
-    builder: Any, out: _Cells, at: Any, source: _Cells, start: Any, step: Any, count: Any
-) -> None:
-    """out[at] = Σ source[start + i·step]² over i < count."""
-    total = _variable(builder, out.vector(None))
+def add_squares(builder: Any, out: _Cells, at: Any, source: _Cells, start: Any, count: Any) -> None:
+    """out[at + i] += source[start + i]² for i < count."""
     with _loop(builder, count) as loop:
-        cell = source.load(builder.add(start, builder.mul(loop.index, step)))
-        builder.store(out.multiply_add(cell, cell, builder.load(total)), total)
-    out.store(at, builder.load(total))
+        target, term = builder.add(at, loop.index), source.load(builder.add(start, loop.index))
+        out.store(target, out.multiply_add(term, term, out.load(target)))
+
+
+@_statement
+def clear(builder: Any, out: _Cells, at: Any, count: Any) -> None:
+    """out[at + i] = 0 for i < count."""
+    with _loop(builder, count) as loop:
+        out.store(builder.add(at, loop.index), out.vector(None))
+
+
+@_statement
+def sum_squares(builder: Any, out: _Cells, at: Any, source: _Cells, start: Any, count: Any) -> None:
+    """out[at] = Σ source[start + i]² over i < count, in several sums that wait for no other."""
+    sums = [_variable(builder, out.vector(None)) for _ in range(_PARTIAL_SUMS)]
+    for first, size in _cover(builder, count, (_PARTIAL_SUMS, 1)):
+        for i, total in enumerate(sums[:size]):
+            cell = source.load(builder.add(builder.add(start, first), count.type(i)))
+            builder.store(out.multiply_add(cell, cell, builder.load(total)), total)
+    out.store(at, reduce(builder.fadd, map(builder.load, sums)))
 
 
 @_statement
@@ -181,15 +208,6 @@ def multiply(builder: Any, *operands: Any) -> None:
         for place in places:
             out.store(cell(0, top, side, *place), builder.load(sums[place]))
 
-    def cover(length: Any, sizes: tuple[int, ...]) -> Iterator[tuple[Any, int]]:
-        """Emit one loop for each size, over as much of the length as the larger ones left."""
-        done = number(0)
-        for size in sizes:
-            count = builder.udiv(builder.sub(length, done), number(size))
-            with _loop(builder, count) as loop:
-                yield builder.add(done, builder.mul(loop.index, number(size))), size
-            done = builder.add(done, builder.mul(count, number(size)))
-
-    for side, width in cover(columns, _TILE_WIDTHS):
-        for top, height in cover(rows, _TILE_HEIGHTS):
+    for side, width in _cover(builder, columns, _TILE_WIDTHS):
+        for top, height in _cover(builder, rows, _TILE_HEIGHTS):
             tile(top, side, height, width)
