@@ -58,9 +58,10 @@ def dashboard(database_url, folder, notice=None):
 class Reader:
     """One tab. It notes every request, script error and dialog."""
 
-    def __init__(self, browser, address, width=1440, scheme="light"):
+    def __init__(self, browser, address, width=1440, scheme="light", **options):
         self.address = address
-        self.page = browser.new_page(viewport={"width": width, "height": 900}, color_scheme=scheme)
+        viewport = {"width": width, "height": 900}
+        self.page = browser.new_page(viewport=viewport, color_scheme=scheme, **options)
         self.page.set_default_timeout(PATIENCE_MS)
         self.requests, self.faults = [], []
         self.page.on("request", lambda request: self.requests.append(request.url))
