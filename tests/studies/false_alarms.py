@@ -17,7 +17,7 @@ from tests.support import simulate
 from tests.support.judging import Desk
 
 YEARS = 34
-ROWS_A_YEAR = {"daily": 261, "weekly": 52, "monthly": 12}
+ROWS_A_YEAR = {"daily": 261, "weekly": 52, "monthly": 12, "mixed": 261}
 WARM_UP = 250
 PAPER_ROWS = 12 * 261
 """The paper's test needs draws on every date, so it is run on the first years only."""
@@ -34,14 +34,22 @@ def stationary(rows, series, shocks, seed):
     return simulate.respond(lags, mixed)[simulate.BURN_IN :]
 
 
+def dated(values, frequency):
+    """A mixed system's rows are days, and its last series is seen on one day a month."""
+    frame = simulate.frame(values)
+    rows = "daily" if frequency == "mixed" else frequency
+    frame.index = pd.DatetimeIndex(simulate.dates(len(values), rows, "1950-01-02"))
+    if frequency == "mixed":
+        frame.iloc[frame.index.to_period("M").duplicated(keep="last"), -1] = np.nan
+    return frame
+
+
 def count(values, estimator, rule, frequency="daily", **system):
     """(alerts, critical ones, years scored)"""
-    frame = simulate.frame(values)
-    frame.index = pd.DatetimeIndex(simulate.dates(len(values), frequency, "1950-01-02"))
     with tempfile.TemporaryDirectory() as folder:
         rules = {"shift": {"kind": "shift"} | rule}
         desk = Desk(Path(folder), rules, estimator, frequency=frequency, horizon=None, **system)
-        assert desk.update(frame) is None
+        assert desk.update(dated(values, frequency)) is None
         log, signals = desk.log(), desk.signals("shift")
     critical = sum(alert.severity == "critical" for alert in log)
     return np.array([len(log), critical, (signals[-1].date - signals[0].date).days / 365.25])
@@ -89,22 +97,28 @@ def default_rule():
 
 
 def other_settings():
-    print("| Case | Stated | Years | Alerts a year | Critical |")
+    print("| Case | Series | Stated | Years | Alerts a year | Critical |")
     cases = [
-        ("rolling, daily", 1, "daily", {"kind": "rolling"}, {}, 2),
-        ("tvp, daily, by history", 1, "daily", POINT_TVP, {"calibration": "history"}, 4),
-        ("tvp, weekly", 1, "weekly", POINT_TVP, {}, 2),
-        ("rolling, monthly", 0.2, "monthly", {"kind": "rolling"}, {}, 6),
+        ("rolling, daily", 4, "daily", {"kind": "rolling"}, {}, 2),
+        ("tvp, daily, by history", 4, "daily", POINT_TVP, {"calibration": "history"}, 4),
+        ("tvp, weekly", 4, "weekly", POINT_TVP, {}, 2),
+        ("rolling, monthly", 4, "monthly", {"kind": "rolling"}, {}, 6),
+        ("rolling, mixed", 3, "mixed", {"kind": "rolling"}, {}, 6),
+        ("dcc, daily, by history", 4, "daily", {"kind": "dcc"}, {}, 3),
+        ("markov, daily, by history", 4, "daily", {"kind": "markov"}, {}, 3),
+        ("tvp, daily", 20, "daily", POINT_TVP, {}, 1),
+        ("tvp, daily, by history", 40, "daily", POINT_TVP, {}, 2),
     ]
-    for label, stated, frequency, estimator, rule, runs in cases:
-        rows = (70 if frequency == "monthly" else YEARS) * ROWS_A_YEAR[frequency]
-        samples = (stationary(rows, 4, "Gaussian", 100 + run) for run in range(runs))
+    for label, series, frequency, estimator, rule, runs in cases:
+        years, stated = (70, 0.2) if frequency in ("monthly", "mixed") else (YEARS, 1)
+        rows = years * ROWS_A_YEAR[frequency]
+        samples = (stationary(rows, series, "Gaussian", 100 + run) for run in range(runs))
         counts = sum(count(values, estimator, rule, frequency) for values in samples)
-        print(f"| {label} | {stated} | {rates(counts)} |")
+        print(f"| {label} | {series} | {stated} | {rates(counts)} |", flush=True)
     vecm = {"kind": "vecm", "rank": 1}
     samples = (simulate.cointegrated(70 * 12, seed=run) for run in range(6))
     counts = sum(count(values, vecm, {}, "monthly") for values in samples)
-    print(f"| vecm, monthly, by history | 0.2 | {rates(counts)} |")
+    print(f"| vecm, monthly, by history | 3 | 0.2 | {rates(counts)} |")
 
 
 if __name__ == "__main__":
