@@ -14,7 +14,7 @@ import yaml
 
 from alerts.metrics import HELP
 from tests.support.judging import storm
-from tests.support.programs import eventually, free_port, program
+from tests.support.programs import edit, eventually, free_port, program
 from tests.support.project import ROOT, SMALL, Project
 from tests.support.receivers import SECRET, webhook
 
@@ -54,14 +54,6 @@ def test_rules_and_panels_name_only_metrics_and_a_data_source_that_exist():
     assert set(re.findall(r"spillwatch_(\w+)", RULES + DASHBOARD)) <= set(HELP)
     [source] = yaml.safe_load((GRAFANA / "datasources/prometheus.yml").read_text())["datasources"]
     assert {p["datasource"]["uid"] for p in json.loads(DASHBOARD)["panels"]} == {source["uid"]}
-
-
-def edit(path, changes):
-    text = path.read_text()
-    for old, new in changes.items():
-        assert old in text
-        text = text.replace(old, new)
-    path.write_text(text)
 
 
 @contextmanager

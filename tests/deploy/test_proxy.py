@@ -9,7 +9,7 @@ import httpx
 import pandas as pd
 
 from tests.support import browser, simulate
-from tests.support.programs import eventually, free_port, program
+from tests.support.programs import edit, eventually, free_port, program
 from tests.support.project import QUIET, ROOT, SMALL
 
 LOGIN = {"username": "analyst", "password": "only-for-this-test"}
@@ -21,20 +21,18 @@ def proxy(folder, dashboard):
     """The manual's server block, with only its ports and paths changed. Gives its address."""
     nginx, port = program("nginx"), free_port()
     [block] = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.S)
+    scratch = "".join(f"{kind}_temp_path {kind};" for kind in SCRATCH)
+    (folder / "nginx.conf").write_text(
+        "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}\n"
+        f"http {{ access_log off; {scratch}\n{block} }}"
+    )
     changes = {
         "listen 443": f"listen 127.0.0.1:{port}",
         "http://127.0.0.1:8501": dashboard,
         "/etc/ssl/": "",
         "/etc/nginx/": "",
     }
-    for old, new in changes.items():
-        assert old in block
-        block = block.replace(old, new)
-    scratch = "".join(f"{kind}_temp_path {kind};" for kind in SCRATCH)
-    (folder / "nginx.conf").write_text(
-        "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}\n"
-        f"http {{ access_log off; {scratch}\n{block} }}"
-    )
+    edit(folder / "nginx.conf", changes)
     (folder / "spillwatch.htpasswd").write_text("{username}:{{PLAIN}}{password}\n".format(**LOGIN))
     request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout risk.key -out risk.pem"
     subprocess.run([program("openssl"), *request.split()], cwd=folder, check=True)

@@ -1,4 +1,4 @@
-"""Finding real servers' programs, and waiting for them on loopback."""
+"""Finding and configuring real servers' programs, and waiting for them on loopback."""
 
 import shutil
 import socket
@@ -16,6 +16,15 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def edit(path, changes):
+    """Replace texts in a configuration file, each of which must be there."""
+    text = path.read_text()
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    path.write_text(text)
 
 
 def eventually(probe, seconds=90, ignoring=()):

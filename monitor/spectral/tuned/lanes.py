@@ -125,6 +125,9 @@ def _respond(
     `history` holds p − 1 blocks of zeros and then the strip's columns of M_0, M_1, …, so that the
     p blocks before any block are, as they lie, the matrix that [A_p … A_1] multiplies. For two
     lags `slopes` may instead hold A_1 + A_2, A_2 and A_1, for the pairs of `blas._in_pairs`.
+
+    During the recursion `scratch` holds a norm and a pair's two blocks. Afterwards its first block
+    sums the squares, and a block for each of the `vectors` follows.
     """
     groups, stride, lanes = slopes.shape
     order, cells, half = lags * size, size * size, (horizon + 1) // 2
