@@ -61,9 +61,11 @@ def show() -> None:
     ]
     masthead = part("masthead", tabs, notice, view.now)
     _draw("masthead", view, [Panel("masthead", body=masthead, framed=False)])
+    keys = {control.parameter: _widget_key(control) for control in view.controls}
+    st.session_state.widget_keys = keys
     with st.container(key="controls", horizontal=True, vertical_alignment="bottom"):
         for control in view.controls:
-            _control(control)
+            _control(control, keys[control.parameter])
     remarks = [Remark("warn", f"{text} The default is shown.") for text in view.warnings.values()]
     if fault:
         remarks.insert(0, fault)
@@ -145,12 +147,15 @@ def _draw(key: str, view: View, panels: Sequence[Panel]) -> None:
     )
 
 
-def _control(control: Control) -> None:
-    key, label, options = _widget_key(control), control.label, control.options
+def _control(control: Control, key: str) -> None:
+    label, options = control.label, control.options
 
     def choose() -> None:
-        change = {control.parameter: st.session_state[key]}
-        st.session_state.parameters = changed(st.session_state.parameters, change)
+        # A request that crossed the last redraw still lists the widgets that it removed, and
+        # Streamlit reports each of them as changed.
+        if key in st.session_state.widget_keys.values():
+            change = {control.parameter: st.session_state[key]}
+            st.session_state.parameters = changed(st.session_state.parameters, change)
 
     shared: dict[str, Any] = {"key": key, "on_change": choose}
     match control.kind:
@@ -166,9 +171,8 @@ def _control(control: Control) -> None:
 
 def _widget_key(control: Control) -> str:
     """A widget that a link or a zoom has overruled is replaced, so its old value cannot return."""
-    keys = st.session_state.setdefault("widget_keys", {})
-    key: str = keys.get(control.parameter, "none yet")
+    key: str = st.session_state.get("widget_keys", {}).get(control.parameter, "none yet")
     if key not in st.session_state or st.session_state[key] != control.value:
-        key = keys[control.parameter] = f"{control.parameter}-{uuid4().hex}"
+        key = f"{control.parameter}-{uuid4().hex}"
         st.session_state[key] = control.value
     return key

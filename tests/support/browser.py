@@ -20,6 +20,14 @@ QUIET = [
     "--disable-sync",
 ]
 PATIENCE_MS = 60_000
+HOLD_NEXT_MESSAGE = """() => new Promise((held) => {
+  const send = WebSocket.prototype.send;
+  WebSocket.prototype.send = function (message) {
+    WebSocket.prototype.send = send;
+    window.release = () => this.send(message);
+    held();
+  };
+})"""
 
 
 @contextmanager
@@ -113,6 +121,14 @@ class Reader:
     def choose(self, label, option):
         self.page.get_by_role("combobox", name=label).click()
         self.page.get_by_role("option", name=option, exact=True).click()
+
+    @contextmanager
+    def late_poll(self):
+        """Hold the page's next poll until the block ends, as if it had crossed a reply."""
+        self.page.evaluate(HOLD_NEXT_MESSAGE)
+        yield
+        self.drawn()
+        self.page.evaluate("release()")
 
     @property
     def outside_requests(self):

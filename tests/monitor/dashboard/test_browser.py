@@ -115,6 +115,19 @@ def test_a_new_row_appears_and_zoom_choices_and_hidden_lines_stay(reader, projec
     eventually(lambda: reader.x_range("net")[1] > f"{day:%Y-%m-%d}")
 
 
+def test_a_late_poll_undoes_neither_a_zoom_nor_a_link(reader):
+    reader.open(page="series", series="=1+1")
+    with reader.late_poll():
+        reader.drag_across("net")
+        reader.page.wait_for_url(re.compile("from="))
+        reader.panel("ranking").get_by_role("link", name="**x**").click()
+        expect(reader.panel("net")).to_contain_text("Net spillover of **x**")
+        chosen = reader.page.url
+    reader.choose("Band", "Persistent")
+    reader.page.wait_for_url(re.compile("band="))
+    assert reader.page.url == f"{chosen}&band=persistent"
+
+
 def test_the_overview_follows_the_data(reader, project):
     reader.open()
     day = desk.add_day(project)
