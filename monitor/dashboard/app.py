@@ -12,16 +12,14 @@ import logging
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from os import environ
-from typing import Any
 from urllib.parse import parse_qsl, urlencode
-from uuid import uuid4
 
 import streamlit as st
 
-from monitor.dashboard import downloads, screen, words
+from monitor.dashboard import controls, downloads, screen, words
 from monitor.dashboard.launch import NOTICE_VARIABLE
 from monitor.dashboard.panel import NothingToShow, Panel, Remark, asset, part
-from monitor.dashboard.view import EARLIEST, LATEST, Control, View, changed
+from monitor.dashboard.view import View
 from storage import alerts, screens
 from storage.errors import StorageError
 
@@ -61,11 +59,7 @@ def show() -> None:
     ]
     masthead = part("masthead", tabs, notice, view.now)
     _draw("masthead", view, [Panel("masthead", body=masthead, framed=False)])
-    keys = {control.parameter: _widget_key(control) for control in view.controls}
-    st.session_state.widget_keys = keys
-    with st.container(key="controls", horizontal=True, vertical_alignment="bottom"):
-        for control in view.controls:
-            _control(control, keys[control.parameter])
+    controls.draw(view.controls)
     remarks = [Remark("warn", f"{text} The default is shown.") for text in view.warnings.values()]
     if fault:
         remarks.insert(0, fault)
@@ -145,34 +139,3 @@ def _draw(key: str, view: View, panels: Sequence[Panel]) -> None:
         data={"panels": drawn, "address": f"?{urlencode(st.session_state.parameters)}"},
         on_go_change=follow_link,
     )
-
-
-def _control(control: Control, key: str) -> None:
-    label, options = control.label, control.options
-
-    def choose() -> None:
-        # A request that crossed the last redraw still lists the widgets that it removed, and
-        # Streamlit reports each of them as changed.
-        if key in st.session_state.widget_keys.values():
-            change = {control.parameter: st.session_state[key]}
-            st.session_state.parameters = changed(st.session_state.parameters, change)
-
-    shared: dict[str, Any] = {"key": key, "on_change": choose}
-    match control.kind:
-        case "menu":
-            st.selectbox(label, options, format_func=options.__getitem__, width=170, **shared)
-        case "buttons":
-            st.segmented_control(label, options, format_func=options.__getitem__, **shared)
-        case "date":
-            st.date_input(label, None, EARLIEST, LATEST, format="YYYY-MM-DD", width=165, **shared)
-        case "slider":
-            st.slider(label, 0, 100, width=190, **shared)
-
-
-def _widget_key(control: Control) -> str:
-    """A widget that a link or a zoom has overruled is replaced, so its old value cannot return."""
-    key: str = st.session_state.get("widget_keys", {}).get(control.parameter, "none yet")
-    if key not in st.session_state or st.session_state[key] != control.value:
-        key = f"{control.parameter}-{uuid4().hex}"
-        st.session_state[key] = control.value
-    return key

@@ -20,14 +20,6 @@ QUIET = [
     "--disable-sync",
 ]
 PATIENCE_MS = 60_000
-HOLD_NEXT_MESSAGE = """() => new Promise((held) => {
-  const send = WebSocket.prototype.send;
-  WebSocket.prototype.send = function (message) {
-    WebSocket.prototype.send = send;
-    window.release = () => this.send(message);
-    held();
-  };
-})"""
 
 
 @contextmanager
@@ -122,14 +114,6 @@ class Reader:
         self.page.get_by_role("combobox", name=label).click()
         self.page.get_by_role("option", name=option, exact=True).click()
 
-    @contextmanager
-    def late_poll(self):
-        """Hold the page's next poll until the block ends, as if it had crossed a reply."""
-        self.page.evaluate(HOLD_NEXT_MESSAGE)
-        yield
-        self.drawn()
-        self.page.evaluate("release()")
-
     @property
     def outside_requests(self):
         own = (f"{self.address}/", f"{self.address.replace('http', 'ws')}/", "blob:", "data:")
@@ -139,3 +123,50 @@ class Reader:
         # A request that the content policy blocks shows up here too.
         if message.type == "error":
             self.faults.append(message.text)
+
+
+class DistantReader(Reader):
+    """A tab whose messages to and from the server can be late or lost."""
+
+    def __init__(self, browser, address):
+        super().__init__(browser, address)
+        self._holding, self._held, self._losing_until = False, None, None
+        self.page.route_web_socket("**/stream", self._relay)
+
+    @contextmanager
+    def late_poll(self):
+        """Hold the page's next poll until the block ends, as if it had crossed a reply."""
+        self._holding = True
+        self._wait_while(lambda: self._holding)
+        yield
+        self.drawn()
+        self._server.send(self._held)
+
+    def double_click(self, address, last_label):
+        """Follow a link twice. The first redraw is lost as far as a control's label."""
+        follow = "(board, address) => board.go(address)"
+        self._losing_until = last_label.encode()
+        self.page.locator(".sw").first.evaluate(follow, address)
+        self._wait_while(lambda: self._losing_until)
+        self.page.locator(".sw").first.evaluate(follow, address)
+
+    def _wait_while(self, condition):
+        # Playwright relays messages only during a call to it.
+        eventually(lambda: self.page.wait_for_timeout(20) or not condition())
+
+    def _relay(self, tab):
+        def request(message):
+            if self._holding:
+                self._holding, self._held = False, message
+            else:
+                self._server.send(message)
+
+        def reply(message):
+            if not self._losing_until:
+                tab.send(message)
+            elif self._losing_until in message:
+                self._losing_until = None
+
+        self._server = tab.connect_to_server()
+        self._server.on_message(reply)
+        tab.on_message(request)

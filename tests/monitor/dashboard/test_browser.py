@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from tests.support import desk
-from tests.support.browser import Reader
+from tests.support.browser import DistantReader, Reader
 from tests.support.programs import eventually
 from tests.support.project import Project
 
@@ -52,6 +52,13 @@ def reader(tab, daemon):
     assert tab.faults == []
     assert tab.outside_requests == []
     assert "Traceback" not in daemon.log()
+
+
+@pytest.fixture
+def distant(browser, daemon):
+    reader = DistantReader(browser, daemon.dashboard_url)
+    yield reader
+    reader.page.close()
 
 
 @pytest.mark.parametrize("width", [1440, 800])
@@ -115,17 +122,27 @@ def test_a_new_row_appears_and_zoom_choices_and_hidden_lines_stay(reader, projec
     eventually(lambda: reader.x_range("net")[1] > f"{day:%Y-%m-%d}")
 
 
-def test_a_late_poll_undoes_neither_a_zoom_nor_a_link(reader):
-    reader.open(page="series", series="=1+1")
-    with reader.late_poll():
-        reader.drag_across("net")
-        reader.page.wait_for_url(re.compile("from="))
-        reader.panel("ranking").get_by_role("link", name="**x**").click()
-        expect(reader.panel("net")).to_contain_text("Net spillover of **x**")
-        chosen = reader.page.url
-    reader.choose("Band", "Persistent")
-    reader.page.wait_for_url(re.compile("band="))
-    assert reader.page.url == f"{chosen}&band=persistent"
+def test_a_late_poll_undoes_neither_a_zoom_nor_a_link(distant):
+    distant.open(page="series", series="=1+1")
+    with distant.late_poll():
+        distant.drag_across("net")
+        distant.page.wait_for_url(re.compile("from="))
+        distant.panel("ranking").get_by_role("link", name="**x**").click()
+        expect(distant.panel("net")).to_contain_text("Net spillover of **x**")
+        chosen = distant.page.url
+    distant.choose("Band", "Persistent")
+    distant.page.wait_for_url(re.compile("band="))
+    assert distant.page.url == f"{chosen}&band=persistent"
+
+
+def test_a_double_click_on_a_link_sets_every_control(distant):
+    link = "?page=series&date=2004-09-01&series=%2A%2Ax%2A%2A&period=all"
+    distant.open()
+    distant.double_click(link, last_label="Period")
+    expect(distant.panel("net")).to_contain_text("Net spillover of **x**")
+    distant.choose("Band", "Persistent")
+    distant.page.wait_for_url(re.compile("band="))
+    assert distant.page.url.endswith(f"{link}&band=persistent")
 
 
 def test_the_overview_follows_the_data(reader, project):
@@ -147,6 +164,9 @@ def test_controls_write_the_address_and_back_undoes_them(reader):
     expect(reader.panel("ranking")).to_contain_text("the persistent band")
     reader.page.go_back()
     expect(reader.panel("difference")).to_be_visible()
+    reader.page.get_by_role("button", name="Clear").click()
+    expect(reader.panel("difference")).to_be_hidden()
+    assert reader.page.url.endswith("?page=network&band=persistent")
 
 
 def test_names_stay_text(reader):
