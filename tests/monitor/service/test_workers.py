@@ -38,13 +38,15 @@ def test_two_processes_of_which_one_is_killed(project, on_one_core):
     ours, killed = set(psutil.Process().children()), []
 
     def kill_a_worker(label, done, total):
+        if killed or label == "sources":
+            return
         new = set(psutil.Process().children()) - ours
         workers = [child for child in new if "spawn_main" in " ".join(child.cmdline())]
-        if label != "sources" and not workers and not killed:
-            threading.Event().wait(0.6)  # Work that takes this long is worth a pool.
-        elif workers and not killed:
+        if workers:
             workers[0].kill()
             killed.extend(workers)
+        else:
+            threading.Event().wait(0.6)  # Work that takes this long is worth a pool.
 
     workers = update(project.configure(SMALL + QUIET, workers=2), kill_a_worker)
     assert workers.restarts == 1
