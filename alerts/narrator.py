@@ -11,8 +11,8 @@ import numpy as np
 from sqlalchemy import Connection
 
 from alerts.lifecycle import Episode
+from alerts.messages import counted, dashboard_link, how_often, one_line
 from alerts.rules import Rule, Shift, Threshold
-from alerts.wording import counted, dashboard_link, how_often, one_line
 from storage import alerts, estimates, panels
 from storage.alerts import AlertRecord, Signal
 from storage.models import ModelRecord

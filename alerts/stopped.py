@@ -4,8 +4,8 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from alerts.logbook import Logbook
-from alerts.wording import dashboard_link, one_line
+from alerts.log import Logbook
+from alerts.messages import dashboard_link, one_line
 from storage import alerts, models, systems
 from storage.alerts import AlertRecord
 from storage.series import SeriesRecord, of_panel, of_sources

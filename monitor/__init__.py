@@ -7,16 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from monitor.api.drivers import drivers as drivers
+    from monitor.api.fullsample import Table as Table
+    from monitor.api.fullsample import table as table
+    from monitor.api.history import Result as Result
+    from monitor.api.history import estimate as estimate
+    from monitor.api.tuning import tune as tune
     from monitor.estimators.dcc import DCC as DCC
-    from monitor.estimators.drivers import drivers as drivers
-    from monitor.estimators.fullsample import Table as Table
-    from monitor.estimators.fullsample import table as table
-    from monitor.estimators.history import Result as Result
-    from monitor.estimators.history import estimate as estimate
     from monitor.estimators.markov import Markov as Markov
     from monitor.estimators.protocol import EstimationError as EstimationError
     from monitor.estimators.rolling import Rolling as Rolling
-    from monitor.estimators.tuning import tune as tune
     from monitor.estimators.tvp import TVP as TVP
     from monitor.estimators.vecm import VECM as VECM
 
@@ -24,15 +24,15 @@ _EXPORTS = {
     "DCC": "monitor.estimators.dcc",
     "EstimationError": "monitor.estimators.protocol",
     "Markov": "monitor.estimators.markov",
-    "Result": "monitor.estimators.history",
+    "Result": "monitor.api.history",
     "Rolling": "monitor.estimators.rolling",
     "TVP": "monitor.estimators.tvp",
-    "Table": "monitor.estimators.fullsample",
+    "Table": "monitor.api.fullsample",
     "VECM": "monitor.estimators.vecm",
-    "drivers": "monitor.estimators.drivers",
-    "estimate": "monitor.estimators.history",
-    "table": "monitor.estimators.fullsample",
-    "tune": "monitor.estimators.tuning",
+    "drivers": "monitor.api.drivers",
+    "estimate": "monitor.api.history",
+    "table": "monitor.api.fullsample",
+    "tune": "monitor.api.tuning",
 }
 __all__ = list(_EXPORTS)
 

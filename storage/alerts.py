@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, Select, delete, func, insert, or_, select, update
 
-from storage.bulk import insert_many, upsert
+from storage.engines.bulk import insert_many, upsert
 from storage.schema.alerts import alerts, outbox, rules, signals
 
 Severity = Literal["warning", "critical"]

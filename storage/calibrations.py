@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, func, select
 
-from storage.bulk import pack, unpack, upsert
+from storage.engines.bulk import pack, unpack, upsert
 from storage.observations import Values
 from storage.schema.alerts import calibrations
 from storage.schema.results import band_tables

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection, select
 
-from storage.bulk import insert
+from storage.engines.bulk import insert
 from storage.schema.data import counters
 
 Name = Literal[

@@ -10,9 +10,9 @@ from sqlalchemy import Connection, Engine, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from storage import migrations
+from storage.engines.postgres import Postgres
+from storage.engines.sqlite import SQLite
 from storage.errors import StorageError, explain
-from storage.postgres import Postgres
-from storage.sqlite import SQLite
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Table, delete, func, select
 
-from storage.bulk import insert_many, instant, pack, unpack
+from storage.engines.bulk import insert_many, instant, pack, unpack
 from storage.observations import Values
 from storage.schema.results import band_tables, estimates, measures, pending, statistics
 

@@ -20,7 +20,7 @@ from sqlalchemy import (
 )
 
 from storage import panels as panel_store
-from storage.bulk import insert_many
+from storage.engines.bulk import insert_many
 from storage.estimates import PER_DATE
 from storage.schema.results import models, panels, pending, systems
 

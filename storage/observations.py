@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, insert, or_, select, update
 
-from storage.bulk import insert_many, instant, pack
+from storage.engines.bulk import insert_many, instant, pack
 from storage.schema.data import observations, series
 from storage.schema.results import panel_series, panels
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
-from storage.bulk import insert_many, pack, unpack
+from storage.engines.bulk import insert_many, pack, unpack
 from storage.observations import Dates, Values
 from storage.schema.results import gaps, panel_rows, panel_series, panels
 

@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, delete, exists, func, select, update
 
 from storage import counters
-from storage.bulk import insert_many, upsert
+from storage.engines.bulk import insert_many, upsert
 from storage.schema.data import dropped, observations, series, sources
 
 

@@ -8,12 +8,12 @@ from contextlib import chdir
 import pytest
 from sqlalchemy import text
 
-from alerts.notify import NotifySettings
+from alerts.delivery.settings import NotifySettings
 from alerts.rules import RULES
 from ingest.registry import SOURCES
 from monitor.estimators.registry import ESTIMATORS
-from monitor.service import config
-from monitor.service.config_file import expand
+from monitor.service.config import settings
+from monitor.service.config.parsing import expand
 from storage.database import Database
 from storage.schema import metadata
 from tests.support import simulate
@@ -54,7 +54,7 @@ def test_configurations_load(page, tmp_path, monkeypatch):
         tables["sources"] = dict.fromkeys(["s", *mentioned], SOME_SOURCE) | tables.get(
             "sources", {}
         )
-        assert config.from_tables(tables, tmp_path).sources
+        assert settings.from_tables(tables, tmp_path).sources
 
 
 @pages_with("python")
@@ -102,7 +102,7 @@ def anchors(page):
 def test_every_key_table_and_page_is_mentioned():
     manual = "".join(page.read_text() for page in PAGES)
     kinds = [*SOURCES.values(), *ESTIMATORS.values(), *RULES.values()]
-    classes = [config.Config, config.Server, config.System, NotifySettings, *kinds]
+    classes = [settings.Config, settings.Server, settings.System, NotifySettings, *kinds]
     keys = {key for each in classes for key in each.model_fields} - {"folder"}
     wanted = sorted(keys | set(metadata.tables))
     assert [name for name in wanted if not re.search(rf"[`\[.]{name}\b|\n{name} = ", manual)] == []

@@ -28,8 +28,8 @@ from monitor.cli.terminal import FAILED, fail, note, progress
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from monitor.estimators.panel import Panel
-    from monitor.service.backtesting import Backtest
+    from monitor.estimators.core.panel import Panel
+    from monitor.service.alerting.backtesting import Backtest
     from monitor.shifts.comparison import Comparison
     from storage.models import ModelRecord
 
@@ -48,11 +48,12 @@ def backtest(
     import polars as pl
 
     from alerts.readings import RuleError
-    from monitor.service import backtesting, exports
-    from monitor.service.config import load
-    from monitor.service.config_file import suggest
-    from monitor.service.survey import Survey
-    from monitor.service.workers import Processes
+    from monitor.service import exports
+    from monitor.service.alerting import backtesting
+    from monitor.service.alerting.survey import Survey
+    from monitor.service.config.parsing import suggest
+    from monitor.service.config.settings import load
+    from monitor.service.runtime.workers import Processes
     from storage import models
 
     span, settings = options.span(start, end), load(config)
@@ -97,8 +98,8 @@ def backtest(
 
 def notify_test(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Send a test message to every URL in the notify table."""
-    from alerts.sending import TEST, send
-    from monitor.service.config import load
+    from alerts.delivery.sending import TEST, send
+    from monitor.service.config.settings import load
 
     targets = load(config).notify.targets
     if not targets:
@@ -120,7 +121,7 @@ def compare(
     output: OutputFormat = Format.text,
 ) -> None:
     """Test whether connectedness differs between two dates."""
-    from monitor.service.config import load
+    from monitor.service.config.settings import load
     from monitor.shifts import comparison
 
     settings = load(config)
@@ -144,7 +145,7 @@ def compare(
 
 
 def _backtest_lines(result: Backtest) -> Iterator[str]:
-    from alerts.wording import counted
+    from alerts.messages import counted
 
     if not result.judged:
         yield f"{result.rule}: no date to judge"
@@ -163,7 +164,7 @@ def _backtest_lines(result: Backtest) -> Iterator[str]:
 
 def _window(connection: Connection, record: ModelRecord, day: date) -> Panel:
     """The rows behind the last estimate on or before `day`."""
-    from monitor.estimators.panel import Panel
+    from monitor.estimators.core.panel import Panel
     from storage import estimates, panels
 
     found = estimates.newest(connection, record.id, day)

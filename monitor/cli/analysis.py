@@ -43,10 +43,10 @@ def drivers(
     output: OutputFormat = Format.text,
 ) -> None:
     """Regress stored connectedness on macro and financial series, with HAC errors."""
-    from monitor.estimators.drivers import drivers as regress
+    from monitor.api.drivers import drivers as regress
     from monitor.service import factors as stored
-    from monitor.service.config import load
-    from monitor.service.config_file import located, suggest
+    from monitor.service.config.parsing import located, suggest
+    from monitor.service.config.settings import load
 
     given = options.assignments(group or [], "--group")
     groups = {name: options.split([members]) for name, members in given.items()}
@@ -84,7 +84,7 @@ def drivers(
     if output is Format.csv:
         import polars as pl
 
-        from storage.sheets import to_csv
+        from storage.views.sheets import to_csv
 
         frames = [
             pl.from_pandas(part.rename_axis("name").reset_index()).select(
@@ -106,9 +106,9 @@ def tune(
     end: To = None,
 ) -> None:
     """Choose a TVP estimator's bandwidth, shrinkage and own_lag by how well they forecast."""
-    from monitor.estimators.tuning import tune_model
-    from monitor.service.config import load
-    from monitor.service.config_text import heading
+    from monitor.api.tuning import tune_model
+    from monitor.service.config.settings import load
+    from monitor.service.config.text import heading
     from monitor.service.estimation import read_panel
 
     with options.reader(config) as database, database.read() as connection:

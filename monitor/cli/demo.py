@@ -12,7 +12,7 @@ import typer
 from monitor.cli.serve import NoDashboard, serve, stop_on_signals
 
 if TYPE_CHECKING:
-    from monitor.service.daemon import Daemon
+    from monitor.service.runtime.daemon import Daemon
 
 
 def demo(
@@ -21,9 +21,9 @@ def demo(
 ) -> None:
     """The whole service on packaged real data: watch the crash of March 2020 arrive."""
     stop = stop_on_signals()
-    from monitor.service.config import Server, from_tables
-    from monitor.service.ports import this_or_free
+    from monitor.service.config.settings import Server, from_tables
     from monitor.service.replay import BACKFILLED_TO, NOTICE, TABLES, Replay
+    from monitor.service.runtime.ports import this_or_free
 
     usual = Server()
     keys = ("metrics_port", "dashboard_port")
@@ -39,7 +39,7 @@ def demo(
 
         def play(daemon: Daemon) -> None:
             daemon.caught_up.wait()
-            for chatty in ("recording", "estimation"):
+            for chatty in ("pulls.storing", "estimation"):
                 logging.getLogger(f"monitor.service.{chatty}").setLevel(logging.WARNING)
             replay.play(seconds_per_day, stop)
 

@@ -85,7 +85,7 @@ def _series(connection: Connection, system: str | None) -> list[SeriesRecord]:
 
 def _check_logged(connection: Connection, system: str | None, estimator: str | None) -> None:
     """A misspelt name must not pass for a quiet history."""
-    from monitor.service.config_file import suggest
+    from monitor.service.config.parsing import suggest
     from storage import alerts, models
 
     known = [*models.active(connection), *alerts.read_log(connection)]

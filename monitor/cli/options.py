@@ -15,8 +15,8 @@ from monitor.cli.terminal import FAILED, fail, note
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
-    from monitor.estimators.model import Model
-    from monitor.service.config import Config
+    from monitor.estimators.core.model import Model
+    from monitor.service.config.settings import Config
     from storage.database import Database
     from storage.models import ModelRecord
 
@@ -78,7 +78,7 @@ def file_settings(assigned: list[str] | None, **named: str | None) -> dict[str, 
     """A file source's settings, from --set and from options of their own, checked."""
     from ingest.registry import SOURCES
     from ingest.source import Holds
-    from monitor.service.config_file import suggest
+    from monitor.service.config.parsing import suggest
 
     settings = {
         key: _toml_or_text(text) for key, text in assignments(assigned or [], "--set").items()
@@ -103,7 +103,7 @@ def _toml_or_text(text: str) -> Any:
 
 def reader(config: Path) -> Database:
     """The configured database, open for reading."""
-    from monitor.service.config_file import database_url
+    from monitor.service.config.parsing import database_url
     from storage.database import Database
 
     return Database.reader(database_url(config))
@@ -111,7 +111,7 @@ def reader(config: Path) -> Database:
 
 def stored_models(connection: Connection, system: str | None) -> list[ModelRecord]:
     """The models of the system that --system names; there is at least one."""
-    from monitor.service.config_file import suggest
+    from monitor.service.config.parsing import suggest
     from storage import models, systems
 
     known = {each.name: each for each in systems.read(connection)}
@@ -128,7 +128,7 @@ def stored_models(connection: Connection, system: str | None) -> list[ModelRecor
 
 def stored_model(connection: Connection, system: str | None, estimator: str | None) -> ModelRecord:
     """The model that --system and --estimator name."""
-    from monitor.service.config_file import suggest
+    from monitor.service.config.parsing import suggest
 
     by_name = {each.estimator: each for each in stored_models(connection, system)}
     if estimator is None:

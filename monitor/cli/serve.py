@@ -17,9 +17,9 @@ from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, date_option, split
 from monitor.cli.terminal import FAILED, WRONG_CALL, fail, progress
 
 if TYPE_CHECKING:
-    from monitor.service.child import Child
-    from monitor.service.config import Config, Server
-    from monitor.service.daemon import Daemon
+    from monitor.service.config.settings import Config, Server
+    from monitor.service.runtime.child import Child
+    from monitor.service.runtime.daemon import Daemon
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Serve the met
 def run(config: ConfigFile = DEFAULT_CONFIG, no_dashboard: NoDashboard = False) -> None:
     """The daemon: catch up, follow the schedule, serve the metrics and the dashboard."""
     stop = stop_on_signals()
-    from monitor.service.config import load
+    from monitor.service.config.settings import load
 
     if serve(load(config), stop, with_dashboard=not no_dashboard).busy:
         os._exit(0)
@@ -46,9 +46,9 @@ def update(
     ] = None,
 ) -> None:
     """One cycle: ingest, estimate and alert. Then exit."""
-    from alerts.delivery import Courier
-    from monitor.service.config import load
-    from monitor.service.config_file import suggest
+    from alerts.delivery.queue import Courier
+    from monitor.service.config.parsing import suggest
+    from monitor.service.config.settings import load
     from monitor.service.cycle import opened
 
     settings, again = load(config), split(reread)
@@ -74,8 +74,8 @@ def update(
 def dashboard(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """The dashboard alone. It only reads, so it may run beside a daemon."""
     stop = stop_on_signals()
-    from monitor.service.config import load_server
-    from monitor.service.config_file import database_url
+    from monitor.service.config.parsing import database_url
+    from monitor.service.config.settings import load_server
 
     server = load_server(config)
     warn_if_exposed(server)
@@ -106,9 +106,9 @@ def serve(
     beside: Callable[[Daemon], None] | None = None,
 ) -> Daemon:
     """Run a daemon until `stop` is set, and `beside` in a thread next to it."""
-    from alerts.sending import unusable
+    from alerts.delivery.sending import unusable
     from monitor.service.cycle import opened
-    from monitor.service.daemon import Daemon
+    from monitor.service.runtime.daemon import Daemon
 
     server, url = config.server, config.database.get_secret_value()
     for complaint in unusable(config.notify):
@@ -125,7 +125,7 @@ def serve(
 
 def _dashboard(server: Server, database_url: str, notice: str | None) -> Child:
     from monitor.dashboard import launch
-    from monitor.service.child import Child
+    from monitor.service.runtime.child import Child
 
     _claim(server, "dashboard_port")
     command = launch.command(server.host, server.dashboard_port)
@@ -133,7 +133,7 @@ def _dashboard(server: Server, database_url: str, notice: str | None) -> Child:
 
 
 def _claim(server: Server, key: str) -> None:
-    from monitor.service.ports import try_port
+    from monitor.service.runtime.ports import try_port
 
     port = getattr(server, key)
     try:

@@ -12,8 +12,8 @@ from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, FileSettings, HoldsO
 from monitor.cli.terminal import FAILED, WRONG_CALL, fail, note
 
 if TYPE_CHECKING:
-    from monitor.service.config import Config
-    from monitor.service.preview import Offered
+    from monitor.service.config.settings import Config
+    from monitor.service.pulls.preview import Offered
 
 
 def init(
@@ -26,8 +26,8 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Overwrite the configuration.")] = False,
 ) -> None:
     """Write a commented configuration, fitted to the files, tickers and FRED series given."""
-    from monitor.service.config_file import located
-    from monitor.service.scaffold import Scaffold
+    from monitor.service.config.first_file import Scaffold
+    from monitor.service.config.parsing import located
 
     if config.exists() and not force:
         fail(f"{config} exists already: edit it, name another with -c, or pass --force")
@@ -48,11 +48,11 @@ def init(
 
 def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Validate the configuration, and try each source and system. Nothing is written."""
-    from alerts.sending import unusable
+    from alerts.delivery.sending import unusable
     from ingest.source import SourceError
-    from monitor.service import preview
-    from monitor.service.config import load
-    from monitor.service.config_file import ConfigError
+    from monitor.service.config.parsing import ConfigError
+    from monitor.service.config.settings import load
+    from monitor.service.pulls import preview
     from storage.database import Database
 
     settings = load(config)
@@ -93,11 +93,11 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
 
 
 def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[str]:
-    from monitor.estimators.screening import diagnose
-    from monitor.service.alignment import describe_gaps
-    from monitor.service.config_file import ConfigError, suggest
+    from monitor.estimators.core.degenerate import diagnose
+    from monitor.service.config.parsing import ConfigError, suggest
+    from monitor.service.panels.alignment import describe_gaps
     from monitor.service.plan import choose, plan, too_few_rows
-    from monitor.service.preview import panel_of
+    from monitor.service.pulls.preview import panel_of
 
     system = config.systems[name]
     chosen = {label: available[at] for label, at in choose(system, available).items()}

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from storage.series import SeriesRecord
-    from storage.status import ModelStatus, SourceStatus, SystemStatus
+    from storage.views.status import ModelStatus, SourceStatus, SystemStatus
 
 Document = dict[str, Any]
 
@@ -25,7 +25,7 @@ def status(
 ) -> None:
     """The newest data and estimates, what each system is waiting for, and the firing alerts."""
     from storage import alerts
-    from storage.status import read
+    from storage.views.status import read
 
     with reader(config) as database, database.read() as connection:
         state = read(connection)

@@ -17,9 +17,9 @@ from monitor.cli.terminal import note
 
 if TYPE_CHECKING:
     from ingest.source import Source
-    from monitor.estimators.fullsample import Table
-    from monitor.estimators.panel import Panel
-    from monitor.service.config import System
+    from monitor.api.fullsample import Table
+    from monitor.estimators.core.panel import Panel
+    from monitor.service.config.settings import System
 
 
 def _text(help: str) -> Any:
@@ -49,10 +49,10 @@ def table(
     output: OutputFormat = Format.text,
 ) -> None:
     """The connectedness table of the whole sample, straight from files."""
-    from monitor.estimators import fullsample
+    from monitor.api import fullsample
     from monitor.estimators.registry import ESTIMATORS
-    from monitor.service.config import System
-    from monitor.service.config_file import located, parse, parse_kind
+    from monitor.service.config.parsing import located, parse, parse_kind
+    from monitor.service.config.settings import System
 
     sources = _sources(files, options.file_settings(reading, holds=holds, transform=transform))
     wanted = _given(series=options.split(series) or None, frequency=frequency, start=start, end=end)
@@ -83,9 +83,9 @@ def _given(**values: Any) -> dict[str, Any]:
 
 def _sources(files: list[str], settings: dict[str, Any]) -> dict[str, Source]:
     """What the files look like, as far as the options leave it open."""
-    from ingest.guess import describe
+    from ingest.guessing.sources import describe
     from ingest.registry import SOURCES
-    from monitor.service.config_file import located, parse
+    from monitor.service.config.parsing import located, parse
 
     with located(""):
         guesses = describe(files, **settings)
@@ -96,9 +96,9 @@ def _sources(files: list[str], settings: dict[str, Any]) -> dict[str, Source]:
 
 def _panel(sources: dict[str, Source], system: System) -> tuple[System, Panel]:
     from ingest.source import SourceError
-    from monitor.service import preview
-    from monitor.service.alignment import describe_gaps
+    from monitor.service.panels.alignment import describe_gaps
     from monitor.service.plan import align, choose, natural_frequency
+    from monitor.service.pulls import preview
 
     available = []
     for name, source in sources.items():

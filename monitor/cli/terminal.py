@@ -11,7 +11,7 @@ from typing import NoReturn, ParamSpec
 
 import typer
 
-from monitor.service.progress import Progress
+from monitor.progress import Progress
 
 log = logging.getLogger(__name__)
 
@@ -53,8 +53,8 @@ def plainly(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
 def _exit_code(error: Exception) -> int | None:
     from ingest.source import SourceError
     from monitor.estimators.protocol import EstimationError
-    from monitor.service.config_file import ConfigError
-    from monitor.service.workers import WorkerError
+    from monitor.service.config.parsing import ConfigError
+    from monitor.service.runtime.workers import WorkerError
     from storage.errors import StorageError
 
     if isinstance(error, ConfigError | EstimationError):

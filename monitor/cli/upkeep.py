@@ -29,7 +29,7 @@ def prune(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list them.")] = False,
 ) -> None:
     """Remove the results of settings that are no longer used. Observations and alerts stay."""
-    from monitor.service.config_file import database_url
+    from monitor.service.config.parsing import database_url
     from storage import estimates, models
     from storage.database import Database
 

@@ -16,12 +16,13 @@ from urllib.parse import parse_qsl, urlencode
 
 import streamlit as st
 
-from monitor.dashboard import controls, downloads, screen, words
+from monitor.dashboard import controls, downloads, routing, words
+from monitor.dashboard.card import NothingToShow, Panel, Remark, asset, part
 from monitor.dashboard.launch import NOTICE_VARIABLE
-from monitor.dashboard.panel import NothingToShow, Panel, Remark, asset, part
 from monitor.dashboard.view import View
-from storage import alerts, screens
+from storage import alerts
 from storage.errors import StorageError
+from storage.views import page_queries
 
 log = logging.getLogger(__name__)
 
@@ -41,13 +42,13 @@ def show() -> None:
     notice = environ.get(NOTICE_VARIABLE)
     parameters = st.session_state.setdefault("parameters", st.query_params.to_dict())
     view = View(parameters, datetime.now(UTC), replay=bool(notice))
-    page = screen.page_of(view)
+    page = routing.page_of(view)
     st.session_state.drawn = _state()
     panels, firing, fault = _read(view)
 
     alarm = f"({firing}) " if firing else ""
     st.set_page_config(
-        f"{alarm}{screen.PAGES[page].title} · spillwatch",
+        f"{alarm}{routing.PAGES[page].title} · spillwatch",
         asset("icon.svg"),
         layout="wide",
         menu_items={"About": ABOUT},
@@ -55,7 +56,7 @@ def show() -> None:
     st.html(f"<style>{asset('panels.css')}{asset('streamlit.css')}</style>")
     tabs = [
         (each.title, view.link(page=name), name == page, firing if name == "alerts" else 0)
-        for name, each in screen.PAGES.items()
+        for name, each in routing.PAGES.items()
     ]
     masthead = part("masthead", tabs, notice, view.now)
     _draw("masthead", view, [Panel("masthead", body=masthead, framed=False)])
@@ -76,8 +77,8 @@ def _read(view: View) -> tuple[list[Panel], int, Remark | None]:
     While the database is away, a reader keeps the last good figures of the same view.
     """
     try:
-        with screen.database().read() as connection:
-            panels, firing = list(screen.panels(connection, view)), len(alerts.firing(connection))
+        with routing.database().read() as connection:
+            panels, firing = list(routing.panels(connection, view)), len(alerts.firing(connection))
     except StorageError as error:
         kept = st.session_state.get("kept")
         if kept is None or kept[0].parameters != view.parameters:
@@ -100,8 +101,8 @@ def _read(view: View) -> tuple[list[Panel], int, Remark | None]:
 def _state() -> object:
     """Everything that a page depends on, cheaply."""
     try:
-        with screen.database().read() as connection:
-            stored: object = screens.stamp(connection)
+        with routing.database().read() as connection:
+            stored: object = page_queries.stamp(connection)
     except StorageError as error:
         stored = str(error)
     return stored, st.session_state.parameters, datetime.now(UTC).timestamp() // REDRAW_SECONDS

@@ -6,8 +6,8 @@ from urllib.parse import urlencode
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from monitor.dashboard import screen
-from monitor.dashboard.panel import Panel, Sheet
+from monitor.dashboard import routing
+from monitor.dashboard.card import Panel, Sheet
 from monitor.dashboard.view import View
 from storage.errors import StorageError
 
@@ -33,9 +33,9 @@ def respond(request: Request) -> Response:
         return PlainTextResponse("A download ends in .csv or .xlsx.", 404)
     view = View(dict(request.query_params), datetime.now(UTC))
     try:
-        with screen.database().read() as connection:
+        with routing.database().read() as connection:
             panel = next(
-                (each for each in screen.panels(connection, view) if each.key == key), None
+                (each for each in routing.panels(connection, view) if each.key == key), None
             )
             sheet = panel.sheet() if panel and panel.sheet else None
     except StorageError as error:
@@ -45,7 +45,7 @@ def respond(request: Request) -> Response:
         return PlainTextResponse("\n".join(view.warnings.values()), 404)
     if sheet is None:
         return PlainTextResponse("This view has no such download.", 404)
-    name = f"spillwatch-{screen.page_of(view)}-{key}.{suffix}"
+    name = f"spillwatch-{routing.page_of(view)}-{key}.{suffix}"
     headers = {"content-disposition": f'attachment; filename="{name}"', "cache-control": "no-store"}
     return Response(encode(sheet, suffix), media_type=MEDIA_TYPES[suffix], headers=headers)
 
@@ -53,7 +53,7 @@ def respond(request: Request) -> Response:
 def encode(sheet: Sheet, suffix: str) -> bytes:
     import polars as pl
 
-    from storage import sheets
+    from storage.views import sheets
 
     frame = pl.DataFrame(dict(sheet)).fill_nan(None)
     return sheets.to_xlsx(frame) if suffix == "xlsx" else sheets.to_csv(frame)

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from monitor.dashboard import words
-from monitor.dashboard.panel import Cell, Panel, Remark, part
-from monitor.dashboard.subject import Subject
+from monitor.dashboard.card import Cell, Panel, Remark, part
+from monitor.dashboard.model_reader import Subject
 from monitor.dashboard.view import View
 from storage import estimates
-from storage.status import OVERDUE_DAYS, SourceStatus, Status
+from storage.views.status import OVERDUE_DAYS, SourceStatus, Status
 
 
 def is_stale(view: View, source: SourceStatus) -> bool:

@@ -5,10 +5,11 @@ from datetime import date
 from typing import NamedTuple
 
 from monitor.dashboard import palette, words
-from monitor.dashboard.subject import ALL, TOTAL, Band, Subject
-from storage import estimates, screens
+from monitor.dashboard.model_reader import ALL, TOTAL, Band, Subject
+from storage import estimates
 from storage.estimates import Measure
-from storage.screens import Standing
+from storage.views import page_queries
+from storage.views.page_queries import Standing
 
 SIGNIFICANT_WALD = 3.841
 """The 95% point of χ²(1)."""
@@ -111,7 +112,7 @@ def read(subject: Subject, day: date) -> Headline:
             now[key],
             [Change(span, value - then[key].value) for span, then in earlier.items() if then],
             percentile(
-                screens.standing(subject.connection, subject.model.id, band.name, day, value)
+                page_queries.standing(subject.connection, subject.model.id, band.name, day, value)
             ),
             floors[key].value if floors else None,
         )

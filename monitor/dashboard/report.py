@@ -6,8 +6,8 @@ from datetime import datetime
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from monitor.dashboard import screen
-from monitor.dashboard.panel import Panel, asset, templates
+from monitor.dashboard import routing
+from monitor.dashboard.card import Panel, asset, templates
 from monitor.dashboard.view import View
 from storage import systems
 from storage.database import Database
@@ -27,7 +27,7 @@ def render(database: Database, now: datetime) -> str:
     with database.read() as connection:
 
         def panels(**parameters: str) -> list[Panel]:
-            return list(screen.panels(connection, View(parameters, now, served=False)))
+            return list(routing.panels(connection, View(parameters, now, served=False)))
 
         sections = [
             (

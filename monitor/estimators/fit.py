@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from monitor.estimators.panel import Panel
+from monitor.estimators.core.panel import Panel
 from monitor.spectral.arrays import Array
 from monitor.spectral.measures import Measures
 

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from monitor.estimators.core.context import Task
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Panel
+from monitor.estimators.core.refitted import Refitted
+from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Draws, Fit, FitError, Window
-from monitor.estimators.model import Model
-from monitor.estimators.panel import Panel
 from monitor.estimators.protocol import EstimationError, Estimator
-from monitor.estimators.refitted import Refitted
-from monitor.estimators.spec import Spec
-from monitor.estimators.task import Task
-from monitor.estimators.var import fit_var
+from monitor.estimators.var.least_squares import fit_var
 from monitor.estimators.vecm import VECM
 
 _DRAWS_A_COPY = 16

@@ -12,10 +12,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from monitor.estimators.core.context import Task
+from monitor.estimators.core.panel import Frequency, Panel
+from monitor.estimators.core.spec import Horizon, Lags, Spec
 from monitor.estimators.fit import Fit, FitError, Window
-from monitor.estimators.panel import Frequency, Panel
-from monitor.estimators.spec import Horizon, Lags, Spec
-from monitor.estimators.task import Task
 
 
 class EstimationError(ValueError):

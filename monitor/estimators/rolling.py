@@ -6,13 +6,13 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from monitor.estimators.bootstrap import bootstrap
+from monitor.estimators.core.context import Task
+from monitor.estimators.core.panel import Frequency, Panel
+from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit, Window
-from monitor.estimators.panel import Frequency, Panel
 from monitor.estimators.protocol import Estimator
-from monitor.estimators.spec import Spec
-from monitor.estimators.task import Task
-from monitor.estimators.var import check_window, fit_var
+from monitor.estimators.var.bootstrap import bootstrap
+from monitor.estimators.var.least_squares import check_window, fit_var
 
 
 class Rolling(Estimator):
@@ -47,7 +47,7 @@ class Rolling(Estimator):
         if not task.batches_dates or (self.draws and task.sampling):
             yield from super().fit_rows(panel, rows, task)
             return
-        from monitor.estimators import batched
+        from monitor.estimators.var import batched
 
         columns, lags = panel.values.shape[1], task.spec.lags
         for ends in batched.batches(rows, columns, lags):

@@ -10,16 +10,17 @@ from functools import partial
 
 from sqlalchemy import Connection
 
-from monitor.service import estimation, freshness, panel_update, periods
-from monitor.service.config import Config
-from monitor.service.config_file import ConfigError
+from monitor.progress import Progress, unseen
+from monitor.service import estimation
+from monitor.service.alerting.evaluation import Judge
+from monitor.service.config.parsing import ConfigError
+from monitor.service.config.settings import Config
 from monitor.service.estimation import Estimation, Job
 from monitor.service.fingerprint import fingerprint
-from monitor.service.intake import Intake
-from monitor.service.judging import Judge
+from monitor.service.panels import awaited, panel_update, periods
 from monitor.service.plan import Planned, choose, plan, too_few_rows
-from monitor.service.progress import Progress, unseen
-from monitor.service.workers import Dask, InProcess, Processes, Workers
+from monitor.service.pulls.fetching import Intake
+from monitor.service.runtime.workers import Dask, InProcess, Processes, Workers
 from storage import alerts, estimates, models, panels, sources, systems
 from storage.database import Database
 from storage.panels import PanelRecord
@@ -138,7 +139,7 @@ class Cycle:
     ) -> SystemState:
         system = self.config.systems[name]
         if empty := [s for s in system.sources if all(each.source != s for each in series)]:
-            return SystemState(name, waiting_for=f"the first data from {freshness.listed(empty)}")
+            return SystemState(name, waiting_for=f"the first data from {awaited.listed(empty)}")
         try:
             chosen = {label: series[at] for label, at in choose(system, series).items()}
             planned = plan(system, self.config.sources, chosen)
@@ -153,12 +154,12 @@ class Cycle:
         panel = built[planned[0].alignment]
         longest = max(planned, key=lambda each: each.model.min_rows)
         rows = panels.dates_before(connection, panel.id, date.max, longest.model.min_rows)
-        waiting = freshness.waiting_for(chosen, system.frequency)
+        waiting = awaited.waiting_for(chosen, system.frequency)
         today = self.clock().date()
         if rows and rows[0] > today and rows[0] == periods.end(today, system.frequency):
             until, waiting = min(until, today), f"the period to {rows[0]} to end"
         if short := too_few_rows(longest, len(rows)):
-            short = "; ".join(filter(None, [short, freshness.late_start(chosen.values())]))
+            short = "; ".join(filter(None, [short, awaited.late_start(chosen.values())]))
         jobs = [
             _job(connection, each, position, built[each.alignment], until)
             for position, each in enumerate(planned)

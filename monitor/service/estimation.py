@@ -9,11 +9,11 @@ from itertools import takewhile
 
 from sqlalchemy import Connection
 
-from monitor.estimators.estimate import Estimate
-from monitor.estimators.model import Model
-from monitor.estimators.panel import Panel
-from monitor.service.progress import Progress
-from monitor.service.workers import Workers
+from monitor.estimators.core.estimate import Estimate
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Panel
+from monitor.progress import Progress
+from monitor.service.runtime.workers import Workers
 from storage import estimates, models, panels
 from storage.database import Database
 from storage.models import ModelRecord

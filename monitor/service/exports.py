@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Connection
 
-from storage import alerts, estimates, observations, sheets
+from storage import alerts, estimates, observations
 from storage.models import ModelRecord
 from storage.series import SeriesRecord
+from storage.views import sheets
 
 PIECE_ROWS = 100_000
 SUFFIXES = (".csv", ".parquet", ".xlsx")

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from monitor.estimators.panel import Frequency
-from monitor.service import periods
-from monitor.service.config import Config, System
-from monitor.service.config_file import ConfigError, located
+from monitor.estimators.core.panel import Frequency
+from monitor.service.config.parsing import ConfigError, located
+from monitor.service.config.settings import Config, System
+from monitor.service.panels import periods
 from monitor.service.plan import align, choose, natural_frequency
 from storage import estimates, observations
 from storage.models import ModelRecord

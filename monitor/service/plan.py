@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Protocol, cast
 
 from ingest.source import Source, Transform
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Frequency
 from monitor.estimators.floor import noise_floor
-from monitor.estimators.model import Model
-from monitor.estimators.panel import Frequency
-from monitor.service.alignment import Alignment, Member
-from monitor.service.config import System
-from monitor.service.config_file import ConfigError, located, suggest
+from monitor.service.config.parsing import ConfigError, located, suggest
+from monitor.service.config.settings import System
+from monitor.service.panels.alignment import Alignment, Member
 from storage.models import Role
 
 _TOO_SLOW = {

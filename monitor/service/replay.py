@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from monitor.service.config_file import ConfigError
+from monitor.service.config.parsing import ConfigError
 
 log = logging.getLogger(__name__)
 

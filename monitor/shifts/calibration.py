@@ -11,11 +11,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Frequency, Panel
+from monitor.estimators.core.threads import single_threaded_blas
 from monitor.estimators.fit import FitError
-from monitor.estimators.model import Model
-from monitor.estimators.panel import Frequency, Panel
-from monitor.estimators.threads import single_threaded_blas
-from monitor.estimators.var import VAR, fit_var, rows_needed
+from monitor.estimators.var.least_squares import VAR, fit_var, rows_needed
 from monitor.spectral.arrays import Array
 from monitor.spectral.responses import largest_root
 

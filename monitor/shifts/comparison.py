@@ -6,8 +6,8 @@ from datetime import date
 
 import numpy as np
 
-from monitor.estimators.model import Model
-from monitor.estimators.panel import Panel
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Panel
 from monitor.estimators.protocol import EstimationError
 from monitor.spectral.arrays import Array
 

@@ -14,9 +14,9 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from monitor.dashboard import screen
-from storage import screens
+from monitor.dashboard import routing
 from storage.database import Database
+from storage.views import page_queries
 from tests.support import simulate
 from tests.support.browser import Reader, chromium, dashboard
 from tests.support.project import SMALL, Project
@@ -54,7 +54,7 @@ def cpu_seconds():
 
 
 def measure(title, url, folder):
-    seconds = {page.title: [] for page in screen.PAGES.values()}
+    seconds = {page.title: [] for page in routing.PAGES.values()}
     with dashboard(url, folder) as address, chromium() as browser:
         reader = Reader(browser, address)
         reader.open(page="health")
@@ -72,9 +72,9 @@ def measure(title, url, folder):
     for page, (wall, cpu) in medians.items():
         print(f"{page:<14}{wall:9.2f}{cpu:13.2f}{wall / medians['Data health'][0]:15.1f}")
     with Database.reader(url) as database, database.read() as connection:
-        screens.stamp(connection)
+        page_queries.stamp(connection)
         started = time.process_time()
-        screens.stamp(connection)
+        page_queries.stamp(connection)
         taken_ms = 1000 * (time.process_time() - started)
     print(f"A refresh that finds nothing new reads SQL for {taken_ms:.0f} ms")
 

@@ -15,8 +15,8 @@ from multiprocessing import get_context
 import numpy as np
 
 from monitor import TVP, Rolling
-from monitor.estimators.model import Model
-from monitor.estimators.threads import single_threaded_blas
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.threads import single_threaded_blas
 from monitor.spectral.responses import largest_root
 from tests.support import simulate
 

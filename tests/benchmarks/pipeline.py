@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from monitor.service.config import load
+from monitor.service.config.settings import load
 from monitor.service.cycle import opened
 from tests.support import simulate
 from tests.support.project import Project

@@ -1,7 +1,7 @@
 """CPU time of dcc and markov on 5 series over 10 years: `python -m tests.benchmarks.refitted`."""
 
 from monitor import DCC, Markov
-from monitor.estimators.model import Model
+from monitor.estimators.core.model import Model
 from tests.benchmarks.kernels import log_volatilities, seconds
 
 DAYS, NEW_DAYS = 2610, 20

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 import yaml
 
-from monitor.service.config import load
+from monitor.service.config.settings import load
 from tests.support.programs import program
 from tests.support.project import ROOT
 

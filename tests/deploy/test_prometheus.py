@@ -12,7 +12,7 @@ import httpx
 import pytest
 import yaml
 
-from alerts.metrics import HELP
+from alerts.prometheus.metrics import HELP
 from tests.support.judging import storm
 from tests.support.programs import edit, eventually, free_port, program
 from tests.support.project import ROOT, SMALL, Project

@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 
 from monitor import TVP, Rolling, tune
-from monitor.estimators.model import Model
+from monitor.estimators.core.model import Model
 from monitor.spectral.bands import band_energies
 from monitor.spectral.measures import band_tables, band_totals
 from monitor.spectral.responses import impact, responses

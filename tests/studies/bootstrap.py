@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor import Rolling
-from monitor.estimators.model import Model
-from monitor.estimators.task import Task
+from monitor.estimators.core.context import Task
+from monitor.estimators.core.model import Model
 from monitor.spectral.measures import band_totals
 from tests.support import simulate
 

@@ -6,7 +6,7 @@ several continuations of them, in which the jump comes at a random row of the ne
 
 import numpy as np
 
-from monitor.estimators.model import Model
+from monitor.estimators.core.model import Model
 from monitor.estimators.tvp import TVP
 from monitor.shifts import calibration
 from monitor.shifts.scores import Detector, Yardstick

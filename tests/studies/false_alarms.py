@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
-from monitor.estimators.model import Model
+from monitor.estimators.core.model import Model
 from monitor.estimators.tvp import TVP
 from tests.support import simulate
 from tests.support.judging import Desk

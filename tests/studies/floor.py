@@ -6,8 +6,8 @@ Every figure is a mean over windows that do not overlap.
 import numpy as np
 
 from monitor import TVP, VECM, Rolling
+from monitor.estimators.core.model import Model
 from monitor.estimators.floor import noise_floor
-from monitor.estimators.model import Model
 from tests.support import simulate
 
 WINDOWS = 200

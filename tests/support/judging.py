@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from monitor.service.config import from_tables
+from monitor.service.config.settings import from_tables
 from monitor.service.cycle import opened
 from storage import alerts, outbox
 from storage.database import Database

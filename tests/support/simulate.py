@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.estimators.panel import Panel
+from monitor.estimators.core.panel import Panel
 
 BURN_IN = 200
 

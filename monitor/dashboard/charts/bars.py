@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
 from monitor.dashboard.palette import PAPER, rgba
-from monitor.dashboard.panel import Figure
 
 
 class Bars(NamedTuple):

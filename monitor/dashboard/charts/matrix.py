@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
+from monitor.dashboard.model_reader import Floats
 from monitor.dashboard.palette import INK, rgba
-from monitor.dashboard.panel import Figure
-from monitor.dashboard.subject import Floats
 
 
 def chart(names: Sequence[str], table: Floats, extent: tuple[float, float], colour: str) -> Figure:

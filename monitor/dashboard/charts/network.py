@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.dashboard import words
+from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
+from monitor.dashboard.model_reader import Floats
 from monitor.dashboard.palette import INK, PAPER, rgba
-from monitor.dashboard.panel import Figure
-from monitor.dashboard.subject import Floats
 
 MOST_LINKS = 120
 CROWDED = 24

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.dashboard.card import Figure
 from monitor.dashboard.palette import INK, PAPER, rgba
-from monitor.dashboard.panel import Figure
 
 Trace = dict[str, Any]
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
+from monitor.dashboard.model_reader import Band, Floats, History, Window
 from monitor.dashboard.palette import ALERT, INK, PAPER, rgba
-from monitor.dashboard.panel import Figure
-from monitor.dashboard.subject import Band, Floats, History, Window
 
 ENVELOPE_POINTS = 700
 """An interval is drawn as its envelope over about this many steps, two pixels or so each."""

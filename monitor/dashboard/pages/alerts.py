@@ -7,9 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.dashboard import words
-from monitor.dashboard.charts import timeline
-from monitor.dashboard.palette import ALERT
-from monitor.dashboard.panel import (
+from monitor.dashboard.card import (
     Cell,
     Column,
     Heads,
@@ -23,7 +21,8 @@ from monitor.dashboard.panel import (
     sheet_of,
     table,
 )
-from monitor.dashboard.subject import (
+from monitor.dashboard.charts import timeline
+from monitor.dashboard.model_reader import (
     ALL,
     Subject,
     Window,
@@ -32,6 +31,7 @@ from monitor.dashboard.subject import (
     default_subject,
     read_status,
 )
+from monitor.dashboard.palette import ALERT
 from monitor.dashboard.view import View
 from storage import alerts
 from storage.alerts import AlertRecord, RuleRecord

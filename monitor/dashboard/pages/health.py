@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, words
-from monitor.dashboard.panel import (
+from monitor.dashboard.card import (
     Cell,
     Column,
     Heads,
@@ -21,8 +21,9 @@ from monitor.dashboard.panel import (
     table,
 )
 from monitor.dashboard.view import View
-from storage import counters, screens, status
-from storage.status import SourceStatus, Status
+from storage import counters
+from storage.views import page_queries, status
+from storage.views.status import SourceStatus, Status
 
 MOST_LISTED = 100
 
@@ -49,7 +50,9 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
             for system in state.systems
             for each in system.models
             if each.flagged
-            for day, flag, detail in screens.latest_flags(connection, each.model.id, MOST_LISTED)
+            for day, flag, detail in page_queries.latest_flags(
+                connection, each.model.id, MOST_LISTED
+            )
         ],
         "No date is flagged.",
     )
@@ -60,7 +63,7 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
         ["Source", "Series", "Reason", Column("Rows", "number"), "First", "Last"],
         [
             (source, series or "all", words.slug(reason), int(rows), *span)
-            for source, series, reason, rows, *span in screens.dropped_rows(connection)
+            for source, series, reason, rows, *span in page_queries.dropped_rows(connection)
         ],
         "No row was left out.",
     )
@@ -74,7 +77,7 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
             (system.system.name, series, words.slug(reason), *rest)
             for system in state.systems
             if system.dropped_dates or system.carried_values
-            for series, reason, *rest in screens.panel_gaps(
+            for series, reason, *rest in page_queries.panel_gaps(
                 connection, system.models[0].model.panel_id
             )
         ],
@@ -97,7 +100,7 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
             revision
             for each in state.sources
             if each.source.name in revised
-            for revision in screens.latest_revisions(connection, each.source.name, MOST_LISTED)
+            for revision in page_queries.latest_revisions(connection, each.source.name, MOST_LISTED)
         ],
         "No value has been revised.",
     )

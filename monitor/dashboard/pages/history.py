@@ -8,11 +8,11 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.dashboard import palette, words
+from monitor.dashboard.card import NothingToShow, Panel, Sheet
 from monitor.dashboard.charts import timeline
 from monitor.dashboard.charts.style import Trace
 from monitor.dashboard.headline import SIGNIFICANT_WALD
-from monitor.dashboard.panel import NothingToShow, Panel, Sheet
-from monitor.dashboard.subject import (
+from monitor.dashboard.model_reader import (
     ALL,
     Band,
     History,
@@ -25,7 +25,8 @@ from monitor.dashboard.subject import (
     latest_day,
 )
 from monitor.dashboard.view import View
-from storage import alerts, estimates, screens
+from storage import alerts, estimates
+from storage.views import page_queries
 
 MOST_FILLED = 1400
 """Filled charts are slow to draw, and have no pixels for more dates than this."""
@@ -131,7 +132,7 @@ def _bands(subject: Subject, totals: Totals, window: Window) -> Panel:
     drawn = traces(subject, totals, window)
     note = f"{note_on(totals)} Bands split it by how long a move lasts ({spans})."
     dates, first, last = totals[ALL].dates, subject.bands[0], subject.bands[-1]
-    wald = screens.statistic(subject.connection, subject.model.id, "dominance_wald", *window)
+    wald = page_queries.statistic(subject.connection, subject.model.id, "dominance_wald", *window)
     if wald:
         differ = np.array([wald.get(day, 0) > SIGNIFICANT_WALD for day in dates])
         gap = totals[last].value - totals[first].value
@@ -187,8 +188,8 @@ def _regimes(subject: Subject, window: Window) -> Iterator[Panel]:
     names = list(takewhile(known.__contains__, (f"regime_{number}" for number in count(1))))
     if not names:
         return
-    dates = screens.calendar(connection, model.panel_id, *window)
-    stored = {name: screens.statistic(connection, model.id, name, *window) for name in names}
+    dates = page_queries.calendar(connection, model.panel_id, *window)
+    stored = {name: page_queries.statistic(connection, model.id, name, *window) for name in names}
     percent = {
         name: 100 * np.array([by_day.get(day) for day in dates], np.float64)
         for name, by_day in stored.items()

@@ -6,10 +6,7 @@ from datetime import date
 from sqlalchemy import Connection
 
 from monitor.dashboard import palette, words
-from monitor.dashboard.charts import timeline
-from monitor.dashboard.charts.style import Trace
-from monitor.dashboard.pages.history import flag_marks
-from monitor.dashboard.panel import (
+from monitor.dashboard.card import (
     Cell,
     Column,
     NothingToShow,
@@ -20,7 +17,9 @@ from monitor.dashboard.panel import (
     sheet_of,
     table,
 )
-from monitor.dashboard.subject import (
+from monitor.dashboard.charts import timeline
+from monitor.dashboard.charts.style import Trace
+from monitor.dashboard.model_reader import (
     TOTAL,
     Band,
     History,
@@ -33,8 +32,9 @@ from monitor.dashboard.subject import (
     dated_sheet,
     read_status,
 )
+from monitor.dashboard.pages.history import flag_marks
 from monitor.dashboard.view import View
-from storage.screens import Key
+from storage.views.page_queries import Key
 
 ROLES = {
     "main": "Mixed",

@@ -9,19 +9,9 @@ from markupsafe import Markup
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, palette, words
+from monitor.dashboard.card import Column, Figure, Panel, Rows, Sheet, number, part, sheet_of, table
 from monitor.dashboard.charts import matrix, network
-from monitor.dashboard.panel import (
-    Column,
-    Figure,
-    Panel,
-    Rows,
-    Sheet,
-    number,
-    part,
-    sheet_of,
-    table,
-)
-from monitor.dashboard.subject import (
+from monitor.dashboard.model_reader import (
     ALL,
     TOTAL,
     Band,
@@ -33,7 +23,7 @@ from monitor.dashboard.subject import (
     choose_subject,
 )
 from monitor.dashboard.view import View
-from storage.screens import Key
+from storage.views.page_queries import Key
 
 MOST_PRINTED = 22
 """A table of more series than this is drawn without its numbers."""

@@ -7,10 +7,9 @@ from datetime import date
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, headline, words
+from monitor.dashboard.card import Cell, NothingToShow, Panel, Remark, part
 from monitor.dashboard.charts import bars, timeline
-from monitor.dashboard.pages import history
-from monitor.dashboard.panel import Cell, NothingToShow, Panel, Remark, part
-from monitor.dashboard.subject import (
+from monitor.dashboard.model_reader import (
     ALL,
     Subject,
     choose_day,
@@ -21,10 +20,11 @@ from monitor.dashboard.subject import (
     latest_day,
     read_status,
 )
+from monitor.dashboard.pages import history
 from monitor.dashboard.view import View
 from storage import alerts
 from storage.alerts import AlertRecord
-from storage.status import Status, SystemStatus
+from storage.views.status import Status, SystemStatus
 
 MOST_DRIVERS = 12
 MOST_ALERTS = 3

@@ -7,11 +7,10 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, palette, words
+from monitor.dashboard.card import Cell, Column, Panel, number, part, sheet_of, table
 from monitor.dashboard.charts import bars, timeline
 from monitor.dashboard.headline import LOOK_BACK
-from monitor.dashboard.pages import history
-from monitor.dashboard.panel import Cell, Column, Panel, number, part, sheet_of, table
-from monitor.dashboard.subject import (
+from monitor.dashboard.model_reader import (
     ALL,
     Band,
     Subject,
@@ -21,9 +20,10 @@ from monitor.dashboard.subject import (
     choose_subject,
     choose_window,
 )
+from monitor.dashboard.pages import history
 from monitor.dashboard.view import View
 from storage import observations, panels
-from storage.screens import Key
+from storage.views.page_queries import Key
 
 MOST_COUNTERPARTS = 10
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from monitor.service.config import load
+from monitor.service.config.settings import load
 from tests.support import simulate
 from tests.support.project import QUIET, SMALL, Project
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from monitor.service.config import load
+from monitor.service.config.settings import load
 from tests.support import simulate
 from tests.support.project import run
 

@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from monitor.dashboard import screen
+from monitor.dashboard import routing
 from monitor.dashboard.view import View
 from storage.database import Database
 from tests.support import desk
@@ -34,7 +34,7 @@ def show():
     def build(project, now=NOW, replay=False, **parameters):
         view = View(parameters, now, replay)
         with Database.reader(project.database) as database, database.read() as connection:
-            panels = list(screen.panels(connection, view))
+            panels = list(routing.panels(connection, view))
             sheets = {panel.key: panel.sheet() for panel in panels if panel.sheet}
         return Shown(view, {panel.key: panel for panel in panels}, sheets)
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from monitor.dashboard import downloads, palette
-from monitor.dashboard.screen import PAGES
+from monitor.dashboard.routing import PAGES
 from storage import alerts
 from storage.database import Database
 from tests.support import desk

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
-from monitor.dashboard.screen import PAGES
-from monitor.service.config import load
+from monitor.dashboard.routing import PAGES
+from monitor.service.config.settings import load
 from monitor.service.cycle import opened
-from storage import screens
 from storage.database import Database
+from storage.views import page_queries
 from tests.support import simulate
 from tests.support.project import SMALL, Project
 
@@ -48,7 +48,7 @@ def updated_with(project, frame, tables, code=0):
 
 def stamp(project):
     with Database.reader(project.database) as database, database.read() as connection:
-        return screens.stamp(connection)
+        return page_queries.stamp(connection)
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,10 @@ from datetime import UTC, date, datetime
 import pytest
 
 from monitor.dashboard import headline, words
-from monitor.dashboard.subject import ALL, Band
+from monitor.dashboard.model_reader import ALL, Band
 from monitor.dashboard.view import View
 from storage.estimates import Measure
-from storage.screens import Standing
+from storage.views.page_queries import Standing
 
 NOW = datetime(2024, 1, 1, tzinfo=UTC)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from monitor import DCC, TVP, EstimationError, Rolling
+from monitor.estimators.core.model import Model
 from monitor.estimators.floor import noise_floor
-from monitor.estimators.model import Model
 from tests.support import simulate
 
 

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 from monitor import DCC, TVP, VECM, Markov, Rolling
-from monitor.estimators import dcc, markov
+from monitor.estimators.core.model import Model, arrange
+from monitor.estimators.dcc import estimator as dcc
 from monitor.estimators.floor import noise_floor
-from monitor.estimators.model import Model, arrange
+from monitor.estimators.markov import estimator as markov
 from monitor.estimators.protocol import Estimator
 from monitor.estimators.registry import ESTIMATORS
 from tests.support import simulate

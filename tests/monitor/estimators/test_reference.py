@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from monitor import TVP, Rolling, estimate, table
-from monitor.estimators.frames import to_panel
-from monitor.estimators.model import Model
+from monitor.api.frames import to_panel
+from monitor.estimators.core.model import Model
 from monitor.spectral.bands import Bands, band_energies
 from monitor.spectral.measures import Measures, band_tables
 from monitor.spectral.responses import impact, responses

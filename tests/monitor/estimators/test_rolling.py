@@ -2,8 +2,8 @@ import numpy as np
 from statsmodels.tsa.api import VAR
 
 from monitor import Rolling
-from monitor.estimators.model import Model
-from monitor.estimators.var import fit_var
+from monitor.estimators.core.model import Model
+from monitor.estimators.var.least_squares import fit_var
 from monitor.spectral.measures import band_totals
 from tests.studies.bootstrap import trial
 from tests.support import simulate

@@ -5,9 +5,9 @@ from functools import partial
 
 import pytest
 
-from monitor.service.config import load
+from monitor.service.config.settings import load
 from monitor.service.cycle import Cycle, opened
-from monitor.service.workers import InProcess
+from monitor.service.runtime.workers import InProcess
 from storage.database import Database
 from tests.support import simulate
 from tests.support.project import QUIET, SMALL

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.estimators.model import Model
+from monitor.estimators.core.model import Model
 from monitor.estimators.registry import ESTIMATORS
 from monitor.estimators.rolling import Rolling
 from monitor.estimators.tvp import TVP

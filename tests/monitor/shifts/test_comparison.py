@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from monitor.estimators.model import Model
+from monitor.estimators.core.model import Model
 from monitor.estimators.protocol import EstimationError
 from monitor.estimators.rolling import Rolling
 from monitor.estimators.tvp import TVP

@@ -1,0 +1,1 @@
+"""Sending queued messages to the configured receivers."""

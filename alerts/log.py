@@ -1,0 +1,153 @@
+"""Keeping the alert log in step with the signals, and queuing what must be said.
+
+Signals are recomputed whenever data or settings change. The log is not: it only moves forward.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import partial
+from itertools import dropwhile
+
+from sqlalchemy import Connection
+
+from alerts.delivery.settings import NotifySettings
+from alerts.lifecycle import Episode, episodes
+from alerts.messages import counted, notification, one_line
+from alerts.narrator import Narrator
+from alerts.rules import Grade
+from storage import alerts, outbox
+from storage.alerts import AlertRecord, Signal
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Logbook:
+    """The entries of one transaction. Call `announce` once it has committed."""
+
+    connection: Connection
+    notify: NotifySettings
+    now: datetime
+    _lines: list[tuple[int, str]] = field(default_factory=list)
+
+    def tell(self, alert: AlertRecord) -> None:
+        """Store the alert as it stands and queue the news.
+
+        A resolution goes only to the targets that were told of the alert.
+        """
+        alert_id = alerts.save(self.connection, alert)
+        labels = [target.label for target in self.notify.targets]
+        if alert.ended is not None:
+            told = outbox.targets_told(self.connection, alert_id)
+            labels = [label for label in labels if label in told and self.notify.send_resolved]
+        message = notification(alert)
+        for label in labels:
+            outbox.queue(self.connection, alert_id, label, message, self.now)
+        level = logging.WARNING if alert.ended is None else logging.INFO
+        self._lines.append((level, f"{message.title}. {message.body.splitlines()[0]}"))
+
+    def tell_new_targets(self) -> None:
+        """Queue what is firing for the targets that were added since it fired."""
+        for alert in alerts.firing(self.connection):
+            alert_id = alerts.save(self.connection, alert)
+            told = outbox.targets_told(self.connection, alert_id)
+            for target in self.notify.targets:
+                if target.label not in told:
+                    outbox.queue(
+                        self.connection, alert_id, target.label, notification(alert), self.now
+                    )
+
+    def resolve(self, alert: AlertRecord, day: date, reason: str) -> None:
+        alert.ended, alert.resolution = max(day, alert.started), one_line(reason)
+        self.tell(alert)
+
+    def follow(self, narrator: Narrator, signals: Sequence[Signal], judged: date) -> None:
+        """Carry a rule's log on from the date `judged`, telling every step.
+
+        Signals up to that date are revised ones, of which only the outcome counts.
+        """
+        present = _present(signals, judged)
+        for episode in self._continue_open(narrator, present, judged):
+            alert = narrator.alert(episode.fired)
+            self.tell(alert)
+            self._extend(narrator, alert, episode)
+
+    def rebuild(self, narrator: Narrator, signals: Sequence[Signal], judged: date | None) -> None:
+        """Take in the whole history of a new or changed rule, telling only what is firing now.
+
+        Where the log already has an alert of this rule, that one stands.
+        """
+        of_rule = alerts.read_log(self.connection, narrator.model.system, rule=narrator.name)
+        logged = [(each.started, each.ended or date.max) for each in of_rule]
+        judged = judged or max((each.ended or each.started for each in of_rule), default=date.min)
+        present = _present(signals, judged)
+        past = [
+            episode
+            for episode in episodes(signals)
+            if episode.fired.date <= judged and not any(_overlaps(episode, *at) for at in logged)
+        ]
+        recent = self._continue_open(narrator, present, judged)
+        if past and _end(past[-1]) > judged:  # It runs on into the present: one alert, not two.
+            recent = [episode for episode in recent if episode.fired.date > _end(past[-1])]
+        history = [narrator.whole(episode) for episode in past + recent]
+        for alert in history:
+            if alert.ended is None:
+                self.tell(alert)
+            else:
+                alerts.save(self.connection, alert)
+        if closed := sum(alert.ended is not None for alert in history):
+            summary = f"{narrator.name}: {counted(closed, 'past alert')} recorded and not sent"
+            self._lines.append((logging.INFO, one_line(summary)))
+
+    def announce(self) -> None:
+        for level, line in self._lines:
+            log.log(level, "%s", line)
+
+    def _continue_open(
+        self, narrator: Narrator, present: Sequence[Signal], judged: date
+    ) -> list[Episode]:
+        """Carry on or resolve the rule's open alert. Returns the episodes that are not it."""
+        firing = alerts.firing(self.connection, narrator.model.system)
+        alert = {(a.rule, a.kind): a for a in firing}.get((narrator.name, narrator.rule.kind))
+        if alert is None:
+            return episodes(dropwhile(partial(self._is_echo, narrator), present))
+        found = episodes(present)
+        if not present:
+            self.resolve(alert, judged, "Closed: the rule has nothing left to judge.")
+        elif present[0].state == "firing":
+            self._extend(narrator, alert, found.pop(0))
+        else:
+            self.resolve(alert, present[0].date, narrator.resolution(present[0]))
+        return found
+
+    def _is_echo(self, narrator: Narrator, signal: Signal) -> bool:
+        """Whether only hysteresis keeps this firing, after a breach that the log has closed.
+
+        A revision or a changed rule can lengthen an old episode; that is no cause for a new alert.
+        """
+        if signal.raised is None or narrator.rule.grade(signal) >= Grade.WARNING:
+            return False
+        system, rule = narrator.model.system, narrator.name
+        return bool(alerts.read_log(self.connection, system, start=signal.raised, rule=rule))
+
+    def _extend(self, narrator: Narrator, alert: AlertRecord, episode: Episode) -> None:
+        if narrator.escalate(alert, episode):
+            self.tell(alert)
+        if episode.resolved:
+            self.resolve(alert, episode.resolved.date, narrator.resolution(episode.resolved))
+
+
+def _present(signals: Sequence[Signal], judged: date) -> list[Signal]:
+    """The signals that the log has yet to see; failing any, the last, dated where the log is."""
+    new = [signal for signal in signals if signal.date > judged]
+    return new or [signal._replace(date=judged) for signal in signals[-1:]]
+
+
+def _end(episode: Episode) -> date:
+    return episode.resolved.date if episode.resolved else date.max
+
+
+def _overlaps(episode: Episode, started: date, ended: date) -> bool:
+    return episode.fired.date <= ended and started <= _end(episode)

@@ -1,0 +1,221 @@
+"""The state of the monitor by Prometheus' conventions; docs/metrics.md lists every metric.
+
+Shares are ratios from 0 to 1. The bands add up to the total, so there is no `all` beside them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+
+from prometheus_client import Metric
+from sqlalchemy import Connection
+
+from storage import alerts, calibrations, counters, estimates, outbox
+from storage.views import status
+from storage.views.status import ModelStatus, SourceStatus, SystemStatus
+
+_DAY = 86_400
+# The name of a counter ends in _total.
+HELP = {
+    "connectedness_ratio": "Share of variance due to other series in a band; the bands add up.",
+    "connectedness_lower_ratio": "Lower end of the 95% interval of a band's connectedness.",
+    "connectedness_upper_ratio": "Upper end of the 95% interval of a band's connectedness.",
+    "within_connectedness_ratio": "Share of a band's own variance that is due to other series.",
+    "transmitted_ratio": "The part of a band's connectedness that a series sends to the others.",
+    "received_ratio": "The part of a band's connectedness that a series takes from the others.",
+    "dominance_probability_ratio": "Share of draws in which persistent exceeds transitory.",
+    "shift_score": "Newest shift score; above 1 is significant.",
+    "dominance_score": "Newest dominance score; above 1 is significant.",
+    "alert_firing": "1 while a rule's alert is firing at this severity.",
+    "alert_pending": "1 while a rule is in breach but has yet to fire.",
+    "alert_info": "The explanation of a firing alert.",
+    "alert_started_timestamp_seconds": "The data date on which a firing alert started.",
+    "alerts_total": "Alerts in the log.",
+    "rule_problem": "1 while a rule cannot work as configured.",
+    "failed_calibrations": "Calibrations of a model's shift score that failed.",
+    "estimate_timestamp_seconds": "The data date of a model's newest result.",
+    "queued_dates": "Dates that wait to be estimated.",
+    "flagged_dates": "Dates whose estimate is flagged.",
+    "system_series": "Series in a system.",
+    "system_problem": "1 while a system has a fault that its owner must mend.",
+    "system_data_timestamp_seconds": "The newest date on which a system's data is complete.",
+    "source_data_timestamp_seconds": "The newest date in a source.",
+    "source_stale_after_seconds": "The age at which a source's newest date is overdue.",
+    "source_last_success_timestamp_seconds": "When a source was last pulled without a fault.",
+    "source_failing": "1 if the last pull of a source failed.",
+    "series_stopped": "1 while a series has fallen too far behind those beside it.",
+    "pull_failures_total": "Pulls of a source that failed.",
+    "dropped_rows_total": "Rows of a source that were left out.",
+    "revisions_total": "Values that a source has revised.",
+    "dropped_dates_total": "Dates that a system left out for a missing value.",
+    "carried_values_total": "Missing values that a system carried forward.",
+    "notifications_waiting": "Messages that a target has yet to take.",
+    "notifications_sent_total": "Messages that a target has taken.",
+    "notification_failures_total": "Attempts to send a message that failed.",
+    "database_up": "0 if the database failed or hung; stored metrics then keep their last values.",
+    "ready": "1 once the daemon has caught up and while its cycles succeed.",
+    "cycle_failures_total": "Update cycles that failed since the daemon started.",
+    "cycle_last_success_timestamp_seconds": "When an update cycle last succeeded.",
+    "dashboard_up": "1 while the daemon's dashboard is running.",
+    "dashboard_restarts_total": "Times that the daemon restarted its dashboard.",
+    "worker_restarts_total": "Times that the daemon restarted its workers.",
+}
+
+_BY_BAND = {"total": "connectedness_ratio", "within": "within_connectedness_ratio"}
+_BY_SERIES = {"to": "transmitted_ratio", "from": "received_ratio"}
+_SOURCE_COUNTERS = ("pull_failures", "revisions")
+_SYSTEM_COUNTERS = ("dropped_dates", "carried_values")
+
+Sample = tuple[str, dict[str, str], float | date | None]
+"""A name from HELP, labels and a value. A sample whose value is None is left out."""
+
+
+@dataclass(frozen=True)
+class Health:
+    """What only the daemon knows about itself."""
+
+    alive: bool = True
+    ready: bool = True
+    fault: str | None = None
+    cycle_failures: int = 0
+    last_cycle_success: datetime | None = None
+    dashboard_up: bool | None = None
+    """None if it runs no dashboard."""
+    dashboard_restarts: int = 0
+    worker_restarts: int = 0
+
+
+def of_daemon(health: Health, database_up: bool) -> list[Metric]:
+    values: dict[str, float | date | None] = {
+        "database_up": database_up,
+        "ready": health.ready,
+        "cycle_failures_total": health.cycle_failures,
+        "cycle_last_success_timestamp_seconds": health.last_cycle_success,
+        "dashboard_up": health.dashboard_up,
+        "dashboard_restarts_total": health.dashboard_restarts,
+        "worker_restarts_total": health.worker_restarts,
+    }
+    return _families([(name, {}, value) for name, value in values.items()])
+
+
+def stored(connection: Connection) -> list[Metric]:
+    state = status.read(connection)
+    counts = counters.read(connection)
+    samples = [*_rules(connection), *_delivery(connection)]
+    for source in state.sources:
+        samples += _source(source, counts)
+    for system in state.systems:
+        samples += _system(system, counts)
+        for model in system.models:
+            if model.model.role == "main":
+                samples += _model(connection, model)
+    return _families(samples)
+
+
+def _source(state: SourceStatus, counts: list[counters.Count]) -> Iterator[Sample]:
+    source, labels = state.source, {"source": state.source.name}
+    yield "source_data_timestamp_seconds", labels, state.newest_data
+    yield "source_stale_after_seconds", labels, state.overdue_days * _DAY or None
+    yield "source_last_success_timestamp_seconds", labels, source.succeeded_at
+    yield "source_failing", labels, source.error is not None
+    for series in state.series:
+        yield "series_stopped", labels | {"series": series.name}, series.stopped_on is not None
+    yield from _counted(counts, _SOURCE_COUNTERS, source.name, labels)
+    for count in counts:
+        if (count.name, count.subject) == ("dropped_rows", source.name):
+            yield "dropped_rows_total", labels | {"reason": count.reason}, count.value
+
+
+def _system(state: SystemStatus, counts: list[counters.Count]) -> Iterator[Sample]:
+    labels = {"system": state.system.name}
+    yield "system_series", labels, len(state.series)
+    yield "system_problem", labels, state.system.problem is not None
+    yield "system_data_timestamp_seconds", labels, state.newest_row
+    yield from _counted(counts, _SYSTEM_COUNTERS, state.system.name, labels)
+
+
+def _counted(
+    counts: list[counters.Count], names: tuple[str, ...], subject: str, labels: dict[str, str]
+) -> Iterator[Sample]:
+    """Zero included, so that a rate sees the first increase."""
+    for name in names:
+        total = sum(each.value for each in counts if (each.name, each.subject) == (name, subject))
+        yield f"{name}_total", labels, total
+
+
+def _model(connection: Connection, state: ModelStatus) -> Iterator[Sample]:
+    model, day = state.model, state.newest_estimate
+    labels = {"system": model.system, "estimator": model.estimator}
+    yield "estimate_timestamp_seconds", labels, day
+    yield "queued_dates", labels, state.queued
+    yield "failed_calibrations", labels, calibrations.count_failed(connection, model.id)
+    for flag, count in state.flagged.items():
+        yield "flagged_dates", labels | {"flag": flag}, count
+    if day is None:
+        return
+    tests = estimates.read_statistics(connection, model.id, day, day).get(day, {})
+    yield "dominance_probability_ratio", labels, tests.get("dominance_probability")
+    kinds = [*_BY_BAND, *_BY_SERIES]
+    for row in estimates.read_measures(connection, model.id, day, day, kinds=kinds):
+        if row.band == "all":
+            continue
+        of_band = labels | {"band": row.band}
+        if row.measure in _BY_SERIES:
+            of_series = of_band | {"series": row.source or row.target}
+            yield _BY_SERIES[row.measure], of_series, row.value / 100 / len(model.names)
+        else:
+            yield _BY_BAND[row.measure], of_band, row.value / 100
+        if row.measure == "total" and row.lower is not None and row.upper is not None:
+            yield "connectedness_lower_ratio", of_band, row.lower / 100
+            yield "connectedness_upper_ratio", of_band, row.upper / 100
+
+
+def _rules(connection: Connection) -> Iterator[Sample]:
+    firing = {(alert.rule, alert.kind): alert for alert in alerts.firing(connection)}
+    logged = alerts.count_by_rule(connection)
+    for rule in alerts.active_rules(connection):
+        of_model = {"rule": rule.name, "system": rule.system, "estimator": rule.estimator}
+        labels = of_model | {"kind": rule.kind}
+        alert = firing.get((rule.name, rule.kind))
+        for severity in ("warning", "critical"):
+            at_severity = alert is not None and alert.severity == severity
+            yield "alert_firing", labels | {"severity": severity}, at_severity
+        yield "alert_pending", labels, rule.state == "pending"
+        yield "alerts_total", labels, logged.get(rule.name, 0)
+        yield "rule_problem", labels, rule.problem is not None
+        if (score := f"{rule.kind}_score") in HELP:
+            yield score, of_model, rule.value
+        if alert:
+            said = {"message": alert.escalation or alert.message, "link": alert.link}
+            yield "alert_info", labels | said, 1
+            yield "alert_started_timestamp_seconds", labels, alert.started
+
+
+def _delivery(connection: Connection) -> Iterator[Sample]:
+    waiting = alerts.undelivered(connection)
+    for tally in outbox.tallies(connection):
+        labels = {"target": tally.target}
+        yield "notifications_waiting", labels, waiting.get(tally.target, 0)
+        yield "notifications_sent_total", labels, tally.sent
+        yield "notification_failures_total", labels, tally.failures
+
+
+def _families(samples: list[Sample]) -> list[Metric]:
+    families: dict[str, Metric] = {}
+    for name, labels, value in samples:
+        if value is None:
+            continue
+        if name not in families:
+            kind = "counter" if name.endswith("_total") else "gauge"
+            families[name] = Metric(f"spillwatch_{name.removesuffix('_total')}", HELP[name], kind)
+        families[name].add_sample(f"spillwatch_{name}", labels, _number(value))
+    return list(families.values())
+
+
+def _number(value: float | date) -> float:
+    """A data date stands for its midnight in UTC."""
+    if isinstance(value, datetime):
+        return value.timestamp()
+    if isinstance(value, date):
+        return datetime.combine(value, time(), UTC).timestamp()
+    return float(value)

@@ -1,0 +1,159 @@
+"""/metrics, /healthz and /readyz."""
+
+import logging
+import socket
+import threading
+from collections.abc import Callable, Iterable
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from socketserver import TCPServer, ThreadingMixIn
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+
+from alerts.prometheus import metrics
+from alerts.prometheus.metrics import Health
+from storage.database import Database
+from storage.errors import StorageError
+
+__all__ = ["Health", "MetricsServer"]
+
+log = logging.getLogger(__name__)
+
+
+class Reply(NamedTuple):
+    status: HTTPStatus
+    body: bytes
+    content_type: str = "text/plain; charset=utf-8"
+
+
+class Snapshot:
+    """The stored state as metrics. It is read in a thread, so a hung database holds up no reply."""
+
+    def __init__(self, database: Database, patience: float) -> None:
+        self._database = database
+        self._patience = patience
+        self._lock = threading.Lock()
+        self._reader: threading.Thread | None = None
+        self._sound = False
+        self.families: list[Metric] = []
+        """From the last read that succeeded."""
+
+    def refresh(self) -> bool:
+        """Read again, or join the read under way. False if it fails or takes too long."""
+        with self._lock:
+            if self._reader is None or not self._reader.is_alive():
+                self._reader = threading.Thread(target=self._read, name="metrics-read", daemon=True)
+                self._reader.start()
+            reader = self._reader
+        reader.join(self._patience)
+        return self._sound and not reader.is_alive()
+
+    def _read(self) -> None:
+        sound = False
+        try:
+            with self._database.read() as connection:
+                self.families = metrics.stored(connection)
+            sound = True
+        except StorageError as error:
+            if self._sound:
+                log.warning("Metrics keep their last values: %s", error)
+        finally:
+            self._sound = sound
+
+
+class MetricsServer:
+    """Binds on construction, which raises OSError if the port is taken. Port 0 picks a free one.
+
+    `patience` is how many seconds a request waits for the database.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        host: str,
+        port: int,
+        health: Callable[[], Health],
+        patience: float = 3.0,
+    ) -> None:
+        self._snapshot = Snapshot(database, patience)
+        self._health = health
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+        self._http = _Server(host, port, self._answer)
+        self._thread = threading.Thread(
+            target=self._http.serve_forever, args=(0.1,), name="metrics", daemon=True
+        )
+        self.port = self._http.server_address[1]
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self) -> None:
+        if self._thread.is_alive():
+            self._http.shutdown()
+        self._http.server_close()
+
+    def collect(self) -> Iterable[Metric]:
+        database_up = self._snapshot.refresh()
+        return [*metrics.of_daemon(self._health(), database_up), *self._snapshot.families]
+
+    def _answer(self, path: str) -> Reply:
+        if path == "/metrics":
+            return Reply(HTTPStatus.OK, generate_latest(self._registry), CONTENT_TYPE_PLAIN_0_0_4)
+        if path not in ("/healthz", "/readyz"):
+            return Reply(HTTPStatus.NOT_FOUND, b"try /metrics, /healthz or /readyz\n")
+        health, trouble = self._health(), None
+        if not health.alive:
+            trouble = health.fault or "the scheduler has stopped"
+        elif path == "/readyz" and not self._snapshot.refresh():
+            trouble = "the database does not answer"
+        elif path == "/readyz" and not health.ready:
+            trouble = health.fault or "catching up"
+        status = HTTPStatus.SERVICE_UNAVAILABLE if trouble else HTTPStatus.OK
+        return Reply(status, f"{trouble or 'ok'}\n".encode())
+
+
+class _Server(ThreadingMixIn, HTTPServer):
+    daemon_threads = True
+
+    def __init__(self, host: str, port: int, answer: Callable[[str], Reply]) -> None:
+        self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self.answer = answer
+        super().__init__((host, port), _Handler)
+
+    def server_bind(self) -> None:
+        TCPServer.server_bind(self)  # HTTPServer's own also waits on a reverse DNS look-up.
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.exception("A request for metrics failed")
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 30
+
+    def handle(self) -> None:
+        try:
+            super().handle()
+        except ConnectionError:
+            log.debug("A client left before its reply")
+
+    def do_GET(self) -> None:
+        reply = self.server.answer(urlsplit(self.path).path)
+        self.send_response(reply.status)
+        self.send_header("Content-Type", reply.content_type)
+        self.send_header("Content-Length", str(len(reply.body)))
+        self.send_header("X-Content-Type-Options", "nosniff")
+        self.end_headers()
+        if self.command == "GET":
+            self.wfile.write(reply.body)
+
+    def do_HEAD(self) -> None:
+        self.do_GET()
+
+    def log_message(self, format: str, *args: Any) -> None:
+        log.debug(format, *args)

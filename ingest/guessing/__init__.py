@@ -1,0 +1,1 @@
+"""Working out the settings for files that come with none."""

@@ -1,0 +1,103 @@
+"""Grouping files into sources, each with the settings that its files seem to need."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ingest.frequency import Frequency
+from ingest.guessing.one_file import Contents, contents_of
+from ingest.source import Holds, Request, SourceError
+from ingest.sources.file import FileSource, matches
+
+
+@dataclass(frozen=True)
+class Guess:
+    """One source that some of the files make up."""
+
+    name: str
+    settings: dict[str, Any]
+    """The source's table in a configuration, with its paths as they were given."""
+    series: list[str]
+    frequency: Frequency | None
+    first: date | None
+    last: date | None
+    """None if the files hold no finished day."""
+    assumptions: list[str]
+    """Sentences for the user to check."""
+
+
+def describe(paths: Sequence[str | Path], holds: Holds | None = None, **given: Any) -> list[Guess]:
+    """Group files, folders or globs into sources: one for each kind of contents and frequency.
+
+    `holds` and any settings `given`, such as `date_order`, are taken for every file and not
+    guessed. Raises `SourceError` if any file cannot be read.
+    """
+    groups: list[dict[str, Contents]] = []
+    for file in _files(paths):
+        contents = contents_of(file, holds, given)
+        group = next((group for group in groups if _belongs(contents, group)), None)
+        if group is None:
+            groups.append(group := {})
+        group[file] = contents
+    guesses: list[Guess] = []
+    for group in groups:
+        guesses.append(_guess(group, _name(list(group), {guess.name for guess in guesses})))
+    return guesses
+
+
+def _files(paths: Sequence[str | Path]) -> list[str]:
+    files = []
+    for path in paths:
+        if not (found := matches(str(path), Path())):
+            raise SourceError(f"no file matches {path}. Check the name")
+        files += found
+    return list(dict.fromkeys(files))
+
+
+def _belongs(contents: Contents, group: dict[str, Contents]) -> bool:
+    """Files go together if they read alike and no two hold one series over the same dates."""
+    for other in group.values():
+        if (other.settings, other.frequency) != (contents.settings, contents.frequency):
+            return False
+        overlap = other.first <= contents.last and contents.first <= other.last
+        if overlap and set(other.series) & set(contents.series):
+            return False
+    return True
+
+
+def _name(files: list[str], taken: set[str]) -> str:
+    """After the one file or the first one's folder, as a bare key of TOML."""
+    path = Path(files[0]).resolve()
+    raw = path.name.split(".")[0] if len(files) == 1 else path.parent.name
+    name = base = re.sub(r"[^a-z0-9]+", "_", raw.lower()).strip("_") or "data"
+    number = 1
+    while name in taken:
+        number += 1
+        name = f"{base}_{number}"
+    return name
+
+
+def _guess(group: dict[str, Contents], name: str) -> Guess:
+    files, members = list(group), list(group.values())
+    settings = {"kind": "file", "path": files[0] if len(files) == 1 else files}
+    settings |= members[0].settings
+    batch = FileSource.model_validate(settings).pull(Request(datetime.now(UTC)))
+    if batch.errors:
+        raise SourceError("\n".join(batch.errors))
+    days = np.concatenate([series.dates for series in batch.series])
+    sentences = list(dict.fromkeys(line for member in members for line in member.assumptions))
+    rows: Counter[str] = Counter()
+    for record in batch.dropped:
+        rows[record.reason] += record.rows
+    if rows:
+        counts = ", ".join(f"{count:,} ({reason})" for reason, count in rows.items())
+        sentences.append(f"Rows left out: {counts}.")
+    first, last = (days.min().item(), days.max().item()) if len(days) else (None, None)
+    series = [one.name for one in batch.series]
+    return Guess(name, settings, series, members[0].frequency, first, last, sentences)

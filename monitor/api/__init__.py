@@ -1,0 +1,1 @@
+"""The Python API: everything that takes and returns pandas objects."""

@@ -1,0 +1,139 @@
+"""`table`: the connectedness of a whole sample, from a DataFrame."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from monitor.api import frames
+from monitor.api.history import instance
+from monitor.estimators.core.degenerate import diagnose
+from monitor.estimators.core.estimate import Estimate
+from monitor.estimators.core.model import Model, arrange
+from monitor.estimators.core.panel import Frequency, Panel
+from monitor.estimators.fit import FitError
+from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.rolling import Rolling
+from monitor.estimators.var.least_squares import fit_var, rows_needed
+from monitor.estimators.var.selection import PENALTIES, Criterion, choose_lags, wold_order
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Full-sample connectedness, in percent. `table[band]` is targets by sources."""
+
+    model: Model
+    names: tuple[str, ...]
+    """The series in the order used, which `order="data"` changes."""
+    rows: int
+    estimate: Estimate
+
+    @property
+    def lags(self) -> int:
+        return self.model.spec.lags
+
+    @property
+    def bands(self) -> list[str]:
+        return [*self.model.spec.bands, "all"]
+
+    @property
+    def total(self) -> "pd.Series[float]":
+        """Total connectedness by band."""
+        totals = np.asarray(self.estimate.measures)[:, 0, 0]
+        return pd.Series(totals, pd.Index(self.bands, name="band"), name="total")
+
+    def __getitem__(self, band: str) -> pd.DataFrame:
+        return frames.table_frame(self.estimate, self.model, self.names, band)
+
+    def directional(self, band: str = "all") -> pd.DataFrame:
+        """Series by `to`, `from` and `net`."""
+        cells = self[band]
+        own = np.diagonal(cells)
+        sent, received = cells.sum(axis=0) - own, cells.sum(axis=1) - own
+        margins = pd.DataFrame({"to": sent, "from": received, "net": sent - received})
+        return margins.rename_axis("series")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Measures and pairs in the export's columns, dated the last row."""
+        parts = (frames.measures_frame, frames.pairs_frame)
+        both = pd.concat([part([self.estimate], self.model, self.names) for part in parts])
+        return frames.in_export_order(both)
+
+    def __repr__(self) -> str:
+        totals = ", ".join(f"{band} {total:.2f}" for band, total in self.total.items())
+        heading = f"{self.rows} rows to {self.estimate.date}, lags = {self.lags}. Total: {totals}"
+        return f"{heading}\n{self['all'].round(2)}"
+
+
+def table(
+    frame: pd.DataFrame | Panel,
+    estimator: Estimator | None = None,
+    *,
+    lags: int | Criterion | None = None,
+    max_lags: int = 10,
+    order: Literal["given", "data"] = "given",
+    frequency: Frequency = "daily",
+    **spec: Any,
+) -> Table:
+    """Fit one model to all of `frame`: a least-squares VAR, or `estimator` with that window.
+
+    `lags` is a number, or "aic", "bic" or "hq" to choose among 1 to `max_lags`. `order="data"`
+    takes the Cholesky order from the residuals. The rest is as for `estimate`.
+    """
+    panel = frames.to_panel(frame)
+    whole = instance(estimator or Rolling()).over(len(panel))
+    if isinstance(lags, str) and lags not in PENALTIES:
+        raise EstimationError(f"lags = {lags!r} is unknown: use a number, aic, bic or hq")
+    if max_lags < 1:
+        raise EstimationError(f"max_lags = {max_lags} is too few: use 1 or more")
+    if lags is not None:
+        spec["lags"] = 1 if isinstance(lags, str) else lags
+    model = Model.build(whole, frequency, **spec)
+    _check(panel, model, order)
+    try:
+        if isinstance(lags, str):
+            spec["lags"] = choose_lags(panel.values, _columns(panel), lags, max_lags)
+            model = Model.build(whole, frequency, **spec)
+        if order == "data":
+            panel = _in_wold_order(panel, model.spec.lags)
+    except FitError as error:
+        raise EstimationError(error.fit.detail) from None
+    # One date without draws is done sooner than the tuned path is loaded.
+    model = replace(model, tuned=bool(getattr(whole, "draws", 0)))
+    [estimate] = model.estimate(panel, range(len(panel) - 1, len(panel)))
+    if estimate.measures is None:
+        raise EstimationError(estimate.detail)
+    if estimate.flag:
+        warnings.warn(str(estimate.detail), stacklevel=2)
+    return Table(model, panel.names, len(panel), estimate)
+
+
+def _check(panel: Panel, model: Model, order: str) -> None:
+    columns, lags = sum(panel.widths), model.spec.lags
+    if len(panel) < (needed := rows_needed(columns, lags)):
+        raise EstimationError(
+            f"{len(panel)} rows are too few for {columns} series with lags = {lags}: "
+            f"at least {needed} are needed"
+        )
+    model.check(panel.names, panel.widths)
+    if refusal := diagnose(panel.values, _columns(panel)):
+        raise EstimationError(refusal.detail)
+    if order not in ("given", "data"):
+        raise EstimationError(f"order = {order!r} is unknown: use given or data")
+    if order == "data" and model.spec.identification != "cholesky":
+        raise EstimationError('order = "data" needs identification = "cholesky": no other has one')
+    if order == "data" and columns > len(panel.names):
+        raise EstimationError('order = "data" cannot order a mixed panel, whose weeks follow time')
+
+
+def _columns(panel: Panel) -> list[str]:
+    return [str(name) for name in np.repeat(panel.names, panel.widths)]
+
+
+def _in_wold_order(panel: Panel, lags: int) -> Panel:
+    # Sorted first, so that the one tie in the ranking does not fall to the order given.
+    panel = arrange(panel, sorted(panel.names))
+    covariance = fit_var(panel.values, lags, panel.names).covariance
+    return arrange(panel, [panel.names[column] for column in wold_order(covariance)])

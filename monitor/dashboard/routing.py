@@ -1,0 +1,52 @@
+"""From an address to everything that the page at that address shows."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from os import environ
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from monitor.dashboard.card import NothingToShow, Panel
+from monitor.dashboard.launch import DATABASE_VARIABLE
+from monitor.dashboard.pages import alerts, health, history, macro, network, overview, series
+from monitor.dashboard.view import View
+from storage.database import Database
+
+
+class Page(NamedTuple):
+    title: str
+    build: Callable[[Connection, View], Iterator[Panel]]
+
+
+PAGES = {
+    "overview": Page("Overview", overview.build),
+    "history": Page("History", history.build),
+    "network": Page("Network", network.build),
+    "series": Page("Series", series.build),
+    "macro": Page("Macro", macro.build),
+    "alerts": Page("Alerts", alerts.build),
+    "health": Page("Data health", health.build),
+}
+
+
+def page_of(view: View) -> str:
+    name = view.parameters.get("page", "overview")
+    if name in PAGES:
+        return name
+    view.warnings["page"] = f"There is no page “{name}”."
+    return "overview"
+
+
+def panels(connection: Connection, view: View) -> Iterator[Panel]:
+    """The panels of the view's page. They are read one by one, as they are asked for."""
+    try:
+        yield from PAGES[page_of(view)].build(connection, view)
+    except NothingToShow as nothing:
+        yield nothing.panel
+
+
+@cache
+def database() -> Database:
+    """The served database. A failure to open it is not remembered, so the next call tries again."""
+    return Database.reader(environ[DATABASE_VARIABLE])

@@ -1,0 +1,1 @@
+"""What runs any estimator: its settings, its data, and the summary of its fits."""

@@ -1,0 +1,102 @@
+"""The shared machinery that an estimator calls on to turn its model into band tables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from monitor.estimators.core.spec import Spec
+from monitor.estimators.fit import Fit
+from monitor.spectral.arrays import Array
+from monitor.spectral.bands import Bands, band_energies
+from monitor.spectral.measures import Measures, band_tables
+from monitor.spectral.responses import ROOT_LIMIT, impact, is_stable, responses, standardise
+
+UNSTABLE = f"the fitted VAR has a root of modulus {ROOT_LIMIT} or more, so shocks do not die out"
+_LARGEST_BATCHED = 40
+
+
+@dataclass(frozen=True)
+class Task:
+    """One run of an estimator over one panel."""
+
+    spec: Spec
+    bands: Bands
+    names: tuple[str, ...]
+    widths: tuple[int, ...]
+    sampling: bool = True
+    """False when only `point` is wanted, and draws would be wasted."""
+    threads: int = 1
+    tuned: bool = True
+    """False to use the plain NumPy twin of every compiled step."""
+
+    @cached_property
+    def measures(self) -> Measures:
+        return Measures(self.names, self.spec.groups)
+
+    @cached_property
+    def column_names(self) -> list[str]:
+        """The series that each of the K columns belongs to."""
+        pairs = zip(self.names, self.widths, strict=True)
+        return [name for name, width in pairs for _ in range(width)]
+
+    def rng(self, date: np.datetime64, stream: int = 0) -> np.random.Generator:
+        """Random numbers that depend on the seed, the date and `stream`, and on nothing else."""
+        day = int(date.astype("datetime64[D]").astype(np.int64)) % 2**32
+        sequence = np.random.SeedSequence(self.spec.seed, spawn_key=(day, stream))
+        return np.random.Generator(np.random.SFC64(sequence))
+
+    def impact(self, covariance: Array) -> Array:
+        """M_0 (…, K, K) under the configured identification."""
+        return impact(covariance, self.spec.identification)
+
+    def tables(self, scaled_responses: Array) -> Array:
+        """Band tables (…, B, N, N) in percent from M_0 … M_(H−1), given as (…, H, K, K)."""
+        return band_tables(band_energies(scaled_responses, self.bands), self.widths)
+
+    def var_fit(self, coefficients: Array, covariance: Array) -> Fit:
+        """The fit of a VAR with coefficients (K, pK) = [A_1 … A_p], flagged if it is unstable."""
+        return self.var_fits(coefficients[None], covariance[None])[0]
+
+    def var_fits(self, coefficients: Array, covariances: Array) -> list[Fit]:
+        """The same for n VARs, which is much quicker than one by one."""
+        if not len(coefficients):
+            return []
+        scales = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+        standard = standardise(coefficients, scales)
+        first = self.impact(covariances / (scales[:, :, None] * scales[:, None, :]))
+        gain = self.gains(standard)
+        return [
+            Fit(tables) if stable else Fit(tables, flag="unstable", detail=UNSTABLE)
+            for tables, stable in zip(
+                self.standard_tables(standard, first, gain, scales), gain > 0, strict=True
+            )
+        ]
+
+    @property
+    def batches_dates(self) -> bool:
+        """Whether the system is small enough for the tuned path to fit many dates at once."""
+        return self.tuned and len(self.column_names) <= _LARGEST_BATCHED
+
+    def gains(self, coefficients: Array) -> Array:
+        """(n,) positive for each stable VAR of (n, K, pK). See `spectral.tuned.gains`."""
+        if not self.tuned:
+            return np.where(is_stable(coefficients), np.inf, -1.0)
+        from monitor.spectral import tuned
+
+        return tuned.gains(coefficients)
+
+    def standard_tables(
+        self, coefficients: Array, first: Array, gain: Array, scales: Array
+    ) -> Array:
+        """Band tables (n, B, N, N) of VARs whose columns have been divided by `scales`."""
+        if self.tuned and not self.bands.drop_zero:
+            from monitor.spectral import tuned
+
+            energies = tuned.energies(coefficients, first, gain, self.bands)
+        else:
+            terms = responses(coefficients.astype(float), first.astype(float), self.spec.horizon)
+            energies = band_energies(terms, self.bands)
+        if len(self.names) < len(self.column_names):  # Only then do a row's units fail to cancel.
+            energies = energies * scales[..., None, :, None] ** 2
+        return band_tables(energies, self.widths)

@@ -1,0 +1,206 @@
+"""An estimator together with its decomposition: the one door to estimation."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from monitor.estimators.core.context import Task
+from monitor.estimators.core.degenerate import screen
+from monitor.estimators.core.estimate import Estimate
+from monitor.estimators.core.panel import Frequency, Panel
+from monitor.estimators.core.spec import FREQUENCY_DEFAULTS, Spec
+from monitor.estimators.core.summary import Summary
+from monitor.estimators.core.threads import single_threaded_blas
+from monitor.estimators.fit import Fit
+from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.spectral.arrays import Array
+from monitor.spectral.bands import Bands
+from monitor.spectral.measures import Key, Measures, band_totals
+
+# Dates are fitted in batches of about this many table cells, which keeps memory flat.
+_BATCH_CELLS = 25_600
+_OVERFLOW = Fit(None, flag="unstable", detail="the fit is so explosive that its responses overflow")
+
+
+@dataclass(frozen=True)
+class Model:
+    """A pure function from a trailing window of a panel to that date's estimate."""
+
+    estimator: Estimator
+    spec: Spec
+    tuned: bool = True
+    """False runs the plain NumPy twin of the tuned path."""
+
+    @classmethod
+    def build(cls, estimator: Estimator, frequency: Frequency = "daily", **given: Any) -> Self:
+        """Resolve the settings. `given` holds only the Spec fields that the user set.
+
+        The estimator's own `lags` and `horizon` come first, then `given`, then the defaults of
+        the estimator's kind, then those of the frequency.
+        """
+        if frequency not in FREQUENCY_DEFAULTS:
+            choices = ", ".join(FREQUENCY_DEFAULTS)
+            raise EstimationError(f"frequency = {frequency!r} is unknown: use one of {choices}")
+        own = estimator.model_dump(include={"lags", "horizon"}, exclude_none=True)
+        settings = FREQUENCY_DEFAULTS[frequency] | estimator.spec_defaults(frequency) | given | own
+        model = cls(estimator.resolve(frequency), Spec(frequency=frequency, **settings))
+        model._check_bands()
+        return model
+
+    @property
+    def min_rows(self) -> int:
+        """The rows needed for the first estimate, which is at row `min_rows − 1`."""
+        return self.estimator.min_rows(self.spec)
+
+    @property
+    def reach(self) -> int:
+        """An estimate depends on its last `reach` rows, or on as many as exist."""
+        return self.estimator.reach(self.spec)
+
+    @property
+    def causal(self) -> bool:
+        """Whether an estimate uses nothing after its date."""
+        return self.estimator.lookahead(self.spec) == 0
+
+    @property
+    def bands(self) -> Bands:
+        spec = self.spec
+        drop_zero = self.estimator.drops_frequency_zero
+        return Bands(tuple(spec.bands.values()), spec.horizon, spec.band_unit, spec.grid, drop_zero)
+
+    def identity(self) -> dict[str, Any]:
+        """Everything that determines the numbers, ready for JSON."""
+        spec = self.spec.model_dump(exclude=set() if self.spec.groups else {"groups"})
+        edges = self.spec.bands.items()
+        spec["bands"] = [[name, edge if edge < math.inf else "inf"] for name, edge in edges]
+        return {"estimator": self.estimator.identity(), "spec": spec}
+
+    def keys(self, names: Sequence[str]) -> list[Key]:
+        """(measure, source, target) for each entry on the second axis of `Estimate.measures`."""
+        return Measures(tuple(names), self.spec.groups).keys
+
+    def check(self, names: Sequence[str], widths: Sequence[int]) -> None:
+        """Raise EstimationError if no date of these series could be estimated."""
+        if len(names) < 2:
+            found = f"there is only {names[0]}" if names else "there is none"
+            raise EstimationError(f"connectedness needs at least two series, and {found}")
+        name, times = Counter(names).most_common(1)[0]
+        if times > 1:
+            raise EstimationError(f"{times} series are named {name}: give each its own name")
+        self._check_groups(names)
+        self._check_bands()
+        self.estimator.check(self.spec, sum(widths))
+
+    def estimate(self, panel: Panel, rows: range, threads: int = 1) -> list[Estimate]:
+        """One estimate for each row. A date that cannot be estimated is flagged, never raised.
+
+        The numbers do not depend on which rows are asked for together, nor on `threads`, which
+        share out each date's draws.
+        """
+        with self._run(panel, rows, threads=threads) as (arranged, task):
+            summary = Summary(task.measures, Measures(panel.names, self.spec.groups))
+            estimates = []
+            for batch, fits in self._fit(arranged, rows, task):
+                estimates += summary.estimates(arranged.dates[list(batch)].tolist(), fits)
+        return estimates
+
+    def totals(self, panel: Panel, rows: range) -> Array:
+        """(rows, B+1) `point` totals of each band and then `all`; NaN where a date is flagged."""
+        missing = np.full((len(self.spec.bands), len(panel.names), len(panel.names)), np.nan)
+        totals: list[Array] = [np.empty((0, len(missing) + 1))]
+        with self._run(panel, rows, sampling=False) as (arranged, task):
+            for _, fits in self._fit(arranged, rows, task):
+                tables = [missing if fit.flag or fit.tables is None else fit.tables for fit in fits]
+                totals.append(band_totals(np.stack(tables)))
+        return np.concatenate(totals)
+
+    def draws(self, panel: Panel, row: int, threads: int = 1) -> Array:
+        """(D, B+1) totals of each band and then `all`: the draws behind that row's interval."""
+        rows = range(row, row + 1)
+        with self._run(panel, rows, threads=threads) as (arranged, task):
+            [(_, [fit])] = self._fit(arranged, rows, task)
+        if fit.draws is None:
+            cause = fit.detail or "use a tvp or rolling estimator with `draws` above 0"
+            raise EstimationError(f"there are no draws for {arranged.dates[row]}: {cause}")
+        return fit.draws.measures[:, :, 0].copy()
+
+    @contextmanager
+    def _run(self, panel: Panel, rows: range, **how: Any) -> Iterator[tuple[Panel, Task]]:
+        self.check(panel.names, panel.widths)
+        if rows and (rows.step < 0 or rows[0] < 0 or rows[-1] >= len(panel)):
+            raise IndexError(f"{rows} does not ascend within a panel of {len(panel)} rows")
+        # Draws are tied to positions, so only a fixed order makes the given one irrelevant.
+        names = panel.names if self.spec.identification == "cholesky" else sorted(panel.names)
+        arranged = arrange(panel, names)
+        task = Task(self.spec, self.bands, arranged.names, arranged.widths, tuned=self.tuned, **how)
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            yield arranged, task
+
+    def _fit(self, panel: Panel, rows: range, task: Task) -> Iterator[tuple[range, list[Fit]]]:
+        """Batches of rows with their fits, every one either finite or without a result."""
+        size = max(1, _BATCH_CELLS // panel.values.shape[1] ** 2)
+        batches = [rows[start : start + size] for start in range(0, len(rows), size)]
+        first = self.min_rows - 1
+        early = Fit(None, flag="too_few_rows", detail=f"the first estimate needs {first + 1} rows")
+        span = self.min_rows - self.spec.lags
+        refused: dict[int, Fit] = {}
+        for batch in batches:
+            refused |= screen(panel.values, batch, span, task.column_names)
+        refused |= {row: early for row in rows if row < first}
+        sound = [row for row in rows if row not in refused]
+        fit_rows = type(self.estimator).fit_rows if self.tuned else Estimator.fit_rows
+        fits = fit_rows(self.estimator, panel, sound, task)
+        for batch in batches:
+            yield batch, [refused.get(row) or _finite(next(fits)) for row in batch]
+
+    def _check_bands(self) -> None:
+        bands = self.bands
+        if bands.drop_zero and bands.grid != "dft":
+            raise EstimationError(
+                f'a {self.estimator.kind} estimator needs grid = "dft", '
+                "because its responses do not die out"
+            )
+        if empty := bands.empty():
+            raise EstimationError(
+                f"band {list(self.spec.bands)[empty[0]]} holds no frequency of the dft grid at "
+                f"horizon = {bands.horizon}: use horizon = {bands.horizon_needed()}"
+                + ("" if bands.drop_zero else ' or grid = "exact"')
+            )
+
+    def _check_groups(self, names: Sequence[str]) -> None:
+        groups = self.spec.groups
+        for group, members in groups.items():
+            if unknown := [member for member in members if member not in names]:
+                raise EstimationError(
+                    f"group {group} lists {unknown[0]}, which is not among the series: "
+                    + ", ".join(names)
+                )
+            if group in names and not any(group in others for others in groups.values()):
+                raise EstimationError(
+                    f"group {group} has the name of a series that is in no group: rename the group"
+                )
+
+
+def arrange(panel: Panel, names: Sequence[str]) -> Panel:
+    """The panel with its series in this order, laid out in memory the same way every time."""
+    blocks = np.split(np.arange(sum(panel.widths)), np.cumsum(panel.widths)[:-1])
+    columns = dict(zip(panel.names, blocks, strict=True))
+    values = panel.values.take(np.concatenate([columns[name] for name in names]), axis=1)
+    return Panel(
+        panel.dates.astype("datetime64[D]"),
+        np.ascontiguousarray(values, dtype=np.float64),
+        tuple(names),
+        tuple(len(columns[name]) for name in names),
+    )
+
+
+def _finite(fit: Fit) -> Fit:
+    if fit.tables is None:
+        return fit
+    checksum = fit.tables.sum() + (fit.draws.tables.sum() if fit.draws else 0)
+    return fit if math.isfinite(checksum) else _OVERFLOW

@@ -1,0 +1,75 @@
+"""The settings of the decomposition, which every estimator shares."""
+
+import math
+from collections import Counter
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from monitor.estimators.core.panel import Frequency
+from monitor.spectral.bands import BandUnit, Grid
+from monitor.spectral.responses import Identification
+
+Lags = Annotated[int, Field(ge=1)]
+Horizon = Annotated[int, Field(ge=1, le=5000)]
+
+_MONTHS = {"lags": 1, "horizon": 6, "bands": {"transitory": 3, "persistent": math.inf}}
+FREQUENCY_DEFAULTS: dict[Frequency, dict[str, Any]] = {
+    "daily": {},
+    "weekly": {"lags": 1, "horizon": 26, "bands": {"transitory": 4, "persistent": math.inf}},
+    "monthly": _MONTHS,
+    "mixed": _MONTHS,
+}
+
+
+class Spec(BaseModel):
+    """How a fitted model becomes connectedness. The defaults suit daily data."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    lags: Lags = 2
+    horizon: Horizon = 100
+    """The number of response terms, the same-day one included."""
+    bands: dict[str, float] = {"transitory": 5.0, "persistent": math.inf}
+    """Each band's upper edge in observations; kept in ascending order, and the last is infinite."""
+    band_unit: BandUnit = "half_cycle"
+    grid: Grid = "exact"
+    identification: Identification = "generalized"
+    groups: dict[str, list[str]] = {}
+    seed: Annotated[int, Field(ge=0)] = 0
+    frequency: Frequency = "daily"
+
+    @field_validator("bands")
+    @classmethod
+    def _bands_cover_every_cycle(cls, bands: dict[str, float]) -> dict[str, float]:
+        if "all" in bands or "" in bands:
+            raise ValueError('a band needs a name other than "all", which is the sum of the bands')
+        if math.inf not in bands.values():
+            raise ValueError(
+                "the last band's edge must be inf, as in { transitory = 5, persistent = inf }"
+            )
+        if len(set(bands.values())) < len(bands):
+            raise ValueError("two bands have the same edge: give each its own")
+        return dict(sorted(bands.items(), key=lambda band: band[1]))
+
+    @field_validator("groups")
+    @classmethod
+    def _groups_are_disjoint(cls, groups: dict[str, list[str]]) -> dict[str, list[str]]:
+        for group, members in groups.items():
+            if not group or not members:
+                raise ValueError(f"group {group!r} needs a name and at least one series")
+        for name, times in Counter(name for names in groups.values() for name in names).items():
+            if times > 1:
+                raise ValueError(f"{name} is listed {times} times in groups: list it once")
+        return groups
+
+    @model_validator(mode="after")
+    def _edges_can_be_observed(self) -> Self:
+        shortest = 1 if self.band_unit == "half_cycle" else 2
+        for name, edge in self.bands.items():
+            if not edge > shortest:
+                raise ValueError(
+                    f"bands: {name} = {edge:g} holds no frequency: with band_unit = "
+                    f'"{self.band_unit}" an edge must be above {shortest}'
+                )
+        return self

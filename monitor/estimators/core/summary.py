@@ -1,0 +1,80 @@
+"""From fits to estimates: measures, intervals and the test of dominance."""
+
+import datetime
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor.estimators.core.estimate import Estimate
+from monitor.estimators.fit import Fit
+from monitor.spectral.arrays import Array
+from monitor.spectral.measures import Measures
+
+QUANTILES = np.array([0.025, 0.5, 0.975])
+
+
+class Summary:
+    """Labels fits made with the series in one order as estimates in the caller's order."""
+
+    def __init__(self, fitted: Measures, wanted: Measures) -> None:
+        self._measures = fitted
+        place = {key: index for index, key in enumerate(fitted.keys)}
+        self._keys = np.array([place[key] for key in wanted.keys])
+        self._series = np.array([place["to", name, ""] for name in wanted.names])
+        self._series -= self._series.min()
+        self._floor = np.array([-np.inf if key[0] == "net" else 0 for key in wanted.keys])[:, None]
+
+    def estimates(self, dates: Sequence[datetime.date], fits: Sequence[Fit]) -> list[Estimate]:
+        results = [fit.tables for fit in fits if fit.tables is not None]
+        points = zip(*self._points(np.stack(results)), strict=True) if results else iter(())
+        estimates = []
+        for date, fit in zip(dates, fits, strict=True):
+            point_tables, measures = (None, None) if fit.tables is None else next(points)
+            tables, statistics = point_tables, fit.statistics
+            if fit.draws and measures is not None:
+                tables = self._reorder(fit.draws.tables)
+                measures[..., 0] = fit.draws.measures.mean(axis=0)[:, self._keys]
+                # A bias correction can shift a small share's lower limit below zero.
+                limits = _quantiles(fit.draws.measures)[:, self._keys]
+                measures[..., 2:] = np.maximum(limits, self._floor)
+                statistics = statistics | dominance(fit.draws.measures[:, :-1, 0])
+            finite = {name: float(x) for name, x in statistics.items() if math.isfinite(x)}
+            estimates.append(
+                Estimate(date, tables, point_tables, measures, fit.flag, fit.detail, finite)
+            )
+        return estimates
+
+    def _points(self, tables: Array) -> tuple[Array, Array]:
+        points = self._measures.of(tables)[..., self._keys]
+        measures = np.full((*points.shape, 5), np.nan)
+        measures[..., :2] = points[..., None]
+        return self._reorder(tables), measures
+
+    def _reorder(self, tables: Array) -> Array:
+        return tables.take(self._series, axis=-1).take(self._series, axis=-2)
+
+
+def dominance(totals: Array) -> dict[str, float]:
+    """Does the most persistent band exceed the most transitory? `totals` is (D, B), paired.
+
+    For their difference d: mean(d)²/var(d), to be set against χ²(1), and Pr(d > 0)
+    (Baruník and Ellington 2023).
+    """
+    gap = totals[:, -1] - totals[:, 0]
+    if len(gap) < 2 or not (variance := gap.var(ddof=1)) > 0:
+        return {}
+    return {
+        "dominance_wald": float(gap.mean() ** 2 / variance),
+        "dominance_probability": float((gap > 0).mean()),
+    }
+
+
+def _quantiles(draws: Array) -> Array:
+    """As np.quantile over the first axis, moved last; one vectorised sort is much quicker."""
+    ranked = np.moveaxis(draws, 0, -1).copy()
+    ranked.sort()
+    position = QUANTILES * (len(draws) - 1)
+    below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
+    limits: Array = ranked[..., below] + (position % 1) * (ranked[..., above] - ranked[..., below])
+    return limits

@@ -1,0 +1,5 @@
+"""The Markov-switching VAR."""
+
+from monitor.estimators.markov.estimator import Markov
+
+__all__ = ["Markov"]

@@ -1,0 +1,1 @@
+"""What VAR estimators share: least squares, batches, the bootstrap, draws and lag choice."""

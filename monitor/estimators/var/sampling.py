@@ -1,0 +1,86 @@
+"""Stream random VARs into band tables, rejecting the unstable ones."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from monitor.estimators.core.context import Task
+from monitor.estimators.fit import Draws, Fit
+from monitor.spectral.arrays import Array
+
+Proposal = Callable[[np.random.Generator, int], tuple[Array, Array]]
+"""Makes n VARs of standardised series: coefficients (n, K, pK) and lower factors of Σ (n, K, K)."""
+
+TRIES_PER_DRAW = 10
+"""Sampling stops once the tries reach this many for each draw kept, after a head start."""
+_HEAD_START = 10
+_REGISTER = 16
+_WORKSPACE_BYTES = 2**30
+
+
+def with_draws(
+    fit: Fit, propose: Proposal, scales: Array, wanted: int, date: np.datetime64, task: Task
+) -> Fit:
+    """Add the first `wanted` stable proposals to a fit, or flag it if under half are found.
+
+    `scales` (K,) are the units that the proposals were standardised by. Proposals come in blocks
+    with a random stream each and are used in order, so the outcome is the same on any number of
+    threads.
+    """
+    response_bytes = 5 * task.spec.horizon * len(scales) ** 2
+    threads = max(1, min(task.threads, _WORKSPACE_BYTES // response_bytes))
+    kept = tried = 0
+
+    def block(index: int, most: int) -> tuple[int, list[int], Array]:
+        """A block's size, and the positions and tables of its first `most` stable proposals."""
+        size = _block_size(index, len(scales), wanted)
+        with np.errstate(all="ignore"):
+            coefficients, roots = propose(task.rng(date, index), size)
+            gain = task.gains(coefficients)
+            chosen = np.flatnonzero(gain > 0)[:most]
+            first = roots[chosen]
+            if task.spec.identification != "cholesky":
+                first = task.impact(first @ first.mT)
+            tables = task.standard_tables(coefficients[chosen], first, gain[chosen], scales)
+            return size, chosen.tolist(), tables
+
+    def stream(pool: ThreadPoolExecutor) -> Iterator[Array]:
+        nonlocal kept, tried
+        spread = pool.map if threads > 1 else map
+        for start in count(step=threads):
+            wave = range(start, start + threads)
+            for size, chosen, tables in spread(block, wave, [wanted - kept] * threads):
+                taken = min(len(chosen), wanted - kept)
+                kept += taken
+                tried += chosen[taken - 1] + 1 if kept == wanted else size
+                yield tables[:taken]
+                if kept == wanted or tried >= TRIES_PER_DRAW * (kept + _HEAD_START):
+                    return
+
+    with ThreadPoolExecutor(threads) as pool:
+        draws = Draws.collect(stream(pool), task.measures)
+    statistics = fit.statistics | {"rejected_share": 1 - kept / tried}
+    if 2 * kept >= wanted:
+        return replace(fit, draws=draws, statistics=statistics)
+    detail = (
+        f"only {kept} of {tried} draws were stable, so there is no interval: "
+        "use more rows, fewer series or, for tvp, a smaller shrinkage"
+    )
+    return replace(
+        fit, flag=fit.flag or "few_draws", detail=fit.detail or detail, statistics=statistics
+    )
+
+
+def _block_size(index: int, columns: int, wanted: int) -> int:
+    """As many proposals as fit in cache until `wanted` are made, then a few to replace rejects.
+
+    This is part of the definition of the draws: to change it is to change every stored interval.
+    """
+    if columns > 80:
+        return 4  # Enough to share the cost of mapping the responses' memory.
+    size = _REGISTER * max(1, min(32, 4096 // columns**2))
+    missing = wanted - index * size
+    return min(size, missing + -missing % _REGISTER if missing > 0 else 4 * _REGISTER)

@@ -1,0 +1,80 @@
+"""Connectedness of cointegrated levels (Baruník and Křehlík 2016, 2.4)."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from monitor.estimators.core.context import Task
+from monitor.estimators.core.panel import Frequency
+from monitor.estimators.core.spec import Spec
+from monitor.estimators.fit import Fit, FitError, Window
+from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.var.least_squares import check_window, fit_var, rows_needed
+from monitor.estimators.vecm.johansen import MOST_TESTED_SERIES, Deterministic, johansen
+from monitor.spectral.responses import largest_root, responses
+
+_UNIT_ROOT = 1 + 1e-6
+
+
+class VECM(Estimator):
+    """Johansen's estimator on the last `window` rows of levels, turned into a VAR in levels.
+
+    Its responses do not die out, and the common trends would drown everything else. So frequency
+    zero is left out of the dft grid, and shares are of the frequencies that remain.
+    """
+
+    kind: Literal["vecm"] = "vecm"
+    window: Annotated[int, Field(ge=1)] = 300
+    rank: Annotated[int, Field(ge=0)] | None = None
+    """The number of cointegrating relations. Unset, the trace test chooses it for each date."""
+    deterministic: Deterministic = "constant"
+    """An unrestricted constant, which lets the levels drift, or a linear trend as well."""
+
+    frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
+        "monthly": {"window": 180},
+        "mixed": {"window": 180},
+    }
+    drops_frequency_zero: ClassVar[bool] = True
+
+    def min_rows(self, spec: Spec) -> int:
+        return self.window
+
+    def spec_defaults(self, frequency: Frequency) -> dict[str, Any]:
+        bands = {"short": 18, "medium": 96, "long": math.inf}
+        return {"lags": 2, "horizon": 400, "grid": "dft", "bands": bands}
+
+    def check(self, spec: Spec, columns: int) -> None:
+        check_window(self.window, columns, spec.lags)
+        if self.deterministic == "trend" and self.window == rows_needed(columns, spec.lags):
+            raise EstimationError(
+                f"window = {self.window} leaves no room for a trend: use at least {self.window + 1}"
+            )
+        if self.rank is None and columns > MOST_TESTED_SERIES:
+            raise EstimationError(
+                f"the trace test covers at most {MOST_TESTED_SERIES} series, and there are "
+                f"{columns}: set rank"
+            )
+        if self.rank is not None and self.rank > columns:
+            raise EstimationError(
+                f"rank = {self.rank} is too high for {columns} series: use 0 to {columns}"
+            )
+
+    def fit(self, window: Window, task: Task) -> Fit:
+        lags, scales = task.spec.lags, window.values.std(axis=0)
+        fit_var(window.values, lags, task.column_names)  # Names a redundant series.
+        levels = (window.values - window.values.mean(axis=0)) / scales
+        fitted = johansen(levels, lags, self.rank, self.deterministic)
+        if fitted.rank == 0 and lags == 1:
+            cause = "random walks respond at frequency zero alone: use more lags or a higher rank"
+            raise FitError("no_dynamics", cause)
+        coefficients = np.hstack(list(fitted.lag_matrices))
+        scaled = responses(coefficients, task.impact(fitted.covariance), task.spec.horizon)
+        flag = detail = None
+        if (root := largest_root(coefficients)) > _UNIT_ROOT:
+            flag = "unstable"
+            detail = f"the fit has an explosive root of modulus {root:.4f}: try a lower rank"
+        tables = task.tables(scales[:, None] * scaled)
+        return Fit(tables, flag=flag, detail=detail, statistics={"rank": fitted.rank})

@@ -1,0 +1,1 @@
+"""Applying alert rules to stored estimates."""

@@ -1,0 +1,52 @@
+"""What rules would have said about the stored estimates. It needs only a reader."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from alerts import lifecycle
+from alerts.readings import RuleError
+from alerts.rules import Rule
+from monitor.service.alerting.survey import Survey
+from storage import estimates
+from storage.alerts import AlertRecord
+
+
+@dataclass(frozen=True)
+class Backtest:
+    rule: str
+    alerts: list[AlertRecord]
+    judged: list[date]
+    """The dates on which the rule had something to judge."""
+    problem: str | None
+
+
+def backtest(
+    survey: Survey, rules: Mapping[str, Rule], start: date = date.min, end: date = date.max
+) -> list[Backtest]:
+    """The alerts that overlap the span, for each rule that watches the survey's model.
+
+    Rules are run from the first estimate, so that they enter the span in the right state.
+    """
+    record = survey.record
+    with survey.database.read() as connection:
+        newest = estimates.newest(connection, record.id, end) or date.min
+    results = []
+    for name, rule in rules.items():
+        if (rule.system, rule.estimator) != (record.system, record.estimator):
+            continue
+        try:
+            finding = survey.read(rule, date.min, newest)
+        except RuleError as error:
+            raise RuleError(f"alerts.{name}: {error}") from None
+        signals = lifecycle.advance(rule, None, finding.readings)
+        with survey.database.read() as connection:
+            narrator = survey.narrator(connection, name, finding)
+            said = [
+                narrator.whole(episode)
+                for episode in lifecycle.episodes(signals)
+                if episode.resolved is None or episode.resolved.date >= start
+            ]
+        judged = [signal.date for signal in signals if signal.date >= start]
+        results.append(Backtest(name, said, judged, finding.problem))
+    return results

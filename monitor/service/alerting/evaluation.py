@@ -1,0 +1,157 @@
+"""Applying the rules to what has been estimated."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date, datetime, timedelta
+
+from alerts import lifecycle, readings, stopped
+from alerts.delivery.settings import NotifySettings
+from alerts.log import Logbook
+from alerts.narrator import Narrator
+from alerts.rules import Rule
+from monitor.estimators.core.model import Model
+from monitor.service.alerting.shift_scores import Progress
+from monitor.service.alerting.survey import Finding, Survey
+from monitor.service.runtime.workers import Workers
+from storage import alerts, estimates, models
+from storage.alerts import RuleRecord
+from storage.database import Database
+from storage.models import ModelRecord
+
+log = logging.getLogger(__name__)
+
+
+class Judge:
+    """Takes `effective_rules`, and keeps their signals, the alert log and the outbox."""
+
+    def __init__(
+        self,
+        database: Database,
+        rules: Mapping[str, Rule],
+        notify: NotifySettings,
+        dashboard_url: str,
+        workers: Workers,
+        clock: Callable[[], datetime],
+    ) -> None:
+        self._database = database
+        self._rules = rules
+        self._notify = notify
+        self._dashboard_url = dashboard_url
+        self._workers = workers
+        self._clock = clock
+
+    def declare(self) -> None:
+        """Make these the active rules. The open alert of one that is gone is closed.
+
+        A name that comes to mean another kind of rule, or another system, counts as a new rule.
+        """
+        subjects = {(name, rule.kind, rule.system) for name, rule in self._rules.items()}
+        with self._logbook() as logbook:
+            connection = logbook.connection
+            stored = {each.name: each for each in alerts.active_rules(connection)}
+            gone = {name for name, r in stored.items() if (name, r.kind, r.system) not in subjects}
+            for alert in alerts.firing(connection):
+                if alert.rule in gone and alert.kind != stopped.KIND:
+                    day = stored[alert.rule].judged_until or alert.started
+                    logbook.resolve(alert, day, "Closed: the rule is no longer configured.")
+            alerts.remove_rules(connection, gone)
+            for name, rule in self._rules.items():
+                settings = rule.model_dump(mode="json")
+                if name not in stored or stored[name].settings != settings:
+                    alerts.declare_rule(connection, name, settings)
+            logbook.tell_new_targets()
+
+    def judge(
+        self, record: ModelRecord, model: Model, until: date, progress: Progress | None = None
+    ) -> None:
+        """Bring a model's rules up to its newest estimate on or before `until`.
+
+        Calibrations commit one by one, and everything else together. A rule that its owner must
+        mend raises ValueError, after the others have been judged.
+        """
+        with self._database.read() as connection:
+            changed = models.get(connection, record.id).changed_from
+            newest = estimates.newest(connection, record.id, until) or date.min
+            own = [
+                stored
+                for stored in alerts.active_rules(connection, record.system)
+                if stored.estimator == record.estimator
+            ]
+        # The log cannot go back in time, so a rule that has been past `until` is left as it is.
+        current = [stored for stored in own if (stored.judged_until or date.min) <= until]
+        revised = changed is not None and changed <= until
+        starts = {stored.name: _first_unseen(stored, record, changed) for stored in current}
+        due = [each for each in current if revised or starts[each.name] <= newest]
+        settled = revised and len(current) == len(own)
+        if not (due or settled):
+            return
+
+        survey = Survey(self._database, record, model, self._workers, True, progress)
+        findings, faults = [], {}
+        for stored in due:
+            try:
+                rule = self._rules[stored.name]
+                findings.append((stored, survey.read(rule, starts[stored.name], newest)))
+            except readings.RuleError as error:
+                faults[stored.name] = str(error)
+        with self._logbook() as logbook:
+            for stored, finding in findings:
+                narrator = survey.narrator(
+                    logbook.connection, stored.name, finding, self._dashboard_url
+                )
+                _apply(logbook, narrator, stored, finding, starts[stored.name], newest)
+            for name, fault in faults.items():
+                alerts.update_rule(logbook.connection, name, problem=fault)
+            if settled:
+                models.settle(logbook.connection, record.id)
+        if faults:
+            raise ValueError("; ".join(f"alerts.{name}: {fault}" for name, fault in faults.items()))
+
+    def judge_stopped(self) -> None:
+        """Raise an alert for each series of a system that has stopped; resolve it on its return."""
+        with self._database.read() as connection:
+            found = stopped.changes(connection, self._dashboard_url)
+        if any(found):
+            with self._logbook() as logbook:
+                stopped.record(logbook, found)
+
+    @contextmanager
+    def _logbook(self) -> Iterator[Logbook]:
+        with self._database.write() as connection:
+            logbook = Logbook(connection, self._notify, self._clock())
+            yield logbook
+        logbook.announce()
+
+
+def _first_unseen(stored: RuleRecord, record: ModelRecord, changed: date | None) -> date:
+    """The first date whose signal is missing or out of date."""
+    if stored.model_id != record.id or stored.judged_until is None:
+        return date.min + timedelta(1)
+    return min(changed or date.max, stored.judged_until + timedelta(1))
+
+
+def _apply(
+    logbook: Logbook,
+    narrator: Narrator,
+    stored: RuleRecord,
+    finding: Finding,
+    start: date,
+    newest: date,
+) -> None:
+    """Store one rule's signals from `start` on, and what follows from them."""
+    connection, model_id, judged = logbook.connection, narrator.model.id, stored.judged_until
+    previous = alerts.signal_before(connection, stored.name, start)
+    signals = lifecycle.advance(finding.rule, previous, finding.readings)
+    alerts.replace_signals(connection, stored.name, model_id, start, signals)
+    if stored.model_id == model_id and judged is not None:
+        logbook.follow(narrator, [previous, *signals] if previous else signals, judged)
+    else:
+        logbook.rebuild(narrator, signals, judged)
+    if newest > (judged or date.min):
+        judged = newest
+    alerts.update_rule(
+        connection, stored.name, model_id=model_id, judged_until=judged, problem=finding.problem
+    )
+    if finding.problem and finding.problem != stored.problem:
+        log.warning("alerts.%s: %s", stored.name, finding.problem)

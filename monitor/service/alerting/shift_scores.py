@@ -1,0 +1,217 @@
+"""Shift scores for a stored model: which calibrations they need, and making the missing ones."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from itertools import pairwise
+
+import numpy as np
+from sqlalchemy import Connection
+
+from alerts.rules import Shift
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Panel
+from monitor.service.runtime.workers import Workers
+from monitor.shifts import calibration
+from monitor.shifts.calibration import CADENCES, Calibration, Method
+from monitor.shifts.scores import CalibrationError, Detector, Yardstick
+from storage import calibrations, estimates, panels
+from storage.alerts import Signal
+from storage.calibrations import CalibrationRecord
+from storage.database import Database
+from storage.models import ModelRecord
+from storage.observations import Dates, Values
+
+log = logging.getLogger(__name__)
+
+Progress = Callable[[int, int], None]
+
+_RECIPE = b"1"
+"""Part of every digest: raise it when the same inputs come to give another calibration."""
+
+
+@dataclass
+class Scorer:
+    """Scores one model by one method.
+
+    A calibration is made on the first date that allows one and then on the first row of each
+    calendar period, from rows up to that one. It scores every date until the next that succeeds.
+    """
+
+    database: Database
+    record: ModelRecord
+    model: Model
+    method: Method
+    workers: Workers
+    store: bool
+    """Whether new calibrations are committed, each as it is done."""
+    progress: Progress | None = None
+    _known: dict[date, CalibrationRecord] = field(default_factory=dict)
+
+    def score(self, rule: Shift, start: date, end: date) -> tuple[list[Signal], str | None]:
+        """The rule's readings from `start` to `end`, and what is amiss at the end, if anything."""
+        with self.database.read() as connection:
+            first = calibrations.nth_result(connection, self.record.id, self._results_needed())
+            if first is None or first > end:
+                return [], self._too_early()
+            start = max(start, first)
+            days, totals = self._totals(connection, start, end, max(rule.spans))
+        bands = [*self.record.bands, "all"]
+        column = None if rule.band is None else bands.index(rule.band)
+        detector = Detector(rule.spans, column, rule.direction, rule.fire_after, rule.resolve_after)
+        yardsticks, problem = self._yardsticks(detector, first, min(start, end), end)
+
+        readings: list[Signal] = []
+        for anchor, following in pairwise([*yardsticks, date.max]):
+            low, high = np.searchsorted(days, np.array([max(anchor, start), following], days.dtype))
+            if low >= high:
+                continue
+            context = max(low - max(rule.spans), 0)
+            scores = yardsticks[anchor].score(totals[context:high], rule.false_alarms_per_year)
+            rows = zip(*(each.tolist() for each in (days[context:high], *scores)), strict=True)
+            readings += [
+                Signal(day, score, bands[band], span, years if score > 1 else None)
+                for day, score, years, span, band in list(rows)[low - context :]
+                if not np.isnan(score)
+            ]
+        return readings, problem
+
+    def _yardsticks(
+        self, detector: Detector, first: date, start: date, end: date
+    ) -> tuple[dict[date, Yardstick], str | None]:
+        """Those in force from `start` to `end`, oldest first, and why the newest failed, if so."""
+        sound: dict[date, Yardstick] = {}
+        faults: dict[date, str] = {}
+        while True:
+            with self.database.read() as connection:
+                anchors = self._anchors(connection, first, start, end)
+            self._calibrate(anchors)
+            for anchor in anchors:
+                try:
+                    sound[anchor] = _yardstick(detector, self._known[anchor])
+                except CalibrationError as error:
+                    faults[anchor] = str(error)
+            if anchors[0] in sound or anchors[0] == first:
+                break
+            start = end = anchors[0] - timedelta(1)  # The one before it must stand in.
+        newest, problem = max([*sound, *faults]), None
+        if newest in faults:
+            outcome = "an earlier one stays in use" if sound else "there is no score"
+            problem = f"the calibration of {newest} failed, so {outcome}: {faults[newest]}"
+        return dict(sorted(sound.items())), problem
+
+    def _results_needed(self) -> int:
+        cadence = CADENCES[self.model.spec.frequency]
+        return 1 if self.method == "simulation" else cadence.least_history
+
+    def _too_early(self) -> str | None:
+        if self.method == "simulation":
+            return None
+        return (
+            "it is calibrated on the system's own history, so there is no score until there are "
+            f"{self._results_needed()} estimates"
+        )
+
+    def _anchors(self, connection: Connection, first: date, start: date, end: date) -> list[date]:
+        """The dates of the calibrations that are due from the one in force at `start` to `end`."""
+        cadence = CADENCES[self.model.spec.frequency]
+        [row] = panels.dates_before(connection, self.record.panel_id, start + timedelta(1), 1)
+        years = range(cadence.period_start(row).year, end.year + 1, cadence.every_years)
+        openings = (
+            panels.dates(connection, self.record.panel_id, max(date(year, 1, 1), first), limit=1)
+            for year in years
+        )
+        return sorted({day for found in openings for day in found if day <= end})
+
+    def _calibrate(self, anchors: Sequence[date]) -> None:
+        missing = []
+        for anchor in (each for each in anchors if each not in self._known):
+            with self.database.read() as connection:
+                columns = len(self.record.bands) + 1
+                stored = calibrations.read(connection, self.record.id, self.method, columns, anchor)
+                if stored and stored.digest == _digest(self._inputs(connection, anchor)):
+                    self._known[anchor] = stored
+                else:
+                    missing.append(anchor)
+        for done, (inputs, made) in enumerate(self._make(missing), start=1):
+            self._keep(inputs, made)
+            if self.progress:
+                self.progress(done, len(missing))
+        if missing and self.store:
+            with self.database.write() as connection:
+                calibrations.keep_only(connection, self.record.id, self.method, anchors)
+            log.info(
+                "%s/%s: shift scores calibrated by %s, up to %s",
+                *(self.record.system, self.record.estimator, self.method, missing[-1]),
+            )
+
+    def _make(self, anchors: Sequence[date]) -> Iterator[tuple[Panel, Calibration]]:
+        def inputs() -> Iterator[Panel]:
+            for anchor in anchors:
+                with self.database.read() as connection:
+                    found = self._inputs(connection, anchor)
+                yield found
+
+        if self.method == "history":
+            yield from ((own, calibration.from_history(own.dates, own.values)) for own in inputs())
+        elif anchors:
+            tasks = ((self.model, trailing) for trailing in inputs())
+            yield from ((task[1], made) for task, made in self.workers.map(_simulate, tasks))
+
+    def _keep(self, inputs: Panel, made: Calibration) -> None:
+        anchor = inputs.dates[-1].item()
+        kept = CalibrationRecord(
+            anchor, _digest(inputs), made.rows_per_year, made.note, made.totals
+        )
+        self._known[anchor] = kept
+        if self.store:
+            with self.database.write() as connection:
+                calibrations.save(connection, self.record.id, self.method, kept)
+        if made.note:
+            outcome = " failed" if made.totals is None else ""
+            log.warning(
+                "%s/%s: the calibration of %s%s: %s",
+                *(self.record.system, self.record.estimator, anchor, outcome, made.note),
+            )
+
+    def _inputs(self, connection: Connection, anchor: date) -> Panel:
+        """The trailing rows that a calibration is a function of: the data's, or the totals'."""
+        record = self.record
+        if self.method == "simulation":
+            rows = calibration.rows_to_fit(self.model, sum(record.widths))
+            days, values = panels.read(connection, record.panel_id, anchor, anchor, rows - 1)
+            return Panel(days, values, tuple(record.names), tuple(record.widths))
+        rows = CADENCES[self.model.spec.frequency].most_history
+        days, totals = self._totals(connection, anchor, anchor, rows - 1)
+        bands = (*record.bands, "all")
+        return Panel(days, totals, bands, (1,) * len(bands))[np.isnan(totals[:, 0]).argmin() :]
+
+    def _totals(
+        self, connection: Connection, start: date, end: date, rows_before: int
+    ) -> tuple[Dates, Values]:
+        """The panel's dates and their (T, B+1) `point` totals, NaN where there is no result."""
+        record = self.record
+        days = panels.dates_before(connection, record.panel_id, start, rows_before)[::-1]
+        days += [day for day in panels.dates(connection, record.panel_id, start) if day <= end]
+        row_of = {day: row for row, day in enumerate(days)}
+        column_of = {band: column for column, band in enumerate([*record.bands, "all"])}
+        totals = np.full((len(days), len(column_of)), np.nan)
+        for each in estimates.read_measures(connection, record.id, days[0], end, kinds=["total"]):
+            totals[row_of[each.date], column_of[each.band]] = each.point
+        return np.array(days, "datetime64[D]"), totals
+
+
+def _simulate(task: tuple[Model, Panel]) -> Calibration:
+    return calibration.simulate(*task)
+
+
+def _yardstick(detector: Detector, record: CalibrationRecord) -> Yardstick:
+    if record.totals is None:
+        raise CalibrationError(record.note)
+    return Yardstick(detector, record.totals, record.rows_per_year)
+
+
+def _digest(inputs: Panel) -> str:
+    return hashlib.sha256(_RECIPE + inputs.dates.tobytes() + inputs.values.tobytes()).hexdigest()

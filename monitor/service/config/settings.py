@@ -1,0 +1,229 @@
+"""The configuration: what `spillwatch.toml` may say, checked as a whole."""
+
+from collections import Counter
+from collections.abc import Mapping
+from datetime import date
+from functools import cached_property
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, model_validator
+
+from alerts.delivery.settings import NotifySettings
+from alerts.rules import RULES, Rule
+from ingest.registry import SOURCES
+from ingest.source import Source
+from monitor.estimators.core import threads
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Frequency
+from monitor.estimators.core.spec import Horizon, Lags, Spec
+from monitor.estimators.protocol import Estimator
+from monitor.estimators.registry import ESTIMATORS
+from monitor.service.config import parsing
+from monitor.service.config.crontab import triggers
+from monitor.service.config.parsing import (
+    ConfigError,
+    as_table,
+    located,
+    parse,
+    parse_kind,
+    suggest,
+)
+from monitor.service.config.rules import effective_rules
+from monitor.spectral.bands import BandUnit, Grid
+from monitor.spectral.responses import Identification
+
+Port = Annotated[int, Field(ge=1, le=65535)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+
+class Server(_Table):
+    host: str = "127.0.0.1"
+    metrics_port: Port = 18501
+    dashboard_port: Port = 8501
+    dashboard_url: str | None = None
+    """The dashboard as its readers reach it, for the links in alerts."""
+
+    @model_validator(mode="after")
+    def _ports_differ(self) -> Self:
+        if self.metrics_port == self.dashboard_port:
+            raise ValueError("metrics_port and dashboard_port must differ")
+        return self
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+    def address(self, port: int) -> str:
+        host = "127.0.0.1" if self.host in ("0.0.0.0", "::") else self.host
+        return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+    @property
+    def dashboard_link(self) -> str:
+        return (self.dashboard_url or self.address(self.dashboard_port)).rstrip("/")
+
+
+class System(_Table):
+    """A set of series and its estimators. Decomposition settings left at None take defaults."""
+
+    sources: Annotated[list[str], Field(min_length=1)]
+    series: list[str] | None = None
+    frequency: Frequency = "daily"
+    start: date | None = None
+    end: date | None = None
+    missing: Literal["drop", "carry"] = "drop"
+    max_carry: Annotated[int, Field(ge=1, le=60)] = 3
+    lags: Lags | None = None
+    horizon: Horizon | None = None
+    bands: dict[str, float] | None = None
+    band_unit: BandUnit | None = None
+    grid: Grid | None = None
+    identification: Identification | None = None
+    groups: dict[str, list[str]] | None = None
+    seed: int | None = None
+    estimators: dict[str, Estimator] = {}
+
+    @cached_property
+    def models(self) -> dict[str, Model]:
+        """Each estimator with its settings resolved. The first is the one that alerts watch."""
+        kinds = ("tvp", "rolling") if self.frequency in ("daily", "weekly") else ("rolling", "tvp")
+        estimators = self.estimators or {kind: ESTIMATORS[kind](kind=kind) for kind in kinds}
+        given = self.model_dump(include=set(Spec.model_fields), exclude_none=True)
+        built = {}
+        for name, estimator in estimators.items():
+            with located(f"estimator {name}" if self.estimators else ""):
+                built[name] = Model.build(estimator, **given)
+        return built
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        for key, names in (("sources", self.sources), ("series", self.series or [])):
+            if twice := [name for name, times in Counter(names).items() if times > 1]:
+                raise ValueError(f"{key} lists {twice[0]} more than once")
+        if self.start and self.end and self.start > self.end:
+            raise ValueError("start lies after end")
+        return self
+
+
+class Config(_Table):
+    folder: Path
+    """Where relative paths start. It is not a key of the file."""
+    database: SecretStr
+    executor: Literal["local", "dask"] = "local"
+    scheduler: str | None = None
+    """The Dask scheduler's address."""
+    workers: Annotated[int, Field(ge=1)] | None = None
+    poll_seconds: Annotated[float, Field(ge=0.05)] = 2
+    pull_timeout_seconds: Annotated[float, Field(gt=0, le=86_400)] = 1800
+    server: Server = Server()
+    sources: dict[str, Source] = {}
+    systems: dict[str, System] = {}
+    alerts: dict[str, Rule] = {}
+    notify: NotifySettings = NotifySettings()
+
+    @model_validator(mode="after")
+    def _has_what_it_needs(self) -> Self:
+        if not self.sources:
+            raise ValueError("there is no source: add a [sources.NAME] table")
+        if (self.executor == "dask") != (self.scheduler is not None):
+            raise ValueError('executor = "dask" and scheduler = "tcp://HOST:PORT" go together')
+        return self
+
+    @cached_property
+    def rules(self) -> dict[str, Rule]:
+        """The configured rules and the default ones."""
+        models = {name: system.models for name, system in self.systems.items()}
+        return effective_rules(self.alerts, models)
+
+    @property
+    def cores(self) -> int:
+        return self.workers or threads.cores()
+
+
+def load(path: Path) -> Config:
+    """Read and check a configuration file, or raise ConfigError."""
+    tables = parsing.read(path)
+    with located(str(path)):
+        return from_tables(parsing.expand(tables), path.absolute().parent)
+
+
+def load_server(path: Path) -> Server:
+    """The [server] table alone, which is all that the dashboard needs beside the database."""
+    table = parsing.read(path).get("server", {})
+    with located(str(path)):
+        return parse(Server, parsing.expand(table), "[server]")
+
+
+def from_tables(tables: Mapping[str, Any], folder: Path) -> Config:
+    keys = [key for key in Config.model_fields if key != "folder"]
+    for key in tables:
+        if key not in keys:
+            raise ConfigError(f"unknown key {key!r}{suggest(key, keys)}")
+    sources = {name: _source(name, table) for name, table in _named(tables, "sources")}
+    database = tables.get("database", parsing.DEFAULT_DATABASE)
+    parts = {
+        "folder": folder,
+        "database": parsing.anchored(database, folder),
+        "server": parse(Server, tables.get("server", {}), "[server]"),
+        "sources": sources,
+        "systems": {name: _system(name, each, sources) for name, each in _named(tables, "systems")},
+        "alerts": {
+            name: parse_kind(RULES, table, f"[alerts.{name}]")
+            for name, table in _named(tables, "alerts")
+        },
+        "notify": parse(NotifySettings, tables.get("notify", {}), "[notify]"),
+    }
+    config = parse(Config, {**tables, **parts}, "")
+    with located(""):
+        _ = config.rules
+    return config
+
+
+def _named(tables: Mapping[str, Any], key: str, within: str = "") -> list[tuple[str, Any]]:
+    """The tables [key.NAME]."""
+    group = tables.get(key, {})
+    if not isinstance(group, dict) or not all(isinstance(each, dict) for each in group.values()):
+        raise ConfigError(f"each of the {key} needs a table of its own, [{within}{key}.NAME]")
+    return list(group.items())
+
+
+def _source(name: str, table: Any) -> Source:
+    where = f"[sources.{name}]"
+    source = parse_kind(SOURCES, table, where, default="file" if "path" in table else None)
+    if source.schedule is not None:
+        with located(where):
+            triggers(source.schedule, source.timezone)
+    return source
+
+
+def _system(name: str, table: Any, sources: Mapping[str, Source]) -> System:
+    where = f"systems.{name}"
+    estimators = {}
+    for label, settings in _named(as_table(table), "estimators", f"{where}."):
+        place = f"[{where}.estimators.{label}]"
+        default = label if label in ESTIMATORS else None
+        estimators[label] = parse_kind(ESTIMATORS, settings, place, default)
+        if ":" in label:
+            raise ConfigError(f"{place}: a colon marks a result's companions; use another name")
+    system = parse(System, {**table, "estimators": estimators}, f"[{where}]")
+    with located(f"[{where}]"):
+        for source in system.sources:
+            if source not in sources:
+                raise ConfigError(f"unknown source {source!r}{suggest(source, sources)}")
+        for label, model in system.models.items():
+            with located(f"estimator {label}"):
+                if not model.causal:
+                    raise ConfigError(
+                        "a two-sided kernel uses data from after each date, so every new day would "
+                        "change old estimates and alerts. It is for replication, in Python only"
+                    )
+                if system.series is not None:
+                    model.check(system.series, [1] * len(system.series))
+    return system

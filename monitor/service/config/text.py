@@ -1,0 +1,89 @@
+"""A configuration as commented TOML text."""
+
+import json
+import re
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from monitor.service.config.parsing import DEFAULT_DATABASE
+
+_HEAD = f"""\
+# spillwatch. Try it with `spillwatch check`, and start it with `spillwatch run`.
+# Relative paths are relative to this file, and ${{VAR}} reads the environment.
+
+database = "{DEFAULT_DATABASE}"  # or "postgresql://USER:${{PASSWORD}}@HOST/NAME"
+
+[server]
+host = "127.0.0.1"  # the dashboard has no login: keep it on loopback
+metrics_port = 18501
+dashboard_port = 8501
+"""
+_SOURCE_HINTS = {
+    "transform": '"log"  # log | none | diff | growth',
+    "calendar": '"XNYS"  # leave out holidays, half days and the turn of the year',
+}
+_HINTS = {
+    "lags": "2",
+    "horizon": "100",
+    "bands": "{ transitory = 5, persistent = inf }  # upper edges, in observations",
+    "missing": '"drop"  # or "carry", for markets with different holidays',
+}
+_TAIL = """\
+# Each system's first estimator raises an alert on a significant shift, falsely about once a year.
+# A rule of your own:
+#
+# [alerts.persistent_high]
+# kind = "threshold"
+# system = {system}
+# band = "persistent"
+# above = 50
+
+# Alerts go to Prometheus as metrics. To have them sent as well, list Apprise URLs:
+#
+# [notify]
+# urls = ["${{SLACK_URL}}"]
+"""
+
+
+class Variable(str):
+    """The name of an environment variable, to be read when the configuration is."""
+
+
+def render(sources: Mapping[str, Any], systems: Mapping[str, Any]) -> str:
+    parts = [_HEAD]
+    for name, source in sources.items():
+        parts.append(_table(heading("sources", name), source, _SOURCE_HINTS))
+    for name, system in systems.items():
+        settings = {key: value for key, value in system.items() if key != "estimators"}
+        parts.append(
+            _table(heading("systems", name), settings, {} if "frequency" in system else _HINTS)
+        )
+        for label, estimator in system.get("estimators", {}).items():
+            parts.append(_table(heading("systems", name, "estimators", label), estimator, {}))
+    return "\n".join([*parts, _TAIL.format(system=_value(next(iter(systems), "NAME")))])
+
+
+def heading(*keys: str) -> str:
+    quoted = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key) for key in keys)
+    return f"[{'.'.join(quoted)}]"
+
+
+def _table(title: str, settings: Mapping[str, Any], hints: Mapping[str, str]) -> str:
+    lines = [title, *(f"{key} = {_value(value)}" for key, value in settings.items())]
+    lines += [f"# {key} = {hint}" for key, hint in hints.items() if key not in settings]
+    return "\n".join(lines) + "\n"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Variable):
+        return f'"${{{value}}}"'
+    if isinstance(value, Mapping):
+        return (
+            f"{{ {', '.join(f'{_value(key)} = {_value(item)}' for key, item in value.items())} }}"
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    return json.dumps(value, ensure_ascii=False).replace("${", "$${")

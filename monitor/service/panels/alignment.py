@@ -1,0 +1,162 @@
+"""Series with their own holidays and frequencies into complete, model-ready rows. No I/O."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ingest.source import Quantity, Transform
+from monitor.estimators.core.panel import Frequency
+from monitor.service.panels import periods
+from monitor.service.panels.periods import Dates, Values
+from monitor.service.panels.transforms import LONGEST_MEMORY, NEED_POSITIVE, TRANSFORMS
+from storage.panels import Gap
+
+
+@dataclass(frozen=True)
+class Member:
+    """How one series enters a panel."""
+
+    name: str
+    delivery: str
+    """Shared by the members whose values for a date all arrive together."""
+    quantity: Quantity
+    transform: Transform
+    observed: str | None
+    """Its own frequency, once there are enough dates to tell."""
+
+    def width(self, frequency: Frequency) -> int:
+        stacked = frequency == "mixed" and self.observed in ("daily", "weekly")
+        return periods.WEEKS_IN_MONTH if stacked else 1
+
+
+class Aligned(NamedTuple):
+    dates: Dates
+    values: Values
+    gaps: list[Gap]
+
+    def between(self, first: date, last: date) -> "Aligned":
+        inside = (self.dates >= np.datetime64(first)) & (self.dates <= np.datetime64(last))
+        gaps = [gap for gap in self.gaps if first <= gap.date <= last]
+        return Aligned(self.dates[inside], self.values[inside], gaps)
+
+
+def describe_gaps(gaps: Sequence[Gap]) -> str:
+    """How many rows lacked what, with the series that were most often the cause."""
+    dropped, carried = count_gaps(gaps)
+    causes = Counter((gap.series, gap.reason.replace("_", " ")) for gap in gaps)
+    named = [f"{name} {why} {times}×" for (name, why), times in causes.most_common(6)]
+    named += ["..."] * (len(causes) > len(named))
+    return f"dates dropped: {dropped}, values carried: {carried} ({', '.join(named)})"
+
+
+def count_gaps(gaps: Sequence[Gap]) -> tuple[int, int]:
+    """The dates dropped and the values carried."""
+    dropped = {gap.date for gap in gaps if gap.action == "dropped"}
+    return len(dropped), sum(gap.action == "carried" for gap in gaps)
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """A panel's members and the rules that line them up.
+
+    A row depends on its own period and on at most `memory` rows before it, so any stretch of a
+    panel can be rebuilt from a stretch of the data.
+    """
+
+    members: tuple[Member, ...]
+    frequency: Frequency = "daily"
+    carry: int = 0
+    """For how many rows a missing value is filled with the last one; 0 drops its row."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(member.name for member in self.members)
+
+    @property
+    def widths(self) -> tuple[int, ...]:
+        return tuple(member.width(self.frequency) for member in self.members)
+
+    @property
+    def memory(self) -> int:
+        return self.carry + LONGEST_MEMORY
+
+    def align(self, data: Sequence[tuple[Dates, Values]]) -> Aligned:
+        """The rows that the members' observations settle, with every value that a row lacked."""
+        by_period = [self._by_period(m, *each) for m, each in zip(self.members, data, strict=True)]
+        grid = self._grid([dates for dates, _ in by_period])
+        reasons = np.full((len(grid), len(self.members)), "", dtype=object)
+        blocks = []
+        for column, (member, (dates, values)) in enumerate(
+            zip(self.members, by_period, strict=True)
+        ):
+            block = np.full((len(grid), values.shape[1]), np.nan)
+            block[np.isin(grid, dates)] = values[np.isin(dates, grid)]
+            reasons[np.isnan(block).any(axis=1), column] = "missing"
+            if member.transform in NEED_POSITIVE:
+                reasons[(block <= 0).any(axis=1), column] = "not_positive"
+            elif member.quantity != "level":
+                reasons[(block < 0).any(axis=1), column] = "not_positive"
+            blocks.append(_carried(block, reasons[:, column] == "", self.carry))
+
+        # A daily change spans the holidays that were dropped. A monthly one never spans a hole,
+        # for it would pass two months' change off as one's.
+        known = np.column_stack([~np.isnan(block[:, 0]) for block in blocks])
+        rows = np.all(known, axis=1) | (self.frequency != "daily")
+        for column, (member, block) in enumerate(zip(self.members, blocks, strict=True)):
+            with np.errstate(all="ignore"):
+                changed = TRANSFORMS[member.transform](block[rows].ravel())
+            block[rows] = changed.reshape(-1, block.shape[1])
+            reasons[known[:, column] & ~np.isfinite(block).all(axis=1), column] = "no_previous"
+
+        values = np.hstack(blocks)
+        complete = np.asarray(np.isfinite(values).all(axis=1))
+        gaps = [
+            Gap(
+                grid[row].item(),
+                self.members[column].name,
+                reasons[row, column],
+                "carried" if complete[row] else "dropped",
+            )
+            for row, column in np.argwhere(reasons != "")
+        ]
+        return Aligned(grid[complete], values[complete], gaps)
+
+    def _by_period(self, member: Member, dates: Dates, values: Values) -> tuple[Dates, Values]:
+        """A member's finished periods. Variance is what is averaged; volatility comes out."""
+        width = member.width(self.frequency)
+        if not len(dates):
+            return dates, np.empty((0, width))
+        if member.quantity == "volatility":
+            values = values * np.abs(values)
+        ends, means = periods.average(dates, values, self.frequency, width)
+        if member.quantity != "level":
+            means = np.sign(means) * np.sqrt(np.abs(means))
+        keep = len(ends) - (not periods.is_over(dates, member.observed, self.frequency))
+        return ends[:keep], means[:keep]
+
+    def _grid(self, dates: Sequence[Dates]) -> Dates:
+        """The periods that are settled: for days, those that every delivery has reached; for
+        weeks and months, those that every series has, since each is published in its own time."""
+        reached: dict[str, np.datetime64] = {}
+        for member, own in zip(self.members, dates, strict=True):
+            key = member.delivery if self.frequency == "daily" else member.name
+            last = own[-1] if len(own) else np.datetime64("0001-01-01")
+            reached[key] = max(last, reached.get(key, last))
+        grid = np.unique(np.concatenate(dates))
+        grid = grid[grid <= min(reached.values())]
+        if self.frequency == "daily" or not len(grid):
+            return grid
+        return periods.between(grid[0], grid[-1], self.frequency)
+
+
+def _carried(block: Values, present: NDArray[np.bool_], limit: int) -> Values:
+    """Absent rows take the last value before them for up to `limit` rows, and are NaN after."""
+    rows = np.arange(len(block))
+    latest = np.maximum.accumulate(np.where(present, rows, -limit - 1))
+    filled = np.where(rows - latest <= limit, block[np.maximum(latest, 0), -1], np.nan)
+    return np.where(present[:, None], block, filled[:, None])

@@ -1,0 +1,1 @@
+"""Fetching a source's data, and storing or previewing it."""

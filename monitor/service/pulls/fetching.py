@@ -1,0 +1,145 @@
+"""Pulling a source, within a time limit and with its faults as values."""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from datetime import date, datetime
+from functools import partial
+
+import numpy as np
+
+from ingest.source import Batch, Dropped, Request, SourceError
+from monitor.service.config.settings import Config
+from monitor.service.fingerprint import fingerprint
+from monitor.service.pulls.storing import Pull, record
+from storage import observations, sources
+from storage.database import Database
+from storage.errors import StorageError
+from storage.series import of_sources
+
+log = logging.getLogger(__name__)
+
+MOST_HUNG_PULLS = 5
+_YEAR = np.timedelta64(366, "D")
+
+
+class Intake:
+    """`pull` only reads the database and may run in any thread; `store` writes."""
+
+    def __init__(self, config: Config, database: Database, clock: Callable[[], datetime]) -> None:
+        self._config = config
+        self._database = database
+        self._clock = clock
+        self._threads: dict[str, list[threading.Thread]] = {name: [] for name in config.sources}
+
+    def declare(self) -> None:
+        """Make the configured sources the active ones."""
+        columns = ("kind", "measure", "stale_after_days")
+        with self._database.write() as connection:
+            sources.declare(
+                connection,
+                (
+                    {"name": name} | {column: getattr(source, column) for column in columns}
+                    for name, source in self._config.sources.items()
+                ),
+            )
+
+    def pull(
+        self, name: str, until: date = date.max, *, skip: str | None = None, reread: bool = False
+    ) -> Pull:
+        """Try a source, unless its signature is the stored one or `skip`.
+
+        With `reread`, what it has now is to replace everything that is stored of it.
+        """
+        attempt: Future[Pull] = Future()
+
+        def run() -> None:
+            try:
+                attempt.set_result(self._attempt(name, until, skip, reread))
+            except Exception as error:
+                attempt.set_exception(error)
+
+        # A read that the system never returns from cannot be cancelled, only left behind.
+        hung = self._threads[name] = [each for each in self._threads[name] if each.is_alive()]
+        limit = self._config.pull_timeout_seconds
+        if len(hung) < MOST_HUNG_PULLS:
+            hung.append(threading.Thread(target=run, name=f"pull {name}", daemon=True))
+            hung[-1].start()
+        try:
+            return attempt.result(limit)
+        except TimeoutError:
+            error = f"no answer in {limit:g} seconds (pull_timeout_seconds)"
+            return Pull(name, self._clock(), error=error)
+
+    def store(self, pull: Pull) -> None:
+        with self._database.write() as connection:
+            record(connection, self._config.sources[pull.source], pull)
+        if pull.error:
+            log.error("Source %s: %s", pull.source, pull.error)
+
+    def _attempt(self, name: str, until: date, skip: str | None, reread: bool) -> Pull:
+        source = self._config.sources[name]
+        with self._database.read() as connection:
+            last = next(each for each in sources.active(connection) if each.name == name)
+            known = {each.name: each for each in of_sources(connection, name)}
+        reading = fingerprint(source.reading())
+        in_full = reread or last.reading not in (None, reading)
+        request = Request(
+            now=self._clock(),
+            folder=self._config.folder,
+            newest={} if in_full else {key: each.last_date for key, each in known.items()},
+            stored=partial(self._stored, {key: each.id for key, each in known.items()}),
+        )
+        pull = Pull(name, request.now)
+        try:
+            if (token := source.signature(request)) is not None:
+                pull = replace(pull, signature=fingerprint([token, reading, until]))
+                if pull.signature in (last.signature, skip) and not reread:
+                    return pull
+            batch = _without_slips(source.pull(request), request.now.date())
+        except SourceError as error:
+            return replace(pull, error=str(error))
+        except StorageError:
+            raise
+        except Exception as error:
+            # A library's own message may quote a URL with its key.
+            return replace(pull, error=f"the pull failed with {type(error).__name__}")
+
+        cut = any((each.dates > np.datetime64(until)).any() for each in batch.series)
+        whole = not batch.errors and not cut
+        return replace(
+            pull,
+            batch=_up_to(batch, until),
+            error="; ".join(batch.errors) or None,
+            reading=reading if whole or not in_full else None,
+            replaces="everything" if reread and whole else "span" if in_full else "nothing",
+            whole=whole,
+        )
+
+    def _stored(self, ids: dict[str, int], series: str) -> dict[date, float]:
+        if series not in ids:
+            return {}
+        with self._database.read() as connection:
+            dates, values = observations.read(connection, ids[series])
+        return dict(zip(dates.tolist(), values.tolist(), strict=True))
+
+
+def _up_to(batch: Batch, until: date) -> Batch:
+    return replace(
+        batch,
+        series=[each.where(each.dates <= np.datetime64(until)) for each in batch.series],
+        dropped=[each for each in batch.dropped if each.date <= until],
+    )
+
+
+def _without_slips(batch: Batch, today: date) -> Batch:
+    """Leave out dates in the future that follow a leap of over a year: a year was mistyped."""
+    series, dropped = [], list(batch.dropped)
+    for each in batch.series:
+        leaps = np.diff(each.dates, prepend=each.dates[:1]) > _YEAR
+        slips = np.cumsum(leaps & (each.dates > np.datetime64(today))) > 0
+        dropped += [Dropped(each.name, day, "future_date") for day in each.dates[slips].tolist()]
+        series.append(each.where(~slips))
+    return replace(batch, series=series, dropped=dropped)

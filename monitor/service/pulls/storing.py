@@ -1,0 +1,132 @@
+"""Storing what a pull found. A value goes out of use only when its owner asks."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Literal
+
+import numpy as np
+from sqlalchemy import Connection
+
+from ingest.frequency import frequency_of
+from ingest.source import Batch, Series, Source
+from monitor.service.panels.awaited import listed
+from storage import counters, observations, sources
+from storage.series import of_sources
+
+log = logging.getLogger(__name__)
+
+DATES_TO_TELL_FREQUENCY = 30
+_DROPPED_FOR_NOW = ("partial_line", "unfinished_day")
+
+Replaces = Literal["nothing", "span", "everything"]
+"""Which stored values a batch takes the place of: none, as a rule; those within the dates that it
+covers, after a change in how the source is read; or all, on request."""
+
+
+@dataclass(frozen=True)
+class Pull:
+    """The outcome of one attempt on a source."""
+
+    source: str
+    at: datetime
+    signature: str | None = None
+    batch: Batch | None = None
+    """None if the attempt failed, or if the source's signature showed nothing new."""
+    error: str | None = None
+    reading: str | None = None
+    """The digest of the source's settings, to be stored if the batch does justice to them."""
+    replaces: Replaces = "nothing"
+    whole: bool = False
+    """Nothing failed and nothing was cut off, so what the batch lacks, the source lacks."""
+
+
+def record(connection: Connection, source: Source, pull: Pull) -> None:
+    if pull.batch is not None:
+        _record_batch(connection, source, pull, pull.batch)
+    sources.record_pull(connection, pull.source, pull.at, pull.signature, pull.error)
+
+
+def _record_batch(connection: Connection, source: Source, pull: Pull, batch: Batch) -> None:
+    added = revised = 0
+    absent = []
+    for position, series in enumerate(batch.series):
+        if not len(series.dates):
+            continue
+        change = observations.store(
+            connection,
+            (pull.source, source.measure, series.name),
+            series.dates,
+            series.values,
+            pull.at,
+            position=position,
+            suggested_transform=series.transform,
+        )
+        added, revised = added + change.added, revised + change.revised
+        if pull.replaces != "nothing":
+            gone = _replaced(connection, change.series_id, series, source, pull)
+            observations.withdraw(connection, change.series_id, gone, pull.at)
+            revised += len(gone)
+        elif change.absent:
+            absent.append(f"{series.name} on {listed(map(str, change.absent), 2)}")
+        if change.added:
+            recent = observations.last_dates(connection, change.series_id, DATES_TO_TELL_FREQUENCY)
+            frequency = frequency_of(np.array(recent))
+            observations.describe(connection, change.series_id, frequency=frequency)
+
+    if pull.whole:
+        _account_for_absent(connection, pull, batch, absent)
+    if pull.reading is not None:
+        sources.set_reading(connection, pull.source, pull.reading)
+    if added:
+        sources.take_back_dropped(connection, pull.source, _DROPPED_FOR_NOW)
+    found: Counter[tuple[date, str, str]] = Counter()
+    for each in batch.dropped:
+        found[each.date, each.series, each.reason] += each.rows
+    dropped = sources.record_dropped(connection, pull.source, found)
+    counters.add(connection, "revisions", pull.source, {"": revised})
+    if added or revised or dropped:
+        left_out = "".join(f", {rows:,} left out ({why})" for why, rows in dropped.items())
+        log.info(f"Source %s: {added:,} new values, {revised:,} revised%s", pull.source, left_out)
+
+
+def _replaced(
+    connection: Connection, series_id: int, series: Series, source: Source, pull: Pull
+) -> list[date]:
+    """The stored dates of a series that the batch lacks and takes the place of."""
+    stored, _ = observations.read(connection, series_id)
+    lacking: list[date] = np.setdiff1d(stored, series.dates).tolist()
+    if pull.replaces == "everything":
+        # A service may reach back less far than it once did, and that history is had nowhere else.
+        earliest = date.min if pull.signature else series.dates[0].item()
+        return [day for day in lacking if day >= earliest]
+    left_out = pull.batch.dropped if pull.batch else ()
+    covered = [each.date for each in left_out if each.series == series.name]
+    covered += series.dates[[0, -1]].tolist()
+    first, last = min(covered), max(covered)
+    start = getattr(source, "start", None) or date.min
+    return [day for day in lacking if day < start or first <= day <= last]
+
+
+def _account_for_absent(
+    connection: Connection, pull: Pull, batch: Batch, values: list[str]
+) -> None:
+    """Retire the series that the source no longer has, or else say what it no longer has."""
+    delivered = {each.name for each in batch.series}
+    stored = of_sources(connection, pull.source)
+    missing = [each for each in stored if each.name not in delivered]
+    if pull.replaces == "nothing":
+        absent = [f"all of {each.name}" for each in missing] + values
+        if absent and pull.signature is not None:  # Other sources give only their newest dates.
+            log.warning(
+                "Source %s no longer has %s. The stored values stay in use; if they are wrong, "
+                "run `spillwatch update --reread %s`",
+                *(pull.source, listed(absent, 4), pull.source),
+            )
+        return
+    for each in missing:
+        observations.describe(connection, each.id, active=False)
+        log.warning(
+            "Source %s: %s is no longer read, and leaves its systems", pull.source, each.name
+        )

@@ -1,0 +1,1 @@
+"""Threads and processes: the daemon, its schedule, its workers and its children."""

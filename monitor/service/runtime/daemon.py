@@ -1,0 +1,168 @@
+"""The daemon: pollers hand over data, one thread runs the cycle, and the rest only read.
+
+source threads -> cycle thread -> SQL <- metrics threads, dashboard process
+                                   '--> delivery thread
+"""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import datetime
+
+from alerts.delivery.queue import Courier
+from alerts.prometheus.server import Health, MetricsServer
+from monitor.service.cycle import Cycle
+from monitor.service.pulls.storing import Pull
+from monitor.service.runtime.child import Child
+from monitor.service.runtime.schedule import Schedule
+from monitor.service.runtime.workers import Stopped, WorkerError
+from storage.errors import StorageError
+
+log = logging.getLogger(__name__)
+
+FIRST_PULLS_SECONDS = 20
+"""How long the first cycle waits for every source, so as to start on all the data at once."""
+RETRY_SECONDS = 5
+IDLE_SECONDS = 60
+SHUTDOWN_SECONDS = 5
+
+
+class Daemon:
+    """Runs until `stop` is set. A fault is logged, shown in the metrics, and tried again."""
+
+    def __init__(self, cycle: Cycle, stop: threading.Event, dashboard: Child | None) -> None:
+        self.caught_up = threading.Event()
+        self._cycle = cycle
+        self._stop = stop
+        self._dashboard = dashboard
+        self._schedule = Schedule(cycle.config, cycle.intake, self._hand_over)
+        self._inbox: deque[tuple[Pull, threading.Event]] = deque()
+        self._wake = threading.Event()
+        self._thread = threading.Thread(target=self._keep_cycling, name="cycle", daemon=True)
+        self._fault: str | None = None
+        self._failures = 0
+        self._succeeded_at: datetime | None = None
+
+    @property
+    def busy(self) -> bool:
+        """After `run`: a long estimate is still going, and need not be waited for."""
+        return self._thread.is_alive()
+
+    def run(self) -> None:
+        config, server = self._cycle.config, self._cycle.config.server
+        courier = Courier(self._cycle.database, config.notify, self._cycle.clock)
+        delivery = threading.Thread(target=self._keep_delivering, args=[courier], daemon=True)
+        with ExitStack() as running:
+            self._schedule.start()
+            running.callback(self._schedule.close)
+            for thread in (self._thread, delivery):
+                thread.start()
+                running.callback(thread.join, SHUTDOWN_SECONDS)
+            running.callback(self._wake.set)
+            running.callback(self._stop.set)
+
+            metrics = MetricsServer(
+                self._cycle.database, server.host, server.metrics_port, self._health
+            )
+            metrics.start()
+            running.callback(metrics.close)
+            log.info("Metrics: %s/metrics", server.address(server.metrics_port))
+            if self._dashboard:
+                running.callback(self._dashboard.close)
+                log.info("Dashboard: %s", server.address(server.dashboard_port))
+            while not self._stop.is_set():
+                self._schedule.follow_clock()
+                if self._dashboard:
+                    self._dashboard.supervise()
+                self._stop.wait(0.5)
+            log.info("Stopping")
+
+    def _hand_over(self, pull: Pull) -> None:
+        stored = threading.Event()
+        self._inbox.append((pull, stored))
+        self._wake.set()
+        stored.wait()
+
+    def _keep_cycling(self) -> None:
+        patience = time.monotonic() + FIRST_PULLS_SECONDS
+        while self._schedule.pulling and time.monotonic() < patience and not self._stop.wait(0.05):
+            self._guarded(self._store_pulls)
+        while not self._stop.is_set():
+            self._wake.clear()
+            if self._guarded(self._turn):
+                self._idle()
+
+    def _idle(self) -> None:
+        """Wait for more data. Once no pull is under way, see which series were left behind."""
+        until = time.monotonic() + IDLE_SECONDS
+        while self._schedule.pulling:
+            if self._wake.wait(0.1) or time.monotonic() > until:
+                return
+        if self._guarded(self._cycle.alert_on_stopped):
+            self._wake.wait(until - time.monotonic())
+
+    def _turn(self) -> None:
+        self._store_pulls()
+        states = self._cycle.advance(interrupt=lambda: bool(self._inbox))
+        if self._fault:
+            log.info("Recovered")
+        self._fault, self._succeeded_at = None, self._cycle.clock()
+        if not self.caught_up.is_set() and not any(j.open for s in states for j in s.jobs):
+            log.info("Caught up; following the schedule")
+            self.caught_up.set()
+
+    def _store_pulls(self) -> None:
+        while self._inbox:
+            pull, stored = self._inbox[0]
+            try:
+                self._cycle.intake.store(pull)
+            except Exception as error:
+                # If only this batch is refused, it counts against its source and not the rest.
+                self._cycle.intake.store(replace(pull, batch=None, error=f"not stored: {error}"))
+            self._inbox.popleft()
+            stored.set()
+
+    def _guarded(self, step: Callable[[], None]) -> bool:
+        """Whether the step worked. If not, the fault is noted and a pause has passed."""
+        try:
+            step()
+        except Stopped:
+            return False
+        except Exception as error:
+            foreseen = isinstance(error, StorageError | WorkerError)
+            fault = str(error) if foreseen else f"{type(error).__name__}: {error}"
+            if fault != self._fault:
+                log.error("The update failed and will be retried: %s", fault, exc_info=not foreseen)
+            self._fault = fault
+            self._failures += 1
+            self._stop.wait(RETRY_SECONDS)
+            return False
+        return True
+
+    def _keep_delivering(self, courier: Courier) -> None:
+        while not self._stop.wait(0.5):
+            try:
+                courier.deliver()
+            except StorageError:
+                self._wake.set()  # The cycle meets the same fault, and reports it.
+                self._stop.wait(RETRY_SECONDS)
+            except Exception as error:
+                # Its text is left out, since a library's message may quote a target's URL.
+                log.error("Delivery failed with %s, and will be retried", type(error).__name__)
+                self._stop.wait(IDLE_SECONDS)
+
+    def _health(self) -> Health:
+        return Health(
+            alive=self._thread.is_alive(),
+            ready=self.caught_up.is_set() and self._fault is None,
+            fault=self._fault,
+            cycle_failures=self._failures,
+            last_cycle_success=self._succeeded_at,
+            dashboard_up=self._dashboard.running if self._dashboard else None,
+            dashboard_restarts=self._dashboard.restarts if self._dashboard else 0,
+            worker_restarts=self._cycle.workers.restarts,
+        )

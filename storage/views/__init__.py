@@ -1,0 +1,1 @@
+"""Stored data as readers want it: the status, the pages' queries, and spreadsheets."""

@@ -1,0 +1,127 @@
+from datetime import date
+
+import numpy as np
+from sqlalchemy import select
+
+from monitor.service.cycle import Cycle
+from monitor.service.runtime.workers import InProcess
+from storage import calibrations, models
+from storage.database import Database
+from storage.schema.alerts import calibrations as table
+from tests.support import simulate
+from tests.support.judging import Desk, storm
+
+DATA = storm()
+"""From 2001 into 2003, with a storm from row 330."""
+BY_HISTORY = {"desk_shift": {"kind": "shift", "calibration": "history"}}
+
+
+def anchors(desk):
+    with desk.read() as connection:
+        return list(connection.scalars(select(table.c.date).order_by(table.c.date)))
+
+
+def simulated(desk, frame):
+    """Update, and return the dates of the calibrations that this took."""
+    made = []
+
+    class Watched(InProcess):
+        def map(self, function, tasks):
+            for task, result in super().map(function, tasks):
+                if hasattr(result, "rows_per_year"):
+                    made.append(task[1].dates[-1].item())
+                yield task, result
+
+    desk.write(frame)
+    with Database.writer(desk.database) as database:
+        Cycle(desk.config(), database, Watched()).once()
+    return made
+
+
+def test_each_calibration_is_made_once_and_again_only_if_its_rows_change(tmp_path):
+    desk, first = Desk(tmp_path, {}), DATA.index[59].date()
+    assert simulated(desk, DATA[:400]) == [first, date(2002, 1, 1)]
+    assert simulated(desk, DATA[:401]) == []
+    desk.rules["desk_shift"] = {"kind": "shift", "false_alarms_per_year": 2, "band": "persistent"}
+    assert simulated(desk, DATA[:401]) == []
+    assert {signal.band for signal in desk.signals("desk_shift")} == {"persistent"}
+    revised = DATA[:401].copy()
+    revised.iloc[300, 0] += 1
+    assert simulated(desk, revised) == []
+    revised.iloc[200, 0] += 1
+    assert simulated(desk, revised) == [date(2002, 1, 1)]
+
+
+def test_a_late_row_moves_a_calibration_and_ends_as_a_fresh_run_does(tmp_path):
+    late, fresh = Desk(tmp_path / "late", {}), Desk(tmp_path / "fresh", {})
+    late.update(DATA[:300].drop("2002-01-01"))
+    assert anchors(late)[-1] == date(2002, 1, 2)
+    late.update(DATA[:300])
+    fresh.update(DATA[:300])
+    assert anchors(late) == anchors(fresh)
+    assert late.signals("desk_shift") == fresh.signals("desk_shift")
+
+
+def test_by_history_there_is_no_score_for_a_year_and_then_a_storm_is_caught(tmp_path):
+    desk = Desk(tmp_path / "steps", BY_HISTORY)
+    desk.update(DATA[:300])
+    assert "no score until there are 250 estimates" in desk.rule("desk_shift").problem
+    for rows in (309, 310, 335, 560, len(DATA)):
+        desk.update(DATA[:rows])
+    assert desk.rule("desk_shift").problem is None
+    assert desk.signals("desk_shift")[0].date == DATA.index[308].date()
+    [alert] = [each for each in desk.log() if each.started.month == 4 and each.started.year == 2002]
+    assert "in this system's own history" in alert.message
+    whole = Desk(tmp_path / "whole", BY_HISTORY)
+    whole.update(DATA)
+    assert whole.signals("desk_shift") == desk.signals("desk_shift")
+
+
+def test_a_failed_calibration_is_counted_and_named_and_the_one_before_stands_in(tmp_path, caplog):
+    frame = simulate.frame(simulate.connected(1100))
+    frame.iloc[320:1030, 1] = 0.0
+    desk = Desk(tmp_path / "steps", BY_HISTORY)
+    assert desk.update(frame[:1090]) is None
+    assert "the calibration of 2005-01-03 failed: " in caplog.text
+    desk.update(frame)
+    assert "2005-01-03 failed, so an earlier one stays in use" in desk.rule("desk_shift").problem
+    with desk.read() as connection:
+        assert calibrations.count_failed(connection, models.active(connection)[0].id) == 2
+    whole = Desk(tmp_path / "whole", BY_HISTORY)
+    whole.update(frame)
+    assert whole.signals("desk_shift") == desk.signals("desk_shift")
+    assert desk.signals("desk_shift")[-1].date == frame.index[-1].date()
+
+
+def test_months_are_scored_over_months(tmp_path):
+    values = storm(100, 20, 0).to_numpy()
+    desk = Desk(tmp_path, {}, frequency="monthly", horizon=6)
+    desk.update(simulate.frame(values, "monthly"))
+    assert {signal.span for signal in desk.signals("desk_shift")} == {1, 3}
+    assert [day.year for day in anchors(desk)] == [2005, 2006, 2008, 2010]
+    assert " month" in desk.log()[-1].message
+
+
+def test_the_banks_raise_few_alerts_and_one_in_each_crisis(shared, tmp_path):
+    desk = Desk(tmp_path, {}, {"kind": "tvp", "draws": 0}, horizon=100)
+    desk.source = {"path": str(shared / "data/banks/*.csv"), "holds": "ohlc"}
+    desk.update()
+    log, days = desk.log(), [signal.date for signal in desk.signals("desk_shift")]
+    assert len(log) / ((days[-1] - days[0]).days / 365.25) <= 2
+    starts = np.array([days.index(alert.started) for alert in log])
+    for crisis in ("2007-02-27", "2011-08-04", "2015-08-24", "2018-02-05", "2020-02-24"):
+        delays = starts - days.index(date.fromisoformat(crisis))
+        assert ((delays >= 0) & (delays <= 5)).any(), crisis
+
+
+def test_a_new_year_that_opens_with_flagged_dates_is_scored_as_in_a_backfill(tmp_path):
+    frame = simulate.frame(simulate.connected(560))
+    frame.iloc[440:530, 1] = 0.0
+    steps, whole = Desk(tmp_path / "steps", BY_HISTORY), Desk(tmp_path / "whole", BY_HISTORY)
+    for rows in (521, 522, 523, 560):
+        assert steps.update(frame[:rows]) is None
+    whole.update(frame)
+    scored = [signal.date for signal in steps.signals("desk_shift")]
+    assert date(2003, 1, 1) not in scored
+    assert scored[-1] == frame.index[-1].date()
+    assert steps.signals("desk_shift") == whole.signals("desk_shift")

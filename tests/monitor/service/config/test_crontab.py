@@ -1,0 +1,48 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from monitor.service.config.crontab import triggers
+
+SUNDAY = datetime(2024, 3, 3, tzinfo=UTC)
+
+
+def firings(line, timezone="UTC", days=7):
+    found = set()
+    for trigger in triggers(line, timezone):
+        moment = SUNDAY
+        while (moment := trigger.get_next_fire_time(None, moment)) < SUNDAY + timedelta(days):
+            found.add(moment.astimezone(UTC))
+            moment += timedelta(seconds=1)
+    return sorted(found)
+
+
+@pytest.mark.parametrize(
+    ("weekdays", "expected"),
+    [
+        ("1-5", "Mon Tue Wed Thu Fri"),
+        ("MON-fri", "Mon Tue Wed Thu Fri"),
+        ("0", "Sun"),
+        ("7", "Sun"),
+        ("5-7", "Sun Fri Sat"),
+        ("sat-mon", "Sun Mon Sat"),
+        ("*/3", "Sun Wed Sat"),
+        ("2,thu", "Tue Thu"),
+    ],
+)
+def test_weekdays_count_from_sunday(weekdays, expected):
+    assert " ".join(f"{each:%a}" for each in firings(f"0 12 * * {weekdays}")) == expected
+
+
+def test_a_day_and_a_weekday_mean_either():
+    assert [each.day for each in firings("0 12 5 * fri")] == [5, 8]
+
+
+def test_the_time_is_local_across_a_clock_change():
+    assert [each.hour for each in firings("30 18 * * fri", "America/New_York", 14)] == [23, 22]
+
+
+@pytest.mark.parametrize("line", ["daily", "0 25 * * *", "0 1 * * 8", "0 1 * * mon-", "0 0 30 2 *"])
+def test_a_wrong_line_is_quoted(line):
+    with pytest.raises(ValueError, match="is not a crontab line"):
+        triggers(line, "UTC")
