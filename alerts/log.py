@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Logbook:
+class AlertLog:
     """The entries of one transaction. Call `announce` once it has committed."""
 
     connection: Connection

@@ -4,7 +4,7 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from alerts.log import Logbook
+from alerts.log import AlertLog
 from alerts.messages import dashboard_link, one_line
 from storage import alerts, models, systems
 from storage.alerts import AlertRecord
@@ -42,12 +42,12 @@ def changes(connection: Connection, dashboard_url: str) -> Changes:
     return raised, resolved
 
 
-def record(logbook: Logbook, found: Changes) -> None:
+def record(alert_log: AlertLog, found: Changes) -> None:
     raised, resolved = found
     for resolution in resolved:
-        logbook.resolve(*resolution)
+        alert_log.resolve(*resolution)
     for alert in raised:
-        logbook.tell(alert)
+        alert_log.tell(alert)
 
 
 def _alert(system: str, series: SeriesRecord, day: date, dashboard_url: str) -> AlertRecord:

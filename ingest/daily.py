@@ -17,7 +17,7 @@ from ingest.source import Batch, Dropped, Series, SourceError
 from ingest.track import Mask, Track, count_dropped, settle
 
 if TYPE_CHECKING:
-    from ingest.readers.table import Table
+    from ingest.readers.table import ParsedTable
 
 _ROUNDING = 1e-6
 """How far rounding may put an open or a close outside the day's range, as a share of the price."""
@@ -58,7 +58,7 @@ def measure_all(
 
 
 def measure_table(
-    table: "Table", source: MeasuredSource, now: datetime, since: date | None = None
+    table: "ParsedTable", source: MeasuredSource, now: datetime, since: date | None = None
 ) -> Batch:
     """All series of a table that is a whole source."""
     return combine([*measure_all(table.tracks, source, now, since), Batch([], table.dropped)])

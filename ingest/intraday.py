@@ -23,7 +23,7 @@ _BATCH = 1_000_000
 
 
 @dataclass(frozen=True)
-class Fit:
+class CalendarMatch:
     """How well bars agree with a calendar's sessions."""
 
     coverage: float
@@ -32,7 +32,7 @@ class Fit:
     """The share of bars within a session."""
 
 
-def fit(stamps: Stamps, calendar: str, zone: str | None) -> Fit:
+def match_calendar(stamps: Stamps, calendar: str, zone: str | None) -> CalendarMatch:
     """Compare ascending stamps, read as clock times in `zone` or else as UTC, with a calendar."""
     stamps = stamps[:_SAMPLE]
     sessions = sessions_around(calendar, stamps)
@@ -41,12 +41,12 @@ def fit(stamps: Stamps, calendar: str, zone: str | None) -> Fit:
         stamps = stamps[~np.isnat(stamps)]
     session, inside = _locate(stamps, sessions)
     if not inside.any():
-        return Fit(0.0, 0.0)
+        return CalendarMatch(0.0, 0.0)
     step = max(30 * _MINUTE, _bar_length(stamps))
     ends = _interval_ends(stamps[inside], session[inside], sessions, step)
     held, counts = np.unique(session[inside][ends], return_counts=True)
     shares = np.minimum(counts / _intervals(sessions, step)[held], 1)
-    return Fit(float(np.quantile(shares, 0.75, method="higher")), float(inside.mean()))
+    return CalendarMatch(float(np.quantile(shares, 0.75, method="higher")), float(inside.mean()))
 
 
 def runs_round_the_clock(stamps: Stamps) -> bool:
@@ -207,7 +207,10 @@ def _check_local(track: Track, calendar: str, zone: str) -> None:
     """Refuse stamps without an offset unless they are plainly on the exchange's own clock."""
     if zone == "UTC":
         return
-    local, as_utc = fit(track.stamps, calendar, zone), fit(track.stamps, calendar, None)
+    local, as_utc = (
+        match_calendar(track.stamps, calendar, zone),
+        match_calendar(track.stamps, calendar, None),
+    )
     if local.inside == 1 and (as_utc.inside < 1 or local == as_utc):
         return
     if local.coverage == 1 > as_utc.coverage:

@@ -9,15 +9,15 @@ from ingest.source import Dropped
 from ingest.track import count_dropped
 
 if TYPE_CHECKING:
-    from ingest.readers.table import Table
+    from ingest.readers.table import ParsedTable
 
 _ENOUGH_ROWS = 50
 """With fewer rows, and nothing stored, a short last cell is no sign of a cut."""
 
 
 def without_cut_line(
-    table: "Table", newest: Mapping[str, date], *, growing: bool, fresh: bool
-) -> "Table":
+    table: "ParsedTable", newest: Mapping[str, date], *, growing: bool, fresh: bool
+) -> "ParsedTable":
     """Leave out a last line that lacks its newline, where there is reason to doubt it.
 
     There is if the line is broken, if the file is `growing`, or if the file has shrunk and so

@@ -17,7 +17,7 @@ Numbers = NDArray[np.floating[Any]]
 PER_DATE = (measures, band_tables, statistics, estimates)
 
 
-class Result(Protocol):
+class StorableEstimate(Protocol):
     """One date's estimate. A flagged date may have no arrays."""
 
     @property
@@ -63,7 +63,7 @@ def save(
     connection: Connection,
     model_id: int,
     labels: Sequence[tuple[str, str, str, str]],
-    results: Sequence[Result],
+    results: Sequence[StorableEstimate],
     at: datetime,
 ) -> None:
     """Store results and take their dates off the queue. One that is not queued is ignored.

@@ -19,7 +19,7 @@ Values = NDArray[np.float64]
 IS_CURRENT = observations.c.superseded_at.is_(None)
 
 
-class Change(NamedTuple):
+class StoreOutcome(NamedTuple):
     series_id: int
     added: int = 0
     revised: int = 0
@@ -63,7 +63,7 @@ def store(
     values: Values,
     at: datetime,
     **description: Any,
-) -> Change:
+) -> StoreOutcome:
     """Add what is new or different to the series (source, measure, name); mark its panels stale.
 
     `dates` is ascending and not empty. `description` sets further columns of the series.
@@ -114,9 +114,9 @@ def _current(series_id: int) -> ColumnElement[bool]:
 
 def _store_versions(
     connection: Connection, series_id: int, dates: Dates, values: Values, at: datetime
-) -> Change:
+) -> StoreOutcome:
     if not len(dates):
-        return Change(series_id)
+        return StoreOutcome(series_id)
     days = dates.tolist()
     versions = connection.execute(
         select(observations.c.date, observations.c.version, observations.c.value, IS_CURRENT)
@@ -132,7 +132,7 @@ def _store_versions(
             changed.append((day, version + 1, value))
     absent = [day for day, (_, value) in latest.items() if value is not None]
     if not changed:
-        return Change(series_id, absent=absent)
+        return StoreOutcome(series_id, absent=absent)
 
     revised = [day for day, version, _ in changed if version > 1]
     _supersede(connection, series_id, revised, at)
@@ -143,7 +143,7 @@ def _store_versions(
         ((series_id, str(day), version, value, learned, None) for day, version, value in changed),
     )
     _mark_stale(connection, series_id, changed[0][0])
-    return Change(series_id, len(changed) - len(revised), len(revised), absent)
+    return StoreOutcome(series_id, len(changed) - len(revised), len(revised), absent)
 
 
 def _supersede(connection: Connection, series_id: int, days: Sequence[date], at: datetime) -> None:

@@ -3,14 +3,14 @@
 import polars as pl
 
 from ingest.readers.dates import DateReader
-from ingest.readers.grid import HEAD_ROWS, LINE, Grid
+from ingest.readers.grid import HEAD_ROWS, LINE, CellGrid
 from ingest.readers.header import find_header, key
 from ingest.readers.layout import price_columns
 from ingest.settings import TableSource
 from ingest.source import Holds
 
 
-def survey(grid: Grid, source: TableSource) -> tuple[Holds, str] | None:
+def holds_by_headings(grid: CellGrid, source: TableSource) -> tuple[Holds, str] | None:
     """The contents and the reason to think so; None if only the numbers can tell."""
     header = find_header(grid.origin, grid.head, source.date_column)
     if "rv5" in map(key, header.names) and not source.column:

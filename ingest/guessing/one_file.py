@@ -11,14 +11,14 @@ import numpy as np
 
 from ingest.calendars import sessions_around
 from ingest.frequency import Frequency, frequency_of
-from ingest.intraday import Fit, fit, runs_round_the_clock
+from ingest.intraday import CalendarMatch, match_calendar, runs_round_the_clock
 from ingest.source import Holds, SourceError
 from ingest.sources.file import FileSource
 from ingest.track import Track
 
 if TYPE_CHECKING:
-    from ingest.readers.grid import Grid
-    from ingest.readers.table import Table
+    from ingest.readers.grid import CellGrid
+    from ingest.readers.table import ParsedTable
 
 _EXCHANGES = ("XNYS", "XLON", "XETR", "XTKS", "XHKG", "XASX", "XSHG", "XBOM")
 """Those that intraday bars are compared with. Of two that fit equally, the earlier is taken."""
@@ -26,7 +26,7 @@ _ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, m
 
 
 @dataclass(frozen=True)
-class Contents:
+class FileGuess:
     settings: dict[str, Any]
     """`holds`, and whatever else the file needs."""
     series: list[str]
@@ -36,8 +36,8 @@ class Contents:
     assumptions: list[str]
 
 
-def contents_of(file: str, holds: Holds | None, given: dict[str, Any]) -> Contents:
-    from ingest.guessing.headings import survey
+def guess_file(file: str, holds: Holds | None, given: dict[str, Any]) -> FileGuess:
+    from ingest.guessing.headings import holds_by_headings
     from ingest.readers.document import explaining, open_grid
     from ingest.readers.table import read_table
 
@@ -46,7 +46,7 @@ def contents_of(file: str, holds: Holds | None, given: dict[str, Any]) -> Conten
     with explaining(file):
         grid = open_grid(file, Path(file), source)
         reason = None
-        if holds is None and (shape := survey(grid, source)):
+        if holds is None and (shape := holds_by_headings(grid, source)):
             holds, reason = shape
         source = FileSource(path=file, holds=holds or "level", **given)
         table = read_table(grid, source, source.name_for(file))
@@ -58,7 +58,7 @@ def contents_of(file: str, holds: Holds | None, given: dict[str, Any]) -> Conten
     sentences = [f'{reason}, so holds = "{holds}".'] if reason else []
     if holds == "intraday" and not source.calendar:
         settings |= _market(table, longest, sentences)
-    return Contents(
+    return FileGuess(
         settings,
         [track.name for track in table.tracks],
         frequency,
@@ -69,7 +69,7 @@ def contents_of(file: str, holds: Holds | None, given: dict[str, Any]) -> Conten
 
 
 def _from_numbers(
-    file: str, grid: "Grid", table: "Table", frequency: Frequency | None
+    file: str, grid: "CellGrid", table: "ParsedTable", frequency: Frequency | None
 ) -> tuple[Holds, str]:
     """Tell variance, volatility, prices and levels apart.
 
@@ -106,19 +106,19 @@ def _wander(values: np.ndarray[Any, Any]) -> float:
     return float(np.abs(np.diff(np.log(positive))).mean()) if len(positive) > 1 else 0.0
 
 
-def _market(table: "Table", bars: Track, sentences: list[str]) -> dict[str, str]:
+def _market(table: "ParsedTable", bars: Track, sentences: list[str]) -> dict[str, str]:
     """The calendar that the bars fit best, and the zone of their stamps if they carry none."""
     if runs_round_the_clock(bars.stamps):
         sentences.append("Bars run round the clock, so a day is from midnight to midnight, UTC.")
         return {}
-    fits: dict[tuple[str, str | None], Fit] = {}
+    fits: dict[tuple[str, str | None], CalendarMatch] = {}
     for calendar in _EXCHANGES:
         zone = sessions_around(calendar, bars.stamps[:1]).zone
         offset = ZoneInfo(zone).utcoffset(bars.stamps[0].item())
         if table.offset_minutes and offset != timedelta(minutes=table.offset_minutes):
             continue
         for reading in (zone, "UTC") if bars.naive else (None,):
-            fits[calendar, reading] = fit(bars.stamps, calendar, reading)
+            fits[calendar, reading] = match_calendar(bars.stamps, calendar, reading)
         if any(found.coverage > 0.9 and found.inside > 0.9 for found in fits.values()):
             break
     covered = [choice for choice, found in fits.items() if found.coverage > 0.9]
@@ -135,7 +135,7 @@ def _market(table: "Table", bars: Track, sentences: list[str]) -> dict[str, str]
     return {"calendar": calendar, "stamp_timezone": reading}
 
 
-def _reading(grid: "Grid", table: "Table", holds: Holds) -> list[str]:
+def _reading(grid: "CellGrid", table: "ParsedTable", holds: Holds) -> list[str]:
     """What else was read in one way where another was conceivable."""
     layout, sentences = table.layout, []
     if holds == "close":

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ingest.frequency import Frequency
-from ingest.guessing.one_file import Contents, contents_of
+from ingest.guessing.one_file import FileGuess, guess_file
 from ingest.source import Holds, Request, SourceError
 from ingest.sources.file import FileSource, matches
 
 
 @dataclass(frozen=True)
-class Guess:
+class SourceGuess:
     """One source that some of the files make up."""
 
     name: str
@@ -32,20 +32,22 @@ class Guess:
     """Sentences for the user to check."""
 
 
-def describe(paths: Sequence[str | Path], holds: Holds | None = None, **given: Any) -> list[Guess]:
+def describe(
+    paths: Sequence[str | Path], holds: Holds | None = None, **given: Any
+) -> list[SourceGuess]:
     """Group files, folders or globs into sources: one for each kind of contents and frequency.
 
     `holds` and any settings `given`, such as `date_order`, are taken for every file and not
     guessed. Raises `SourceError` if any file cannot be read.
     """
-    groups: list[dict[str, Contents]] = []
+    groups: list[dict[str, FileGuess]] = []
     for file in _files(paths):
-        contents = contents_of(file, holds, given)
-        group = next((group for group in groups if _belongs(contents, group)), None)
+        guess = guess_file(file, holds, given)
+        group = next((group for group in groups if _belongs(guess, group)), None)
         if group is None:
             groups.append(group := {})
-        group[file] = contents
-    guesses: list[Guess] = []
+        group[file] = guess
+    guesses: list[SourceGuess] = []
     for group in groups:
         guesses.append(_guess(group, _name(list(group), {guess.name for guess in guesses})))
     return guesses
@@ -60,13 +62,13 @@ def _files(paths: Sequence[str | Path]) -> list[str]:
     return list(dict.fromkeys(files))
 
 
-def _belongs(contents: Contents, group: dict[str, Contents]) -> bool:
+def _belongs(guess: FileGuess, group: dict[str, FileGuess]) -> bool:
     """Files go together if they read alike and no two hold one series over the same dates."""
     for other in group.values():
-        if (other.settings, other.frequency) != (contents.settings, contents.frequency):
+        if (other.settings, other.frequency) != (guess.settings, guess.frequency):
             return False
-        overlap = other.first <= contents.last and contents.first <= other.last
-        if overlap and set(other.series) & set(contents.series):
+        overlap = other.first <= guess.last and guess.first <= other.last
+        if overlap and set(other.series) & set(guess.series):
             return False
     return True
 
@@ -83,7 +85,7 @@ def _name(files: list[str], taken: set[str]) -> str:
     return name
 
 
-def _guess(group: dict[str, Contents], name: str) -> Guess:
+def _guess(group: dict[str, FileGuess], name: str) -> SourceGuess:
     files, members = list(group), list(group.values())
     settings = {"kind": "file", "path": files[0] if len(files) == 1 else files}
     settings |= members[0].settings
@@ -100,4 +102,4 @@ def _guess(group: dict[str, Contents], name: str) -> Guess:
         sentences.append(f"Rows left out: {counts}.")
     first, last = (days.min().item(), days.max().item()) if len(days) else (None, None)
     series = [one.name for one in batch.series]
-    return Guess(name, settings, series, members[0].frequency, first, last, sentences)
+    return SourceGuess(name, settings, series, members[0].frequency, first, last, sentences)

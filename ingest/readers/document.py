@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from ingest import limits
-from ingest.readers.grid import Grid
-from ingest.readers.table import Table, read_table
+from ingest.readers.grid import CellGrid
+from ingest.readers.table import ParsedTable, read_table
 from ingest.readers.text import text_grid
 from ingest.settings import DocumentSource
 from ingest.source import SourceError
@@ -36,13 +36,13 @@ def stem_of(file_name: str) -> str:
 
 def read_document(
     origin: str, content: Path | bytes, source: DocumentSource, name: str | None
-) -> Table:
+) -> ParsedTable:
     """`origin` is what messages call the document, and `name` a lone series that it leaves open."""
     with explaining(origin):
         return read_table(open_grid(origin, content, source), source, name)
 
 
-def open_grid(origin: str, content: Path | bytes, source: DocumentSource) -> Grid:
+def open_grid(origin: str, content: Path | bytes, source: DocumentSource) -> CellGrid:
     def raw() -> IO[bytes]:
         return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
 

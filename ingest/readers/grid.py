@@ -25,7 +25,7 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """Rows of cells, from text, a sheet, a Parquet file or a query."""
 
     origin: str

@@ -9,13 +9,13 @@ import pyarrow
 import pyarrow.parquet
 
 from ingest import limits
-from ingest.readers.grid import Grid, Row, head_of, numbered
+from ingest.readers.grid import CellGrid, Row, head_of, numbered
 from ingest.source import SourceError
 
 _BATCH_CELLS = 2_000_000
 
 
-def parquet_grid(origin: str, content: Path | bytes) -> Grid:
+def parquet_grid(origin: str, content: Path | bytes) -> CellGrid:
     """Rows are numbered as lines from 2, as in the same table saved as text."""
 
     def opened() -> pyarrow.parquet.ParquetFile:
@@ -45,7 +45,7 @@ def parquet_grid(origin: str, content: Path | bytes) -> Grid:
     limits.check_bytes(origin, "its unpacked size", unpacked, limits.UNPACKED_BYTES)
     limits.check_count(origin, metadata.num_rows, limits.VALUES, "values")
     first = next(blocks(), None) if names else None
-    return Grid(origin, [Row(1, names), *([] if first is None else head_of(first))], blocks)
+    return CellGrid(origin, [Row(1, names), *([] if first is None else head_of(first))], blocks)
 
 
 def _is_plain(kind: pyarrow.DataType) -> bool:

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from ingest.limits import MEGABYTE
 from ingest.network import Unavailable, too_large
-from ingest.readers.grid import Grid, Row, head_of, numbered
+from ingest.readers.grid import CellGrid, Row, head_of, numbered
 from ingest.source import SourceError
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _PASSING = ("locked", "interrupted", "timeout", "connection")
 """Words by which drivers tell of a failure that may pass."""
 
 
-def query_grid(source: "SqlSource", folder: Path, since: date) -> Grid:
+def query_grid(source: "SqlSource", folder: Path, since: date) -> CellGrid:
     """Rows are numbered as lines from 2, as in the same result saved as text."""
     url = _url(source, folder)
     statement = sa.text(source.query)
@@ -49,7 +49,9 @@ def query_grid(source: "SqlSource", folder: Path, since: date) -> Grid:
             reason = "the query timed out" if reason == "interrupted" else reason
             raise Unavailable(f"the database failed: {reason}") from None
         raise SourceError(f"the query failed: {reason}. Check `query` and `url`") from None
-    return Grid(_ORIGIN, [Row(1, names), *(head_of(blocks[0]) if blocks else [])], blocks.__iter__)
+    return CellGrid(
+        _ORIGIN, [Row(1, names), *(head_of(blocks[0]) if blocks else [])], blocks.__iter__
+    )
 
 
 def _url(source: "SqlSource", folder: Path) -> sa.URL:

@@ -9,7 +9,7 @@ import polars as pl
 from ingest import limits
 from ingest.intraday import localize
 from ingest.readers.dates import DateReader
-from ingest.readers.grid import LINE, TAIL, Grid, trimmed
+from ingest.readers.grid import LINE, TAIL, CellGrid, trimmed
 from ingest.readers.header import find_header
 from ingest.readers.layout import Fields, Layout, find_layout
 from ingest.readers.numbers import NumberReader, has_numbers
@@ -30,7 +30,7 @@ class Tail:
 
 
 @dataclass(frozen=True)
-class Table:
+class ParsedTable:
     tracks: list[Track]
     """One a series, with ascending and unique stamps."""
     dropped: list[Dropped]
@@ -42,13 +42,13 @@ class Table:
     """How far ahead of UTC the first stamp says that it is."""
 
 
-def read_table(grid: Grid, source: TableSource, name: str | None) -> Table:
+def read_table(grid: CellGrid, source: TableSource, name: str | None) -> ParsedTable:
     """`name` is for a lone series that the table does not name."""
     return _Reader(grid, source, source.name or name).read()
 
 
 class _Reader:
-    def __init__(self, grid: Grid, source: TableSource, name: str | None) -> None:
+    def __init__(self, grid: CellGrid, source: TableSource, name: str | None) -> None:
         self.grid, self.source, self.name, self.origin = grid, source, name, grid.origin
         self.header = find_header(grid.origin, grid.head, source.date_column)
         self.tail: Tail | None = None
@@ -65,7 +65,7 @@ class _Reader:
         """Rows with numbers and no date since the last dated row: a footer, if none follows."""
         self.offset: int | None = None
 
-    def read(self) -> Table:
+    def read(self) -> ParsedTable:
         rows = 0
         for block in self._body():
             rows += len(block)
@@ -83,7 +83,7 @@ class _Reader:
         if self.undated is not None:
             first = filled[0]
             self.dropped.append(Dropped(first.name, first.day(-1), "no_date", len(self.undated)))
-        return Table(
+        return ParsedTable(
             filled,
             self.dropped,
             self.tail,

@@ -14,7 +14,7 @@ import polars as pl
 
 from ingest import limits
 from ingest.readers import tail
-from ingest.readers.grid import HEAD_ROWS, LINE, TAIL, Grid, Row, trim
+from ingest.readers.grid import HEAD_ROWS, LINE, TAIL, CellGrid, Row, trim
 from ingest.readers.header import first_dated
 from ingest.source import SourceError
 
@@ -44,7 +44,7 @@ def is_web_page(start: bytes) -> bool:
 
 def text_grid(
     origin: str, opener: Opener, packed: int, encoding: str | None, block: int = BLOCK_CHARACTERS
-) -> Grid:
+) -> CellGrid:
     """`opener` gives the unpacked bytes, and `packed` is their size as stored."""
     with opener() as stream:
         start = stream.read(4096)
@@ -61,7 +61,7 @@ def text_grid(
     limits.check_count(origin, width, 8 * limits.SERIES, "columns")
     splitter = _Splitter(origin, delimiter, width)
     assumed = _WESTERN if _UNDECODED.search(first[:100_000]) else None
-    return Grid(origin, head, lambda: splitter.blocks(text), delimiter, assumed)
+    return CellGrid(origin, head, lambda: splitter.blocks(text), delimiter, assumed)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import fastexcel
 import polars as pl
 
 from ingest import limits
-from ingest.readers.grid import Grid, head_of, numbered
+from ingest.readers.grid import CellGrid, head_of, numbered
 from ingest.readers.header import first_dated
 from ingest.source import SourceError
 
@@ -29,7 +29,7 @@ def check_workbook(origin: str, archive: zipfile.ZipFile, packed: int) -> None:
                 limits.check_count(origin, cells, limits.WORKBOOK_CELLS, "cells in a sheet")
 
 
-def workbook_grid(origin: str, content: Path | bytes, sheet: str | None) -> Grid:
+def workbook_grid(origin: str, content: Path | bytes, sheet: str | None) -> CellGrid:
     """The named sheet, or else the only one that holds a dated table."""
     try:
         book = fastexcel.read_excel(content)
@@ -51,12 +51,12 @@ def workbook_grid(origin: str, content: Path | bytes, sheet: str | None) -> Grid
     return grids[(tables or names)[0]]
 
 
-def _sheet_grid(origin: str, book: fastexcel.ExcelReader, name: str) -> Grid:
+def _sheet_grid(origin: str, book: fastexcel.ExcelReader, name: str) -> CellGrid:
     texts = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
     numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
     cells = pl.DataFrame([_exact(*pair) for pair in zip(texts, numbers, strict=True)])
     block = numbered(cells, first_line=1)
-    return Grid(origin, head_of(block) if cells.width else [], lambda: iter([block]))
+    return CellGrid(origin, head_of(block) if cells.width else [], lambda: iter([block]))
 
 
 def _exact(texts: pl.Series, numbers: pl.Series) -> pl.Series:

@@ -19,7 +19,7 @@ from ingest.track import Track
 from ingest.unfinished import without_cut_line
 
 if TYPE_CHECKING:
-    from ingest.readers.table import Table
+    from ingest.readers.table import ParsedTable
 
 QUIET_SECONDS = 1.0
 """How long a file without a final newline is watched, to see whether it is still growing."""
@@ -84,7 +84,7 @@ class FileSource(DocumentSource):
                 notes.append(Batch([], table.dropped))
                 yield from table.tracks
 
-    def _read(self, file: str, request: Request) -> "Table":
+    def _read(self, file: str, request: Request) -> "ParsedTable":
         from ingest.readers.document import read_document
 
         path = request.folder / file

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from storage.series import SeriesRecord
 
 
-class Subject(StrEnum):
+class ExportKind(StrEnum):
     measures = "measures"
     pairs = "pairs"
     alerts = "alerts"
@@ -29,7 +29,7 @@ class Subject(StrEnum):
 
 
 def export(
-    what: Subject,
+    what: ExportKind,
     config: ConfigFile = DEFAULT_CONFIG,
     out: Annotated[Path | None, typer.Option(help="A .csv, .parquet or .xlsx file.")] = None,
     system: SystemName = None,
@@ -47,13 +47,13 @@ def export(
     if out and out.suffix.lower() not in exports.SUFFIXES:
         fail(f"cannot tell a format from {out.name}: end it in {', '.join(exports.SUFFIXES)}")
     with options.reader(config) as database, database.read() as connection:
-        if what is Subject.alerts:
+        if what is ExportKind.alerts:
             _check_logged(connection, system, estimator)
             pieces = exports.alert_log(connection, system, estimator, *span)
-        elif what is Subject.observations:
+        elif what is ExportKind.observations:
             pieces = exports.observed(connection, _series(connection, system), *span, versions)
         else:
-            read = exports.measures if what is Subject.measures else exports.pairs
+            read = exports.measures if what is ExportKind.measures else exports.pairs
             pieces = read(connection, options.stored_model(connection, system, estimator), *span)
         if out is None:
             exports.write(pieces, sys.stdout.buffer)

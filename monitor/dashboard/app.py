@@ -1,6 +1,6 @@
-"""The Streamlit page: a masthead, the view's controls, its panels, and a timer that watches SQL.
+"""The Streamlit page: a masthead, the view's controls, its cards, and a timer that watches SQL.
 
-Panels are drawn by one component of ours, because `st.plotly_chart` mounts a chart anew whenever
+Cards are drawn by one component of ours, because `st.plotly_chart` mounts a chart anew whenever
 its data changes, which would blink and lose the reader's zoom at every refresh.
 
 The session holds the view's parameters, and the component copies them to the address bar.
@@ -17,7 +17,7 @@ from urllib.parse import parse_qsl, urlencode
 import streamlit as st
 
 from monitor.dashboard import controls, downloads, routing, words
-from monitor.dashboard.card import NothingToShow, Panel, Remark, asset, part
+from monitor.dashboard.card import Card, NothingToShow, Remark, asset, part
 from monitor.dashboard.launch import NOTICE_VARIABLE
 from monitor.dashboard.view import View
 from storage import alerts
@@ -34,7 +34,7 @@ ABOUT = "spillwatch monitors how strongly shocks spill across markets, and for h
 """Streamlit offers its choice of theme only in a menu that has something else in it."""
 
 _board = st.components.v2.component(
-    "spillwatch_board", js=asset("panels.js") + asset("board.js"), isolate_styles=False
+    "spillwatch_board", js=asset("cards.js") + asset("board.js"), isolate_styles=False
 )
 
 
@@ -44,7 +44,7 @@ def show() -> None:
     view = View(parameters, datetime.now(UTC), replay=bool(notice))
     page = routing.page_of(view)
     st.session_state.drawn = _state()
-    panels, firing, fault = _read(view)
+    cards, firing, fault = _read(view)
 
     alarm = f"({firing}) " if firing else ""
     st.set_page_config(
@@ -53,49 +53,49 @@ def show() -> None:
         layout="wide",
         menu_items={"About": ABOUT},
     )
-    st.html(f"<style>{asset('panels.css')}{asset('streamlit.css')}</style>")
+    st.html(f"<style>{asset('cards.css')}{asset('streamlit.css')}</style>")
     tabs = [
         (each.title, view.link(page=name), name == page, firing if name == "alerts" else 0)
         for name, each in routing.PAGES.items()
     ]
     masthead = part("masthead", tabs, notice, view.now)
-    _draw("masthead", view, [Panel("masthead", body=masthead, framed=False)])
+    _draw("masthead", view, [Card("masthead", body=masthead, framed=False)])
     controls.draw(view.controls)
     remarks = [Remark("warn", f"{text} The default is shown.") for text in view.warnings.values()]
     if fault:
         remarks.insert(0, fault)
     if remarks:
-        panels = [Panel("remarks", body=part("remarks", remarks), framed=False), *panels]
-    _draw("board", view, panels)
+        cards = [Card("remarks", body=part("remarks", remarks), framed=False), *cards]
+    _draw("board", view, cards)
     st.session_state.just_drawn = True
     _watch()
 
 
-def _read(view: View) -> tuple[list[Panel], int, Remark | None]:
-    """The panels, the number of alerts firing, and what is wrong.
+def _read(view: View) -> tuple[list[Card], int, Remark | None]:
+    """The cards, the number of alerts firing, and what is wrong.
 
     While the database is away, a reader keeps the last good figures of the same view.
     """
     try:
         with routing.database().read() as connection:
-            panels, firing = list(routing.panels(connection, view)), len(alerts.firing(connection))
+            cards, firing = list(routing.cards(connection, view)), len(alerts.firing(connection))
     except StorageError as error:
         kept = st.session_state.get("kept")
         if kept is None or kept[0].parameters != view.parameters:
             advice = f"Cause: {words.sentence(str(error))} This page tries again by itself."
-            return [NothingToShow("Waiting for the database", advice).panel], 0, None
-        earlier, panels, firing = kept
+            return [NothingToShow("Waiting for the database", advice).card], 0, None
+        earlier, cards, firing = kept
         view.controls[:] = earlier.controls
         text = (
             f"The database cannot be read, so these figures are from {words.moment(earlier.now)}."
         )
-        return panels, firing, Remark("bad", f"{text} {words.sentence(str(error))}")
+        return cards, firing, Remark("bad", f"{text} {words.sentence(str(error))}")
     except Exception:
         log.exception("The page %s could not be drawn", dict(view.parameters))
         advice = "The dashboard’s log has the cause. The other pages may still work."
-        return [NothingToShow("This page could not be drawn", advice).panel], 0, None
-    st.session_state.kept = (view, panels, firing)
-    return panels, firing, None
+        return [NothingToShow("This page could not be drawn", advice).card], 0, None
+    st.session_state.kept = (view, cards, firing)
+    return cards, firing, None
 
 
 def _state() -> object:
@@ -117,7 +117,7 @@ def _watch() -> None:
         st.rerun()
 
 
-def _draw(key: str, view: View, panels: Sequence[Panel]) -> None:
+def _draw(key: str, view: View, cards: Sequence[Card]) -> None:
     def follow_link() -> None:
         if (address := st.session_state[key].get("go")) is not None:
             st.session_state.parameters = dict(parse_qsl(address.removeprefix("?")))
@@ -125,18 +125,18 @@ def _draw(key: str, view: View, panels: Sequence[Panel]) -> None:
     place = [view.parameters.get(name) for name in ("page", "system") if key == "board"]
     drawn = [
         {
-            "key": f"{place}/{panel.key}",
-            "name": panel.key,
-            "classes": panel.classes,
-            "head": str(part("head", panel, downloads.links(view, panel))),
-            "figure": panel.figure_json(),
-            "height": panel.figure["layout"]["height"] if panel.figure else 0,
-            "body": str(panel.body),
+            "key": f"{place}/{card.key}",
+            "name": card.key,
+            "classes": card.classes,
+            "head": str(part("head", card, downloads.links(view, card))),
+            "figure": card.figure_json(),
+            "height": card.figure["layout"]["height"] if card.figure else 0,
+            "body": str(card.body),
         }
-        for panel in panels
+        for card in cards
     ]
     _board(
         key=key,
-        data={"panels": drawn, "address": f"?{urlencode(st.session_state.parameters)}"},
+        data={"cards": drawn, "address": f"?{urlencode(st.session_state.parameters)}"},
         on_go_change=follow_link,
     )

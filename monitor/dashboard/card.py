@@ -24,9 +24,9 @@ Tone = Literal["", "good", "warn", "bad", "muted"]
 
 
 @dataclass(frozen=True)
-class Panel:
+class Card:
     key: str
-    """Unique on its page. It names the download and keeps the panel in place at a refresh."""
+    """Unique on its page. It names the download and keeps the card in place at a refresh."""
     title: str = ""
     note: str = ""
     """What the numbers mean, in a line."""
@@ -39,7 +39,7 @@ class Panel:
 
     @property
     def classes(self) -> str:
-        return f"sw-panel sw-span-{self.columns}" + " sw-framed" * self.framed
+        return f"sw-card sw-span-{self.columns}" + " sw-framed" * self.framed
 
     def figure_json(self) -> str | None:
         if self.figure is None:
@@ -52,7 +52,7 @@ class NothingToShow(Exception):
 
     def __init__(self, title: str, advice: str) -> None:
         super().__init__(title)
-        self.panel = Panel("empty", body=part("empty", title, advice))
+        self.card = Card("empty", body=part("empty", title, advice))
 
 
 @dataclass(frozen=True)

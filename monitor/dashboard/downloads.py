@@ -1,4 +1,4 @@
-"""A panel's numbers as a file, at an address that Excel or a script can fetch again."""
+"""A card's numbers as a file, at an address that Excel or a script can fetch again."""
 
 from datetime import UTC, datetime
 from urllib.parse import urlencode
@@ -7,37 +7,35 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from monitor.dashboard import routing
-from monitor.dashboard.card import Panel, Sheet
+from monitor.dashboard.card import Card, Sheet
 from monitor.dashboard.view import View
 from storage.errors import StorageError
 
-ROUTE = "/download/{panel}.{format}"
+ROUTE = "/download/{card}.{format}"
 MEDIA_TYPES = {
     "csv": "text/csv; charset=utf-8",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 
 
-def links(view: View, panel: Panel) -> dict[str, str]:
+def links(view: View, card: Card) -> dict[str, str]:
     """By label."""
-    if panel.sheet is None:
+    if card.sheet is None:
         return {}
     query = urlencode(view.honoured)
     labels = {"CSV": "csv", "Excel": "xlsx"}
-    return {label: f"download/{panel.key}.{suffix}?{query}" for label, suffix in labels.items()}
+    return {label: f"download/{card.key}.{suffix}?{query}" for label, suffix in labels.items()}
 
 
 def respond(request: Request) -> Response:
-    key, suffix = request.path_params["panel"], request.path_params["format"]
+    key, suffix = request.path_params["card"], request.path_params["format"]
     if suffix not in MEDIA_TYPES:
         return PlainTextResponse("A download ends in .csv or .xlsx.", 404)
     view = View(dict(request.query_params), datetime.now(UTC))
     try:
         with routing.database().read() as connection:
-            panel = next(
-                (each for each in routing.panels(connection, view) if each.key == key), None
-            )
-            sheet = panel.sheet() if panel and panel.sheet else None
+            card = next((each for each in routing.cards(connection, view) if each.key == key), None)
+            sheet = card.sheet() if card and card.sheet else None
     except StorageError as error:
         return PlainTextResponse(str(error), 503)
     # A page can say that it shows something else instead. A file cannot.

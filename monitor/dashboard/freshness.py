@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from monitor.dashboard import words
-from monitor.dashboard.card import Cell, Panel, Remark, part
-from monitor.dashboard.model_reader import Subject
+from monitor.dashboard.card import Card, Cell, Remark, part
+from monitor.dashboard.model_reader import ModelReader
 from monitor.dashboard.view import View
 from storage import estimates
 from storage.views.status import OVERDUE_DAYS, SourceStatus, Status
@@ -17,31 +17,31 @@ def is_stale(view: View, source: SourceStatus) -> bool:
     return (view.now.date() - source.newest_data).days > source.overdue_days
 
 
-def badge(view: View, state: Status, subject: Subject, newest: date) -> Cell:
+def badge(view: View, state: Status, reader: ModelReader, newest: date) -> Cell:
     """The age of the newest estimate. It may lag as far as its slowest source or its own rows."""
     if view.replay:
         return Cell("Replay", tone="muted")
     age = (view.now.date() - newest).days
-    own = OVERDUE_DAYS.get(subject.system.system.frequency, OVERDUE_DAYS["monthly"])
-    allowances = [each.overdue_days for each in _sources(state, subject)]
-    if age > max(allowances + [own] * (subject.unit != "day"), default=own):
+    own = OVERDUE_DAYS.get(reader.system.system.frequency, OVERDUE_DAYS["monthly"])
+    allowances = [each.overdue_days for each in _sources(state, reader)]
+    if age > max(allowances + [own] * (reader.unit != "day"), default=own):
         return Cell(f"{words.plural(age, 'day')} old", tone="warn")
     return Cell("Up to date", tone="good")
 
 
 def remarks(
-    view: View, state: Status, subject: Subject, day: date, is_latest: bool
+    view: View, state: Status, reader: ModelReader, day: date, is_latest: bool
 ) -> list[Remark]:
     """What a reader should know before trusting the figures of `day`."""
-    system = subject.system
+    system = reader.system
     health = (view.link(page="health"), "Data health")
-    found = _last_flag(view, subject, day, date.max if is_latest else day)
-    queued = next(each.queued for each in system.models if each.model.id == subject.model.id)
+    found = _last_flag(view, reader, day, date.max if is_latest else day)
+    queued = next(each.queued for each in system.models if each.model.id == reader.model.id)
     # One or two dates are just the daemon at work on a new row.
     if queued > 2:
         text = f"History is still filling in ({queued:,} dates to go), so percentiles may move."
         found.append(Remark("muted", text, *health))
-    if (noise := subject.companion("floor")) and noise.newest(day) != day:
+    if (noise := reader.companion("floor")) and noise.newest(day) != day:
         text = "This date has no noise floor to read its figures against."
         found.append(Remark("warn", text, *health))
     if not is_latest:
@@ -50,7 +50,7 @@ def remarks(
         found.append(Remark("bad", words.sentence(system.system.problem)))
     found += [
         Remark("bad", f"Source {each.source.name}: {words.sentence(each.source.error)}", *health)
-        for each in _sources(state, subject)
+        for each in _sources(state, reader)
         if each.source.error
     ]
     # A system always waits for its next row. That is news only if some series is already ahead.
@@ -59,19 +59,19 @@ def remarks(
     return found
 
 
-def caveats(view: View, subject: Subject, days: Sequence[date]) -> Iterator[Panel]:
+def caveats(view: View, reader: ModelReader, days: Sequence[date]) -> Iterator[Card]:
     """The same for a page that shows single dates in detail; nothing if all is well."""
-    found = [remark for day in days for remark in _last_flag(view, subject, day, day)]
-    if subject.companion("floor"):
+    found = [remark for day in days for remark in _last_flag(view, reader, day, day)]
+    if reader.companion("floor"):
         text = "At mixed frequency, noise alone makes monthly series look like receivers."
-        link = view.link(page="macro", estimator=subject.model.estimator)
+        link = view.link(page="macro", estimator=reader.model.estimator)
         found.append(Remark("muted", text, link, "See the noise floor"))
     if found:
-        yield Panel("caveats", body=part("remarks", found), framed=False)
+        yield Card("caveats", body=part("remarks", found), framed=False)
 
 
-def _last_flag(view: View, subject: Subject, start: date, end: date) -> list[Remark]:
-    flags = estimates.read_flags(subject.connection, subject.model.id, start, end)
+def _last_flag(view: View, reader: ModelReader, start: date, end: date) -> list[Remark]:
+    flags = estimates.read_flags(reader.connection, reader.model.id, start, end)
     health = (view.link(page="health"), "Data health")
     return [
         Remark("warn", f"{words.day(day)} is flagged: {words.sentence(detail or flag)}", *health)
@@ -79,6 +79,6 @@ def _last_flag(view: View, subject: Subject, start: date, end: date) -> list[Rem
     ]
 
 
-def _sources(state: Status, subject: Subject) -> list[SourceStatus]:
-    used = {series.source for series in subject.system.series}
+def _sources(state: Status, reader: ModelReader) -> list[SourceStatus]:
+    used = {series.source for series in reader.system.series}
     return [each for each in state.sources if each.source.name in used]

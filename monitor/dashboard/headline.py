@@ -5,7 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from monitor.dashboard import palette, words
-from monitor.dashboard.model_reader import ALL, TOTAL, Band, Subject
+from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
 from storage import estimates
 from storage.estimates import Measure
 from storage.views import page_queries
@@ -18,7 +18,7 @@ ENOUGH_HISTORY = 30
 LOOK_BACK = {"day": (1, 20), "week": (1, 13), "month": (1, 12)}
 
 
-class Change(NamedTuple):
+class Move(NamedTuple):
     span: str
     points: float
 
@@ -29,7 +29,7 @@ class Level:
 
     band: Band
     measure: Measure
-    changes: list[Change]
+    changes: list[Move]
     """Shortest span first; a span whose first date has no estimate is left out."""
     percentile: float | None
     floor: float | None
@@ -93,14 +93,14 @@ class Headline:
         return f"{name} is the largest net transmitter{beyond}"
 
 
-def read(subject: Subject, day: date) -> Headline:
+def read(reader: ModelReader, day: date) -> Headline:
     """The headline of a date that has an estimate, from nothing later than that date."""
-    now = subject.measures(day, "total")
+    now = reader.measures(day, "total")
     earlier = {
-        words.plural(rows, subject.unit): subject.measures(subject.rows_before(day, rows), "total")
-        for rows in LOOK_BACK[subject.unit]
+        words.plural(rows, reader.unit): reader.measures(reader.rows_before(day, rows), "total")
+        for rows in LOOK_BACK[reader.unit]
     }
-    noise = subject.companion("floor")
+    noise = reader.companion("floor")
     floors = noise.measures(day, "total") if noise else {}
     floor_nets = noise.nets(day) if noise else {}
 
@@ -110,18 +110,18 @@ def read(subject: Subject, day: date) -> Headline:
         return Level(
             band,
             now[key],
-            [Change(span, value - then[key].value) for span, then in earlier.items() if then],
+            [Move(span, value - then[key].value) for span, then in earlier.items() if then],
             percentile(
-                page_queries.standing(subject.connection, subject.model.id, band.name, day, value)
+                page_queries.standing(reader.connection, reader.model.id, band.name, day, value)
             ),
             floors[key].value if floors else None,
         )
 
-    statistics = estimates.read_statistics(subject.connection, subject.model.id, day, day)
+    statistics = estimates.read_statistics(reader.connection, reader.model.id, day, day)
     return Headline(
         day,
-        [level(band) for band in (ALL, *subject.bands)],
-        {name: net - floor_nets.get(name, 0) for name, net in subject.nets(day).items()},
+        [level(band) for band in (ALL, *reader.bands)],
+        {name: net - floor_nets.get(name, 0) for name, net in reader.nets(day).items()},
         statistics.get(day, {}).get("dominance_wald"),
     )
 

@@ -1,9 +1,9 @@
-"""The model that a page is about, and the choices that several pages share."""
+"""One stored model, read in the shapes that pages draw."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,19 +12,17 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from monitor.dashboard import palette, words
-from monitor.dashboard.card import NothingToShow, Sheet, sheet_of
-from monitor.dashboard.view import Control, View
+from monitor.dashboard.card import Sheet, sheet_of
 from storage import estimates, panels
 from storage.estimates import Measure
 from storage.models import ModelRecord
-from storage.views import page_queries, status
+from storage.views import page_queries
 from storage.views.page_queries import Key
-from storage.views.status import Status, SystemStatus
+from storage.views.status import SystemStatus
 
 Floats = NDArray[np.float64]
 
 TOTAL = Key("total")
-PERIOD_DAYS = {"3m": 92, "1y": 366, "5y": 1827, "10y": 3653}
 
 
 class Band(NamedTuple):
@@ -50,7 +48,7 @@ class Band(NamedTuple):
 ALL = Band("all", "Total", palette.INK, "any length of time")
 
 
-class Window(NamedTuple):
+class DateRange(NamedTuple):
     start: date
     end: date
 
@@ -70,7 +68,7 @@ class History(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Subject:
+class ModelReader:
     """One model of one system, with the connection to read it through."""
 
     connection: Connection
@@ -109,16 +107,18 @@ class Subject:
     def newest(self, until: date | None = None) -> date | None:
         return estimates.newest(self.connection, self.model.id, until or date.max)
 
-    def siblings(self) -> list["Subject"]:
+    def siblings(self) -> list["ModelReader"]:
         """The system's estimators, this one included."""
-        return [Subject(self.connection, self.system, model) for model in _main(self.system)]
+        return [
+            ModelReader(self.connection, self.system, model) for model in self.system.main_models
+        ]
 
-    def companion(self, role: str) -> "Subject | None":
+    def companion(self, role: str) -> "ModelReader | None":
         name = f"{self.model.estimator}:{role}"
         found = (
             s.model for s in self.system.models if (s.model.estimator, s.model.role) == (name, role)
         )
-        return next((Subject(self.connection, self.system, model) for model in found), None)
+        return next((ModelReader(self.connection, self.system, model) for model in found), None)
 
     def rows_before(self, day: date, rows: int) -> date | None:
         """The panel's date so many rows earlier."""
@@ -147,8 +147,8 @@ class Subject:
         by_band = dict(zip(self.model.bands, stored.value, strict=True))
         return by_band | {"all": stored.value.sum(axis=0)}
 
-    def history(self, window: Window, band: Band = ALL, key: Key = TOTAL) -> History:
-        rows = page_queries.history(self.connection, self.model.id, key, band.name, *window)
+    def history(self, period: DateRange, band: Band = ALL, key: Key = TOTAL) -> History:
+        rows = page_queries.history(self.connection, self.model.id, key, band.name, *period)
         if not rows:
             return History([], *np.empty((3, 0)))
         dates = page_queries.calendar(self.connection, self.model.panel_id, rows[0][0], rows[-1][0])
@@ -162,102 +162,6 @@ def dated_sheet(histories: Mapping[str, History]) -> Sheet:
     columns = [dict(zip(h.dates, h.value.tolist(), strict=True)) for h in histories.values()]
     days = sorted({day for column in columns for day in column})
     return sheet_of(["date", *histories], ((day, *(c.get(day) for c in columns)) for day in days))
-
-
-def read_status(connection: Connection) -> Status:
-    """The state of everything, for a page that needs at least one system."""
-    state = status.read(connection)
-    if not state.systems:
-        raise NothingToShow(
-            "No system is configured",
-            "Add a [systems.NAME] table to spillwatch.toml and restart the daemon. "
-            "Until then, Data health shows what is being collected.",
-        )
-    return state
-
-
-def choose_system(view: View, systems: Sequence[SystemStatus]) -> SystemStatus:
-    by_name = {each.system.name: each for each in systems}
-    return by_name[view.choose("system", "System", {name: name for name in by_name})]
-
-
-def choose_estimator(connection: Connection, view: View, system: SystemStatus) -> Subject:
-    by_name = {model.estimator: model for model in _main(system)}
-    if not by_name:
-        raise no_estimates(system)
-    chosen = view.choose("estimator", "Estimator", {name: name for name in by_name})
-    return Subject(connection, system, by_name[chosen])
-
-
-def choose_subject(connection: Connection, view: View) -> Subject:
-    return choose_estimator(connection, view, choose_system(view, read_status(connection).systems))
-
-
-def default_subject(connection: Connection, system: SystemStatus) -> Subject:
-    """A system's first estimator."""
-    if not (models := _main(system)):
-        raise no_estimates(system)
-    return Subject(connection, system, models[0])
-
-
-def choose_band(view: View, subject: Subject, label: str = "Band") -> Band:
-    bands = {band.name: band for band in (ALL, *subject.bands)}
-    labels = {name: band.label for name, band in bands.items()} | {"all": "All bands"}
-    return bands[view.choose("band", label, labels)]
-
-
-def choose_day(view: View, subject: Subject) -> date:
-    """The date that the reader chose, else the latest."""
-    return choose_other_day(view, subject, "date", "Date (empty: latest)") or latest_day(subject)
-
-
-def choose_other_day(view: View, subject: Subject, parameter: str, label: str) -> date | None:
-    """The last date with an estimate, up to the one that the reader chose, if any."""
-    wanted = view.choose_date(parameter, label)
-    day = wanted and subject.newest(wanted)
-    if wanted and subject.first and not day:
-        start = words.day(subject.first)
-        view.warnings[parameter] = f"The estimates of {subject.name} start only on {start}."
-    return day
-
-
-def latest_day(subject: Subject) -> date:
-    if day := subject.newest():
-        return day
-    raise no_estimates(subject.system)
-
-
-def choose_window(view: View, subject: Subject, end: date, default: str) -> Window:
-    """The reader's zoom, else a period up to `end`. Monthly rows start with their whole history."""
-    options = {name: name.upper() for name in PERIOD_DAYS} | {"all": "All"}
-    zoom_start, zoom_end = view.read_date("from"), view.read_date("to")
-    if zoom_start and zoom_end and zoom_start <= zoom_end:
-        view.controls.append(Control("buttons", "period", "Period (zoomed)", None, options))
-        return Window(zoom_start, zoom_end)
-    default = "all" if subject.unit == "month" else default
-    period = view.choose("period", "Period", options, default, "buttons")
-    first = subject.first or end
-    start = first if period == "all" else max(first, end - timedelta(PERIOD_DAYS[period]))
-    return Window(start, end)
-
-
-def no_estimates(system: SystemStatus) -> NothingToShow:
-    record, queued = system.system, sum(each.queued for each in system.models)
-    if record.problem:
-        return NothingToShow(f"{record.name} cannot be estimated", words.sentence(record.problem))
-    if queued:
-        advice = f"{words.plural(queued, 'estimate')} to go. The newest dates come first."
-    elif record.waiting_for:
-        advice = f"Waiting for {words.sentence(record.waiting_for)}"
-    elif any(each.flagged for each in system.models):
-        advice = "Every date so far is flagged. Data health names the causes."
-    else:
-        advice = "Its data has not been read yet. Data health shows each source."
-    return NothingToShow(f"No estimates for {record.name} yet", advice)
-
-
-def _main(system: SystemStatus) -> list[ModelRecord]:
-    return [each.model for each in system.models if each.model.role == "main"]
 
 
 def _span(lower: float, upper: float, unit: str) -> str:

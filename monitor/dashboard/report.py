@@ -7,55 +7,55 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from monitor.dashboard import routing
-from monitor.dashboard.card import Panel, asset, templates
+from monitor.dashboard.card import Card, asset, templates
 from monitor.dashboard.view import View
 from storage import systems
 from storage.database import Database
 
-SYSTEM_PANELS = {
+SYSTEM_CARDS = {
     "overview": ("summary", "recent", "drivers", "empty"),
     "history": ("bands", "estimators", "regimes"),
     "network": ("graph", "table", "groups"),
     "macro": ("total", "floors"),
     "alerts": ("signal", "log"),
 }
-"""The dashboard's panels that a report repeats for each system, by page."""
+"""The dashboard's cards that a report repeats for each system, by page."""
 
 
 def render(database: Database, now: datetime) -> str:
     """One snapshot of the database. Figures and tables are plain HTML; charts need JavaScript."""
     with database.read() as connection:
 
-        def panels(**parameters: str) -> list[Panel]:
-            return list(routing.panels(connection, View(parameters, now, served=False)))
+        def cards(**parameters: str) -> list[Card]:
+            return list(routing.cards(connection, View(parameters, now, served=False)))
 
         sections = [
             (
                 system.name,
                 [
-                    panel
-                    for page, keys in SYSTEM_PANELS.items()
+                    card
+                    for page, keys in SYSTEM_CARDS.items()
                     if page != "macro" or system.frequency == "mixed"
-                    for panel in panels(page=page, system=system.name)
-                    if _is_among(panel, keys)
+                    for card in cards(page=page, system=system.name)
+                    if _is_among(card, keys)
                 ],
             )
             for system in systems.read(connection)
         ]
-        sections.append(("Data health", panels(page="health")))
+        sections.append(("Data health", cards(page="health")))
     return (
         templates()
         .get_template("report.html")
         .render(
             now=now,
             sections=sections,
-            style=Markup(asset("panels.css")),
+            style=Markup(asset("cards.css")),
             plotly=Markup(get_plotlyjs()),
-            script=Markup(asset("panels.js")),
+            script=Markup(asset("cards.js")),
         )
     )
 
 
-def _is_among(panel: Panel, keys: Collection[str]) -> bool:
-    """Numbered panels, such as graph-0-0, count under their first word."""
-    return panel.key.partition("-")[0] in keys
+def _is_among(card: Card, keys: Collection[str]) -> bool:
+    """Numbered cards, such as graph-0-0, count under their first word."""
+    return card.key.partition("-")[0] in keys

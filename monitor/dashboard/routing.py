@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from monitor.dashboard.card import NothingToShow, Panel
+from monitor.dashboard.card import Card, NothingToShow
 from monitor.dashboard.launch import DATABASE_VARIABLE
 from monitor.dashboard.pages import alerts, health, history, macro, network, overview, series
 from monitor.dashboard.view import View
@@ -16,7 +16,7 @@ from storage.database import Database
 
 class Page(NamedTuple):
     title: str
-    build: Callable[[Connection, View], Iterator[Panel]]
+    build: Callable[[Connection, View], Iterator[Card]]
 
 
 PAGES = {
@@ -38,12 +38,12 @@ def page_of(view: View) -> str:
     return "overview"
 
 
-def panels(connection: Connection, view: View) -> Iterator[Panel]:
-    """The panels of the view's page. They are read one by one, as they are asked for."""
+def cards(connection: Connection, view: View) -> Iterator[Card]:
+    """The cards of the view's page. They are read one by one, as they are asked for."""
     try:
         yield from PAGES[page_of(view)].build(connection, view)
     except NothingToShow as nothing:
-        yield nothing.panel
+        yield nothing.card
 
 
 @cache

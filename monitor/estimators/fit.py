@@ -52,7 +52,7 @@ class Fit:
     """An estimator's answer for one date, with the series in the order of its window."""
 
     tables: Array | None
-    """(B, N, N) the point estimate in percent, from `Task.tables`; None for no result."""
+    """(B, N, N) the point estimate in percent, from `FitContext.tables`; None for no result."""
     draws: Draws | None = None
     """With draws, `value` is their mean and the interval comes from their quantiles."""
     flag: str | None = None

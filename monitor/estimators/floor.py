@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.estimators.core.refitted import Refitted
@@ -67,25 +67,25 @@ class NoiseFloor(Estimator):
     def identity(self) -> dict[str, Any]:
         return super().identity() | {"of": self.of.identity()}
 
-    def fit(self, window: Window, task: Task) -> Fit:
+    def fit(self, window: Window, context: FitContext) -> Fit:
         # Copies are made from the rows of the last refit, so they too are refitted only then.
         fitted = range(len(window))
         if isinstance(self.of, Refitted):
-            fitted = self.of.fitted_rows(window.dates, len(window) - 1, task.spec)
+            fitted = self.of.fitted_rows(window.dates, len(window) - 1, context.spec)
         part = window[fitted.start :]
-        rng = task.rng(window.dates[fitted[-1]])
-        copies = _independent(part, len(fitted), task.spec.lags, self.replications, rng)
+        rng = context.rng(window.dates[fitted[-1]])
+        copies = _independent(part, len(fitted), context.spec.lags, self.replications, rng)
         points, values = [], []
-        for fit in self._fits(part, copies, task):
+        for fit in self._fits(part, copies, context):
             if fit.tables is not None and np.isfinite(fit.tables.sum()):
                 points.append(fit.tables)
                 values.append(fit.draws.tables if fit.draws else fit.tables)
         if 2 * len(points) < self.replications:
             detail = f"only {len(points)} of {self.replications} independent copies had a result"
             raise FitError("few_draws", detail)
-        return Fit(np.mean(points, axis=0), Draws.collect([np.array(values)], task.measures))
+        return Fit(np.mean(points, axis=0), Draws.collect([np.array(values)], context.measures))
 
-    def _fits(self, part: Panel, copies: NDArray[np.float64], task: Task) -> Iterator[Fit]:
+    def _fits(self, part: Panel, copies: NDArray[np.float64], context: FitContext) -> Iterator[Fit]:
         """The other estimator's fit at the last row of each of `copies` (R, T, K)."""
         count, rows, columns = copies.shape
         dates = np.tile(part.dates, (count, 1))
@@ -94,12 +94,12 @@ class NoiseFloor(Estimator):
             dates += np.arange(1, count + 1)[:, None]
         joined = replace(part, dates=dates.ravel(), values=copies.reshape(-1, columns))
         ends = range(rows - 1, len(joined), rows)
-        if rows == self.reach(task.spec) and not scheduled:
+        if rows == self.reach(context.spec) and not scheduled:
             # No estimate sees past its own copy, so they can go end to end through the fast path.
-            yield from self.of.fit_rows(joined, ends, task)
+            yield from self.of.fit_rows(joined, ends, context)
         else:
             for end in ends:
-                yield from self.of.fit_rows(joined[end + 1 - rows : end + 1], [rows - 1], task)
+                yield from self.of.fit_rows(joined[end + 1 - rows : end + 1], [rows - 1], context)
 
 
 def _independent(

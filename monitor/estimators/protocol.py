@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Horizon, Lags, Spec
 from monitor.estimators.fit import Fit, FitError, Window
@@ -44,7 +44,7 @@ class Estimator(BaseModel, ABC):
         """The rows needed for the first estimate."""
 
     @abstractmethod
-    def fit(self, window: Window, task: Task) -> Fit:
+    def fit(self, window: Window, context: FitContext) -> Fit:
         """Fit one date. Raise FitError if it has no result."""
 
     def reach(self, spec: Spec) -> int:
@@ -62,17 +62,17 @@ class Estimator(BaseModel, ABC):
     def check(self, spec: Spec, columns: int) -> None:
         """Raise EstimationError if these settings cannot work with so many columns."""
 
-    def fit_rows(self, panel: Panel, rows: Sequence[int], task: Task) -> Iterator[Fit]:
+    def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
         """One fit for each of the ascending `rows`.
 
         Override this to share work between dates. No fit may depend on which other rows were
         asked for, and `fit` stays as the plain twin.
         """
         for row in rows:
-            yield self.fit_row(panel, row, task)
+            yield self.fit_row(panel, row, context)
 
-    def fit_row(self, panel: Panel, row: int, task: Task) -> Fit:
-        return attempt(self.fit, self.window_at(panel, row, task.spec), task)
+    def fit_row(self, panel: Panel, row: int, context: FitContext) -> Fit:
+        return attempt(self.fit, self.window_at(panel, row, context.spec), context)
 
     def window_at(self, panel: Panel, row: int, spec: Spec) -> Window:
         part = panel[max(0, row + 1 - self.reach(spec)) : row + 1 + self.lookahead(spec)]

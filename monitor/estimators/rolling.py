@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit, Window
@@ -36,24 +36,24 @@ class Rolling(Estimator):
     def check(self, spec: Spec, columns: int) -> None:
         check_window(self.window, columns, spec.lags)
 
-    def fit(self, window: Window, task: Task) -> Fit:
-        var = fit_var(window.values, task.spec.lags, task.column_names)
-        fit = task.var_fit(var.coefficients, var.covariance)
-        if fit.flag or not (self.draws and task.sampling):
+    def fit(self, window: Window, context: FitContext) -> Fit:
+        var = fit_var(window.values, context.spec.lags, context.column_names)
+        fit = context.var_fit(var.coefficients, var.covariance)
+        if fit.flag or not (self.draws and context.sampling):
             return fit
-        return bootstrap(fit, var, window, self.draws, task)
+        return bootstrap(fit, var, window, self.draws, context)
 
-    def fit_rows(self, panel: Panel, rows: Sequence[int], task: Task) -> Iterator[Fit]:
-        if not task.batches_dates or (self.draws and task.sampling):
-            yield from super().fit_rows(panel, rows, task)
+    def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
+        if not context.batches_dates or (self.draws and context.sampling):
+            yield from super().fit_rows(panel, rows, context)
             return
         from monitor.estimators.var import batched
 
-        columns, lags = panel.values.shape[1], task.spec.lags
+        columns, lags = panel.values.shape[1], context.spec.lags
         for ends in batched.batches(rows, columns, lags):
             _, products = batched.moments(panel.values, ends, np.ones(self.window - lags), lags)
             ols = batched.regress(products, lags * columns)
             good = ols.accurate
-            fits = iter(task.var_fits(ols.coefficients[good], ols.residual_products[good]))
+            fits = iter(context.var_fits(ols.coefficients[good], ols.residual_products[good]))
             for row, accurate in zip(ends.tolist(), good, strict=True):
-                yield next(fits) if accurate else self.fit_row(panel, row, task)
+                yield next(fits) if accurate else self.fit_row(panel, row, context)

@@ -54,7 +54,7 @@ class Scores(NamedTuple):
     """The span and the total of the most unusual change."""
 
 
-class Yardstick:
+class ShiftThresholds:
     """The levels of the statistic that a calibration's totals reach once, twice, … k times.
 
     Between them, log k is interpolated. Above the tenth highest there are too few to count on, so

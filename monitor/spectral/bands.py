@@ -11,7 +11,7 @@ import numpy as np
 from monitor.spectral.arrays import Array, Mask
 
 BandUnit = Literal["half_cycle", "cycle"]
-Grid = Literal["exact", "dft"]
+FrequencyGrid = Literal["exact", "dft"]
 
 # A Fourier frequency that falls on an edge belongs above it, however the division rounds.
 _EDGE_SLACK = 1e-12
@@ -26,7 +26,7 @@ class Bands:
     horizon: int
     unit: BandUnit = "half_cycle"
     """An edge of d observations is the frequency π/d (half_cycle) or 2π/d (cycle)."""
-    grid: Grid = "exact"
+    grid: FrequencyGrid = "exact"
     drop_zero: bool = False
     """Leave frequency zero out of the dft grid, for responses that never die out."""
 

@@ -54,6 +54,11 @@ class SystemStatus:
     models: list[ModelStatus]
 
     @property
+    def main_models(self) -> list[ModelRecord]:
+        """The configured estimators, without their companions."""
+        return [each.model for each in self.models if each.model.role == "main"]
+
+    @property
     def newest_data(self) -> date | None:
         return max((each.last_date for each in self.series), default=None)
 

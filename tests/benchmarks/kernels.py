@@ -1,6 +1,6 @@
 """The speed of estimation on one core: `python -m tests.benchmarks.kernels [PART...]`.
 
-Every figure is CPU time of this process with BLAS on one thread, and every ratio is to a yardstick
+Every figure is CPU time of this process with BLAS on one thread, and every ratio is to a thresholds
 that is timed beside it. The parts are rolling, draws, sectors and market; market takes minutes.
 """
 

@@ -9,7 +9,7 @@ import numpy as np
 from monitor.estimators.core.model import Model
 from monitor.estimators.tvp import TVP
 from monitor.shifts import calibration
-from monitor.shifts.scores import Detector, Yardstick
+from monitor.shifts.scores import Detector, ShiftThresholds
 from tests.support import simulate
 
 SERIES, CALM_ROWS, FOLLOWED = 5, 1000, 40
@@ -27,12 +27,12 @@ def trials(seed, count):
     rng = np.random.default_rng(seed)
     calm = shocks(CALM_ROWS, 0.2, rng)
     made = calibration.simulate(MODEL, simulate.panel(simulate.respond(LAGS, calm)))
-    yardstick = Yardstick(Detector(), made.totals, made.rows_per_year)
+    thresholds = ShiftThresholds(Detector(), made.totals, made.rows_per_year)
     for _ in range(count):
         later = [calm[-400:], shocks(rng.integers(250), 0.2, rng), shocks(FOLLOWED, 0.7, rng)]
         panel = simulate.panel(simulate.respond(LAGS, np.vstack(later)))
         totals = MODEL.totals(panel, range(len(panel) - FOLLOWED - 20, len(panel)))
-        fired = yardstick.score(totals, 1.0).score[20:] > 1
+        fired = thresholds.score(totals, 1.0).score[20:] > 1
         yield fired.argmax() if fired.any() else np.inf
 
 

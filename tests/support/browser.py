@@ -74,28 +74,28 @@ class Reader:
         self.page.goto(f"{self.address}/?{urlencode(parameters)}")
         self.drawn()
 
-    def go(self, title, panel):
-        """Follow a tab, and wait for one of its page's panels."""
+    def go(self, title, card):
+        """Follow a tab, and wait for one of its page's cards."""
         self.page.locator("nav").get_by_role("link", name=title).click()
-        self.panel(panel).wait_for()
+        self.card(card).wait_for()
         self.drawn()
 
     def drawn(self):
         self.page.locator(".st-key-board .sw[aria-busy=false]").wait_for()
 
-    def panel(self, key):
-        return self.page.locator(f"[data-panel='{key}']")
+    def card(self, key):
+        return self.page.locator(f"[data-card='{key}']")
 
     def chart(self, key, expression):
-        """Evaluate JavaScript on a panel's Plotly element, which is called `chart`."""
-        return self.panel(key).locator(".sw-chart").evaluate(f"chart => {expression}")
+        """Evaluate JavaScript on a card's Plotly element, which is called `chart`."""
+        return self.card(key).locator(".sw-chart").evaluate(f"chart => {expression}")
 
     def x_range(self, key):
         return self.chart(key, "chart.layout.xaxis.range")
 
     def drag_across(self, key):
         """Zoom in on the middle of a chart."""
-        plot = self.panel(key).locator(".nsewdrag").first
+        plot = self.card(key).locator(".nsewdrag").first
         plot.scroll_into_view_if_needed()
         box = plot.bounding_box()
         middle = box["y"] + box["height"] / 2

@@ -1,5 +1,5 @@
 
-// The Streamlit component. It changes only the parts of a panel that differ from the last run,
+// The Streamlit component. It changes only the parts of a card that differ from the last run,
 // so that a refresh keeps zoom, hidden lines, sorting and scrolling.
 
 function loadPlotly() {
@@ -17,7 +17,7 @@ function loadPlotly() {
 function createBoard(parent) {
   const board = parent.appendChild(document.createElement("div"));
   board.className = "sw";
-  board.panels = new Map();
+  board.cards = new Map();
   makeSortable(board);
   board.addEventListener("click", (event) => {
     const link = event.target.closest("a[href^='?']");
@@ -45,18 +45,18 @@ function followAddress(board, address) {
   window.onpopstate = () => board.go(location.search || "?");
 }
 
-function createPanel(name) {
-  const panel = document.createElement("section");
-  panel.dataset.panel = name;
-  panel.innerHTML = '<header></header><div class="sw-chart"></div><div></div>';
-  return panel;
+function createCard(name) {
+  const card = document.createElement("section");
+  card.dataset.card = name;
+  card.innerHTML = '<header></header><div class="sw-chart"></div><div></div>';
+  return card;
 }
 
-function removePanel(panel) {
-  const chart = panel.children[1];
+function removeCard(card) {
+  const chart = card.children[1];
   chart.resizing?.disconnect();
   if (chart.drawn) Plotly.purge(chart);
-  panel.remove();
+  card.remove();
 }
 
 function setHtml(element, html) {
@@ -67,15 +67,15 @@ function setHtml(element, html) {
   return true;
 }
 
-async function drawCharts(board, panels) {
+async function drawCharts(board, cards) {
   const turn = (board.turn = {});
   board.ariaBusy = true;
-  for (const { key, figure } of panels.filter((panel) => panel.figure)) {
+  for (const { key, figure } of cards.filter((card) => card.figure)) {
     await loadPlotly();
     // Letting the browser paint between charts shows the first one sooner.
     await new Promise((resume) => setTimeout(resume));
     if (board.turn !== turn) return;
-    await drawChart(board.panels.get(key).children[1], figure, board.zoom);
+    await drawChart(board.cards.get(key).children[1], figure, board.zoom);
   }
   if (board.turn === turn) board.ariaBusy = false;
 }
@@ -85,28 +85,28 @@ export default function ({ parentElement, data, setTriggerValue }) {
   board.go = (address) => setTriggerValue("go", address);
   followAddress(board, data.address);
 
-  const wanted = new Set(data.panels.map(({ key }) => key));
-  for (const [key, panel] of board.panels) {
+  const wanted = new Set(data.cards.map(({ key }) => key));
+  for (const [key, card] of board.cards) {
     if (!wanted.has(key)) {
-      removePanel(panel);
-      board.panels.delete(key);
+      removeCard(card);
+      board.cards.delete(key);
     }
   }
-  data.panels.forEach(({ key, name, classes, head, figure, height, body }, position) => {
-    const panel = board.panels.get(key) ?? createPanel(name);
-    board.panels.set(key, panel);
-    panel.className = classes;
-    if (board.children[position] !== panel) board.insertBefore(panel, board.children[position]);
-    const [header, chart, content] = panel.children;
+  data.cards.forEach(({ key, name, classes, head, figure, height, body }, position) => {
+    const card = board.cards.get(key) ?? createCard(name);
+    board.cards.set(key, card);
+    card.className = classes;
+    if (board.children[position] !== card) board.insertBefore(card, board.children[position]);
+    const [header, chart, content] = card.children;
     setHtml(header, head);
     chart.hidden = !figure;
     chart.style.height = `${height}px`;
-    if (setHtml(content, body)) sortTable(panel);
+    if (setHtml(content, body)) sortTable(card);
   });
-  drawCharts(board, data.panels);
+  drawCharts(board, data.cards);
   return () => {
     board.turn = undefined;
-    board.panels.forEach(removePanel);
+    board.cards.forEach(removeCard);
     board.remove();
   };
 }

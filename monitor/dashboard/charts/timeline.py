@@ -1,4 +1,4 @@
-"""Charts over time. Zooming one sets the page's window, so that they all move together."""
+"""Charts over time. Zooming one sets the page's period, so that they all move together."""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
-from monitor.dashboard.model_reader import Band, Floats, History, Window
+from monitor.dashboard.model_reader import Band, DateRange, Floats, History
 from monitor.dashboard.palette import ALERT, INK, PAPER, rgba
 
 ENVELOPE_POINTS = 700
@@ -18,10 +18,10 @@ ENVELOPE_POINTS = 700
 
 
 def chart(
-    traces: list[Trace], window: Window, height: int = 300, suffix: str = "%", **y_axis: Any
+    traces: list[Trace], period: DateRange, height: int = 300, suffix: str = "%", **y_axis: Any
 ) -> Figure:
     """Traces on a date axis. A strip, if there is one, gets a lane of its own beneath them."""
-    margin = timedelta(max((window.end - window.start).days // 150, 1))
+    margin = timedelta(max((period.end - period.start).days // 150, 1))
     lane = 14 / height if any(trace.get("yaxis") == "y2" for trace in traces) else 0
     return style.figure(
         traces,
@@ -33,8 +33,8 @@ def chart(
         legend=style.legend(),
         xaxis=style.axis(
             type="date",
-            range=[str(window.start), str(window.end + margin)],
-            uirevision=f"{window.start}/{window.end}",
+            range=[str(period.start), str(period.end + margin)],
+            uirevision=f"{period.start}/{period.end}",
             hoverformat="%a %-d %b %Y",
             fixedrange=False,
             showgrid=False,
@@ -143,13 +143,13 @@ def marks(points: Sequence[tuple[date, float, str]], name: str, colour: str, sym
     }
 
 
-def level(window: Window, value: float, name: str) -> Trace:
-    """A threshold across the whole window."""
-    trace = line(window, np.array([value, value]), name, ALERT, "dash")
+def level(period: DateRange, value: float, name: str) -> Trace:
+    """A threshold across the whole period."""
+    trace = line(period, np.array([value, value]), name, ALERT, "dash")
     return trace | {"hoverinfo": "skip"}
 
 
-def spectrum(histories: Sequence[tuple[Band, History]], window: Window) -> Figure:
+def spectrum(histories: Sequence[tuple[Band, History]], period: DateRange) -> Figure:
     """Time by band, with the most persistent at the top and one colour scale for all."""
     names = [f"{text(band.label)}, {band.span}" for band, _ in histories]
     heat = {
@@ -172,7 +172,7 @@ def spectrum(histories: Sequence[tuple[Band, History]], window: Window) -> Figur
         label | {"y": row, "text": name, "bgcolor": rgba(PAPER, 0.85)}
         for row, name in enumerate(names)
     ]
-    figure = chart([heat], window, 80 + 50 * len(names), type="category", visible=False)
+    figure = chart([heat], period, 80 + 50 * len(names), type="category", visible=False)
     figure["layout"] |= {"hovermode": "closest", "annotations": labels}
     return figure
 

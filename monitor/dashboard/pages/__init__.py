@@ -1,1 +1,1 @@
-"""One module for each page: `build(connection, view)` reads SQL and returns its panels."""
+"""One module for each page: `build(connection, view)` reads SQL and returns its cards."""

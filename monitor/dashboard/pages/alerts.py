@@ -8,10 +8,10 @@ from sqlalchemy import Connection
 
 from monitor.dashboard import words
 from monitor.dashboard.card import (
+    Card,
     Cell,
     Column,
     Heads,
-    Panel,
     Remark,
     Sheet,
     Tone,
@@ -22,15 +22,8 @@ from monitor.dashboard.card import (
     table,
 )
 from monitor.dashboard.charts import timeline
-from monitor.dashboard.model_reader import (
-    ALL,
-    Subject,
-    Window,
-    choose_system,
-    choose_window,
-    default_subject,
-    read_status,
-)
+from monitor.dashboard.choices import choose_period, choose_system, default_model, read_status
+from monitor.dashboard.model_reader import ALL, DateRange, ModelReader
 from monitor.dashboard.palette import ALERT
 from monitor.dashboard.view import View
 from storage import alerts
@@ -49,58 +42,58 @@ MEANINGS = {
 }
 
 
-def build(connection: Connection, view: View) -> Iterator[Panel]:
+def build(connection: Connection, view: View) -> Iterator[Card]:
     system = choose_system(view, read_status(connection).systems)
     rules = {rule.name: rule for rule in alerts.active_rules(connection, system.system.name)}
     shifts = [name for name, rule in rules.items() if rule.kind == "shift"]
     options = {name: name for name in [*shifts, *rules]}
     rule = rules[view.choose("rule", "Rule", options)] if rules else None
     if firing := alerts.firing(connection):
-        yield Panel(
+        yield Card(
             "firing", "Firing now, in any system", body=part("scrolling", part("alerts", firing))
         )
 
-    first = default_subject(connection, system)
+    first = default_model(connection, system)
     watched = (each for each in first.siblings() if rule and each.model.estimator == rule.estimator)
-    subject = next(watched, first)
+    reader = next(watched, first)
     end = max(
         [
             system.newest_data or view.now.date(),
-            *(alert.started for alert in firing if alert.system == subject.name),
+            *(alert.started for alert in firing if alert.system == reader.name),
         ]
     )
-    window = choose_window(view, subject, end, "5y")
+    period = choose_period(view, reader, end, "5y")
     if rule:
-        yield _signal(subject, rule, window)
-    yield _log(connection, view, subject.name, window)
+        yield _signal(reader, rule, period)
+    yield _log(connection, view, reader.name, period)
     yield _rules(connection, view, list(rules.values()))
 
 
-def _signal(subject: Subject, rule: RuleRecord, window: Window) -> Panel:
+def _signal(reader: ModelReader, rule: RuleRecord, period: DateRange) -> Card:
     is_level = rule.kind == "threshold"
     label = "Level" if is_level else f"{rule.kind.capitalize()} score"
     title = f"{label} against its threshold: {rule.name}"
-    signals = alerts.read_signals(subject.connection, rule.name, *window)
+    signals = alerts.read_signals(reader.connection, rule.name, *period)
     if not signals:
         reason = rule.problem or "A rule is first applied once its estimator’s history is complete"
-        return Panel(
+        return Card(
             "signal", title, body=part("aside", f"Nothing in this period. {words.sentence(reason)}")
         )
     dates, values = [each.date for each in signals], np.array([each.value for each in signals])
-    bands = {band.name: band for band in subject.bands}
+    bands = {band.name: band for band in reader.bands}
     colour = bands.get(rule.settings.get("band", ""), ALL).colour
     limits = [rule.settings.get(side) for side in ("above", "below")] if is_level else [1]
     traces = [timeline.line(dates, values, label, colour, places=1 if is_level else 2)]
-    traces += [timeline.level(window, x, f"Threshold {x:g}") for x in limits if x is not None]
+    traces += [timeline.level(period, x, f"Threshold {x:g}") for x in limits if x is not None]
     firing = np.array([each.state == "firing" for each in signals])
     traces.append(timeline.strip(dates, firing, "Firing", ALERT))
-    clear = words.plural(rule.settings["resolve_after"], f"clear {subject.unit}")
-    return Panel(
+    clear = words.plural(rule.settings["resolve_after"], f"clear {reader.unit}")
+    return Card(
         "signal",
         title,
         f"{MEANINGS.get(rule.kind, '')} The rule watches {rule.estimator}, "
         f"and its alert resolves after {clear}.",
-        figure=timeline.chart(traces, window, 280, "%" if is_level else ""),
+        figure=timeline.chart(traces, period, 280, "%" if is_level else ""),
         sheet=lambda: sheet_of(
             ["date", "value", "band", "state"],
             ((s.date, s.value, s.band, s.state) for s in signals),
@@ -108,15 +101,15 @@ def _signal(subject: Subject, rule: RuleRecord, window: Window) -> Panel:
     )
 
 
-def _log(connection: Connection, view: View, system: str, window: Window) -> Panel:
-    logged = alerts.read_log(connection, system, None, *window, limit=MOST_LOGGED + 1)[::-1]
+def _log(connection: Connection, view: View, system: str, period: DateRange) -> Card:
+    logged = alerts.read_log(connection, system, None, *period, limit=MOST_LOGGED + 1)[::-1]
 
     def linked(day: date, alert: AlertRecord) -> Cell:
         link = view.link(page=None, system=system, estimator=alert.estimator or None, date=day)
         return dated(day, link)
 
     def everything() -> Sheet:
-        found = alerts.read_log(connection, system, None, *window)
+        found = alerts.read_log(connection, system, None, *period)
         return sheet_of(LOG_COLUMNS, ([getattr(a, name) for name in LOG_COLUMNS] for a in found))
 
     rows = [
@@ -136,10 +129,10 @@ def _log(connection: Connection, view: View, system: str, window: Window) -> Pan
     if len(logged) > MOST_LOGGED:
         note += f" These are the newest {MOST_LOGGED}; the download has them all."
     body = table(heads, rows, "No alert in this period.")
-    return Panel("log", "Alert log", note, body, sheet=everything)
+    return Card("log", "Alert log", note, body, sheet=everything)
 
 
-def _rules(connection: Connection, view: View, rules: Sequence[RuleRecord]) -> Panel:
+def _rules(connection: Connection, view: View, rules: Sequence[RuleRecord]) -> Card:
     heads: Heads = [
         "Rule",
         "State",
@@ -167,4 +160,4 @@ def _rules(connection: Connection, view: View, rules: Sequence[RuleRecord]) -> P
         for target, waiting in alerts.undelivered(connection).items()
     ]
     body = part("remarks", remarks) + table(heads, rows, "No rule watches this system.")
-    return Panel("rules", "Rules", body=body)
+    return Card("rules", "Rules", body=body)

@@ -9,10 +9,10 @@ from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, words
 from monitor.dashboard.card import (
+    Card,
     Cell,
     Column,
     Heads,
-    Panel,
     Remark,
     count,
     dated,
@@ -28,18 +28,18 @@ from storage.views.status import SourceStatus, Status
 MOST_LISTED = 100
 
 
-def build(connection: Connection, view: View) -> Iterator[Panel]:
+def build(connection: Connection, view: View) -> Iterator[Card]:
     state = status.read(connection)
     revised = {c.subject: c.value for c in counters.read(connection) if c.name == "revisions"}
     yield _sources(view, state, revised)
     yield _progress(state)
     listings = list(_listings(connection, state, revised))
-    clean = [panel for panel in listings if panel.sheet is None]
-    yield from (replace(panel, columns=max(12 // len(clean), 3)) for panel in clean)
-    yield from (panel for panel in listings if panel.sheet)
+    clean = [card for card in listings if card.sheet is None]
+    yield from (replace(card, columns=max(12 // len(clean), 3)) for card in clean)
+    yield from (card for card in listings if card.sheet)
 
 
-def _listings(connection: Connection, state: Status, revised: dict[str, int]) -> Iterator[Panel]:
+def _listings(connection: Connection, state: Status, revised: dict[str, int]) -> Iterator[Card]:
     yield _listing(
         "flags",
         "Flagged dates",
@@ -118,7 +118,7 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
     )
 
 
-def _sources(view: View, state: Status, revised: dict[str, int]) -> Panel:
+def _sources(view: View, state: Status, revised: dict[str, int]) -> Card:
     def pulled(at: datetime | None) -> Cell:
         if at is None or view.replay:
             return _cell(at)
@@ -152,7 +152,7 @@ def _sources(view: View, state: Status, revised: dict[str, int]) -> Panel:
         if s.error and s.attempted_at
     ]
     listed = table([*heads, Column("Revisions", "number")], rows, "No source is configured.")
-    return Panel("sources", "Sources", body=part("remarks", errors) + listed)
+    return Card("sources", "Sources", body=part("remarks", errors) + listed)
 
 
 def _state(view: View, each: SourceStatus) -> Cell:
@@ -167,7 +167,7 @@ def _state(view: View, each: SourceStatus) -> Cell:
     return Cell("ok", tone="good")
 
 
-def _progress(state: Status) -> Panel:
+def _progress(state: Status) -> Card:
     def done(estimated: int, queued: int) -> Cell:
         share = estimated / (estimated + queued or 1)
         return Cell(f"{int(100 * share)}%", share, bar=share)
@@ -196,7 +196,7 @@ def _progress(state: Status) -> Panel:
             remarks.append(Remark("muted", text))
     heads: Heads = ["System", "Estimator", "Kind", "Newest estimate", *numbers]
     body = part("remarks", remarks) + table(heads, rows, "Nothing is being estimated yet.")
-    return Panel("progress", "Estimates", "A backfill does the newest dates first.", body)
+    return Card("progress", "Estimates", "A backfill does the newest dates first.", body)
 
 
 def _listing(
@@ -206,12 +206,12 @@ def _listing(
     heads: Heads,
     rows: Sequence[Sequence[Any]],
     empty: str,
-) -> Panel:
+) -> Card:
     if not rows:
-        return Panel(key, title, empty)
+        return Card(key, title, empty)
     names = [(head if isinstance(head, str) else head.label).lower() for head in heads]
     body = table(heads, ([_cell(value) for value in row] for row in rows))
-    return Panel(key, title, note, body, sheet=lambda: sheet_of(names, rows))
+    return Card(key, title, note, body, sheet=lambda: sheet_of(names, rows))
 
 
 def _cell(value: object) -> Cell:

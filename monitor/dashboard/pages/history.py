@@ -8,22 +8,12 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.dashboard import palette, words
-from monitor.dashboard.card import NothingToShow, Panel, Sheet
+from monitor.dashboard.card import Card, NothingToShow, Sheet
 from monitor.dashboard.charts import timeline
 from monitor.dashboard.charts.style import Trace
+from monitor.dashboard.choices import choose_band, choose_model, choose_period, latest_day
 from monitor.dashboard.headline import SIGNIFICANT_WALD
-from monitor.dashboard.model_reader import (
-    ALL,
-    Band,
-    History,
-    Subject,
-    Window,
-    choose_band,
-    choose_subject,
-    choose_window,
-    dated_sheet,
-    latest_day,
-)
+from monitor.dashboard.model_reader import ALL, Band, DateRange, History, ModelReader, dated_sheet
 from monitor.dashboard.view import View
 from storage import alerts, estimates
 from storage.views import page_queries
@@ -35,53 +25,53 @@ Totals = Mapping[Band, History]
 """ALL and then each band, on the same dates."""
 
 
-def build(connection: Connection, view: View) -> Iterator[Panel]:
-    subject = choose_subject(connection, view)
-    siblings = subject.siblings()
-    compared = choose_band(view, subject, "Compare estimators on") if len(siblings) > 1 else ALL
-    window = choose_window(view, subject, latest_day(subject), "all")
-    totals = {band: subject.history(window, band) for band in (ALL, *subject.bands)}
+def build(connection: Connection, view: View) -> Iterator[Card]:
+    reader = choose_model(connection, view)
+    siblings = reader.siblings()
+    compared = choose_band(view, reader, "Compare estimators on") if len(siblings) > 1 else ALL
+    period = choose_period(view, reader, latest_day(reader), "all")
+    totals = {band: reader.history(period, band) for band in (ALL, *reader.bands)}
     if not totals[ALL].dates:
         raise NothingToShow(
             "No estimates in this window", "Choose a period above to leave the zoom."
         )
     step = math.ceil(len(totals[ALL].dates) / MOST_FILLED)
-    by_band = [(band, totals[band].every(step)) for band in subject.bands]
+    by_band = [(band, totals[band].every(step)) for band in reader.bands]
     layers = [timeline.layer(h.dates, h.value, band.label, band.colour) for band, h in by_band]
     sampled = f" One date in {step} is drawn; zoom in for all." if step > 1 else ""
 
-    yield _bands(subject, totals, window)
-    yield Panel(
+    yield _bands(reader, totals, period)
+    yield Card(
         "stack",
         "The total, stacked by band",
         f"The bands add up to the total. The most persistent lies at the bottom.{sampled}",
-        figure=timeline.chart(layers[::-1], window, 250),
+        figure=timeline.chart(layers[::-1], period, 250),
         sheet=lambda: sheet(totals),
     )
-    yield Panel(
+    yield Card(
         "spectrum",
         "Time and frequency",
         f"Each band’s part of the total, on one colour scale.{sampled}",
-        figure=timeline.spectrum(by_band, window),
+        figure=timeline.spectrum(by_band, period),
         sheet=lambda: sheet(totals),
     )
     if len(siblings) > 1:
-        others = {each.model.estimator: each for each in siblings if each.model != subject.model}
-        histories = {name: each.history(window, compared) for name, each in others.items()}
-        yield _estimators({subject.model.estimator: totals[compared]} | histories, compared, window)
+        others = {each.model.estimator: each for each in siblings if each.model != reader.model}
+        histories = {name: each.history(period, compared) for name, each in others.items()}
+        yield _estimators({reader.model.estimator: totals[compared]} | histories, compared, period)
     for each in siblings:
-        yield from _regimes(each, window)
+        yield from _regimes(each, period)
 
 
-def traces(subject: Subject, totals: Totals, window: Window) -> list[Trace]:
+def traces(reader: ModelReader, totals: Totals, period: DateRange) -> list[Trace]:
     """Each total with its interval, the noise floor if there is one, and where alerts began."""
     drawn = [
         trace
         for band, history in totals.items()
         for trace in timeline.estimate(history, band.label, band.colour)
     ]
-    if noise := subject.companion("floor"):
-        floor = noise.history(window)
+    if noise := reader.companion("floor"):
+        floor = noise.history(period)
         drawn.append(timeline.line(floor.dates, floor.value, "Noise floor", ALL.colour, "dot"))
     heights = {band.name: history.value for band, history in totals.items()}
     rows = {day: row for row, day in enumerate(totals[ALL].dates)}
@@ -91,17 +81,17 @@ def traces(subject: Subject, totals: Totals, window: Window) -> list[Trace]:
             heights.get(a.band, heights["all"])[rows[a.started]],
             f"{a.rule} ({a.severity})",
         )
-        for a in alerts.read_log(subject.connection, subject.name, subject.model.estimator, *window)
+        for a in alerts.read_log(reader.connection, reader.name, reader.model.estimator, *period)
         if a.started in rows
     ]
     if began:
         drawn.append(timeline.marks(began, "Alert began", palette.ALERT, "diamond"))
-    return drawn + flag_marks(subject, totals[ALL], window)
+    return drawn + flag_marks(reader, totals[ALL], period)
 
 
-def flag_marks(subject: Subject, history: History, window: Window) -> list[Trace]:
+def flag_marks(reader: ModelReader, history: History, period: DateRange) -> list[Trace]:
     """Crosses on the dates that have a result and a doubt about it."""
-    flags = estimates.read_flags(subject.connection, subject.model.id, *window)
+    flags = estimates.read_flags(reader.connection, reader.model.id, *period)
     values = dict(zip(history.dates, history.value.tolist(), strict=True))
     points = [
         (day, values[day], f"Flagged: {words.slug(flag)}")
@@ -127,12 +117,12 @@ def sheet(totals: Totals, measure: str = "total") -> Sheet:
     return columns
 
 
-def _bands(subject: Subject, totals: Totals, window: Window) -> Panel:
-    spans = "; ".join(f"{band.name}: {band.span}" for band in subject.bands)
-    drawn = traces(subject, totals, window)
+def _bands(reader: ModelReader, totals: Totals, period: DateRange) -> Card:
+    spans = "; ".join(f"{band.name}: {band.span}" for band in reader.bands)
+    drawn = traces(reader, totals, period)
     note = f"{note_on(totals)} Bands split it by how long a move lasts ({spans})."
-    dates, first, last = totals[ALL].dates, subject.bands[0], subject.bands[-1]
-    wald = page_queries.statistic(subject.connection, subject.model.id, "dominance_wald", *window)
+    dates, first, last = totals[ALL].dates, reader.bands[0], reader.bands[-1]
+    wald = page_queries.statistic(reader.connection, reader.model.id, "dominance_wald", *period)
     if wald:
         differ = np.array([wald.get(day, 0) > SIGNIFICANT_WALD for day in dates])
         gap = totals[last].value - totals[first].value
@@ -149,16 +139,16 @@ def _bands(subject: Subject, totals: Totals, window: Window) -> Panel:
         tested = {"dominance_wald": [wald.get(day) for day in dates]} if wald else {}
         return {**sheet(totals), **tested}
 
-    return Panel(
+    return Card(
         "bands",
         "Connectedness by band",
         note,
-        figure=timeline.chart(drawn, window, 420, rangemode="tozero"),
+        figure=timeline.chart(drawn, period, 420, rangemode="tozero"),
         sheet=with_test,
     )
 
 
-def _estimators(histories: Mapping[str, History], band: Band, window: Window) -> Panel:
+def _estimators(histories: Mapping[str, History], band: Band, period: DateRange) -> Card:
     """The page's own estimator comes first, in the band's colour."""
     lines = [
         timeline.line(
@@ -169,27 +159,27 @@ def _estimators(histories: Mapping[str, History], band: Band, window: Window) ->
     note = f"Connectedness in {band.phrase}. A move that they share is not the work of one model."
     if absent := [name for name, history in histories.items() if not history.dates]:
         note += f" There is no estimate of this band and period from {words.listed(absent)}."
-    return Panel(
+    return Card(
         "estimators",
         "Estimators side by side",
         note,
-        figure=timeline.chart(lines, window, 280),
+        figure=timeline.chart(lines, period, 280),
         sheet=lambda: dated_sheet(
             {f"total_{band.name}_{name}": h for name, h in histories.items()}
         ),
     )
 
 
-def _regimes(subject: Subject, window: Window) -> Iterator[Panel]:
-    connection, model, newest = subject.connection, subject.model, subject.newest(window.end)
+def _regimes(reader: ModelReader, period: DateRange) -> Iterator[Card]:
+    connection, model, newest = reader.connection, reader.model, reader.newest(period.end)
     if newest is None:
         return
     known = estimates.read_statistics(connection, model.id, newest, newest).get(newest, {})
     names = list(takewhile(known.__contains__, (f"regime_{number}" for number in count(1))))
     if not names:
         return
-    dates = page_queries.calendar(connection, model.panel_id, *window)
-    stored = {name: page_queries.statistic(connection, model.id, name, *window) for name in names}
+    dates = page_queries.calendar(connection, model.panel_id, *period)
+    stored = {name: page_queries.statistic(connection, model.id, name, *period) for name in names}
     percent = {
         name: 100 * np.array([by_day.get(day) for day in dates], np.float64)
         for name, by_day in stored.items()
@@ -200,10 +190,10 @@ def _regimes(subject: Subject, window: Window) -> Iterator[Panel]:
         timeline.layer(dates, percent[name], label, palette.other(i - 1) if i else palette.CALM)
         for i, (name, label) in enumerate(zip(names, labels, strict=True))
     ]
-    yield Panel(
+    yield Card(
         f"regimes-{model.position}",
         f"Regime probabilities ({model.estimator})",
         "The chance of being in each regime, given the data up to that date.",
-        figure=timeline.chart(layers[::-1], window, 220, range=[0, 100]),
+        figure=timeline.chart(layers[::-1], period, 220, range=[0, 100]),
         sheet=lambda: {"date": dates} | {name: percent[name].tolist() for name in names},
     )

@@ -7,10 +7,10 @@ from sqlalchemy import Connection
 
 from monitor.dashboard import palette, words
 from monitor.dashboard.card import (
+    Card,
     Cell,
     Column,
     NothingToShow,
-    Panel,
     Rows,
     number,
     part,
@@ -19,19 +19,15 @@ from monitor.dashboard.card import (
 )
 from monitor.dashboard.charts import timeline
 from monitor.dashboard.charts.style import Trace
-from monitor.dashboard.model_reader import (
-    TOTAL,
-    Band,
-    History,
-    Subject,
+from monitor.dashboard.choices import (
     choose_band,
     choose_day,
     choose_estimator,
+    choose_period,
     choose_system,
-    choose_window,
-    dated_sheet,
     read_status,
 )
+from monitor.dashboard.model_reader import TOTAL, Band, History, ModelReader, dated_sheet
 from monitor.dashboard.pages.history import flag_marks
 from monitor.dashboard.view import View
 from storage.views.page_queries import Key
@@ -49,11 +45,11 @@ COLUMNS = {
     "common_floor": "common_floor",
 }
 
-Models = Mapping[str, Subject]
+Models = Mapping[str, ModelReader]
 """By role."""
 
 
-def build(connection: Connection, view: View) -> Iterator[Panel]:
+def build(connection: Connection, view: View) -> Iterator[Card]:
     systems = read_status(connection).systems
     mixed = [each for each in systems if each.system.frequency == "mixed"]
     if not mixed:
@@ -66,25 +62,25 @@ def build(connection: Connection, view: View) -> Iterator[Panel]:
     # Coming from another page's daily system is no mistake, so it gets no warning.
     if view.parameters.get("system") in {each.system.name for each in systems}:
         view.warnings.pop("system", None)
-    subject = choose_estimator(connection, view, system)
-    day = choose_day(view, subject)
-    band = choose_band(view, subject)
-    names = subject.model.names
-    monthly = [name for name, width in zip(names, subject.model.widths, strict=True) if width == 1]
+    reader = choose_estimator(connection, view, system)
+    day = choose_day(view, reader)
+    band = choose_band(view, reader)
+    names = reader.model.names
+    monthly = [name for name, width in zip(names, reader.model.widths, strict=True) if width == 1]
     name = view.choose("series", "Series", {name: name for name in names}, (monthly or names)[0])
-    window = choose_window(view, subject, day, "all")
-    companions = {role: subject.companion(role) for role in ROLES if role != "main"}
-    models = {"main": subject} | {role: each for role, each in companions.items() if each}
+    period = choose_period(view, reader, day, "all")
+    companions = {role: reader.companion(role) for role in ROLES if role != "main"}
+    models = {"main": reader} | {role: each for role, each in companions.items() if each}
 
-    def over_time(key: Key, title: str, note: str, columns: int) -> Panel:
-        histories = {role: each.history(window, band, key) for role, each in models.items()}
+    def over_time(key: Key, title: str, note: str, columns: int) -> Card:
+        histories = {role: each.history(period, band, key) for role, each in models.items()}
         traces = [_line(role, each, band) for role, each in histories.items()]
-        traces += flag_marks(subject, histories["main"], window)
-        return Panel(
+        traces += flag_marks(reader, histories["main"], period)
+        return Card(
             key.measure,
             title,
             note,
-            figure=timeline.chart(traces, window, 340, rangemode="tozero"),
+            figure=timeline.chart(traces, period, 340, rangemode="tozero"),
             sheet=lambda: dated_sheet({COLUMNS[role]: each for role, each in histories.items()}),
             columns=columns,
         )
@@ -109,7 +105,7 @@ def _line(role: str, history: History, band: Band) -> Trace:
     return timeline.line(history.dates, history.value, ROLES[role], colour, dash)
 
 
-def _on_the_day(models: Models, day: date, band: Band) -> Panel:
+def _on_the_day(models: Models, day: date, band: Band) -> Card:
     stored = {role: each.measures(day, "total", "net") for role, each in models.items()}
     keys = [TOTAL, *(Key("net", name) for name in models["main"].model.names)]
 
@@ -135,7 +131,7 @@ def _on_the_day(models: Models, day: date, band: Band) -> Panel:
         ]
         for key in keys
     ]
-    return Panel(
+    return Card(
         "floors",
         f"Against the noise floor · {words.day(day)}",
         "Four weekly columns outweigh one monthly column even on pure noise, so a monthly series "

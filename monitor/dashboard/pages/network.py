@@ -9,19 +9,10 @@ from markupsafe import Markup
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, palette, words
-from monitor.dashboard.card import Column, Figure, Panel, Rows, Sheet, number, part, sheet_of, table
+from monitor.dashboard.card import Card, Column, Figure, Rows, Sheet, number, part, sheet_of, table
 from monitor.dashboard.charts import matrix, network
-from monitor.dashboard.model_reader import (
-    ALL,
-    TOTAL,
-    Band,
-    Floats,
-    Subject,
-    choose_band,
-    choose_day,
-    choose_other_day,
-    choose_subject,
-)
+from monitor.dashboard.choices import choose_band, choose_day, choose_model, choose_other_day
+from monitor.dashboard.model_reader import ALL, TOTAL, Band, Floats, ModelReader
 from monitor.dashboard.view import View
 from storage.views.page_queries import Key
 
@@ -34,44 +25,44 @@ Tables = Mapping[date, Mapping[str, Floats]]
 """By date and band."""
 
 
-def build(connection: Connection, view: View) -> Iterator[Panel]:
-    subject = choose_subject(connection, view)
-    chosen = [choose_day(view, subject), choose_other_day(view, subject, "compare", "Compare with")]
+def build(connection: Connection, view: View) -> Iterator[Card]:
+    reader = choose_model(connection, view)
+    chosen = [choose_day(view, reader), choose_other_day(view, reader, "compare", "Compare with")]
     days = sorted({day for day in chosen if day})
-    band = choose_band(view, subject, "Band of the table")
+    band = choose_band(view, reader, "Band of the table")
     net = view.choose("links", "Links", LINKS, kind="buttons") == "net"
     cutoff = view.choose_percent("cutoff", "Cut-off (% of strongest)", 30 if net else 50)
-    tables = {day: subject.tables(day) for day in days}
+    tables = {day: reader.tables(day) for day in days}
 
-    yield from freshness.caveats(view, subject, days)
+    yield from freshness.caveats(view, reader, days)
     if len(days) == 2:
-        yield _difference(subject, *days)
-    for position, each in enumerate(subject.bands):
-        yield from _graphs(subject, tables, each, position, net, cutoff)
-    yield from _tables(subject, tables, band)
-    if subject.model.groups:
+        yield _difference(reader, *days)
+    for position, each in enumerate(reader.bands):
+        yield from _graphs(reader, tables, each, position, net, cutoff)
+    yield from _tables(reader, tables, band)
+    if reader.model.groups:
         for position, day in enumerate(days):
-            yield _groups(subject, day, band, position, 12 // len(days))
+            yield _groups(reader, day, band, position, 12 // len(days))
 
 
-def _difference(subject: Subject, earlier: date, later: date) -> Panel:
-    before, after = (subject.measures(day, "total") for day in (earlier, later))
+def _difference(reader: ModelReader, earlier: date, later: date) -> Card:
+    before, after = (reader.measures(day, "total") for day in (earlier, later))
     pairs = [
-        (b, before[TOTAL, b.name].value, after[TOTAL, b.name].value) for b in (ALL, *subject.bands)
+        (b, before[TOTAL, b.name].value, after[TOTAL, b.name].value) for b in (ALL, *reader.bands)
     ]
     heads = [Column(label, "number") for label in (words.day(earlier), words.day(later), "Change")]
     rows: Rows = [
         [b.label, number(old), number(new), number(new - old, signed=True)] for b, old, new in pairs
     ]
-    return Panel("difference", "The two dates", ALL.definition, table(["Band", *heads], rows))
+    return Card("difference", "The two dates", ALL.definition, table(["Band", *heads], rows))
 
 
 def _graphs(
-    subject: Subject, tables: Tables, band: Band, position: int, net: bool, percent: int
-) -> Iterator[Panel]:
+    reader: ModelReader, tables: Tables, band: Band, position: int, net: bool, percent: int
+) -> Iterator[Card]:
     """One band on each date, on one scale and with one cut-off."""
-    names = subject.model.names
-    angles = network.layout(names, subject.model.groups)
+    names = reader.model.names
+    angles = network.layout(names, reader.model.groups)
     scale = network.scale_of([by_band[band.name] for by_band in tables.values()], net)
     cutoff = scale.link * percent / 100
     meaning = "the stronger way in each pair" if net else "from source to target"
@@ -79,19 +70,19 @@ def _graphs(
         links = network.links_above(network.strengths(by_band[band.name], net), cutoff)
         shown = links[: network.MOST_LINKS]
         which = "" if shown == links else f"the strongest {len(shown)} of "
-        yield Panel(
+        yield Card(
             f"graph-{position}-{side}",
             f"{band.label} ({band.span}) · {words.day(day)}",
             f"Arrows point {meaning}; filled circles are net transmitters. Showing {which}"
             f"{words.plural(len(links), 'link')} of {cutoff:.2f} points or more.",
             figure=network.chart(names, angles, by_band[band.name], shown, scale, band.colour),
             sheet=partial(_pairs, names, day, band, by_band[band.name]),
-            columns=6 if len(tables) * len(subject.bands) > 1 else 12,
+            columns=6 if len(tables) * len(reader.bands) > 1 else 12,
         )
 
 
-def _tables(subject: Subject, tables: Tables, band: Band) -> Iterator[Panel]:
-    names = subject.model.names
+def _tables(reader: ModelReader, tables: Tables, band: Band) -> Iterator[Card]:
+    names = reader.model.names
     extent = _extent([by_band[band.name] for by_band in tables.values()])
     halves = len(tables) == 2 and not MOST_PRINTED_IN_HALF < len(names) <= MOST_PRINTED
     for side, (day, by_band) in enumerate(tables.items()):
@@ -99,7 +90,7 @@ def _tables(subject: Subject, tables: Tables, band: Band) -> Iterator[Panel]:
         cross = network.strengths(values, net=False)
         target, source = np.unravel_index(cross.argmax(), cross.shape)
         printed, figure = _heat_map(names, values, extent, band, margins=True)
-        yield Panel(
+        yield Card(
             f"table-{side}",
             f"Connectedness table, {band.phrase} · {words.day(day)}",
             f"Columns are sources and rows are targets: shocks to {names[source]} explain "
@@ -111,21 +102,19 @@ def _tables(subject: Subject, tables: Tables, band: Band) -> Iterator[Panel]:
         )
 
 
-def _groups(subject: Subject, day: date, band: Band, side: int, columns: int) -> Panel:
-    stored = subject.measures(day, "group", "within_groups", "between_groups")
+def _groups(reader: ModelReader, day: date, band: Band, side: int, columns: int) -> Card:
+    stored = reader.measures(day, "group", "within_groups", "between_groups")
     found = {key.source for key, _ in stored if key.measure == "group"}
     names = [
-        name
-        for name in dict.fromkeys([*subject.model.groups, *subject.model.names])
-        if name in found
+        name for name in dict.fromkeys([*reader.model.groups, *reader.model.names]) if name in found
     ]
     values = np.array([[stored[Key("group", s, t), band.name].value for s in names] for t in names])
     within, between = (
         stored[Key(f"{kind}_groups"), band.name].value for kind in ("within", "between")
     )
     printed, figure = _heat_map(names, values, _extent([values]), band, margins=False)
-    members = {name: ", ".join(series) for name, series in subject.model.groups.items()}
-    return Panel(
+    members = {name: ", ".join(series) for name, series in reader.model.groups.items()}
+    return Card(
         f"groups-{side}",
         f"Groups, {band.phrase} · {words.day(day)}",
         f"{words.DEFINITIONS['group']} Of the total, {within:.1f} points stay within groups "

@@ -7,19 +7,18 @@ from datetime import date
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, headline, words
-from monitor.dashboard.card import Cell, NothingToShow, Panel, Remark, part
+from monitor.dashboard.card import Card, Cell, NothingToShow, Remark, part
 from monitor.dashboard.charts import bars, timeline
-from monitor.dashboard.model_reader import (
-    ALL,
-    Subject,
+from monitor.dashboard.choices import (
     choose_day,
     choose_estimator,
+    choose_period,
     choose_system,
-    choose_window,
-    default_subject,
+    default_model,
     latest_day,
     read_status,
 )
+from monitor.dashboard.model_reader import ALL, ModelReader
 from monitor.dashboard.pages import history
 from monitor.dashboard.view import View
 from storage import alerts
@@ -31,78 +30,78 @@ MOST_ALERTS = 3
 CHART_HEIGHT = 330
 
 
-def build(connection: Connection, view: View) -> Iterator[Panel]:
+def build(connection: Connection, view: View) -> Iterator[Card]:
     state = read_status(connection)
     chosen = choose_system(view, state.systems)
     try:
         yield from _in_full(view, state, choose_estimator(connection, view, chosen))
     except NothingToShow as nothing:
-        yield nothing.panel
+        yield nothing.card
     for system in state.systems:
         if system is not chosen:
             yield _in_brief(connection, view, state, system)
 
 
-def _in_full(view: View, state: Status, subject: Subject) -> Iterator[Panel]:
-    day = choose_day(view, subject)
-    window = choose_window(view, subject, day, "1y")
-    yield _summary(view, state, subject, day, "summary")
-    totals = {band: subject.history(window, band) for band in (ALL, *subject.bands)}
-    yield Panel(
+def _in_full(view: View, state: Status, reader: ModelReader) -> Iterator[Card]:
+    day = choose_day(view, reader)
+    period = choose_period(view, reader, day, "1y")
+    yield _summary(view, state, reader, day, "summary")
+    totals = {band: reader.history(period, band) for band in (ALL, *reader.bands)}
+    yield Card(
         "recent",
         "Connectedness over time",
         history.note_on(totals),
         figure=timeline.chart(
-            history.traces(subject, totals, window), window, CHART_HEIGHT, rangemode="tozero"
+            history.traces(reader, totals, period), period, CHART_HEIGHT, rangemode="tozero"
         ),
         sheet=lambda: history.sheet(totals),
         columns=8,
     )
-    yield _drivers(subject, day)
+    yield _drivers(reader, day)
 
 
-def _in_brief(connection: Connection, view: View, state: Status, system: SystemStatus) -> Panel:
+def _in_brief(connection: Connection, view: View, state: Status, system: SystemStatus) -> Card:
     key, wanted = f"other-{system.system.position}", view.read_date("date")
     try:
-        subject = default_subject(connection, system)
-        day = subject.newest(wanted) or latest_day(subject)
+        reader = default_model(connection, system)
+        day = reader.newest(wanted) or latest_day(reader)
     except NothingToShow as nothing:
-        return Panel(key, body=nothing.panel.body)
-    return _summary(view, state, subject, day, key)
+        return Card(key, body=nothing.card.body)
+    return _summary(view, state, reader, day, key)
 
 
-def _summary(view: View, state: Status, subject: Subject, day: date, key: str) -> Panel:
-    reading = headline.read(subject, day)
-    is_latest = day == subject.newest()
+def _summary(view: View, state: Status, reader: ModelReader, day: date, key: str) -> Card:
+    reading = headline.read(reader, day)
+    is_latest = day == reader.newest()
     if is_latest:
-        firing = alerts.firing(subject.connection, subject.name)
-        age = freshness.badge(view, state, subject, day)
+        firing = alerts.firing(reader.connection, reader.name)
+        age = freshness.badge(view, state, reader, day)
     else:
-        logged = alerts.read_log(subject.connection, subject.name, start=day, end=day)
+        logged = alerts.read_log(reader.connection, reader.name, start=day, end=day)
         firing = [_as_of(alert, day) for alert in logged if alert.ended != day]
         age = Cell("Past date · show latest", link=view.link(date=None), tone="warn")
     firing.sort(key=lambda alert: (alert.severity == "critical", alert.started), reverse=True)
-    log = view.link(page="alerts", system=subject.name)
-    remarks = freshness.remarks(view, state, subject, day, is_latest)
+    log = view.link(page="alerts", system=reader.name)
+    remarks = freshness.remarks(view, state, reader, day, is_latest)
     if more := firing[MOST_ALERTS:]:
         remarks.insert(0, Remark("warn", f"And {len(more)} more.", log, "All alerts"))
     body = part(
         "summary",
-        subject,
-        view.link(system=subject.name),
+        reader,
+        view.link(system=reader.name),
         reading,
-        [age, _alarm(subject, len(firing), log)],
+        [age, _alarm(reader, len(firing), log)],
         firing[:MOST_ALERTS],
         remarks,
     )
-    return Panel(key, body=body)
+    return Card(key, body=body)
 
 
-def _alarm(subject: Subject, firing: int, log: str | None) -> Cell:
+def _alarm(reader: ModelReader, firing: int, log: str | None) -> Cell:
     """Green only if the rules have looked and found nothing."""
     if firing:
         return Cell(f"{words.plural(firing, 'alert')} firing", link=log, tone="bad")
-    rules = alerts.active_rules(subject.connection, subject.name)
+    rules = alerts.active_rules(reader.connection, reader.name)
     if any(rule.problem for rule in rules):
         return Cell("A rule has a problem", link=log, tone="warn")
     if not rules or any(rule.model_id is None for rule in rules):
@@ -117,9 +116,9 @@ def _as_of(alert: AlertRecord, day: date) -> AlertRecord:
     return alert
 
 
-def _drivers(subject: Subject, day: date) -> Panel:
-    names = subject.model.names
-    nets = {band: subject.nets(day, band) for band in (*subject.bands, ALL)}
+def _drivers(reader: ModelReader, day: date) -> Card:
+    names = reader.model.names
+    nets = {band: reader.nets(day, band) for band in (*reader.bands, ALL)}
     shown = [names[i] for i in bars.extremes(list(nets[ALL].values()), MOST_DRIVERS)]
     sets = [
         bars.Bars(
@@ -127,13 +126,13 @@ def _drivers(subject: Subject, day: date) -> Panel:
         )
         for b, net in nets.items()
     ]
-    if (noise := subject.companion("floor")) and (floor := noise.nets(day)):
+    if (noise := reader.companion("floor")) and (floor := noise.nets(day)):
         sets.append(bars.Bars("Noise floor", [floor[name] for name in shown], ALL.colour, 0.5, "x"))
     note = "Net spillover in points: transmitters right, receivers left."
     if len(shown) < len(names):
         note += f" The {len(shown)} extremes of {len(names)}."
     columns = {f"net_{band.name}": list(net.values()) for band, net in nets.items()}
-    return Panel(
+    return Card(
         "drivers",
         "Who is driving it",
         note,

@@ -7,19 +7,11 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, palette, words
-from monitor.dashboard.card import Cell, Column, Panel, number, part, sheet_of, table
+from monitor.dashboard.card import Card, Cell, Column, number, part, sheet_of, table
 from monitor.dashboard.charts import bars, timeline
+from monitor.dashboard.choices import choose_band, choose_day, choose_model, choose_period
 from monitor.dashboard.headline import LOOK_BACK
-from monitor.dashboard.model_reader import (
-    ALL,
-    Band,
-    Subject,
-    Window,
-    choose_band,
-    choose_day,
-    choose_subject,
-    choose_window,
-)
+from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader
 from monitor.dashboard.pages import history
 from monitor.dashboard.view import View
 from storage import observations, panels
@@ -28,27 +20,27 @@ from storage.views.page_queries import Key
 MOST_COUNTERPARTS = 10
 
 
-def build(connection: Connection, view: View) -> Iterator[Panel]:
-    subject = choose_subject(connection, view)
-    day = choose_day(view, subject)
-    band = choose_band(view, subject)
-    name = view.choose("series", "Series", {name: name for name in subject.model.names})
-    window = choose_window(view, subject, day, "5y")
+def build(connection: Connection, view: View) -> Iterator[Card]:
+    reader = choose_model(connection, view)
+    day = choose_day(view, reader)
+    band = choose_band(view, reader)
+    name = view.choose("series", "Series", {name: name for name in reader.model.names})
+    period = choose_period(view, reader, day, "5y")
 
-    yield from freshness.caveats(view, subject, [day])
-    yield _ranking(view, subject, day, band, name)
-    yield _counterparts(subject, day, band, name)
-    yield _net(subject, window, band, name)
-    yield _directions(subject, window, band, name)
-    yield from _inputs(subject, window, name)
+    yield from freshness.caveats(view, reader, [day])
+    yield _ranking(view, reader, day, band, name)
+    yield _counterparts(reader, day, band, name)
+    yield _net(reader, period, band, name)
+    yield _directions(reader, period, band, name)
+    yield from _inputs(reader, period, name)
 
 
-def _ranking(view: View, subject: Subject, day: date, band: Band, chosen: str) -> Panel:
-    now = subject.measures(day, "to", "from", "net")
-    rows_back = LOOK_BACK[subject.unit][-1]
-    then = subject.measures(subject.rows_before(day, rows_back), "net")
+def _ranking(view: View, reader: ModelReader, day: date, band: Band, chosen: str) -> Card:
+    now = reader.measures(day, "to", "from", "net")
+    rows_back = LOOK_BACK[reader.unit][-1]
+    then = reader.measures(reader.rows_before(day, rows_back), "net")
     records = []
-    for name in subject.model.names:
+    for name in reader.model.names:
         key = (Key("net", name), band.name)
         net = now[key]
         sent, received = now[Key("to", name), band.name], now[Key("from", "", name), band.name]
@@ -67,7 +59,7 @@ def _ranking(view: View, subject: Subject, day: date, band: Band, chosen: str) -
         Column("Series"),
         Column("Net", "signed"),
         *[Column("95% interval", "number")] * has_intervals,
-        Column(f"Change in {words.plural(rows_back, subject.unit)}", "number"),
+        Column(f"Change in {words.plural(rows_back, reader.unit)}", "number"),
         Column("To", "number"),
         Column("From", "number"),
     ]
@@ -93,7 +85,7 @@ def _ranking(view: View, subject: Subject, day: date, band: Band, chosen: str) -
         "to",
         "from",
     ]
-    return Panel(
+    return Card(
         "ranking",
         f"Transmitters and receivers, {band.phrase} · {words.day(day)}",
         "In points of forecast variance. A heading sorts the table.",
@@ -104,8 +96,8 @@ def _ranking(view: View, subject: Subject, day: date, band: Band, chosen: str) -
     )
 
 
-def _counterparts(subject: Subject, day: date, band: Band, name: str) -> Panel:
-    names, values = subject.model.names, subject.tables(day)[band.name]
+def _counterparts(reader: ModelReader, day: date, band: Band, name: str) -> Card:
+    names, values = reader.model.names, reader.tables(day)[band.name]
     own = names.index(name)
     sent, received = values[:, own], values[own]
     others = [int(i) for i in np.argsort(-(sent + received), kind="stable") if i != own]
@@ -116,7 +108,7 @@ def _counterparts(subject: Subject, day: date, band: Band, name: str) -> Panel:
     ]
     pairs = [(name, names[i], float(sent[i])) for i in others]
     pairs += [(names[i], name, float(received[i])) for i in others]
-    return Panel(
+    return Card(
         "counterparts",
         f"Main counterparts of {name}",
         words.DEFINITIONS["pair"],
@@ -128,9 +120,9 @@ def _counterparts(subject: Subject, day: date, band: Band, name: str) -> Panel:
     )
 
 
-def _net(subject: Subject, window: Window, chosen: Band, name: str) -> Panel:
+def _net(reader: ModelReader, period: DateRange, chosen: Band, name: str) -> Card:
     """Every band's line, and the chosen one's interval."""
-    nets = {band: subject.history(window, band, Key("net", name)) for band in (ALL, *subject.bands)}
+    nets = {band: reader.history(period, band, Key("net", name)) for band in (ALL, *reader.bands)}
     traces = []
     for band, net in nets.items():
         if band == chosen:
@@ -140,27 +132,27 @@ def _net(subject: Subject, window: Window, chosen: Band, name: str) -> Panel:
     note = words.DEFINITIONS["net"]
     if not np.isnan(nets[chosen].lower).all():
         note += f" Shading is the 95% interval for {chosen.phrase}."
-    return Panel(
+    return Card(
         "net",
         f"Net spillover of {name}",
         note,
-        figure=timeline.chart(traces, window, 300, ""),
+        figure=timeline.chart(traces, period, 300, ""),
         sheet=lambda: history.sheet(nets, "net"),
     )
 
 
-def _directions(subject: Subject, window: Window, band: Band, name: str) -> Panel:
-    sent = subject.history(window, band, Key("to", name))
-    received = subject.history(window, band, Key("from", "", name))
+def _directions(reader: ModelReader, period: DateRange, band: Band, name: str) -> Card:
+    sent = reader.history(period, band, Key("to", name))
+    received = reader.history(period, band, Key("from", "", name))
     traces = [
         timeline.line(sent.dates, sent.value, "To the others", band.colour),
         timeline.line(received.dates, received.value, "From the others", palette.other(0)),
     ]
-    return Panel(
+    return Card(
         "directions",
         f"To and from {name}, {band.phrase}",
         body=part("terms", ["to", "from"]),
-        figure=timeline.chart(traces, window, 260, ""),
+        figure=timeline.chart(traces, period, 260, ""),
         sheet=lambda: {
             "date": sent.dates,
             "to": sent.value.tolist(),
@@ -169,11 +161,11 @@ def _directions(subject: Subject, window: Window, band: Band, name: str) -> Pane
     )
 
 
-def _inputs(subject: Subject, window: Window, name: str) -> Iterator[Panel]:
-    model = subject.model
+def _inputs(reader: ModelReader, period: DateRange, name: str) -> Iterator[Card]:
+    model = reader.model
     own = model.names.index(name)
     first, width = sum(model.widths[:own]), model.widths[own]
-    days, rows = panels.read(subject.connection, model.panel_id, *window)
+    days, rows = panels.read(reader.connection, model.panel_id, *period)
     dates = days.tolist()
     labels = ["input"] if width == 1 else [f"week_{week}" for week in range(1, width + 1)]
     columns = dict(zip(labels, rows[:, first : first + width].T, strict=False))
@@ -181,25 +173,25 @@ def _inputs(subject: Subject, window: Window, name: str) -> Iterator[Panel]:
         timeline.data(dates, values, words.slug(label).capitalize(), palette.other(i))
         for i, (label, values) in enumerate(columns.items())
     ]
-    yield Panel(
+    yield Card(
         "input",
         f"Model input: {name}",
         "What the estimator sees, after transforms and alignment with the other series.",
-        figure=timeline.chart(lines, window, 220, ""),
+        figure=timeline.chart(lines, period, 220, ""),
         sheet=lambda: {"date": dates} | {label: c.tolist() for label, c in columns.items()},
         columns=6,
     )
-    for series in subject.system.series:
+    for series in reader.system.series:
         if name in (series.name, f"{series.source}/{series.name}"):
-            seen, values = observations.read(subject.connection, series.id, *window)
+            seen, values = observations.read(reader.connection, series.id, *period)
             sheet = {"date": seen.tolist(), "value": values.tolist()}
-            yield Panel(
+            yield Card(
                 "observed",
                 f"Observed: {name}",
                 f"As stored from the source {series.source}, before any transform.",
                 figure=timeline.chart(
                     [timeline.data(seen.tolist(), values, "Observed", palette.other(0))],
-                    window,
+                    period,
                     220,
                     "",
                     exponentformat="power",

@@ -17,7 +17,7 @@ _LARGEST_BATCHED = 40
 
 
 @dataclass(frozen=True)
-class Task:
+class FitContext:
     """One run of an estimator over one panel."""
 
     spec: Spec

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.degenerate import screen
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.panel import Frequency, Panel
@@ -102,10 +102,10 @@ class Model:
         The numbers do not depend on which rows are asked for together, nor on `threads`, which
         share out each date's draws.
         """
-        with self._run(panel, rows, threads=threads) as (arranged, task):
-            summary = Summary(task.measures, Measures(panel.names, self.spec.groups))
+        with self._run(panel, rows, threads=threads) as (arranged, context):
+            summary = Summary(context.measures, Measures(panel.names, self.spec.groups))
             estimates = []
-            for batch, fits in self._fit(arranged, rows, task):
+            for batch, fits in self._fit(arranged, rows, context):
                 estimates += summary.estimates(arranged.dates[list(batch)].tolist(), fits)
         return estimates
 
@@ -113,8 +113,8 @@ class Model:
         """(rows, B+1) `point` totals of each band and then `all`; NaN where a date is flagged."""
         missing = np.full((len(self.spec.bands), len(panel.names), len(panel.names)), np.nan)
         totals: list[Array] = [np.empty((0, len(missing) + 1))]
-        with self._run(panel, rows, sampling=False) as (arranged, task):
-            for _, fits in self._fit(arranged, rows, task):
+        with self._run(panel, rows, sampling=False) as (arranged, context):
+            for _, fits in self._fit(arranged, rows, context):
                 tables = [missing if fit.flag or fit.tables is None else fit.tables for fit in fits]
                 totals.append(band_totals(np.stack(tables)))
         return np.concatenate(totals)
@@ -122,26 +122,30 @@ class Model:
     def draws(self, panel: Panel, row: int, threads: int = 1) -> Array:
         """(D, B+1) totals of each band and then `all`: the draws behind that row's interval."""
         rows = range(row, row + 1)
-        with self._run(panel, rows, threads=threads) as (arranged, task):
-            [(_, [fit])] = self._fit(arranged, rows, task)
+        with self._run(panel, rows, threads=threads) as (arranged, context):
+            [(_, [fit])] = self._fit(arranged, rows, context)
         if fit.draws is None:
             cause = fit.detail or "use a tvp or rolling estimator with `draws` above 0"
             raise EstimationError(f"there are no draws for {arranged.dates[row]}: {cause}")
         return fit.draws.measures[:, :, 0].copy()
 
     @contextmanager
-    def _run(self, panel: Panel, rows: range, **how: Any) -> Iterator[tuple[Panel, Task]]:
+    def _run(self, panel: Panel, rows: range, **how: Any) -> Iterator[tuple[Panel, FitContext]]:
         self.check(panel.names, panel.widths)
         if rows and (rows.step < 0 or rows[0] < 0 or rows[-1] >= len(panel)):
             raise IndexError(f"{rows} does not ascend within a panel of {len(panel)} rows")
         # Draws are tied to positions, so only a fixed order makes the given one irrelevant.
         names = panel.names if self.spec.identification == "cholesky" else sorted(panel.names)
         arranged = arrange(panel, names)
-        task = Task(self.spec, self.bands, arranged.names, arranged.widths, tuned=self.tuned, **how)
+        context = FitContext(
+            self.spec, self.bands, arranged.names, arranged.widths, tuned=self.tuned, **how
+        )
         with single_threaded_blas(), np.errstate(all="ignore"):
-            yield arranged, task
+            yield arranged, context
 
-    def _fit(self, panel: Panel, rows: range, task: Task) -> Iterator[tuple[range, list[Fit]]]:
+    def _fit(
+        self, panel: Panel, rows: range, context: FitContext
+    ) -> Iterator[tuple[range, list[Fit]]]:
         """Batches of rows with their fits, every one either finite or without a result."""
         size = max(1, _BATCH_CELLS // panel.values.shape[1] ** 2)
         batches = [rows[start : start + size] for start in range(0, len(rows), size)]
@@ -150,11 +154,11 @@ class Model:
         span = self.min_rows - self.spec.lags
         refused: dict[int, Fit] = {}
         for batch in batches:
-            refused |= screen(panel.values, batch, span, task.column_names)
+            refused |= screen(panel.values, batch, span, context.column_names)
         refused |= {row: early for row in rows if row < first}
         sound = [row for row in rows if row not in refused]
         fit_rows = type(self.estimator).fit_rows if self.tuned else Estimator.fit_rows
-        fits = fit_rows(self.estimator, panel, sound, task)
+        fits = fit_rows(self.estimator, panel, sound, context)
         for batch in batches:
             yield batch, [refused.get(row) or _finite(next(fits)) for row in batch]
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Spec
@@ -60,7 +60,7 @@ class Refitted(Estimator):
     }
 
     @abstractmethod
-    def follow(self, period: Period, task: Task) -> Callable[[int], Fit]:
+    def follow(self, period: Period, context: FitContext) -> Callable[[int], Fit]:
         """Fit the parameters and filter. The result gives the fit at a row of the period."""
 
     def min_rows(self, spec: Spec) -> int:
@@ -92,15 +92,17 @@ class Refitted(Estimator):
         stop = earliest + int(np.searchsorted(periods, periods[-1])) + 1
         return range(max(0, stop - self.window), stop)
 
-    def fit(self, window: Window, task: Task) -> Fit:
-        return next(self.fit_rows(window, [len(window) - 1], task))
+    def fit(self, window: Window, context: FitContext) -> Fit:
+        return next(self.fit_rows(window, [len(window) - 1], context))
 
-    def fit_rows(self, panel: Panel, rows: Sequence[int], task: Task) -> Iterator[Fit]:
-        for fitted, group in groupby(rows, lambda r: self.fitted_rows(panel.dates, r, task.spec)):
+    def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
+        for fitted, group in groupby(
+            rows, lambda r: self.fitted_rows(panel.dates, r, context.spec)
+        ):
             wanted = [row - fitted.start for row in group]
             part = panel[fitted.start : fitted.start + wanted[-1] + 1]
             try:
-                fit_at = self.follow(self._period(part, len(fitted), task), task)
+                fit_at = self.follow(self._period(part, len(fitted), context), context)
             except FitError as error:
                 yield from [error.fit] * len(wanted)
             except np.linalg.LinAlgError:
@@ -112,15 +114,15 @@ class Refitted(Estimator):
     def _most_carried(self, spec: Spec) -> int:
         return _MONTHS[self.refit] * _MOST_ROWS_A_MONTH[spec.frequency] - 1
 
-    def _period(self, part: Panel, fitted: int, task: Task) -> Period:
+    def _period(self, part: Panel, fitted: int, context: FitContext) -> Period:
         sample = part.values[:fitted]
-        refusal = diagnose(sample[task.spec.lags :], task.column_names)
+        refusal = diagnose(sample[context.spec.lags :], context.column_names)
         if refusal and refusal.flag:
             raise FitError(
                 refusal.flag, f"at the fit of {part.dates[fitted - 1]}, {refusal.detail}"
             )
         scales = sample.std(axis=0)
         # A product's rounding can depend on its shape, so every period is padded to one length.
-        values = np.zeros((fitted + self._most_carried(task.spec), len(scales)))
+        values = np.zeros((fitted + self._most_carried(context.spec), len(scales)))
         values[: len(part)] = (part.values - sample.mean(axis=0)) / scales
         return Period(values, fitted, scales, part.dates[fitted - 1])

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from monitor.estimators.core.panel import Frequency
-from monitor.spectral.bands import BandUnit, Grid
+from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
 
 Lags = Annotated[int, Field(ge=1)]
@@ -33,7 +33,7 @@ class Spec(BaseModel):
     bands: dict[str, float] = {"transitory": 5.0, "persistent": math.inf}
     """Each band's upper edge in observations; kept in ascending order, and the last is infinite."""
     band_unit: BandUnit = "half_cycle"
-    grid: Grid = "exact"
+    grid: FrequencyGrid = "exact"
     identification: Identification = "generalized"
     groups: dict[str, list[str]] = {}
     seed: Annotated[int, Field(ge=0)] = 0

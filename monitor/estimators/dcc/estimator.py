@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from monitor.estimators.core.context import UNSTABLE, Task
+from monitor.estimators.core.context import UNSTABLE, FitContext
 from monitor.estimators.core.refitted import REMEMBERED_FITS, Period, Refitted
 from monitor.estimators.dcc.garch import ConvergenceError, Dynamics, fit_dynamics
 from monitor.estimators.fit import Fit
@@ -28,16 +28,18 @@ class DCC(Refitted):
     iterations: Annotated[int, Field(ge=1)] = 200
     """The most for each optimiser. If one gives up, the period has a constant covariance."""
 
-    def follow(self, period: Period, task: Task) -> Callable[[int], Fit]:
-        lags, horizon, size = task.spec.lags, task.spec.horizon, len(period.scales)
-        var = fit_var(period.values[: period.fitted], lags, task.column_names)
+    def follow(self, period: Period, context: FitContext) -> Callable[[int], Fit]:
+        lags, horizon, size = context.spec.lags, context.spec.horizon, len(period.scales)
+        var = fit_var(period.values[: period.fitted], lags, context.column_names)
         deviations = np.sqrt(np.mean(var.residuals**2, axis=0))
         sample = var.residuals / deviations
         flag, detail = (None, None) if is_stable(var.coefficients) else ("unstable", UNSTABLE)
         dynamics = _remembered(self, sample.tobytes(), size)
         if isinstance(dynamics, ConvergenceError):
             column = dynamics.column
-            part = "correlations" if column is None else f"variance of {task.column_names[column]}"
+            part = (
+                "correlations" if column is None else f"variance of {context.column_names[column]}"
+            )
             flag = "fallback"
             detail = (
                 f"the {part} could not be fitted on {period.date}, "
@@ -55,7 +57,7 @@ class DCC(Refitted):
 
         def fit_at(row: int) -> Fit:
             ahead = dynamics.forecasts(variances[row - lags], correlations[row - lags], horizon)
-            tables = task.tables(unscaled @ task.impact(ahead[::-1]))
+            tables = context.tables(unscaled @ context.impact(ahead[::-1]))
             return Fit(tables, flag=flag, detail=detail, statistics=statistics)
 
         return fit_at

@@ -24,7 +24,7 @@ _TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Climb:
+class EMFit:
     """Where the iterations have got to."""
 
     process: SwitchingVar
@@ -41,7 +41,7 @@ def fit_switching(
     starts: int,
     iterations: int,
     seed: int,
-) -> Climb:
+) -> EMFit:
     """Fit (T, K) standardised values. Each start gets a short trial, and the best goes on.
 
     A start is a division of the rows among the regimes, made without regard to the order of the
@@ -50,10 +50,10 @@ def fit_switching(
     sample = _Sample(stack(values, lags), values.shape[1], regimes, frozenset(switching))
     trial = min(_TRIAL_ITERATIONS, iterations)
     scores = sample.scores(np.random.default_rng(seed))
-    trials = [sample.climb(sample.start(next(scores)), trial) for _ in range(starts)]
-    best = max(trials, key=lambda climb: climb.likelihood)
+    trials = [sample.iterate(sample.start(next(scores)), trial) for _ in range(starts)]
+    best = max(trials, key=lambda each: each.likelihood)
     if not best.converged:
-        best = sample.climb(best.process, iterations - trial)
+        best = sample.iterate(best.process, iterations - trial)
     order = np.argsort(_turbulence(best.process, switching), kind="stable")
     return replace(best, process=best.process.reordered(order))
 
@@ -102,7 +102,7 @@ class _Sample:
         )
         return self.maximise(blank, weights @ _steady(blank).T, weights[:-1].T @ weights[1:])
 
-    def climb(self, process: SwitchingVar, iterations: int) -> Climb:
+    def iterate(self, process: SwitchingVar, iterations: int) -> EMFit:
         from monitor.estimators.markov.hamilton import backward
 
         probabilities, likelihood = process.filter(self.stacked)
@@ -113,8 +113,8 @@ class _Sample:
             process, before = self.maximise(process, probabilities, regime_moves), likelihood
             probabilities, likelihood = process.filter(self.stacked)
             if abs(likelihood - before) < _TOLERANCE * len(self.stacked):
-                return Climb(process, likelihood, converged=True)
-        return Climb(process, likelihood, converged=False)
+                return EMFit(process, likelihood, converged=True)
+        return EMFit(process, likelihood, converged=False)
 
     def maximise(self, process: SwitchingVar, weights: Array, moves: Array) -> SwitchingVar:
         """One round of updates, given the states' probabilities (T, S) and the moves (M, M)."""

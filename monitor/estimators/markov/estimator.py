@@ -7,11 +7,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from monitor.estimators.core.context import UNSTABLE, Task
+from monitor.estimators.core.context import UNSTABLE, FitContext
 from monitor.estimators.core.refitted import REMEMBERED_FITS, Period, Refitted
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit
-from monitor.estimators.markov.em import Climb, Part, fit_switching
+from monitor.estimators.markov.em import EMFit, Part, fit_switching
 from monitor.estimators.markov.switching import stack
 from monitor.estimators.protocol import EstimationError
 from monitor.estimators.var.least_squares import fit_var, rows_needed
@@ -56,34 +56,34 @@ class Markov(Refitted):
                 f"set window and min_window to at least {needed}"
             )
 
-    def follow(self, period: Period, task: Task) -> Callable[[int], Fit]:
-        lags, sample = task.spec.lags, period.values[: period.fitted]
-        fit_var(sample, lags, task.column_names)  # Names a redundant series before EM meets it.
-        seed = int(task.rng(period.date).integers(2**63))
-        climb = _remembered(self, sample.tobytes(), sample.shape[1], lags, seed)
-        process = climb.process
+    def follow(self, period: Period, context: FitContext) -> Callable[[int], Fit]:
+        lags, sample = context.spec.lags, period.values[: period.fitted]
+        fit_var(sample, lags, context.column_names)  # Names a redundant series before EM meets it.
+        seed = int(context.rng(period.date).integers(2**63))
+        fitted = _remembered(self, sample.tobytes(), sample.shape[1], lags, seed)
+        process = fitted.process
         flag = detail = None
         if process.largest_root() >= ROOT_LIMIT:
             flag, detail = "unstable", UNSTABLE
-        elif not climb.converged:
+        elif not fitted.converged:
             flag = "not_converged"
             detail = f"the fit of {period.date} needs more than iterations = {self.iterations}"
 
         filtered = process.filter(stack(period.values, lags))[0] @ process.membership
-        by_regime = process.responses(task.impact(process.covariances), task.spec.horizon)
+        by_regime = process.responses(context.impact(process.covariances), context.spec.horizon)
         by_regime *= period.scales[:, None, None]
 
         def fit_at(row: int) -> Fit:
             chances = np.minimum(filtered[row - lags], 1.0)
             statistics = {f"regime_{m}": float(p) for m, p in enumerate(chances, start=1)}
-            tables = task.tables(by_regime @ chances)
+            tables = context.tables(by_regime @ chances)
             return Fit(tables, flag=flag, detail=detail, statistics=statistics)
 
         return fit_at
 
 
 @lru_cache(REMEMBERED_FITS)
-def _remembered(settings: Markov, values: bytes, columns: int, lags: int, seed: int) -> Climb:
+def _remembered(settings: Markov, values: bytes, columns: int, lags: int, seed: int) -> EMFit:
     return fit_switching(
         np.frombuffer(values).reshape(-1, columns),
         lags,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit, Window
@@ -97,20 +97,24 @@ class TVP(Estimator):
         weights = self.weights(len(window) - lags, window.ahead)
         return posterior(window.values, weights, variances, self.shrinkage, self.own_lag)
 
-    def fit(self, window: Window, task: Task) -> Fit:
-        fitted = self.posterior(window, task.spec.lags)
-        fit = task.var_fit(fitted.coefficients, fitted.covariance)
-        if self.draws and task.sampling:
-            return self._sample(fit, fitted, window.date, task)
+    def fit(self, window: Window, context: FitContext) -> Fit:
+        fitted = self.posterior(window, context.spec.lags)
+        fit = context.var_fit(fitted.coefficients, fitted.covariance)
+        if self.draws and context.sampling:
+            return self._sample(fit, fitted, window.date, context)
         return fit
 
-    def fit_rows(self, panel: Panel, rows: Sequence[int], task: Task) -> Iterator[Fit]:
-        if not task.batches_dates:
-            yield from super().fit_rows(panel, rows, task)
+    def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
+        if not context.batches_dates:
+            yield from super().fit_rows(panel, rows, context)
             return
         from monitor.estimators.var.batched import batches
 
-        lags, reach, lookahead = task.spec.lags, self.reach(task.spec), self.lookahead(task.spec)
+        lags, reach, lookahead = (
+            context.spec.lags,
+            self.reach(context.spec),
+            self.lookahead(context.spec),
+        )
         last = len(panel) - 1
 
         def extent(row: int) -> tuple[int, int]:
@@ -119,30 +123,30 @@ class TVP(Estimator):
         for (behind, ahead), alike in groupby(rows, extent):
             weights = self.weights(behind + ahead - lags, ahead)
             for batch in batches(list(alike), panel.values.shape[1], lags):
-                yield from self._fit_batch(panel, batch, weights, ahead, task)
+                yield from self._fit_batch(panel, batch, weights, ahead, context)
 
     def _fit_batch(
-        self, panel: Panel, rows: NDArray[np.int64], weights: Array, ahead: int, task: Task
+        self, panel: Panel, rows: NDArray[np.int64], weights: Array, ahead: int, context: FitContext
     ) -> Iterator[Fit]:
         from monitor.estimators.var import batched
 
-        lags = task.spec.lags
+        lags = context.spec.lags
         order, weight = lags * panel.values.shape[1], float(weights.sum())
         means, products = batched.moments(panel.values, rows + ahead, weights, lags)
         variances = batched.own_variances(panel.values, rows, self.prior_window, lags)
         add_prior(products, variances, self.shrinkage, self.own_lag)
         solved = batched.regress(products, order)
         slopes, scales, good = solved.coefficients, solved.residual_products, solved.accurate
-        fits = iter(task.var_fits(slopes[good], scales[good]))
+        fits = iter(context.var_fits(slopes[good], scales[good]))
         for i, row in enumerate(rows.tolist()):
             if not good[i]:
-                yield self.fit_row(panel, row, task)
-            elif self.draws and task.sampling:
+                yield self.fit_row(panel, row, context)
+            elif self.draws and context.sampling:
                 precision, centres = products[i, :order, :order], np.split(means[i], [order])
                 fitted = Posterior(slopes[i], precision, scales[i], weight, *centres)
-                yield attempt(self._sample, next(fits), fitted, panel.dates[row], task)
+                yield attempt(self._sample, next(fits), fitted, panel.dates[row], context)
             else:
                 yield next(fits)
 
-    def _sample(self, fit: Fit, fitted: Posterior, date: np.datetime64, task: Task) -> Fit:
-        return with_draws(fit, *proposal(fitted), self.draws, date, task)
+    def _sample(self, fit: Fit, fitted: Posterior, date: np.datetime64, context: FitContext) -> Fit:
+        return with_draws(fit, *proposal(fitted), self.draws, date, context)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.fit import Draws, Fit, Window
 from monitor.estimators.var.least_squares import VAR, lagged
 from monitor.estimators.var.sampling import Proposal, with_draws
@@ -13,18 +13,18 @@ from monitor.spectral.measures import band_tables
 from monitor.spectral.responses import standardise
 
 
-def bootstrap(fit: Fit, var: VAR, window: Window, replications: int, task: Task) -> Fit:
+def bootstrap(fit: Fit, var: VAR, window: Window, replications: int, context: FitContext) -> Fit:
     """Add draws that are centred on the bias-corrected tables, 2·point − mean(replications).
 
     A share that the correction would make negative is set to zero, and its row scaled back to 100.
     The replications keep their spread and shape, and are only shifted.
     """
     scales = np.sqrt(np.diagonal(var.covariance))
-    fit = with_draws(fit, _refits(var, window, scales), scales, replications, window.date, task)
+    fit = with_draws(fit, _refits(var, window, scales), scales, replications, window.date, context)
     if fit.draws is None or fit.tables is None:
         return fit
     corrected = band_tables(2 * fit.tables - fit.draws.tables)
-    shift = task.measures.of(corrected) - fit.draws.measures.mean(axis=0)
+    shift = context.measures.of(corrected) - fit.draws.measures.mean(axis=0)
     return replace(fit, draws=Draws(corrected, fit.draws.measures + shift))
 
 

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.fit import Draws, Fit
 from monitor.spectral.arrays import Array
 
@@ -22,7 +22,12 @@ _WORKSPACE_BYTES = 2**30
 
 
 def with_draws(
-    fit: Fit, propose: Proposal, scales: Array, wanted: int, date: np.datetime64, task: Task
+    fit: Fit,
+    propose: Proposal,
+    scales: Array,
+    wanted: int,
+    date: np.datetime64,
+    context: FitContext,
 ) -> Fit:
     """Add the first `wanted` stable proposals to a fit, or flag it if under half are found.
 
@@ -30,21 +35,21 @@ def with_draws(
     with a random stream each and are used in order, so the outcome is the same on any number of
     threads.
     """
-    response_bytes = 5 * task.spec.horizon * len(scales) ** 2
-    threads = max(1, min(task.threads, _WORKSPACE_BYTES // response_bytes))
+    response_bytes = 5 * context.spec.horizon * len(scales) ** 2
+    threads = max(1, min(context.threads, _WORKSPACE_BYTES // response_bytes))
     kept = tried = 0
 
     def block(index: int, most: int) -> tuple[int, list[int], Array]:
         """A block's size, and the positions and tables of its first `most` stable proposals."""
         size = _block_size(index, len(scales), wanted)
         with np.errstate(all="ignore"):
-            coefficients, roots = propose(task.rng(date, index), size)
-            gain = task.gains(coefficients)
+            coefficients, roots = propose(context.rng(date, index), size)
+            gain = context.gains(coefficients)
             chosen = np.flatnonzero(gain > 0)[:most]
             first = roots[chosen]
-            if task.spec.identification != "cholesky":
-                first = task.impact(first @ first.mT)
-            tables = task.standard_tables(coefficients[chosen], first, gain[chosen], scales)
+            if context.spec.identification != "cholesky":
+                first = context.impact(first @ first.mT)
+            tables = context.standard_tables(coefficients[chosen], first, gain[chosen], scales)
             return size, chosen.tolist(), tables
 
     def stream(pool: ThreadPoolExecutor) -> Iterator[Array]:
@@ -61,7 +66,7 @@ def with_draws(
                     return
 
     with ThreadPoolExecutor(threads) as pool:
-        draws = Draws.collect(stream(pool), task.measures)
+        draws = Draws.collect(stream(pool), context.measures)
     statistics = fit.statistics | {"rejected_share": 1 - kept / tried}
     if 2 * kept >= wanted:
         return replace(fit, draws=draws, statistics=statistics)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit, FitError, Window
@@ -62,19 +62,19 @@ class VECM(Estimator):
                 f"rank = {self.rank} is too high for {columns} series: use 0 to {columns}"
             )
 
-    def fit(self, window: Window, task: Task) -> Fit:
-        lags, scales = task.spec.lags, window.values.std(axis=0)
-        fit_var(window.values, lags, task.column_names)  # Names a redundant series.
+    def fit(self, window: Window, context: FitContext) -> Fit:
+        lags, scales = context.spec.lags, window.values.std(axis=0)
+        fit_var(window.values, lags, context.column_names)  # Names a redundant series.
         levels = (window.values - window.values.mean(axis=0)) / scales
         fitted = johansen(levels, lags, self.rank, self.deterministic)
         if fitted.rank == 0 and lags == 1:
             cause = "random walks respond at frequency zero alone: use more lags or a higher rank"
             raise FitError("no_dynamics", cause)
         coefficients = np.hstack(list(fitted.lag_matrices))
-        scaled = responses(coefficients, task.impact(fitted.covariance), task.spec.horizon)
+        scaled = responses(coefficients, context.impact(fitted.covariance), context.spec.horizon)
         flag = detail = None
         if (root := largest_root(coefficients)) > _UNIT_ROOT:
             flag = "unstable"
             detail = f"the fit has an explosive root of modulus {root:.4f}: try a lower rank"
-        tables = task.tables(scales[:, None] * scaled)
+        tables = context.tables(scales[:, None] * scaled)
         return Fit(tables, flag=flag, detail=detail, statistics={"rank": fitted.rank})

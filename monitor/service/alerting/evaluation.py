@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 
 from alerts import lifecycle, readings, stopped
 from alerts.delivery.settings import NotifySettings
-from alerts.log import Logbook
+from alerts.log import AlertLog
 from alerts.narrator import Narrator
 from alerts.rules import Rule
 from monitor.estimators.core.model import Model
@@ -47,20 +47,20 @@ class Judge:
         A name that comes to mean another kind of rule, or another system, counts as a new rule.
         """
         subjects = {(name, rule.kind, rule.system) for name, rule in self._rules.items()}
-        with self._logbook() as logbook:
-            connection = logbook.connection
+        with self._alert_log() as alert_log:
+            connection = alert_log.connection
             stored = {each.name: each for each in alerts.active_rules(connection)}
             gone = {name for name, r in stored.items() if (name, r.kind, r.system) not in subjects}
             for alert in alerts.firing(connection):
                 if alert.rule in gone and alert.kind != stopped.KIND:
                     day = stored[alert.rule].judged_until or alert.started
-                    logbook.resolve(alert, day, "Closed: the rule is no longer configured.")
+                    alert_log.resolve(alert, day, "Closed: the rule is no longer configured.")
             alerts.remove_rules(connection, gone)
             for name, rule in self._rules.items():
                 settings = rule.model_dump(mode="json")
                 if name not in stored or stored[name].settings != settings:
                     alerts.declare_rule(connection, name, settings)
-            logbook.tell_new_targets()
+            alert_log.tell_new_targets()
 
     def judge(
         self, record: ModelRecord, model: Model, until: date, progress: Progress | None = None
@@ -95,16 +95,16 @@ class Judge:
                 findings.append((stored, survey.read(rule, starts[stored.name], newest)))
             except readings.RuleError as error:
                 faults[stored.name] = str(error)
-        with self._logbook() as logbook:
+        with self._alert_log() as alert_log:
             for stored, finding in findings:
                 narrator = survey.narrator(
-                    logbook.connection, stored.name, finding, self._dashboard_url
+                    alert_log.connection, stored.name, finding, self._dashboard_url
                 )
-                _apply(logbook, narrator, stored, finding, starts[stored.name], newest)
+                _apply(alert_log, narrator, stored, finding, starts[stored.name], newest)
             for name, fault in faults.items():
-                alerts.update_rule(logbook.connection, name, problem=fault)
+                alerts.update_rule(alert_log.connection, name, problem=fault)
             if settled:
-                models.settle(logbook.connection, record.id)
+                models.settle(alert_log.connection, record.id)
         if faults:
             raise ValueError("; ".join(f"alerts.{name}: {fault}" for name, fault in faults.items()))
 
@@ -113,15 +113,15 @@ class Judge:
         with self._database.read() as connection:
             found = stopped.changes(connection, self._dashboard_url)
         if any(found):
-            with self._logbook() as logbook:
-                stopped.record(logbook, found)
+            with self._alert_log() as alert_log:
+                stopped.record(alert_log, found)
 
     @contextmanager
-    def _logbook(self) -> Iterator[Logbook]:
+    def _alert_log(self) -> Iterator[AlertLog]:
         with self._database.write() as connection:
-            logbook = Logbook(connection, self._notify, self._clock())
-            yield logbook
-        logbook.announce()
+            alert_log = AlertLog(connection, self._notify, self._clock())
+            yield alert_log
+        alert_log.announce()
 
 
 def _first_unseen(stored: RuleRecord, record: ModelRecord, changed: date | None) -> date:
@@ -132,7 +132,7 @@ def _first_unseen(stored: RuleRecord, record: ModelRecord, changed: date | None)
 
 
 def _apply(
-    logbook: Logbook,
+    alert_log: AlertLog,
     narrator: Narrator,
     stored: RuleRecord,
     finding: Finding,
@@ -140,14 +140,14 @@ def _apply(
     newest: date,
 ) -> None:
     """Store one rule's signals from `start` on, and what follows from them."""
-    connection, model_id, judged = logbook.connection, narrator.model.id, stored.judged_until
+    connection, model_id, judged = alert_log.connection, narrator.model.id, stored.judged_until
     previous = alerts.signal_before(connection, stored.name, start)
     signals = lifecycle.advance(finding.rule, previous, finding.readings)
     alerts.replace_signals(connection, stored.name, model_id, start, signals)
     if stored.model_id == model_id and judged is not None:
-        logbook.follow(narrator, [previous, *signals] if previous else signals, judged)
+        alert_log.follow(narrator, [previous, *signals] if previous else signals, judged)
     else:
-        logbook.rebuild(narrator, signals, judged)
+        alert_log.rebuild(narrator, signals, judged)
     if newest > (judged or date.min):
         judged = newest
     alerts.update_rule(

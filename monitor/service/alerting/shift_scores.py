@@ -16,7 +16,7 @@ from monitor.estimators.core.panel import Panel
 from monitor.service.runtime.workers import Workers
 from monitor.shifts import calibration
 from monitor.shifts.calibration import CADENCES, Calibration, Method
-from monitor.shifts.scores import CalibrationError, Detector, Yardstick
+from monitor.shifts.scores import CalibrationError, Detector, ShiftThresholds
 from storage import calibrations, estimates, panels
 from storage.alerts import Signal
 from storage.calibrations import CalibrationRecord
@@ -61,15 +61,15 @@ class Scorer:
         bands = [*self.record.bands, "all"]
         column = None if rule.band is None else bands.index(rule.band)
         detector = Detector(rule.spans, column, rule.direction, rule.fire_after, rule.resolve_after)
-        yardsticks, problem = self._yardsticks(detector, first, min(start, end), end)
+        thresholds, problem = self._thresholds(detector, first, min(start, end), end)
 
         readings: list[Signal] = []
-        for anchor, following in pairwise([*yardsticks, date.max]):
+        for anchor, following in pairwise([*thresholds, date.max]):
             low, high = np.searchsorted(days, np.array([max(anchor, start), following], days.dtype))
             if low >= high:
                 continue
             context = max(low - max(rule.spans), 0)
-            scores = yardsticks[anchor].score(totals[context:high], rule.false_alarms_per_year)
+            scores = thresholds[anchor].score(totals[context:high], rule.false_alarms_per_year)
             rows = zip(*(each.tolist() for each in (days[context:high], *scores)), strict=True)
             readings += [
                 Signal(day, score, bands[band], span, years if score > 1 else None)
@@ -78,11 +78,11 @@ class Scorer:
             ]
         return readings, problem
 
-    def _yardsticks(
+    def _thresholds(
         self, detector: Detector, first: date, start: date, end: date
-    ) -> tuple[dict[date, Yardstick], str | None]:
+    ) -> tuple[dict[date, ShiftThresholds], str | None]:
         """Those in force from `start` to `end`, oldest first, and why the newest failed, if so."""
-        sound: dict[date, Yardstick] = {}
+        sound: dict[date, ShiftThresholds] = {}
         faults: dict[date, str] = {}
         while True:
             with self.database.read() as connection:
@@ -90,7 +90,7 @@ class Scorer:
             self._calibrate(anchors)
             for anchor in anchors:
                 try:
-                    sound[anchor] = _yardstick(detector, self._known[anchor])
+                    sound[anchor] = _thresholds_of(detector, self._known[anchor])
                 except CalibrationError as error:
                     faults[anchor] = str(error)
             if anchors[0] in sound or anchors[0] == first:
@@ -207,10 +207,10 @@ def _simulate(task: tuple[Model, Panel]) -> Calibration:
     return calibration.simulate(*task)
 
 
-def _yardstick(detector: Detector, record: CalibrationRecord) -> Yardstick:
+def _thresholds_of(detector: Detector, record: CalibrationRecord) -> ShiftThresholds:
     if record.totals is None:
         raise CalibrationError(record.note)
-    return Yardstick(detector, record.totals, record.rows_per_year)
+    return ShiftThresholds(detector, record.totals, record.rows_per_year)
 
 
 def _digest(inputs: Panel) -> str:

@@ -31,7 +31,7 @@ from monitor.service.config.parsing import (
     suggest,
 )
 from monitor.service.config.rules import effective_rules
-from monitor.spectral.bands import BandUnit, Grid
+from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
 
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -84,7 +84,7 @@ class System(_Table):
     horizon: Horizon | None = None
     bands: dict[str, float] | None = None
     band_unit: BandUnit | None = None
-    grid: Grid | None = None
+    grid: FrequencyGrid | None = None
     identification: Identification | None = None
     groups: dict[str, list[str]] | None = None
     seed: int | None = None

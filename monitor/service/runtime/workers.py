@@ -27,8 +27,8 @@ from typing import Protocol, TypeVar
 
 log = logging.getLogger(__name__)
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+Work = TypeVar("Work")
+Outcome = TypeVar("Outcome")
 
 RESTARTS_IN_A_ROW = 3
 SECONDS_BEFORE_POOL = 1.0
@@ -49,8 +49,8 @@ class Workers(Protocol):
     restarts: int
 
     def map(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task]
-    ) -> Iterator[tuple[Task, Result]]:
+        self, function: Callable[[Work], Outcome], tasks: Iterable[Work]
+    ) -> Iterator[tuple[Work, Outcome]]:
         """Each task with its result, in any order. Tasks are drawn only as they can be run."""
 
     def rest(self) -> None:
@@ -67,8 +67,8 @@ class InProcess:
         self._stop = stop or threading.Event()
 
     def map(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task]
-    ) -> Iterator[tuple[Task, Result]]:
+        self, function: Callable[[Work], Outcome], tasks: Iterable[Work]
+    ) -> Iterator[tuple[Work, Outcome]]:
         for task in tasks:
             if self._stop.is_set():
                 raise Stopped
@@ -95,11 +95,11 @@ class _Pooled(ABC):
         """An executor, and how many tasks to keep in it."""
 
     def map(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task]
-    ) -> Iterator[tuple[Task, Result]]:
+        self, function: Callable[[Work], Outcome], tasks: Iterable[Work]
+    ) -> Iterator[tuple[Work, Outcome]]:
         fresh = iter(tasks)
         waiting = list(islice(fresh, 1))
-        running: dict[Future[Result], Task] = {}
+        running: dict[Future[Outcome], Work] = {}
         failures = 0
         while waiting or running:
             if self._stop.is_set():
@@ -140,8 +140,8 @@ class Processes(_Pooled):
         self.cores = cores
 
     def map(
-        self, function: Callable[[Task], Result], tasks: Iterable[Task]
-    ) -> Iterator[tuple[Task, Result]]:
+        self, function: Callable[[Work], Outcome], tasks: Iterable[Work]
+    ) -> Iterator[tuple[Work, Outcome]]:
         # Starting here also compiles the kernels once, for the workers to find in the cache.
         remaining = iter(tasks)
         if self._open is None:

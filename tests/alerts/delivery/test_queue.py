@@ -8,7 +8,7 @@ from sqlalchemy import text
 from alerts.delivery.queue import Courier
 from alerts.delivery.sending import TEST, send, unusable
 from alerts.delivery.settings import NotifySettings
-from alerts.log import Logbook
+from alerts.log import AlertLog
 from storage import alerts, outbox
 from storage.alerts import AlertRecord
 from storage.database import Database
@@ -41,13 +41,13 @@ def hook():
 
 def say(database, notify, *rules, message="It rose.", resolved=False):
     with database.write() as connection:
-        logbook = Logbook(connection, notify, Clock.now)
+        alert_log = AlertLog(connection, notify, Clock.now)
         for rule in rules:
             subject = {"rule": rule, "kind": "shift", "system": "s", "severity": "warning"}
             alert = AlertRecord(**subject, started=date(2020, 3, 2), message=message)
-            logbook.tell(alert)
+            alert_log.tell(alert)
             if resolved:
-                logbook.resolve(alert, date(2020, 4, 1), "Over.")
+                alert_log.resolve(alert, date(2020, 4, 1), "Over.")
 
 
 def heard(server):
@@ -130,7 +130,7 @@ def test_an_alert_and_its_messages_commit_together_or_not_at_all(database, hook)
         with database.write() as connection:
             subject = {"rule": "a", "kind": "shift", "system": "s", "severity": "warning"}
             alert = AlertRecord(**subject, started=date(2020, 3, 2), message="It rose.")
-            Logbook(connection, NotifySettings(urls=[hook.url]), Clock.now).tell(alert)
+            AlertLog(connection, NotifySettings(urls=[hook.url]), Clock.now).tell(alert)
             assert outbox.unsent(connection)
             raise KeyboardInterrupt
 

@@ -29,25 +29,25 @@ def browser():
 
 @pytest.fixture
 def show():
-    """Builds a page without a browser, and gives its view and its panels by key."""
+    """Builds a page without a browser, and gives its view and its cards by key."""
 
     def build(project, now=NOW, replay=False, **parameters):
         view = View(parameters, now, replay)
         with Database.reader(project.database) as database, database.read() as connection:
-            panels = list(routing.panels(connection, view))
-            sheets = {panel.key: panel.sheet() for panel in panels if panel.sheet}
-        return Shown(view, {panel.key: panel for panel in panels}, sheets)
+            cards = list(routing.cards(connection, view))
+            sheets = {card.key: card.sheet() for card in cards if card.sheet}
+        return Shown(view, {card.key: card for card in cards}, sheets)
 
     return build
 
 
 class Shown:
-    def __init__(self, view, panels, sheets):
-        self.view, self.panels, self.sheets = view, panels, sheets
+    def __init__(self, view, cards, sheets):
+        self.view, self.cards, self.sheets = view, cards, sheets
 
     def text(self, key):
-        panel = self.panels[key]
-        return f"{panel.title} {panel.note} {panel.body.striptags()}"
+        card = self.cards[key]
+        return f"{card.title} {card.note} {card.body.striptags()}"
 
     def trace(self, key, name):
-        return next(each for each in self.panels[key].figure["data"] if each.get("name") == name)
+        return next(each for each in self.cards[key].figure["data"] if each.get("name") == name)

@@ -80,21 +80,21 @@ def test_every_page_draws_and_fits(reader, width):
 def test_a_firing_alert_shows_and_its_link_opens_its_date(reader, project):
     alert = project.export("alerts", "--system", "desk").query("rule == 'too_high'").iloc[-1]
     reader.open()
-    expect(reader.panel("summary")).to_contain_text(alert.message)
+    expect(reader.card("summary")).to_contain_text(alert.message)
     expect(reader.page).to_have_title(re.compile(r"^\(\d\) Overview"))
     reader.open(system="desk", estimator="tvp", date=alert.started)
-    expect(reader.panel("summary").locator("time")).to_have_attribute("datetime", alert.started)
+    expect(reader.card("summary").locator("time")).to_have_attribute("datetime", alert.started)
     reader.page.get_by_role("link", name="show latest").first.click()
-    expect(reader.panel("summary").locator("time")).not_to_have_attribute("datetime", alert.started)
+    expect(reader.card("summary").locator("time")).not_to_have_attribute("datetime", alert.started)
 
 
 def test_a_new_row_appears_and_zoom_choices_and_hidden_lines_stay(reader, project):
     reader.open(page="series")
     reader.choose("Series", "**x**")
-    expect(reader.panel("net")).to_contain_text("Net spillover of **x**")
+    expect(reader.card("net")).to_contain_text("Net spillover of **x**")
     reader.drawn()
-    reader.panel("ranking").get_by_role("button", name="From").click()
-    reader.panel("net").locator(".legendtoggle").nth(1).click()
+    reader.card("ranking").get_by_role("button", name="From").click()
+    reader.card("net").locator(".legendtoggle").nth(1).click()
     eventually(lambda: reader.chart("net", "chart.data.some(t => t.visible == 'legendonly')"))
     reader.drag_across("net")
     reader.page.wait_for_url(re.compile("from="))
@@ -103,22 +103,20 @@ def test_a_new_row_appears_and_zoom_choices_and_hidden_lines_stay(reader, projec
     reader.page.evaluate("window.sameDocument = true")
 
     day = pd.Timestamp(desk.add_day(project))
-    expect(reader.panel("ranking").locator("h3")).to_contain_text(f"{day.day} {day:%b %Y}")
+    expect(reader.card("ranking").locator("h3")).to_contain_text(f"{day.day} {day:%b %Y}")
     reader.drawn()
     assert reader.page.evaluate("window.sameDocument")
     assert reader.x_range("net") == zoom
     assert reader.chart("net", "chart.data.some(t => t.visible == 'legendonly')")
-    expect(reader.panel("net")).to_contain_text("Net spillover of **x**")
-    received = [
-        float(x) for x in reader.panel("ranking").locator("td:last-child").all_inner_texts()
-    ]
+    expect(reader.card("net")).to_contain_text("Net spillover of **x**")
+    received = [float(x) for x in reader.card("ranking").locator("td:last-child").all_inner_texts()]
     assert received == sorted(received, reverse=True)
 
     reader.page.reload()
     reader.drawn()
     assert reader.x_range("net") == zoom
-    expect(reader.panel("net")).to_contain_text("Net spillover of **x**")
-    reader.panel("net").locator(".nsewdrag").first.dblclick(force=True, delay=20)
+    expect(reader.card("net")).to_contain_text("Net spillover of **x**")
+    reader.card("net").locator(".nsewdrag").first.dblclick(force=True, delay=20)
     eventually(lambda: reader.x_range("net")[1] > f"{day:%Y-%m-%d}")
 
 
@@ -127,8 +125,8 @@ def test_a_late_poll_undoes_neither_a_zoom_nor_a_link(distant):
     with distant.late_poll():
         distant.drag_across("net")
         distant.page.wait_for_url(re.compile("from="))
-        distant.panel("ranking").get_by_role("link", name="**x**").click()
-        expect(distant.panel("net")).to_contain_text("Net spillover of **x**")
+        distant.card("ranking").get_by_role("link", name="**x**").click()
+        expect(distant.card("net")).to_contain_text("Net spillover of **x**")
         chosen = distant.page.url
     distant.choose("Band", "Persistent")
     distant.page.wait_for_url(re.compile("band="))
@@ -139,7 +137,7 @@ def test_a_double_click_on_a_link_sets_every_control(distant):
     link = "?page=series&date=2004-09-01&series=%2A%2Ax%2A%2A&period=all"
     distant.open()
     distant.double_click(link, last_label="Period")
-    expect(distant.panel("net")).to_contain_text("Net spillover of **x**")
+    expect(distant.card("net")).to_contain_text("Net spillover of **x**")
     distant.choose("Band", "Persistent")
     distant.page.wait_for_url(re.compile("band="))
     assert distant.page.url.endswith(f"{link}&band=persistent")
@@ -148,7 +146,7 @@ def test_a_double_click_on_a_link_sets_every_control(distant):
 def test_the_overview_follows_the_data(reader, project):
     reader.open()
     day = desk.add_day(project)
-    expect(reader.panel("summary").locator("time")).to_have_attribute("datetime", day)
+    expect(reader.card("summary").locator("time")).to_have_attribute("datetime", day)
     eventually(lambda: reader.chart("recent", "chart.data[1].x.at(-1)") == day)
     assert reader.x_range("recent")[1] >= day
 
@@ -156,31 +154,31 @@ def test_the_overview_follows_the_data(reader, project):
 def test_controls_write_the_address_and_back_undoes_them(reader):
     reader.open(page="network")
     reader.choose("Band of the table", "Persistent")
-    expect(reader.panel("table-0")).to_contain_text("the persistent band")
+    expect(reader.card("table-0")).to_contain_text("the persistent band")
     reader.type_date("Compare with", "2004-09-01")
-    expect(reader.panel("graph-0-0")).to_contain_text("1 Sep 2004")
+    expect(reader.card("graph-0-0")).to_contain_text("1 Sep 2004")
     assert reader.page.url.endswith("?page=network&band=persistent&compare=2004-09-01")
     reader.go("Series", "ranking")
-    expect(reader.panel("ranking")).to_contain_text("the persistent band")
+    expect(reader.card("ranking")).to_contain_text("the persistent band")
     reader.page.go_back()
-    expect(reader.panel("difference")).to_be_visible()
+    expect(reader.card("difference")).to_be_visible()
     reader.page.get_by_role("button", name="Clear").click()
-    expect(reader.panel("difference")).to_be_hidden()
+    expect(reader.card("difference")).to_be_hidden()
     assert reader.page.url.endswith("?page=network&band=persistent")
 
 
 def test_names_stay_text(reader):
     reader.open(page="network")
-    assert reader.panel("table-0").locator("tbody th").all_inner_texts() == desk.NAMES
-    labels = reader.panel("graph-0-0").locator(".annotation-text").all_text_contents()
+    assert reader.card("table-0").locator("tbody th").all_inner_texts() == desk.NAMES
+    labels = reader.card("graph-0-0").locator(".annotation-text").all_text_contents()
     assert labels == ["<img src=x onerro…", *desk.NAMES[1:]]
-    expect(reader.panel("groups-0")).to_contain_text("<b>left</b>")
+    expect(reader.card("groups-0")).to_contain_text("<b>left</b>")
     for point, name in enumerate(desk.NAMES):
         hover = f"[{{curveNumber: chart.data.length - 1, pointNumber: {point}}}]"
         reader.chart("graph-0-0", f"Plotly.Fx.hover(chart, {hover})")
-        expect(reader.panel("graph-0-0").locator(".hovertext")).to_contain_text(f"{name}: net")
+        expect(reader.card("graph-0-0").locator(".hovertext")).to_contain_text(f"{name}: net")
     reader.open(page="series", series=desk.IMAGE, band=desk.IMAGE)
-    expect(reader.panel("remarks")).to_contain_text(f"There is no band “{desk.IMAGE}”")
+    expect(reader.card("remarks")).to_contain_text(f"There is no band “{desk.IMAGE}”")
     expect(reader.page.get_by_role("combobox", name="Series")).to_have_value(desk.IMAGE)
 
 
@@ -189,7 +187,7 @@ def test_downloads_open(reader):
     files = {}
     for label in ("CSV", "Excel"):
         with reader.page.expect_download() as download:
-            reader.panel("ranking").get_by_role("link", name=label).click()
+            reader.card("ranking").get_by_role("link", name=label).click()
         files[download.value.suggested_filename] = io.BytesIO(download.value.path().read_bytes())
     text = pd.read_csv(files["spillwatch-series-ranking.csv"])
     _, *rows = openpyxl.load_workbook(files["spillwatch-series-ranking.xlsx"]).active.rows

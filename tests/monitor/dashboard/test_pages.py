@@ -104,7 +104,7 @@ def test_a_band_has_one_colour_on_every_page(updated, show):
     blue = palette.rgba(palette.PERSISTENT)
     for page, key in [("overview", "recent"), ("history", "stack"), ("series", "net")]:
         assert show(updated, page=page).trace(key, "Persistent")["line"]["color"] == blue
-    nodes = show(updated, page="network").panels["graph-1-0"].figure["data"][-1]
+    nodes = show(updated, page="network").cards["graph-1-0"].figure["data"][-1]
     assert nodes["marker"]["line"]["color"] == blue
 
 
@@ -125,12 +125,12 @@ def test_pairs_point_as_in_the_export(updated, show):
 
 def test_two_dates_share_a_layout(updated, measures, show):
     shown = show(updated, page="network", compare=CALM)
-    before, after = (shown.panels[f"graph-0-{side}"].figure["data"][-1] for side in (0, 1))
+    before, after = (shown.cards[f"graph-0-{side}"].figure["data"][-1] for side in (0, 1))
     assert (before["x"], before["y"]) == (after["x"], after["y"])
     total = totals(measures).value
     change = f"{total[CALM]:.1f} {total[LAST]:.1f} {total[LAST] - total[CALM]:+.1f}"
     assert f"Total {change}" in shown.text("difference")
-    assert {"table-1", "groups-1"} <= shown.panels.keys()
+    assert {"table-1", "groups-1"} <= shown.cards.keys()
 
 
 def test_the_ranking_and_the_inputs(updated, measures, show):
@@ -145,7 +145,7 @@ def test_the_ranking_and_the_inputs(updated, measures, show):
 def test_macro_sets_each_result_beside_its_floor(updated, show):
     shown = show(updated, page="macro", system="desk", series="**x**")
     assert not shown.view.warnings
-    assert shown.panels["to"].title == "From **x** to the others"
+    assert shown.cards["to"].title == "From **x** to the others"
     for column, estimator in [
         ("mixed", "rolling"),
         ("mixed_floor", "rolling:floor"),
@@ -182,9 +182,9 @@ def test_the_log_explains_each_alert_and_rules_show_their_limits(updated, show):
 )
 def test_any_address_gives_a_page_that_can_be_sent(updated, show, page, parameters):
     shown = show(updated, page=page, **parameters)
-    assert shown.panels
-    for panel in shown.panels.values():
-        assert "<img" not in panel.body + (panel.figure_json() or "")
+    assert shown.cards
+    for card in shown.cards.values():
+        assert "<img" not in card.body + (card.figure_json() or "")
     for sheet in shown.sheets.values():
         assert downloads.encode(sheet, "csv").count(b"\n") > len(next(iter(sheet.values())))
 
@@ -193,7 +193,7 @@ def test_postgres_gives_the_same_pages(updated, show, postgres, tmp_path):
     project = desk.install(Project(tmp_path, postgres.new_database()))
     project.run("update")
     for page in PAGES:
-        ours, theirs = (show(each, page=page).panels for each in (updated, project))
+        ours, theirs = (show(each, page=page).cards for each in (updated, project))
         assert ours.keys() == theirs.keys()
         # These two hold the time of a pull and the database's own order of text.
         for key in ours.keys() - {"sources", "series"}:

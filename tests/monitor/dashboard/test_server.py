@@ -60,17 +60,17 @@ def test_the_page_outlasts_its_database(browser, server, tmp_path):
     with dashboard(url, elsewhere, notice="A <b>replay</b>") as address:
         reader = Reader(browser, address)
         reader.open()
-        expect(reader.panel("empty")).to_contain_text("run `spillwatch update`")
-        expect(reader.panel("masthead")).to_contain_text("A <b>replay</b>")
+        expect(reader.card("empty")).to_contain_text("run `spillwatch update`")
+        expect(reader.card("masthead")).to_contain_text("A <b>replay</b>")
         project.run("update")
-        expect(reader.panel("summary")).to_contain_text("Connectedness is")
+        expect(reader.card("summary")).to_contain_text("Connectedness is")
 
         server.stop()
         try:
-            expect(reader.panel("remarks")).to_contain_text("these figures are from")
-            expect(reader.panel("summary")).to_contain_text("Connectedness is")
+            expect(reader.card("remarks")).to_contain_text("these figures are from")
+            expect(reader.card("summary")).to_contain_text("Connectedness is")
             assert "hunter2" not in reader.page.content()
         finally:
             server.start()
-        expect(reader.panel("remarks")).to_have_count(0)
+        expect(reader.card("remarks")).to_have_count(0)
         assert reader.faults == []

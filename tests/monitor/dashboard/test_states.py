@@ -121,11 +121,11 @@ def test_a_backfill_shows_what_it_has_and_how_far_it_is(tmp_path, show):
         cycle.intake.store(cycle.intake.pull("prices"))
         cycle.advance(interrupt=lambda: True)
         assert "5,971 estimates to go" in show(project).text("empty")
-        cycle.advance(interrupt=lambda: "summary" in show(project).panels)
+        cycle.advance(interrupt=lambda: "summary" in show(project).cards)
     assert "History is still filling in" in show(project).text("summary")
     assert "Rules not yet applied" in show(project).text("summary")
     assert "100%" not in show(project, page="health").text("progress")
-    assert all(show(project, page=page).panels for page in PAGES)
+    assert all(show(project, page=page).cards for page in PAGES)
 
 
 @pytest.mark.parametrize(
@@ -140,8 +140,8 @@ def test_any_bands_will_do(tmp_path, show, bands, said):
     assert said in show(project).text("summary")
     assert "No alert rule" in show(project).text("summary")
     for page in PAGES:
-        for panel in show(project, page=page).panels.values():
-            assert "<i>" not in panel.body + (panel.figure_json() or "")
+        for card in show(project, page=page).cards.values():
+            assert "<i>" not in card.body + (card.figure_json() or "")
 
 
 def test_many_series_are_thinned_and_it_is_said(tmp_path, show):
@@ -149,7 +149,7 @@ def test_many_series_are_thinned_and_it_is_said(tmp_path, show):
     assert "The 12 extremes of 40" in show(project).text("drivers")
     shown = show(project, page="network", cutoff="0")
     assert "the strongest 120 of 780 links" in shown.text("graph-0-0")
-    assert len(shown.panels["table-0"].figure["data"][0]["z"]) == 40
+    assert len(shown.cards["table-0"].figure["data"][0]["z"]) == 40
     assert len(shown.sheets["table-0"]["value"]) == 40 * 40
 
 

@@ -8,7 +8,7 @@ from monitor.estimators.registry import ESTIMATORS
 from monitor.estimators.rolling import Rolling
 from monitor.estimators.tvp import TVP
 from monitor.shifts import calibration
-from monitor.shifts.scores import Detector, Yardstick
+from monitor.shifts.scores import Detector, ShiftThresholds
 from tests.studies.detection import delays
 from tests.studies.false_alarms import stationary
 from tests.support import simulate
@@ -72,8 +72,8 @@ def test_the_default_gives_about_one_episode_a_year_on_a_stationary_var():
     for seed, shocks in enumerate(["Gaussian", "t(5)"] * 2):
         panel = simulate.panel(stationary(1000 + 25 * 261, 2, shocks, seed))
         made = calibration.simulate(model, panel[:1000])
-        yardstick = Yardstick(Detector(), made.totals, made.rows_per_year)
-        score = yardstick.score(model.totals(panel, range(1000, len(panel))), 1).score
+        thresholds = ShiftThresholds(Detector(), made.totals, made.rows_per_year)
+        score = thresholds.score(model.totals(panel, range(1000, len(panel))), 1).score
         episodes += np.count_nonzero(np.diff(np.flatnonzero(score > 1), prepend=-99) > 20)
         years += 25
     assert 0.5 <= episodes / years <= 1.5

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.shifts.scores import CalibrationError, Detector, Yardstick, episode_levels
+from monitor.shifts.scores import CalibrationError, Detector, ShiftThresholds, episode_levels
 
 
 def wander(rows, seed):
@@ -34,36 +34,36 @@ def test_the_sweep_agrees_with_counting_at_every_level(values, run, gap):
 @pytest.mark.parametrize("rate", [0.1, 1, 3])
 @pytest.mark.parametrize("detector", [Detector(), Detector(column=0, direction="up", run=3)])
 def test_fresh_totals_give_the_stated_rate(detector, rate):
-    yardstick = Yardstick(detector, wander(250 * 400, seed=1), 250)
-    score = yardstick.score(wander(250 * 400, seed=2), rate).score
+    thresholds = ShiftThresholds(detector, wander(250 * 400, seed=1), 250)
+    score = thresholds.score(wander(250 * 400, seed=2), rate).score
     expected = rate * 400
     # The two samples each bring a Poisson error.
     assert abs(count(score > 1, detector.run) - expected) < 3 * np.sqrt(2 * expected)
 
 
 def test_return_periods_invert_levels_within_the_counts_and_beyond_them():
-    yardstick = Yardstick(Detector(), wander(7500, seed=1), 250)
+    thresholds = ShiftThresholds(Detector(), wander(7500, seed=1), 250)
     rates = np.array([3, 1, 0.3, 0.1, 0.001])
-    levels = np.array([yardstick.level(rate) for rate in rates])
+    levels = np.array([thresholds.level(rate) for rate in rates])
     assert (np.diff(levels) > 0).all()
-    assert yardstick.return_years(levels) == pytest.approx(1 / rates)
+    assert thresholds.return_years(levels) == pytest.approx(1 / rates)
 
 
 def test_a_score_names_the_change_and_follows_the_direction():
     calm, totals = wander(7500, seed=1), np.zeros((30, 3))
     totals[25:, 0] = -100
-    both = Yardstick(Detector(), calm, 250).score(totals, 1)
+    both = ShiftThresholds(Detector(), calm, 250).score(totals, 1)
     assert np.isnan(both.score[:5]).all()
     assert both.score[24] == 0
     assert (both.score[25] > 1, both.span[25], both.column[25]) == (True, 5, 0)
-    assert Yardstick(Detector(direction="up"), calm, 250).score(totals, 1).score[25] == 0
-    assert Yardstick(Detector(column=1), calm, 250).score(totals, 1).score[25] == 0
+    assert ShiftThresholds(Detector(direction="up"), calm, 250).score(totals, 1).score[25] == 0
+    assert ShiftThresholds(Detector(column=1), calm, 250).score(totals, 1).score[25] == 0
 
 
 def test_a_date_without_a_result_has_no_score_and_is_no_end_of_a_change():
     totals = wander(40, seed=3)
     totals[25] = np.nan
-    scores = Yardstick(Detector(), wander(7500, seed=1), 250).score(totals, 1)
+    scores = ShiftThresholds(Detector(), wander(7500, seed=1), 250).score(totals, 1)
     assert np.isnan(scores.score[25])
     assert (np.isfinite(scores.score[30]), scores.span[30]) == (True, 20)
 
@@ -71,4 +71,4 @@ def test_a_date_without_a_result_has_no_score_and_is_no_end_of_a_change():
 @pytest.mark.parametrize("totals", [np.ones((500, 3)), wander(4, seed=1), wander(30, seed=1)])
 def test_totals_that_show_nothing_are_refused(totals):
     with pytest.raises(CalibrationError, match="too seldom"):
-        Yardstick(Detector(), totals, 250)
+        ShiftThresholds(Detector(), totals, 250)

@@ -43,13 +43,13 @@ def test_the_fit_recovers_simulated_parameters_in_their_order(regimes, switching
     form = "mean" if "mean" in switching else "intercept"
     values, _ = simulate.switching(8000, TRANSITIONS[regimes], levels, slopes, covariances, form)
 
-    climb = fit(values, regimes, switching)
+    fitted = fit(values, regimes, switching)
 
-    assert climb.converged
-    np.testing.assert_allclose(climb.process.transition, TRANSITIONS[regimes], atol=0.03)
-    np.testing.assert_allclose(climb.process.levels, levels, atol=0.1, rtol=0.1)
-    np.testing.assert_allclose(climb.process.slopes, slopes[:, 0], atol=0.06)
-    np.testing.assert_allclose(climb.process.covariances, covariances, atol=0.08, rtol=0.1)
+    assert fitted.converged
+    np.testing.assert_allclose(fitted.process.transition, TRANSITIONS[regimes], atol=0.03)
+    np.testing.assert_allclose(fitted.process.levels, levels, atol=0.1, rtol=0.1)
+    np.testing.assert_allclose(fitted.process.slopes, slopes[:, 0], atol=0.06)
+    np.testing.assert_allclose(fitted.process.covariances, covariances, atol=0.08, rtol=0.1)
 
 
 def test_the_fit_comes_close_to_the_maximum_that_statsmodels_finds():
@@ -57,8 +57,8 @@ def test_the_fit_comes_close_to_the_maximum_that_statsmodels_finds():
     model = MarkovRegression(
         values[1:], 2, exog=values[:-1], switching_exog=False, switching_variance=True
     )
-    climb = fit(values, 2, ["intercept", "covariance"])
-    assert climb.likelihood == pytest.approx(model.fit().llf, abs=0.05)
+    fitted = fit(values, 2, ["intercept", "covariance"])
+    assert fitted.likelihood == pytest.approx(model.fit().llf, abs=0.05)
 
 
 def test_a_lone_outlier_does_not_make_a_regime_singular():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from monitor import TVP
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.model import Model
 from monitor.estimators.fit import Fit
 from monitor.estimators.var.sampling import with_draws
@@ -23,9 +23,9 @@ def sample(stable_every, wanted):
             :, None, None
         ], roots
 
-    task = Task(model.spec, model.bands, ("a", "b"), (1, 1))
+    context = FitContext(model.spec, model.bands, ("a", "b"), (1, 1))
     date = np.datetime64("2020-01-01")
-    return with_draws(Fit(None), propose, np.ones(2), wanted, date, task), sum(made)
+    return with_draws(Fit(None), propose, np.ones(2), wanted, date, context), sum(made)
 
 
 def test_rejected_draws_are_replaced_and_counted():

@@ -38,23 +38,23 @@ async function drawChart(chart, json, onZoom) {
   }
 }
 
-// A click on a heading sorts by it. The panel remembers, so that a refresh keeps the order.
+// A click on a heading sorts by it. The card remembers, so that a refresh keeps the order.
 function makeSortable(root) {
   root.addEventListener("click", ({ target }) => {
     const heading = target.closest(".sw-table th");
     if (!heading) return;
-    const panel = heading.closest(".sw-panel");
+    const card = heading.closest(".sw-card");
     const isText = heading.matches(".sw-text, .sw-prose");
-    const again = panel.sorting?.column === heading.cellIndex;
-    panel.sorting = { column: heading.cellIndex, ascending: again ? !panel.sorting.ascending : isText };
-    sortTable(panel);
+    const again = card.sorting?.column === heading.cellIndex;
+    card.sorting = { column: heading.cellIndex, ascending: again ? !card.sorting.ascending : isText };
+    sortTable(card);
   });
 }
 
-function sortTable(panel) {
-  const table = panel.querySelector(".sw-table");
-  if (!table || !panel.sorting) return;
-  const { column, ascending } = panel.sorting;
+function sortTable(card) {
+  const table = card.querySelector(".sw-table");
+  if (!table || !card.sorting) return;
+  const { column, ascending } = card.sorting;
   for (const heading of table.tHead.rows[0].cells) {
     heading.ariaSort = heading.cellIndex !== column ? null : ascending ? "ascending" : "descending";
   }
