@@ -14,9 +14,9 @@ from sqlalchemy import Connection
 
 from alerts.delivery.settings import NotifySettings
 from alerts.lifecycle import Episode, episodes
-from alerts.messages import counted, notification, one_line
-from alerts.narrator import Narrator
+from alerts.messages import RuleMessages, notification, one_line
 from alerts.rules import Grade
+from monitor.wording import plural
 from storage import alerts, outbox
 from storage.alerts import AlertRecord, Signal
 
@@ -63,23 +63,27 @@ class AlertLog:
         alert.ended, alert.resolution = max(day, alert.started), one_line(reason)
         self.tell(alert)
 
-    def follow(self, narrator: Narrator, signals: Sequence[Signal], judged: date) -> None:
+    def follow(self, messages: RuleMessages, signals: Sequence[Signal], judged: date) -> None:
         """Carry a rule's log on from the date `judged`, telling every step.
 
         Signals up to that date are revised ones, of which only the outcome counts.
         """
         present = _present(signals, judged)
-        for episode in self._continue_open(narrator, present, judged):
-            alert = narrator.alert(episode.fired)
+        for episode in self._continue_open(messages, present, judged):
+            alert = messages.alert(episode.fired, self._cause(messages.name, episode.fired))
             self.tell(alert)
-            self._extend(narrator, alert, episode)
+            self._extend(messages, alert, episode)
 
-    def rebuild(self, narrator: Narrator, signals: Sequence[Signal], judged: date | None) -> None:
+    def rebuild(
+        self, messages: RuleMessages, signals: Sequence[Signal], judged: date | None
+    ) -> None:
         """Take in the whole history of a new or changed rule, telling only what is firing now.
 
         Where the log already has an alert of this rule, that one stands.
         """
-        of_rule = alerts.read_log(self.connection, narrator.model.system, rule=narrator.name)
+        of_rule = alerts.read_log(
+            self.connection, messages.results.model.system, rule=messages.name
+        )
         logged = [(each.started, each.ended or date.max) for each in of_rule]
         judged = judged or max((each.ended or each.started for each in of_rule), default=date.min)
         present = _present(signals, judged)
@@ -88,17 +92,18 @@ class AlertLog:
             for episode in episodes(signals)
             if episode.fired.date <= judged and not any(_overlaps(episode, *at) for at in logged)
         ]
-        recent = self._continue_open(narrator, present, judged)
+        recent = self._continue_open(messages, present, judged)
         if past and _end(past[-1]) > judged:  # It runs on into the present: one alert, not two.
             recent = [episode for episode in recent if episode.fired.date > _end(past[-1])]
-        history = [narrator.whole(episode) for episode in past + recent]
+        cause = partial(self._cause, messages.name)
+        history = [messages.whole(episode, cause) for episode in past + recent]
         for alert in history:
             if alert.ended is None:
                 self.tell(alert)
             else:
                 alerts.save(self.connection, alert)
         if closed := sum(alert.ended is not None for alert in history):
-            summary = f"{narrator.name}: {counted(closed, 'past alert')} recorded and not sent"
+            summary = f"{messages.name}: {plural(closed, 'past alert')} recorded and not sent"
             self._lines.append((logging.INFO, one_line(summary)))
 
     def announce(self) -> None:
@@ -106,37 +111,44 @@ class AlertLog:
             log.log(level, "%s", line)
 
     def _continue_open(
-        self, narrator: Narrator, present: Sequence[Signal], judged: date
+        self, messages: RuleMessages, present: Sequence[Signal], judged: date
     ) -> list[Episode]:
         """Carry on or resolve the rule's open alert. Returns the episodes that are not it."""
-        firing = alerts.firing(self.connection, narrator.model.system)
-        alert = {(a.rule, a.kind): a for a in firing}.get((narrator.name, narrator.rule.kind))
+        firing = alerts.firing(self.connection, messages.results.model.system)
+        alert = {(a.rule, a.kind): a for a in firing}.get((messages.name, messages.rule.kind))
         if alert is None:
-            return episodes(dropwhile(partial(self._is_echo, narrator), present))
+            return episodes(dropwhile(partial(self._is_echo, messages), present))
         found = episodes(present)
         if not present:
             self.resolve(alert, judged, "Closed: the rule has nothing left to judge.")
         elif present[0].state == "firing":
-            self._extend(narrator, alert, found.pop(0))
+            self._extend(messages, alert, found.pop(0))
         else:
-            self.resolve(alert, present[0].date, narrator.resolution(present[0]))
+            self.resolve(alert, present[0].date, messages.resolution(present[0]))
         return found
 
-    def _is_echo(self, narrator: Narrator, signal: Signal) -> bool:
+    def _is_echo(self, messages: RuleMessages, signal: Signal) -> bool:
         """Whether only hysteresis keeps this firing, after a breach that the log has closed.
 
         A revision or a changed rule can lengthen an old episode; that is no cause for a new alert.
         """
-        if signal.raised is None or narrator.rule.grade(signal) >= Grade.WARNING:
+        if signal.raised is None or messages.rule.grade(signal) >= Grade.WARNING:
             return False
-        system, rule = narrator.model.system, narrator.name
+        system, rule = messages.results.model.system, messages.name
         return bool(alerts.read_log(self.connection, system, start=signal.raised, rule=rule))
 
-    def _extend(self, narrator: Narrator, alert: AlertRecord, episode: Episode) -> None:
-        if narrator.escalate(alert, episode):
+    def _cause(self, rule: str, signal: Signal) -> Signal:
+        """The signal that raised this one: an earlier one, if a revision brought it to light."""
+        if signal.raised is None or signal.raised == signal.date:
+            return signal
+        return alerts.read_signals(self.connection, rule, signal.raised, signal.raised)[0]
+
+    def _extend(self, messages: RuleMessages, alert: AlertRecord, episode: Episode) -> None:
+        if episode.critical and alert.severity != "critical":
+            messages.escalate(alert, episode.critical, self._cause(messages.name, episode.critical))
             self.tell(alert)
         if episode.resolved:
-            self.resolve(alert, episode.resolved.date, narrator.resolution(episode.resolved))
+            self.resolve(alert, episode.resolved.date, messages.resolution(episode.resolved))
 
 
 def _present(signals: Sequence[Signal], judged: date) -> list[Signal]:

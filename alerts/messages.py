@@ -1,28 +1,90 @@
-"""Pieces of plain text that alerts are made of."""
+"""What an alert says.
 
+Every sentence is a function of the estimates up to its own date, so it is the same whether it is
+written on that day or in a backfill years later.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
 from urllib.parse import quote, urlencode
 
-from storage.alerts import AlertRecord
+from alerts.lifecycle import Episode
+from alerts.results import Results
+from alerts.rules import Rule
+from monitor.wording import plural
+from storage.alerts import AlertRecord, Signal
 from storage.outbox import Message
+
+_PERIODS = {"daily": "trading day", "weekly": "week", "monthly": "month", "mixed": "month"}
+
+
+@dataclass(frozen=True)
+class RuleMessages:
+    """Puts one rule's signals into words: what moved, the rule's verdict, and who moved it."""
+
+    name: str
+    rule: Rule
+    results: Results
+    dashboard_url: str = ""
+
+    def alert(self, fired: Signal, cause: Signal) -> AlertRecord:
+        """The alert as it is first raised. `cause` is `fired`, or an earlier, revised signal."""
+        system, estimator = self.results.model.system, self.results.model.estimator
+        return AlertRecord(
+            rule=self.name,
+            kind=self.rule.kind,
+            system=system,
+            estimator=estimator,
+            band=cause.band,
+            severity=fired.severity or "warning",
+            started=fired.date,
+            value=cause.value,
+            message=self._explain(cause),
+            series=self.rule.watched().series or "",
+            link=dashboard_link(self.dashboard_url, system, estimator, cause.date),
+        )
+
+    def escalate(self, alert: AlertRecord, critical: Signal, cause: Signal) -> None:
+        alert.severity, alert.escalated = "critical", critical.date
+        alert.escalation = f"Now critical. {self._explain(cause)}"
+
+    def resolution(self, signal: Signal) -> str:
+        return one_line(f"Resolved on {signal.date}: {self.rule.all_clear(signal)}.")
+
+    def whole(
+        self, episode: Episode, cause: Callable[[Signal], Signal] = lambda signal: signal
+    ) -> AlertRecord:
+        """Everything that is said in the course of an episode."""
+        alert = self.alert(episode.fired, cause(episode.fired))
+        if episode.critical and alert.severity != "critical":
+            self.escalate(alert, episode.critical, cause(episode.critical))
+        if episode.resolved:
+            alert.ended, alert.resolution = episode.resolved.date, self.resolution(episode.resolved)
+        return alert
+
+    def _explain(self, signal: Signal) -> str:
+        model, watched = self.results.model, self.rule.watched(signal.band)
+        move = self.rule.move(self.results, signal)
+        if move.first == move.last:
+            movement = f"is {move.now:.1f}% on {move.last}"
+        else:
+            movement = (
+                f"{'rose' if move.rose else 'fell'} from {move.before:.1f}% to {move.now:.1f}% "
+                f"over {plural(move.periods, _PERIODS[model.frequency])} "
+                f"({move.first} to {move.last})"
+            )
+        ranked = sorted(move.parts.items(), key=lambda part: -part[1] if move.rose else part[1])
+        largest = [f"{name} {part:+.1f}" for name, part in ranked if name != watched.series][:3]
+        return one_line(
+            f"{model.system}: {watched} {movement}. {self.rule.verdict(self.results, signal)} "
+            f"Largest contributions, in points: {', '.join(largest)}."
+        )
 
 
 def one_line(text: str) -> str:
     """A name cannot start a line of its own in a log or a mail header, nor steer a terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
-
-
-def counted(number: int, unit: str) -> str:
-    return f"{number:,} {unit}{'s' * (number != 1)}"
-
-
-def how_often(years: float) -> str:
-    """A return period in words. Past the length of a simulation it is only a bound."""
-    if years >= 30:
-        return "less than once in 30 years"
-    if years >= 1.5:
-        return f"about once in {years:.0f} years"
-    return "about once a year" if years > 2 / 3 else f"about {1 / years:.0f} times a year"
 
 
 def dashboard_link(dashboard_url: str, system: str, estimator: str, day: date) -> str:

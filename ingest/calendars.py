@@ -1,6 +1,5 @@
 """Trading sessions, from exchange-calendars."""
 
-import difflib
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
@@ -9,6 +8,7 @@ import numpy as np
 
 from ingest.source import SourceError
 from ingest.track import Mask, Stamps
+from monitor.wording import nearest
 
 ROUND_THE_CLOCK = "24/7"
 
@@ -82,8 +82,8 @@ def _sessions(name: str, first_year: int, last_year: int) -> Sessions:
 
     names = {known.upper(): known for known in exchange_calendars.get_calendar_names()}
     if name.upper() not in names:
-        close = difflib.get_close_matches(name.upper(), names, n=1)
-        hint = f"Did you mean {names[close[0]]}?" if close else "Use a code such as XNYS, or 24/7"
+        close = nearest(name, names.values())
+        hint = f"Did you mean {close}?" if close else "Use a code such as XNYS, or 24/7"
         raise SourceError(f'calendar "{name}" is not known. {hint}')
     name = names[name.upper()]
     first, last = pd.Timestamp(first_year, 1, 1), pd.Timestamp(last_year, 12, 31)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from monitor.api.history import Result as Result
     from monitor.api.history import estimate as estimate
     from monitor.api.tuning import tune as tune
+    from monitor.estimators.checks import check_estimator as check_estimator
     from monitor.estimators.dcc import DCC as DCC
     from monitor.estimators.markov import Markov as Markov
     from monitor.estimators.protocol import EstimationError as EstimationError
@@ -29,6 +30,7 @@ _EXPORTS = {
     "TVP": "monitor.estimators.tvp",
     "Table": "monitor.api.fullsample",
     "VECM": "monitor.estimators.vecm",
+    "check_estimator": "monitor.estimators.checks",
     "drivers": "monitor.api.drivers",
     "estimate": "monitor.api.history",
     "table": "monitor.api.fullsample",

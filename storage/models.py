@@ -19,6 +19,7 @@ from sqlalchemy import (
     update,
 )
 
+from monitor.wording import with_all
 from storage import panels as panel_store
 from storage.engines.bulk import insert_many
 from storage.estimates import PER_DATE
@@ -49,6 +50,18 @@ class ModelRecord:
     changed_from: date | None
     names: list[str]
     widths: list[int]
+
+    @property
+    def label(self) -> str:
+        return f"{self.system}/{self.estimator}"
+
+    @property
+    def frequency(self) -> str:
+        return str(self.settings["spec"]["frequency"])
+
+    @property
+    def all_bands(self) -> list[str]:
+        return with_all(self.bands)
 
 
 def _records(connection: Connection, *conditions: Any) -> list[ModelRecord]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from alerts.delivery.sending import send
 from alerts.delivery.settings import NotifySettings, Target
-from alerts.messages import counted
+from monitor.wording import plural
 from storage import outbox
 from storage.database import Database
 from storage.outbox import Queued
@@ -64,7 +64,7 @@ class Courier:
             if orphans := [each.target for each in misplaced if not each.parked]:
                 log.warning(
                     "%s set aside for %s, which is no longer in [notify]",
-                    counted(len(orphans), "notification"),
+                    plural(len(orphans), "notification"),
                     ", ".join(sorted(set(orphans))),
                 )
         return [each for each in unsent if each.target in labels]

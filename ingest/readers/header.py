@@ -8,6 +8,7 @@ from ingest.readers.grid import Row
 from ingest.readers.numbers import is_missing, looks_numeric
 from ingest.readers.spellings import is_count, looks_like_date
 from ingest.source import SourceError
+from monitor.wording import listed
 
 DATE_NAMES = (
     *("datetime", "timestamp", "date", "observationdate", "sasdate", "timeperiod", "opentime"),
@@ -17,6 +18,9 @@ DATE_NAMES = (
 """As `key` gives them, the most telling first."""
 
 _KLINE_COLUMNS = ("open_time", "open", "high", "low", "close", "volume", "close_time")
+
+MOST_NAMED = 25
+"""How many columns a message lists."""
 
 
 def key(heading: str) -> str:
@@ -92,13 +96,9 @@ def column_named(origin: str, names: Sequence[str], wanted: str, setting: str) -
         if same(wanted) in (known := [same(name) for name in names]):
             return known.index(same(wanted))
     raise SourceError(
-        f'{origin}: `{setting} = "{wanted}"` names no column. Use one of {listed(names)}'
+        f'{origin}: `{setting} = "{wanted}"` names no column. '
+        f"Use one of {listed(names, MOST_NAMED)}"
     )
-
-
-def listed(names: Sequence[str]) -> str:
-    named = [name for name in names if name]
-    return ", ".join(named[:25]) + (f" and {len(named) - 25} more" if len(named) > 25 else "")
 
 
 def _dated(cell: str, counts: bool) -> bool:

@@ -9,10 +9,11 @@ import polars as pl
 
 from ingest.measures.ranges import ESTIMATORS
 from ingest.readers.grid import trim
-from ingest.readers.header import DATE_NAMES, Header, column_named, key, listed
+from ingest.readers.header import DATE_NAMES, MOST_NAMED, Header, column_named, key
 from ingest.readers.numbers import is_missing, looks_numeric
 from ingest.settings import TableSource
 from ingest.source import SourceError, Transform
+from monitor.wording import listed
 
 _PRICES = {
     "open": "open openprice pxopen eröffnung ouverture apertura",
@@ -72,7 +73,9 @@ def find_layout(origin: str, header: Header, rows: pl.DataFrame, source: TableSo
         if at not in text and at != symbol and not _numbers_rows(name, at < header.date)
     }
     if not numeric:
-        raise SourceError(f"{origin}: none of its columns ({listed(header.names)}) holds numbers")
+        raise SourceError(
+            f"{origin}: none of its columns ({listed(header.names, MOST_NAMED)}) holds numbers"
+        )
     priced = price_columns(header, numeric)
     assets = _assets(origin, header, numeric, priced, symbol is not None, source)
     return Layout(
@@ -212,7 +215,7 @@ def _value_fields(
     if long or priced:
         raise SourceError(
             f"{origin}: it is not clear which column holds the values. Set `column` to one "
-            f"of {listed(list(dict.fromkeys(numeric.values())))}, or correct `holds`"
+            f"of {listed(dict.fromkeys(numeric.values()), MOST_NAMED)}, or correct `holds`"
         )
     if repeated := [name for name, count in Counter(numeric.values()).items() if count > 1]:
         raise SourceError(
@@ -226,7 +229,7 @@ def _bar_fields(origin: str, header: Header, prices: Fields, source: TableSource
     if lacking := [name for name in needed if name not in prices]:
         raise SourceError(
             f'{origin}: holds = "{source.holds}" needs a column for {" and ".join(lacking)}, but '
-            f"the columns are {listed(header.names)}. Rename them, or correct `holds`"
+            f"the columns are {listed(header.names, MOST_NAMED)}. Rename them, or correct `holds`"
         )
     wanted = needed if source.holds == "ohlc" else ("open", "close")
     return {name: prices[name] for name in wanted if name in prices}

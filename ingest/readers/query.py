@@ -5,18 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import polars as pl
 import sqlalchemy as sa
+from pydantic import SecretStr
 
 from ingest.limits import MEGABYTE
 from ingest.network import Unavailable, too_large
 from ingest.readers.grid import CellGrid, Row, head_of, numbered
+from ingest.settings import RemoteSource
 from ingest.source import SourceError
-
-if TYPE_CHECKING:
-    from ingest.sources.sql import SqlSource
 
 _ORIGIN = "the query's result"
 _BATCH_ROWS = 10_000
@@ -24,10 +22,12 @@ _PASSING = ("locked", "interrupted", "timeout", "connection")
 """Words by which drivers tell of a failure that may pass."""
 
 
-def query_grid(source: "SqlSource", folder: Path, since: date) -> CellGrid:
+def query_grid(
+    address: SecretStr, query: str, source: RemoteSource, folder: Path, since: date
+) -> CellGrid:
     """Rows are numbered as lines from 2, as in the same result saved as text."""
-    url = _url(source, folder)
-    statement = sa.text(source.query)
+    url = _url(address, folder)
+    statement = sa.text(query)
     if "since" in statement.compile().params:
         statement = statement.bindparams(sa.bindparam("since", since, sa.Date))
     blocks: list[pl.DataFrame] = []
@@ -54,9 +54,9 @@ def query_grid(source: "SqlSource", folder: Path, since: date) -> CellGrid:
     )
 
 
-def _url(source: "SqlSource", folder: Path) -> sa.URL:
+def _url(address: SecretStr, folder: Path) -> sa.URL:
     try:
-        url = sa.make_url(source.url.get_secret_value())
+        url = sa.make_url(address.get_secret_value())
     except (sa.exc.ArgumentError, ValueError):
         raise SourceError(
             "`url` is not a database address. Write it as postgresql://user:password@host/name "

@@ -25,7 +25,7 @@ class SqlSource(TableSource, RemoteSource):
 
         since = self.since(request) if ":since" in self.query else None
         first = since - RUN_UP if since else date(1900, 1, 1)
-        grid = retrying(self, lambda: query_grid(self, request.folder, first))
+        grid = retrying(self, lambda: query_grid(self.url, self.query, self, request.folder, first))
         if len(grid.head) == 1:
             raise SourceError("the query returned no rows. Check `query` and `start`")
         return measure_table(read_table(grid, self, None), self, request.now, since)

@@ -100,7 +100,7 @@ def _long_frame(
     estimates: Sequence[Estimate], model: Model, keys: Sequence[Key], numbers: Array
 ) -> pd.DataFrame:
     labels = pd.DataFrame(
-        [(band, *key) for band in (*model.spec.bands, "all") for key in keys], columns=_LABELS[1:]
+        [(band, *key) for band in model.spec.all_bands for key in keys], columns=_LABELS[1:]
     )
     rows = pd.DataFrame({"date": date_index(estimates)}).merge(labels, how="cross")
     rows[list(COLUMNS)] = numbers.reshape(-1, len(COLUMNS))
@@ -109,7 +109,7 @@ def _long_frame(
 
 def band_position(model: Model, band: str) -> int:
     """Where a band stands among the configured ones and `all`."""
-    bands = [*model.spec.bands, "all"]
+    bands = model.spec.all_bands
     if band not in bands:
         raise KeyError(f"there is no band {band!r}: use one of {', '.join(bands)}")
     return bands.index(band)

@@ -36,7 +36,7 @@ class Table:
 
     @property
     def bands(self) -> list[str]:
-        return [*self.model.spec.bands, "all"]
+        return self.model.spec.all_bands
 
     @property
     def total(self) -> "pd.Series[float]":
@@ -101,7 +101,7 @@ def table(
     except FitError as error:
         raise EstimationError(error.fit.detail) from None
     # One date without draws is done sooner than the tuned path is loaded.
-    model = replace(model, tuned=bool(getattr(whole, "draws", 0)))
+    model = replace(model, tuned=whole.capabilities().intervals)
     [estimate] = model.estimate(panel, range(len(panel) - 1, len(panel)))
     if estimate.measures is None:
         raise EstimationError(estimate.detail)

@@ -44,7 +44,7 @@ class Result:
     def total(self) -> pd.DataFrame:
         """Total connectedness: dates by bands, with `all` last."""
         totals = np.array([estimate.measures for estimate in self._done])[:, :, 0, 0]
-        bands = pd.Index([*self.model.spec.bands, "all"], name="band")
+        bands = pd.Index(self.model.spec.all_bands, name="band")
         return pd.DataFrame(totals, frames.date_index(self._done), bands)
 
     def interval(self, band: str = "all") -> pd.DataFrame:
@@ -118,9 +118,10 @@ def estimate(
     model.check(panel.names, panel.widths)
     rows = range(model.min_rows - 1, len(panel))
     if not rows:
+        setting = model.estimator.capabilities().first_row_setting or "window"
         raise EstimationError(
             f"the first {model.estimator.kind} estimate needs {model.min_rows} rows and there are "
-            f"{len(panel)}: supply more, or shorten the estimator's window or prior_window"
+            f"{len(panel)}: supply more, or shorten the estimator's {setting}"
         )
     result = Result(model, panel.names, _in_steps(model, panel, rows, progress, threads))
     flagged = [estimate for estimate in result.estimates if estimate.flag]

@@ -1,7 +1,7 @@
 """Choose the TVP estimator's settings by how well each forecasts the next row."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -18,10 +18,8 @@ from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.tvp import TVP
 from monitor.estimators.tvp.posterior import own_variances
 from monitor.estimators.var.least_squares import COLLINEAR, lagged
+from monitor.progress import Progress, unseen
 from monitor.spectral.arrays import Array
-
-Progress = Callable[[int, int], None]
-"""Is told how many dates are scored, and out of how many."""
 
 SETTINGS = ("bandwidth", "shrinkage", "own_lag")
 _BANDWIDTHS = {
@@ -87,7 +85,7 @@ def tune_model(
     shrinkage: Sequence[float] = _SHRINKAGES,
     own_lag: Sequence[float] = _OWN_LAGS,
     max_dates: int = 1000,
-    progress: Progress | None = None,
+    progress: Progress = unseen,
 ) -> Tuning:
     """Score every combination of the candidates on the same rows, each from the rows before it.
 
@@ -129,8 +127,7 @@ def tune_model(
                         for kernel in kernels
                     ]
                 )
-            if progress:
-                progress(done, len(rows))
+            progress("tuning", done, len(rows))
     if len(densities) < _FEWEST_DATES:
         raise EstimationError(f"only {len(densities)} rows could be forecast: {refusal}")
     dates = pd.DatetimeIndex(panel.dates[list(densities)], name="date")

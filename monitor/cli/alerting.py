@@ -6,7 +6,6 @@ import sys
 from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import date
-from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -24,6 +23,7 @@ from monitor.cli.options import (
     To,
 )
 from monitor.cli.terminal import FAILED, fail, note, progress
+from monitor.wording import plural, suggest
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -47,11 +47,11 @@ def backtest(
     """What the configured rules would have fired over history. Stores and sends nothing."""
     import polars as pl
 
-    from alerts.readings import RuleError
+    from alerts.results import Results
+    from alerts.rules import RuleError
     from monitor.service import exports
     from monitor.service.alerting import backtesting
-    from monitor.service.alerting.survey import Survey
-    from monitor.service.config.parsing import suggest
+    from monitor.service.alerting.shift_scores import ShiftScorer
     from monitor.service.config.settings import load
     from monitor.service.runtime.workers import Processes
     from storage import models
@@ -70,16 +70,15 @@ def backtest(
     results: list[Backtest] = []
     workers = Processes(settings.cores)
     with options.reader(config) as database, progress() as shown:
-        for subject in dict.fromkeys((each.system, each.estimator) for each in rules.values()):
+        for watched in dict.fromkeys((each.system, each.estimator) for each in rules.values()):
             with database.read() as connection:
-                record = options.stored_model(connection, *subject)
+                record = options.stored_model(connection, *watched)
                 if queued := models.count_due(connection, record.id, span[1]):
                     note(f"{record.system}: leaving out {queued:,} dates that are still queued")
             model = options.configured_model(settings, record)
-            calibrating = partial(shown, f"{record.system} calibrations")
-            survey = Survey(database, record, model, workers, False, calibrating)
+            scorer = ShiftScorer(database, record, model, workers, False, shown)
             try:
-                results += backtesting.backtest(survey, rules, *span)
+                results += backtesting.backtest(Results(database, record, scorer), rules, *span)
             except RuleError as error:
                 fail(error)
             finally:
@@ -145,7 +144,6 @@ def compare(
 
 
 def _backtest_lines(result: Backtest) -> Iterator[str]:
-    from alerts.messages import counted
 
     if not result.judged:
         yield f"{result.rule}: no date to judge"
@@ -153,7 +151,7 @@ def _backtest_lines(result: Backtest) -> Iterator[str]:
     first, last = result.judged[0], result.judged[-1]
     years = (last - first).days / 365.25
     rate = f", {len(result.alerts) / years:.2f} a year" if years >= 1 else ""
-    yield f"{result.rule}: {counted(len(result.alerts), 'alert')} from {first} to {last}{rate}"
+    yield f"{result.rule}: {plural(len(result.alerts), 'alert')} from {first} to {last}{rate}"
     for alert in result.alerts:
         ended = str(alert.ended or "firing")
         at_first = "warning" if alert.escalated else alert.severity

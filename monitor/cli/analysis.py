@@ -1,7 +1,6 @@
 """`drivers` and `tune`."""
 
 import sys
-from functools import partial
 from typing import Annotated, Literal
 
 import typer
@@ -19,6 +18,7 @@ from monitor.cli.options import (
     To,
 )
 from monitor.cli.terminal import fail, note, progress
+from monitor.wording import suggest
 
 
 def drivers(
@@ -45,7 +45,7 @@ def drivers(
     """Regress stored connectedness on macro and financial series, with HAC errors."""
     from monitor.api.drivers import drivers as regress
     from monitor.service import factors as stored
-    from monitor.service.config.parsing import located, suggest
+    from monitor.service.config.parsing import located
     from monitor.service.config.settings import load
 
     given = options.assignments(group or [], "--group")
@@ -58,7 +58,7 @@ def drivers(
     with options.reader(config) as database, database.read() as connection:
         model = options.stored_model(connection, system, estimator)
         for key, name, known in (
-            ("band", band, ["all", *model.bands]),
+            ("band", band, model.all_bands),
             ("series", series, model.names),
         ):
             if name is not None and name not in known:
@@ -118,7 +118,7 @@ def tune(
         panel = read_panel(connection, record, *options.span(start, end))
     model = options.configured_model(load(config), record)
     with progress() as shown:
-        tuning = tune_model(panel, model, progress=partial(shown, "tuning"))
+        tuning = tune_model(panel, model, progress=shown)
 
     best = tuning.scores.head(5)
     note(columns([list(best), *best.itertuples(index=False)], ".6g"))

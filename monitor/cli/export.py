@@ -14,6 +14,7 @@ import typer
 from monitor.cli import options
 from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, EstimatorName, From, SystemName, To
 from monitor.cli.terminal import FAILED, fail
+from monitor.wording import suggest
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -85,7 +86,6 @@ def _series(connection: Connection, system: str | None) -> list[SeriesRecord]:
 
 def _check_logged(connection: Connection, system: str | None, estimator: str | None) -> None:
     """A misspelt name must not pass for a quiet history."""
-    from monitor.service.config.parsing import suggest
     from storage import alerts, models
 
     known = [*models.active(connection), *alerts.read_log(connection)]

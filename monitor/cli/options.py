@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 
 from monitor.cli.terminal import FAILED, fail, note
+from monitor.wording import suggest
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -78,7 +79,6 @@ def file_settings(assigned: list[str] | None, **named: str | None) -> dict[str, 
     """A file source's settings, from --set and from options of their own, checked."""
     from ingest.registry import SOURCES
     from ingest.source import Holds
-    from monitor.service.config.parsing import suggest
 
     settings = {
         key: _toml_or_text(text) for key, text in assignments(assigned or [], "--set").items()
@@ -111,7 +111,6 @@ def reader(config: Path) -> Database:
 
 def stored_models(connection: Connection, system: str | None) -> list[ModelRecord]:
     """The models of the system that --system names; there is at least one."""
-    from monitor.service.config.parsing import suggest
     from storage import models, systems
 
     known = {each.name: each for each in systems.read(connection)}
@@ -128,7 +127,6 @@ def stored_models(connection: Connection, system: str | None) -> list[ModelRecor
 
 def stored_model(connection: Connection, system: str | None, estimator: str | None) -> ModelRecord:
     """The model that --system and --estimator name."""
-    from monitor.service.config.parsing import suggest
 
     by_name = {each.estimator: each for each in stored_models(connection, system)}
     if estimator is None:

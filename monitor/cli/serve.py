@@ -15,6 +15,7 @@ import typer
 
 from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, date_option, split
 from monitor.cli.terminal import FAILED, WRONG_CALL, fail, progress
+from monitor.wording import suggest
 
 if TYPE_CHECKING:
     from monitor.service.config.settings import Config, Server
@@ -47,7 +48,6 @@ def update(
 ) -> None:
     """One cycle: ingest, estimate and alert. Then exit."""
     from alerts.delivery.queue import Courier
-    from monitor.service.config.parsing import suggest
     from monitor.service.config.settings import load
     from monitor.service.cycle import opened
 

@@ -10,6 +10,7 @@ import typer
 from monitor.cli import options
 from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, FileSettings, HoldsOption, split
 from monitor.cli.terminal import FAILED, WRONG_CALL, fail, note
+from monitor.wording import suggest
 
 if TYPE_CHECKING:
     from monitor.service.config.settings import Config
@@ -94,7 +95,7 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
 
 def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[str]:
     from monitor.estimators.core.degenerate import diagnose
-    from monitor.service.config.parsing import ConfigError, suggest
+    from monitor.service.config.parsing import ConfigError
     from monitor.service.panels.alignment import describe_gaps
     from monitor.service.plan import choose, plan, too_few_rows
     from monitor.service.pulls.preview import panel_of
@@ -107,7 +108,7 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
     if len(panel) > len(labels) and (flaw := diagnose(panel.values, labels)):
         raise ConfigError(flaw.detail)
     for label, rule in config.rules.items():
-        watched = getattr(rule, "series", None) or panel.names[0]
+        watched = rule.watched().series or panel.names[0]
         if rule.system == name and watched not in panel.names:
             raise ConfigError(
                 f"alerts.{label}: no series {watched!r}{suggest(watched, panel.names)}"

@@ -106,26 +106,26 @@ def _lines(document: Document) -> Iterator[str]:
         yield f"Source {name} ({source['kind']}): {source['series']} series{reach}"
         yield from _details(
             failing=source["error"],
-            stopped=_listed(source["stopped"], "{} after {}"),
-            rows_left_out=_listed(source["dropped_rows"], "{1:,} {0}"),
+            stopped=_joined(source["stopped"], "{} after {}"),
+            rows_left_out=_joined(source["dropped_rows"], "{1:,} {0}"),
         )
     for name, system in document["systems"].items():
         reach = f", complete to {system['newest_row']}" if system["newest_row"] else ""
         yield f"\nSystem {name} ({system['frequency']}): {len(system['series'])} series{reach}"
         for label, estimator in system["estimators"].items():
-            totals = _listed(estimator["total"], "{} {:.1f}%")
+            totals = _joined(estimator["total"], "{} {:.1f}%")
             newest = estimator["newest_estimate"] or "no estimate yet"
             yield f"  {label}: {newest}  {totals}".rstrip()
             yield from _details(
                 4,
                 dates_queued=estimator["queued"],
-                flagged=_listed(estimator["flagged"], "{1:,} {0}"),
+                flagged=_joined(estimator["flagged"], "{1:,} {0}"),
                 newest_flag=estimator["newest_flag"],
             )
         yield from _details(
             problem=system["problem"],
             waiting_for=system["waiting_for"],
-            stopped=_listed(system["stopped"], "{} after {}"),
+            stopped=_joined(system["stopped"], "{} after {}"),
             dates_dropped=system["dropped_dates"],
             values_carried=system["carried_values"],
         )
@@ -136,7 +136,7 @@ def _lines(document: Document) -> Iterator[str]:
     for alert in document["firing"]:
         yield "  {rule} ({severity}, since {started}): {message}".format(**alert)
     yield from _details(
-        0, notifications_not_yet_delivered=_listed(document["undelivered"], "{1} to {0}")
+        0, notifications_not_yet_delivered=_joined(document["undelivered"], "{1} to {0}")
     )
 
 
@@ -144,5 +144,5 @@ def _details(indent: int = 2, **facts: object) -> Iterator[str]:
     return (f"{' ' * indent}{key.replace('_', ' ')}: {fact}" for key, fact in facts.items() if fact)
 
 
-def _listed(items: Document, layout: str) -> str:
+def _joined(items: Document, layout: str) -> str:
     return ", ".join(layout.format(*item) for item in items.items())

@@ -9,6 +9,7 @@ from monitor.dashboard import words
 from monitor.dashboard.card import NothingToShow
 from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader
 from monitor.dashboard.view import Control, View
+from monitor.wording import plural
 from storage.views import status
 from storage.views.status import Status, SystemStatus
 
@@ -97,7 +98,7 @@ def no_estimates(system: SystemStatus) -> NothingToShow:
     if record.problem:
         return NothingToShow(f"{record.name} cannot be estimated", words.sentence(record.problem))
     if queued:
-        advice = f"{words.plural(queued, 'estimate')} to go. The newest dates come first."
+        advice = f"{plural(queued, 'estimate')} to go. The newest dates come first."
     elif record.waiting_for:
         advice = f"Waiting for {words.sentence(record.waiting_for)}"
     elif any(each.flagged for each in system.models):

@@ -7,6 +7,7 @@ from monitor.dashboard import words
 from monitor.dashboard.card import Card, Cell, Remark, part
 from monitor.dashboard.model_reader import ModelReader
 from monitor.dashboard.view import View
+from monitor.wording import plural
 from storage import estimates
 from storage.views.status import OVERDUE_DAYS, SourceStatus, Status
 
@@ -25,7 +26,7 @@ def badge(view: View, state: Status, reader: ModelReader, newest: date) -> Cell:
     own = OVERDUE_DAYS.get(reader.system.system.frequency, OVERDUE_DAYS["monthly"])
     allowances = [each.overdue_days for each in _sources(state, reader)]
     if age > max(allowances + [own] * (reader.unit != "day"), default=own):
-        return Cell(f"{words.plural(age, 'day')} old", tone="warn")
+        return Cell(f"{plural(age, 'day')} old", tone="warn")
     return Cell("Up to date", tone="good")
 
 

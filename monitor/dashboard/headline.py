@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from monitor.dashboard import palette, words
 from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
+from monitor.wording import plural
 from storage import estimates
 from storage.estimates import Measure
 from storage.views import page_queries
@@ -97,7 +98,7 @@ def read(reader: ModelReader, day: date) -> Headline:
     """The headline of a date that has an estimate, from nothing later than that date."""
     now = reader.measures(day, "total")
     earlier = {
-        words.plural(rows, reader.unit): reader.measures(reader.rows_before(day, rows), "total")
+        plural(rows, reader.unit): reader.measures(reader.rows_before(day, rows), "total")
         for rows in LOOK_BACK[reader.unit]
     }
     noise = reader.companion("floor")

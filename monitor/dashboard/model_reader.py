@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 
 from monitor.dashboard import palette, words
 from monitor.dashboard.card import Sheet, sheet_of
+from monitor.wording import plural
 from storage import estimates, panels
 from storage.estimates import Measure
 from storage.models import ModelRecord
@@ -166,5 +167,5 @@ def dated_sheet(histories: Mapping[str, History]) -> Sheet:
 
 def _span(lower: float, upper: float, unit: str) -> str:
     if upper == math.inf:
-        return f"more than {words.plural(lower, unit)}" if lower else ALL.span
-    return f"{lower:g} to {upper:g} {unit}s" if lower else f"up to {words.plural(upper, unit)}"
+        return f"more than {plural(lower, unit)}" if lower else ALL.span
+    return f"{lower:g} to {upper:g} {unit}s" if lower else f"up to {plural(upper, unit)}"

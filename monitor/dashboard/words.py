@@ -1,7 +1,8 @@
 """How numbers and dates are written, and what each measure means."""
 
-from collections.abc import Sequence
 from datetime import UTC, date, datetime
+
+from monitor.wording import plural
 
 DEFINITIONS = {
     "total": "The share of the average series’ forecast variance that comes from the others.",
@@ -36,10 +37,6 @@ def moment(value: datetime) -> str:
     return f"{day(utc)}, {utc:%H:%M} UTC"
 
 
-def plural(amount: float, noun: str) -> str:
-    return f"{amount:,g} {noun}" + ("" if amount == 1 else "s")
-
-
 def ago(then: datetime, now: datetime) -> str:
     seconds = (now - then).total_seconds()
     for unit, length in (("day", 86_400), ("hour", 3600), ("minute", 60)):
@@ -51,10 +48,6 @@ def ago(then: datetime, now: datetime) -> str:
 def ordinal(rank: int) -> str:
     ending = "th" if 10 < rank % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
     return f"{rank}{ending}"
-
-
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def slug(text: str) -> str:

@@ -6,7 +6,7 @@ coefficients on few rows, as in a mixed-frequency system, the sum is large.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +15,10 @@ from pydantic import Field
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
-from monitor.estimators.core.refitted import Refitted
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Draws, Fit, FitError, Window
-from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
 from monitor.estimators.var.least_squares import fit_var
-from monitor.estimators.vecm import VECM
 
 _DRAWS_A_COPY = 16
 
@@ -32,12 +30,10 @@ def noise_floor(model: Model, replications: int | None = None) -> Model:
     """
     if not model.causal:
         raise EstimationError("a two-sided estimator has no noise floor: use two_sided = false")
-    estimator = model.estimator
-    if draws := getattr(estimator, "draws", 0):
-        # Only the mean of a copy's draws is used, and a few draws estimate that without bias.
-        estimator = estimator.model_copy(update={"draws": min(draws, _DRAWS_A_COPY)})
+    # Only the mean of a copy's draws is used, and a few draws estimate that without bias.
+    estimator = model.estimator.with_draws_up_to(_DRAWS_A_COPY)
     if replications is None:
-        replications = 20 if draws or isinstance(estimator, Refitted | VECM) else 100
+        replications = 20 if estimator.capabilities().slow_floor else 100
     return replace(model, estimator=NoiseFloor(of=estimator, replications=replications))
 
 
@@ -55,6 +51,15 @@ class NoiseFloor(Estimator):
     def drops_frequency_zero(self) -> bool:  # type: ignore[override]
         return self.of.drops_frequency_zero
 
+    def capabilities(self) -> Capabilities:
+        return replace(self.of.capabilities(), intervals=True, calibration="history")
+
+    def with_draws_up_to(self, most: int) -> Self:
+        return self.model_copy(update={"of": self.of.with_draws_up_to(most)})
+
+    def over(self, rows: int) -> Self:
+        return self.model_copy(update={"of": self.of.over(rows)})
+
     def min_rows(self, spec: Spec) -> int:
         return self.of.min_rows(spec)
 
@@ -69,9 +74,7 @@ class NoiseFloor(Estimator):
 
     def fit(self, window: Window, context: FitContext) -> Fit:
         # Copies are made from the rows of the last refit, so they too are refitted only then.
-        fitted = range(len(window))
-        if isinstance(self.of, Refitted):
-            fitted = self.of.fitted_rows(window.dates, len(window) - 1, context.spec)
+        fitted = self.of.fitted_rows(window.dates, len(window) - 1, context.spec)
         part = window[fitted.start :]
         rng = context.rng(window.dates[fitted[-1]])
         copies = _independent(part, len(fitted), context.spec.lags, self.replications, rng)
@@ -89,7 +92,7 @@ class NoiseFloor(Estimator):
         """The other estimator's fit at the last row of each of `copies` (R, T, K)."""
         count, rows, columns = copies.shape
         dates = np.tile(part.dates, (count, 1))
-        scheduled = isinstance(self.of, Refitted)
+        scheduled = self.of.capabilities().refits_by_calendar
         if not scheduled:  # Then dates only seed the draws, and each copy is to have its own.
             dates += np.arange(1, count + 1)[:, None]
         joined = replace(part, dates=dates.ravel(), values=copies.reshape(-1, columns))

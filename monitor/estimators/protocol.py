@@ -3,13 +3,16 @@
 A new estimator is a subclass with its settings as fields, `min_rows` and `fit`, and a line in the
 registry. `Model` does the rest for all of them: it sorts the series by name, names constant and
 identical ones, adds up a mixed panel's blocks, and computes measures, groups and intervals.
+`check_estimator` tests that it keeps the promises.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from monitor.estimators.core.context import FitContext
@@ -20,6 +23,25 @@ from monitor.estimators.fit import Fit, FitError, Window
 
 class EstimationError(ValueError):
     """Settings or data with which no date can be estimated. It names the cause and the cure."""
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """What an estimator can do with its present settings. Callers ask this, and never its kind."""
+
+    first_row_setting: str | None = None
+    """The setting that fixes its first row, for messages that say what to shorten."""
+    intervals: bool = False
+    """Whether it has draws, and so intervals and the test of dominance."""
+    calibration: Literal["simulation", "history"] = "history"
+    """How its shift scores are calibrated by default. Simulation suits an estimator that is quick,
+    and for which a constant VAR is a fair picture of nothing happening."""
+    stationary: bool = True
+    """False if it needs trending levels, which no simulation gives it."""
+    slow_floor: bool = False
+    """Whether one fit costs so much that its noise floor makes do with fewer copies."""
+    refits_by_calendar: bool = False
+    """Whether its fits depend on the dates themselves; see `Estimator.fitted_rows`."""
 
 
 class Estimator(BaseModel, ABC):
@@ -46,6 +68,24 @@ class Estimator(BaseModel, ABC):
     @abstractmethod
     def fit(self, window: Window, context: FitContext) -> Fit:
         """Fit one date. Raise FitError if it has no result."""
+
+    def capabilities(self) -> Capabilities:
+        """Unless this is overridden, settings called `window` and `draws` mean what they say."""
+        draws = getattr(self, "draws", 0)
+        return Capabilities(
+            first_row_setting="window" if "window" in type(self).model_fields else None,
+            intervals=draws > 1,
+            stationary=not self.drops_frequency_zero,
+            slow_floor=draws > 0,
+        )
+
+    def with_draws_up_to(self, most: int) -> Self:
+        """A cheaper estimator whose `value` has the same mean."""
+        return self.model_copy(update={"draws": most}) if getattr(self, "draws", 0) > most else self
+
+    def fitted_rows(self, dates: NDArray[np.datetime64], row: int, spec: Spec) -> range:
+        """The rows that the parameters in force at `row` are fitted on."""
+        return range(max(0, row + 1 - self.reach(spec)), row + 1)
 
     def reach(self, spec: Spec) -> int:
         """The most rows, up to and including its date, that an estimate depends on."""
@@ -87,7 +127,7 @@ class Estimator(BaseModel, ABC):
 
     def over(self, rows: int) -> Self:
         """The same estimator with all of `rows` rows as its one window."""
-        if "window" not in type(self).model_fields:
+        if self.capabilities().first_row_setting != "window":
             raise EstimationError(
                 f"a {self.kind} estimator has no full-sample table: use estimate() instead"
             )

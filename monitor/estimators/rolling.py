@@ -10,7 +10,7 @@ from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit, Window
-from monitor.estimators.protocol import Estimator
+from monitor.estimators.protocol import Capabilities, Estimator
 from monitor.estimators.var.bootstrap import bootstrap
 from monitor.estimators.var.least_squares import check_window, fit_var
 
@@ -29,6 +29,11 @@ class Rolling(Estimator):
         "mixed": {"window": 60},
     }
     switches: ClassVar[frozenset[str]] = frozenset({"draws"})
+
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
+            "window", intervals=self.draws > 1, calibration="simulation", slow_floor=self.draws > 0
+        )
 
     def min_rows(self, spec: Spec) -> int:
         return self.window

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 
 from monitor.progress import Progress, unseen
 from monitor.service import estimation
-from monitor.service.alerting.evaluation import Judge
+from monitor.service.alerting.evaluation import RuleEvaluator
 from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config
 from monitor.service.estimation import Estimation, Job
@@ -21,6 +21,7 @@ from monitor.service.panels import awaited, panel_update, periods
 from monitor.service.plan import Planned, choose, plan, too_few_rows
 from monitor.service.pulls.fetching import Intake
 from monitor.service.runtime.workers import Dask, InProcess, Processes, Workers
+from monitor.wording import listed
 from storage import alerts, estimates, models, panels, sources, systems
 from storage.database import Database
 from storage.panels import PanelRecord
@@ -66,11 +67,11 @@ class Cycle:
         self._progress = progress
         self._estimation = Estimation(database, workers, clock, progress)
         link = config.server.dashboard_link
-        self._judge = Judge(database, config.rules, config.notify, link, workers, clock)
+        self._rules = RuleEvaluator(database, config.rules, config.notify, link, workers, clock)
         self._problems: dict[str, str | None] = {}
         """As the last cycle ended. One stands until the next has shown that it is mended."""
         self.intake.declare()
-        self._judge.declare()
+        self._rules.declare()
 
     def once(
         self, until: date = date.max, reread: Collection[str] = ()
@@ -121,7 +122,7 @@ class Cycle:
 
     def alert_on_stopped(self) -> None:
         """Call this when no pull is under way: a source yet to be pulled looks left behind."""
-        self._judge.judge_stopped()
+        self._rules.alert_on_stopped()
 
     def _rewind_rules(self, source: str) -> None:
         """Rules that were judged up to a date now withdrawn must see the dates before it as new."""
@@ -139,7 +140,7 @@ class Cycle:
     ) -> SystemState:
         system = self.config.systems[name]
         if empty := [s for s in system.sources if all(each.source != s for each in series)]:
-            return SystemState(name, waiting_for=f"the first data from {awaited.listed(empty)}")
+            return SystemState(name, waiting_for=f"the first data from {listed(empty)}")
         try:
             chosen = {label: series[at] for label, at in choose(system, series).items()}
             planned = plan(system, self.config.sources, chosen)
@@ -173,9 +174,9 @@ class Cycle:
                 continue
             estimation.report(job)
             if job.error is None and job.record.role == "main":
-                progress = partial(self._progress, f"{job.label} alerts")
+                progress = partial(self._progress, f"{job.record.label} alerts")
                 try:
-                    self._judge.judge(job.record, job.model, job.until, progress)
+                    self._rules.evaluate(job.record, job.model, job.until, progress)
                 except ValueError as error:
                     job.error, job.misconfigured = str(error), True
         return [job for job in jobs if job.open]

@@ -14,6 +14,7 @@ from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.progress import Progress
 from monitor.service.runtime.workers import Workers
+from monitor.wording import plural
 from storage import estimates, models, panels
 from storage.database import Database
 from storage.models import ModelRecord
@@ -39,10 +40,6 @@ class Job:
     """The cause of one of the flags."""
     error: str | None = None
     misconfigured: bool = False
-
-    @property
-    def label(self) -> str:
-        return f"{self.record.system}/{self.record.estimator}"
 
     @property
     def open(self) -> bool:
@@ -129,7 +126,7 @@ class Estimation:
         keys = job.model.keys(job.record.names)
         labels = [
             (measure, band, source, target)
-            for band in (*job.record.bands, "all")
+            for band in job.record.all_bands
             for measure, source, target in keys
         ]
         with self.database.write() as connection:
@@ -139,15 +136,13 @@ class Estimation:
             if result.flag:
                 job.flags[result.flag] += 1
                 job.example = job.example or f"{result.date}: {result.detail}"
-        self.progress(job.label, job.done, job.queued)
+        self.progress(job.record.label, job.done, job.queued)
 
 
 def report(job: Job) -> None:
     """Log what a job did."""
     if job.done and job.record.role == "main":
-        log.info(
-            "%s: %s estimated", job.label, "1 date" if job.done == 1 else f"{job.done:,} dates"
-        )
+        log.info("%s: %s estimated", job.record.label, plural(job.done, "date"))
     if job.flags:
         counts = ", ".join(f"{times:,} {flag}" for flag, times in job.flags.most_common())
-        log.warning("%s: flagged dates: %s. For example %s", job.label, counts, job.example)
+        log.warning("%s: flagged dates: %s. For example %s", job.record.label, counts, job.example)

@@ -52,7 +52,7 @@ def measures(connection: Connection, model: ModelRecord, start: date, end: date)
 
 def pairs(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
     yield MEASURES.to_frame()
-    cells = product([*model.bands, "all"], model.names, model.names)
+    cells = product(model.all_bands, model.names, model.names)
     labels = pl.DataFrame(list(cells), ["band", "target", "source"], orient="row")
     for first, last in _spans(estimates.dates(connection, model.id, start, end), labels.height):
         tables = estimates.read_tables(connection, model.id, len(model.names), first, last)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ def read(
     with located(""):
         factors = System(sources=list(config.sources), series=list(names))
     chosen = {name: available[at] for name, at in choose(factors, available).items()}
-    needed = (model.settings["spec"]["frequency"], natural_frequency(chosen.values()))
+    needed = (cast(Frequency, model.frequency), natural_frequency(chosen.values()))
     slowest = max((_plain(each) for each in needed), key=_FINE_TO_COARSE.index)
     frequency = frequency or slowest
     if frequency not in _FINE_TO_COARSE[_FINE_TO_COARSE.index(slowest) :]:

@@ -9,9 +9,10 @@ from ingest.source import Source, Transform
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency
 from monitor.estimators.floor import noise_floor
-from monitor.service.config.parsing import ConfigError, located, suggest
+from monitor.service.config.parsing import ConfigError, located
 from monitor.service.config.settings import System
 from monitor.service.panels.alignment import Alignment, Member
+from monitor.wording import suggest
 from storage.models import Role
 
 _TOO_SLOW = {
@@ -110,11 +111,10 @@ def too_few_rows(planned: Planned, rows: int) -> str | None:
     """If so many rows give no estimate yet, the end of the sentence "Waiting for ..."."""
     if rows >= planned.model.min_rows:
         return None
-    settings = type(planned.model.estimator).model_fields
-    setting = next(key for key in ("prior_window", "min_window", "window") if key in settings)
+    setting = planned.model.estimator.capabilities().first_row_setting
     return (
         f"more rows: {rows} complete rows are too few for estimator {planned.name}, which needs "
-        f"{planned.model.min_rows} (its `{setting}`)"
+        f"{planned.model.min_rows}" + (f" (its `{setting}`)" if setting else "")
     )
 
 

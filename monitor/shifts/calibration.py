@@ -24,7 +24,6 @@ Method = Literal["simulation", "history"]
 MOST_SIMULATED_COLUMNS = 30
 """Beyond this, simulating 30 years for every year of history takes longer than anyone expects."""
 
-_SIMULATED_KINDS = ("tvp", "rolling")
 _LARGEST_ROOT = 0.99
 _BURN_IN = 500
 _SEED_STREAM = 0x5A1F7
@@ -63,13 +62,12 @@ class Calibration:
 
 
 def usual_method(model: Model, columns: int) -> Method:
-    """Simulation where it is both affordable and a fair picture of nothing happening.
-
-    A constant, stationary VAR has none of the trends that error correction needs, nor the
-    volatility clusters and regimes that DCC and Markov switching exist to follow.
-    """
-    suits = model.estimator.kind in _SIMULATED_KINDS and columns <= MOST_SIMULATED_COLUMNS
-    return "simulation" if suits else "history"
+    """The estimator's own choice, unless the system is too large to simulate."""
+    return (
+        model.estimator.capabilities().calibration
+        if columns <= MOST_SIMULATED_COLUMNS
+        else "history"
+    )
 
 
 def rows_to_fit(model: Model, columns: int) -> int:

@@ -57,7 +57,7 @@ def compare(model: Model, first: Panel, second: Panel, threads: int = 1) -> Comp
         raise EstimationError(f"both dates fall on the estimate of {days[0]}: choose two")
     draws = [model.draws(panel, len(panel) - 1, threads) for panel in (first, second)]
     shared = np.intersect1d(first.dates[-model.reach :], second.dates[-model.reach :])
-    found = differences([*model.spec.bands, "all"], *draws)
+    found = differences(model.spec.all_bands, *draws)
     return Comparison(days[0], days[1], found, len(shared))
 
 

@@ -26,6 +26,7 @@ from monitor.dashboard.choices import choose_period, choose_system, default_mode
 from monitor.dashboard.model_reader import ALL, DateRange, ModelReader
 from monitor.dashboard.palette import ALERT
 from monitor.dashboard.view import View
+from monitor.wording import plural
 from storage import alerts
 from storage.alerts import AlertRecord, RuleRecord
 
@@ -87,7 +88,7 @@ def _signal(reader: ModelReader, rule: RuleRecord, period: DateRange) -> Card:
     traces += [timeline.level(period, x, f"Threshold {x:g}") for x in limits if x is not None]
     firing = np.array([each.state == "firing" for each in signals])
     traces.append(timeline.strip(dates, firing, "Firing", ALERT))
-    clear = words.plural(rule.settings["resolve_after"], f"clear {reader.unit}")
+    clear = plural(rule.settings["resolve_after"], f"clear {reader.unit}")
     return Card(
         "signal",
         title,
@@ -156,7 +157,7 @@ def _rules(connection: Connection, view: View, rules: Sequence[RuleRecord]) -> C
     ]
     remarks = [Remark("bad", f"{r.name}: {words.sentence(r.problem)}") for r in rules if r.problem]
     remarks += [
-        Remark("warn", f"{words.plural(waiting, 'message')} not yet delivered to {target}.")
+        Remark("warn", f"{plural(waiting, 'message')} not yet delivered to {target}.")
         for target, waiting in alerts.undelivered(connection).items()
     ]
     body = part("remarks", remarks) + table(heads, rows, "No rule watches this system.")

@@ -15,6 +15,7 @@ from monitor.dashboard.choices import choose_band, choose_model, choose_period, 
 from monitor.dashboard.headline import SIGNIFICANT_WALD
 from monitor.dashboard.model_reader import ALL, Band, DateRange, History, ModelReader, dated_sheet
 from monitor.dashboard.view import View
+from monitor.wording import listed
 from storage import alerts, estimates
 from storage.views import page_queries
 
@@ -158,7 +159,7 @@ def _estimators(histories: Mapping[str, History], band: Band, period: DateRange)
     ]
     note = f"Connectedness in {band.phrase}. A move that they share is not the work of one model."
     if absent := [name for name, history in histories.items() if not history.dates]:
-        note += f" There is no estimate of this band and period from {words.listed(absent)}."
+        note += f" There is no estimate of this band and period from {listed(absent)}."
     return Card(
         "estimators",
         "Estimators side by side",

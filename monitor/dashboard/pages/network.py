@@ -14,6 +14,7 @@ from monitor.dashboard.charts import matrix, network
 from monitor.dashboard.choices import choose_band, choose_day, choose_model, choose_other_day
 from monitor.dashboard.model_reader import ALL, TOTAL, Band, Floats, ModelReader
 from monitor.dashboard.view import View
+from monitor.wording import plural
 from storage.views.page_queries import Key
 
 MOST_PRINTED = 22
@@ -74,7 +75,7 @@ def _graphs(
             f"graph-{position}-{side}",
             f"{band.label} ({band.span}) · {words.day(day)}",
             f"Arrows point {meaning}; filled circles are net transmitters. Showing {which}"
-            f"{words.plural(len(links), 'link')} of {cutoff:.2f} points or more.",
+            f"{plural(len(links), 'link')} of {cutoff:.2f} points or more.",
             figure=network.chart(names, angles, by_band[band.name], shown, scale, band.colour),
             sheet=partial(_pairs, names, day, band, by_band[band.name]),
             columns=6 if len(tables) * len(reader.bands) > 1 else 12,

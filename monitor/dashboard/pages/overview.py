@@ -6,7 +6,7 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from monitor.dashboard import freshness, headline, words
+from monitor.dashboard import freshness, headline
 from monitor.dashboard.card import Card, Cell, NothingToShow, Remark, part
 from monitor.dashboard.charts import bars, timeline
 from monitor.dashboard.choices import (
@@ -21,6 +21,7 @@ from monitor.dashboard.choices import (
 from monitor.dashboard.model_reader import ALL, ModelReader
 from monitor.dashboard.pages import history
 from monitor.dashboard.view import View
+from monitor.wording import plural
 from storage import alerts
 from storage.alerts import AlertRecord
 from storage.views.status import Status, SystemStatus
@@ -100,7 +101,7 @@ def _summary(view: View, state: Status, reader: ModelReader, day: date, key: str
 def _alarm(reader: ModelReader, firing: int, log: str | None) -> Cell:
     """Green only if the rules have looked and found nothing."""
     if firing:
-        return Cell(f"{words.plural(firing, 'alert')} firing", link=log, tone="bad")
+        return Cell(f"{plural(firing, 'alert')} firing", link=log, tone="bad")
     rules = alerts.active_rules(reader.connection, reader.name)
     if any(rule.problem for rule in rules):
         return Cell("A rule has a problem", link=log, tone="warn")

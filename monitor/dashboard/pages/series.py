@@ -14,6 +14,7 @@ from monitor.dashboard.headline import LOOK_BACK
 from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader
 from monitor.dashboard.pages import history
 from monitor.dashboard.view import View
+from monitor.wording import plural
 from storage import observations, panels
 from storage.views.page_queries import Key
 
@@ -59,7 +60,7 @@ def _ranking(view: View, reader: ModelReader, day: date, band: Band, chosen: str
         Column("Series"),
         Column("Net", "signed"),
         *[Column("95% interval", "number")] * has_intervals,
-        Column(f"Change in {words.plural(rows_back, reader.unit)}", "number"),
+        Column(f"Change in {plural(rows_back, reader.unit)}", "number"),
         Column("To", "number"),
         Column("From", "number"),
     ]

@@ -15,7 +15,7 @@ from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit, FitError, Window
-from monitor.estimators.protocol import EstimationError, Estimator, attempt
+from monitor.estimators.protocol import Capabilities, EstimationError, Estimator, attempt
 from monitor.estimators.var.least_squares import check_window, rows_needed
 from monitor.spectral.arrays import Array
 
@@ -62,6 +62,13 @@ class Refitted(Estimator):
     @abstractmethod
     def follow(self, period: Period, context: FitContext) -> Callable[[int], Fit]:
         """Fit the parameters and filter. The result gives the fit at a row of the period."""
+
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
+            "min_window" if self.min_window <= self.window else "window",
+            slow_floor=True,
+            refits_by_calendar=True,
+        )
 
     def min_rows(self, spec: Spec) -> int:
         return min(self.window, self.min_window)

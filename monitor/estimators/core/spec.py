@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from monitor.estimators.core.panel import Frequency
 from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
+from monitor.wording import with_all
 
 Lags = Annotated[int, Field(ge=1)]
 Horizon = Annotated[int, Field(ge=1, le=5000)]
@@ -38,6 +39,10 @@ class Spec(BaseModel):
     groups: dict[str, list[str]] = {}
     seed: Annotated[int, Field(ge=0)] = 0
     frequency: Frequency = "daily"
+
+    @property
+    def all_bands(self) -> list[str]:
+        return with_all(self.bands)
 
     @field_validator("bands")
     @classmethod

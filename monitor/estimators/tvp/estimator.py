@@ -13,7 +13,7 @@ from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit, Window
-from monitor.estimators.protocol import EstimationError, Estimator, attempt
+from monitor.estimators.protocol import Capabilities, EstimationError, Estimator, attempt
 from monitor.estimators.tvp.posterior import (
     Posterior,
     add_prior,
@@ -66,6 +66,14 @@ class TVP(Estimator):
     @classmethod
     def _apply_preset(cls, given: Any) -> Any:
         return PAPER | given if isinstance(given, dict) and given.get("preset") else given
+
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
+            "prior_window",
+            intervals=self.draws > 1,
+            calibration="simulation",
+            slow_floor=self.draws > 0,
+        )
 
     def min_rows(self, spec: Spec) -> int:
         return self.prior_window

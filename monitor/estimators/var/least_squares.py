@@ -8,6 +8,7 @@ import numpy as np
 from monitor.estimators.fit import FitError
 from monitor.estimators.protocol import EstimationError
 from monitor.spectral.arrays import Array
+from monitor.wording import plural
 
 COLLINEAR = 1e-11
 """A column is redundant if the ones before it leave less than this share of its variance."""
@@ -67,6 +68,6 @@ def rows_needed(columns: int, lags: int) -> int:
 def check_window(window: int, columns: int, lags: int) -> None:
     if window < (needed := rows_needed(columns, lags)):
         raise EstimationError(
-            f"window = {window} is too short for {columns} series with {lags} "
-            f"lag{'s' * (lags > 1)}: use at least {needed}"
+            f"window = {window} is too short for {columns} series with "
+            f"{plural(lags, 'lag')}: use at least {needed}"
         )

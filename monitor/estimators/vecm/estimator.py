@@ -11,7 +11,7 @@ from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit, FitError, Window
-from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
 from monitor.estimators.var.least_squares import check_window, fit_var, rows_needed
 from monitor.estimators.vecm.johansen import MOST_TESTED_SERIES, Deterministic, johansen
 from monitor.spectral.responses import largest_root, responses
@@ -38,6 +38,9 @@ class VECM(Estimator):
         "mixed": {"window": 180},
     }
     drops_frequency_zero: ClassVar[bool] = True
+
+    def capabilities(self) -> Capabilities:
+        return Capabilities("window", stationary=False, slow_floor=True)
 
     def min_rows(self, spec: Spec) -> int:
         return self.window

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from alerts import lifecycle
-from alerts.readings import RuleError
-from alerts.rules import Rule
-from monitor.service.alerting.survey import Survey
+from alerts.messages import RuleMessages
+from alerts.results import Results
+from alerts.rules import Rule, RuleError
 from storage import estimates
 from storage.alerts import AlertRecord
 
@@ -22,31 +22,29 @@ class Backtest:
 
 
 def backtest(
-    survey: Survey, rules: Mapping[str, Rule], start: date = date.min, end: date = date.max
+    results: Results, rules: Mapping[str, Rule], start: date = date.min, end: date = date.max
 ) -> list[Backtest]:
-    """The alerts that overlap the span, for each rule that watches the survey's model.
+    """The alerts that overlap the span, for each rule that watches this model.
 
     Rules are run from the first estimate, so that they enter the span in the right state.
     """
-    record = survey.record
-    with survey.database.read() as connection:
+    record = results.model
+    with results.database.read() as connection:
         newest = estimates.newest(connection, record.id, end) or date.min
-    results = []
+    found = []
     for name, rule in rules.items():
         if (rule.system, rule.estimator) != (record.system, record.estimator):
             continue
         try:
-            finding = survey.read(rule, date.min, newest)
+            readings = rule.read(results, date.min, newest)
         except RuleError as error:
             raise RuleError(f"alerts.{name}: {error}") from None
-        signals = lifecycle.advance(rule, None, finding.readings)
-        with survey.database.read() as connection:
-            narrator = survey.narrator(connection, name, finding)
-            said = [
-                narrator.whole(episode)
-                for episode in lifecycle.episodes(signals)
-                if episode.resolved is None or episode.resolved.date >= start
-            ]
+        signals = lifecycle.advance(rule, None, readings.signals)
+        said = [
+            RuleMessages(name, rule, results).whole(episode)
+            for episode in lifecycle.episodes(signals)
+            if episode.resolved is None or episode.resolved.date >= start
+        ]
         judged = [signal.date for signal in signals if signal.date >= start]
-        results.append(Backtest(name, said, judged, finding.problem))
-    return results
+        found.append(Backtest(name, said, judged, readings.problem))
+    return found

@@ -1,18 +1,22 @@
-"""Applying the rules to what has been estimated."""
+"""Applying the rules to what has been estimated.
+
+A rule reads a signal for each date, `lifecycle` gives it a state, and the log says what changed.
+"""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
 
-from alerts import lifecycle, readings, stopped
+from alerts import lifecycle, stopped
 from alerts.delivery.settings import NotifySettings
 from alerts.log import AlertLog
-from alerts.narrator import Narrator
-from alerts.rules import Rule
+from alerts.messages import RuleMessages
+from alerts.results import Results
+from alerts.rules import Readings, Rule, RuleError
 from monitor.estimators.core.model import Model
-from monitor.service.alerting.shift_scores import Progress
-from monitor.service.alerting.survey import Finding, Survey
+from monitor.progress import Progress, unseen
+from monitor.service.alerting.shift_scores import ShiftScorer
 from monitor.service.runtime.workers import Workers
 from storage import alerts, estimates, models
 from storage.alerts import RuleRecord
@@ -22,7 +26,7 @@ from storage.models import ModelRecord
 log = logging.getLogger(__name__)
 
 
-class Judge:
+class RuleEvaluator:
     """Takes `effective_rules`, and keeps their signals, the alert log and the outbox."""
 
     def __init__(
@@ -62,13 +66,13 @@ class Judge:
                     alerts.declare_rule(connection, name, settings)
             alert_log.tell_new_targets()
 
-    def judge(
-        self, record: ModelRecord, model: Model, until: date, progress: Progress | None = None
+    def evaluate(
+        self, record: ModelRecord, model: Model, until: date, progress: Progress = unseen
     ) -> None:
         """Bring a model's rules up to its newest estimate on or before `until`.
 
         Calibrations commit one by one, and everything else together. A rule that its owner must
-        mend raises ValueError, after the others have been judged.
+        mend raises RuleError, after the others have been judged.
         """
         with self._database.read() as connection:
             changed = models.get(connection, record.id).changed_from
@@ -87,28 +91,28 @@ class Judge:
         if not (due or settled):
             return
 
-        survey = Survey(self._database, record, model, self._workers, True, progress)
-        findings, faults = [], {}
+        scorer = ShiftScorer(self._database, record, model, self._workers, True, progress)
+        results = Results(self._database, record, scorer)
+        found, faults = [], {}
         for stored in due:
             try:
                 rule = self._rules[stored.name]
-                findings.append((stored, survey.read(rule, starts[stored.name], newest)))
-            except readings.RuleError as error:
+                found.append((stored, rule.read(results, starts[stored.name], newest)))
+            except RuleError as error:
                 faults[stored.name] = str(error)
         with self._alert_log() as alert_log:
-            for stored, finding in findings:
-                narrator = survey.narrator(
-                    alert_log.connection, stored.name, finding, self._dashboard_url
-                )
-                _apply(alert_log, narrator, stored, finding, starts[stored.name], newest)
+            for stored, readings in found:
+                name = stored.name
+                messages = RuleMessages(name, self._rules[name], results, self._dashboard_url)
+                _apply(alert_log, messages, stored, readings, starts[name], newest)
             for name, fault in faults.items():
                 alerts.update_rule(alert_log.connection, name, problem=fault)
             if settled:
                 models.settle(alert_log.connection, record.id)
         if faults:
-            raise ValueError("; ".join(f"alerts.{name}: {fault}" for name, fault in faults.items()))
+            raise RuleError("; ".join(f"alerts.{name}: {fault}" for name, fault in faults.items()))
 
-    def judge_stopped(self) -> None:
+    def alert_on_stopped(self) -> None:
         """Raise an alert for each series of a system that has stopped; resolve it on its return."""
         with self._database.read() as connection:
             found = stopped.changes(connection, self._dashboard_url)
@@ -133,25 +137,29 @@ def _first_unseen(stored: RuleRecord, record: ModelRecord, changed: date | None)
 
 def _apply(
     alert_log: AlertLog,
-    narrator: Narrator,
+    messages: RuleMessages,
     stored: RuleRecord,
-    finding: Finding,
+    readings: Readings,
     start: date,
     newest: date,
 ) -> None:
     """Store one rule's signals from `start` on, and what follows from them."""
-    connection, model_id, judged = alert_log.connection, narrator.model.id, stored.judged_until
+    connection, model_id, judged = (
+        alert_log.connection,
+        messages.results.model.id,
+        stored.judged_until,
+    )
     previous = alerts.signal_before(connection, stored.name, start)
-    signals = lifecycle.advance(finding.rule, previous, finding.readings)
+    signals = lifecycle.advance(messages.rule, previous, readings.signals)
     alerts.replace_signals(connection, stored.name, model_id, start, signals)
     if stored.model_id == model_id and judged is not None:
-        alert_log.follow(narrator, [previous, *signals] if previous else signals, judged)
+        alert_log.follow(messages, [previous, *signals] if previous else signals, judged)
     else:
-        alert_log.rebuild(narrator, signals, judged)
+        alert_log.rebuild(messages, signals, judged)
     if newest > (judged or date.min):
         judged = newest
     alerts.update_rule(
-        connection, stored.name, model_id=model_id, judged_until=judged, problem=finding.problem
+        connection, stored.name, model_id=model_id, judged_until=judged, problem=readings.problem
     )
-    if finding.problem and finding.problem != stored.problem:
-        log.warning("alerts.%s: %s", stored.name, finding.problem)
+    if readings.problem and readings.problem != stored.problem:
+        log.warning("alerts.%s: %s", stored.name, readings.problem)

@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from itertools import pairwise
@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 from alerts.rules import Shift
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
+from monitor.progress import Progress, unseen
 from monitor.service.runtime.workers import Workers
 from monitor.shifts import calibration
 from monitor.shifts.calibration import CADENCES, Calibration, Method
@@ -26,15 +27,13 @@ from storage.observations import Dates, Values
 
 log = logging.getLogger(__name__)
 
-Progress = Callable[[int, int], None]
-
 _RECIPE = b"1"
 """Part of every digest: raise it when the same inputs come to give another calibration."""
 
 
 @dataclass
-class Scorer:
-    """Scores one model by one method.
+class ShiftScorer:
+    """Scores one model for any number of shift rules, which share its calibrations.
 
     A calibration is made on the first date that allows one and then on the first row of each
     calendar period, from rows up to that one. It scores every date until the next that succeeds.
@@ -43,25 +42,32 @@ class Scorer:
     database: Database
     record: ModelRecord
     model: Model
-    method: Method
     workers: Workers
     store: bool
     """Whether new calibrations are committed, each as it is done."""
-    progress: Progress | None = None
-    _known: dict[date, CalibrationRecord] = field(default_factory=dict)
+    progress: Progress = unseen
+    _known: dict[tuple[Method, date], CalibrationRecord] = field(default_factory=dict)
+
+    def method(self, rule: Shift) -> Method:
+        if rule.calibration != "auto":
+            return rule.calibration
+        return calibration.usual_method(self.model, sum(self.record.widths))
 
     def score(self, rule: Shift, start: date, end: date) -> tuple[list[Signal], str | None]:
         """The rule's readings from `start` to `end`, and what is amiss at the end, if anything."""
+        method = self.method(rule)
         with self.database.read() as connection:
-            first = calibrations.nth_result(connection, self.record.id, self._results_needed())
+            first = calibrations.nth_result(
+                connection, self.record.id, self._results_needed(method)
+            )
             if first is None or first > end:
-                return [], self._too_early()
+                return [], self._too_early(method)
             start = max(start, first)
             days, totals = self._totals(connection, start, end, max(rule.spans))
-        bands = [*self.record.bands, "all"]
+        bands = self.record.all_bands
         column = None if rule.band is None else bands.index(rule.band)
         detector = Detector(rule.spans, column, rule.direction, rule.fire_after, rule.resolve_after)
-        thresholds, problem = self._thresholds(detector, first, min(start, end), end)
+        thresholds, problem = self._thresholds(method, detector, first, min(start, end), end)
 
         readings: list[Signal] = []
         for anchor, following in pairwise([*thresholds, date.max]):
@@ -79,7 +85,7 @@ class Scorer:
         return readings, problem
 
     def _thresholds(
-        self, detector: Detector, first: date, start: date, end: date
+        self, method: Method, detector: Detector, first: date, start: date, end: date
     ) -> tuple[dict[date, ShiftThresholds], str | None]:
         """Those in force from `start` to `end`, oldest first, and why the newest failed, if so."""
         sound: dict[date, ShiftThresholds] = {}
@@ -87,10 +93,10 @@ class Scorer:
         while True:
             with self.database.read() as connection:
                 anchors = self._anchors(connection, first, start, end)
-            self._calibrate(anchors)
+            self._calibrate(method, anchors)
             for anchor in anchors:
                 try:
-                    sound[anchor] = _thresholds_of(detector, self._known[anchor])
+                    sound[anchor] = _thresholds_of(detector, self._known[method, anchor])
                 except CalibrationError as error:
                     faults[anchor] = str(error)
             if anchors[0] in sound or anchors[0] == first:
@@ -102,16 +108,16 @@ class Scorer:
             problem = f"the calibration of {newest} failed, so {outcome}: {faults[newest]}"
         return dict(sorted(sound.items())), problem
 
-    def _results_needed(self) -> int:
+    def _results_needed(self, method: Method) -> int:
         cadence = CADENCES[self.model.spec.frequency]
-        return 1 if self.method == "simulation" else cadence.least_history
+        return 1 if method == "simulation" else cadence.least_history
 
-    def _too_early(self) -> str | None:
-        if self.method == "simulation":
+    def _too_early(self, method: Method) -> str | None:
+        if method == "simulation":
             return None
         return (
             "it is calibrated on the system's own history, so there is no score until there are "
-            f"{self._results_needed()} estimates"
+            f"{self._results_needed(method)} estimates"
         )
 
     def _anchors(self, connection: Connection, first: date, start: date, end: date) -> list[date]:
@@ -125,50 +131,49 @@ class Scorer:
         )
         return sorted({day for found in openings for day in found if day <= end})
 
-    def _calibrate(self, anchors: Sequence[date]) -> None:
+    def _calibrate(self, method: Method, anchors: Sequence[date]) -> None:
         missing = []
-        for anchor in (each for each in anchors if each not in self._known):
+        for anchor in (each for each in anchors if (method, each) not in self._known):
             with self.database.read() as connection:
                 columns = len(self.record.bands) + 1
-                stored = calibrations.read(connection, self.record.id, self.method, columns, anchor)
-                if stored and stored.digest == _digest(self._inputs(connection, anchor)):
-                    self._known[anchor] = stored
+                stored = calibrations.read(connection, self.record.id, method, columns, anchor)
+                if stored and stored.digest == _digest(self._inputs(method, connection, anchor)):
+                    self._known[method, anchor] = stored
                 else:
                     missing.append(anchor)
-        for done, (inputs, made) in enumerate(self._make(missing), start=1):
-            self._keep(inputs, made)
-            if self.progress:
-                self.progress(done, len(missing))
+        for done, (inputs, made) in enumerate(self._make(method, missing), start=1):
+            self._keep(method, inputs, made)
+            self.progress(f"{self.record.label} calibrations", done, len(missing))
         if missing and self.store:
             with self.database.write() as connection:
-                calibrations.keep_only(connection, self.record.id, self.method, anchors)
+                calibrations.keep_only(connection, self.record.id, method, anchors)
             log.info(
                 "%s/%s: shift scores calibrated by %s, up to %s",
-                *(self.record.system, self.record.estimator, self.method, missing[-1]),
+                *(self.record.system, self.record.estimator, method, missing[-1]),
             )
 
-    def _make(self, anchors: Sequence[date]) -> Iterator[tuple[Panel, Calibration]]:
+    def _make(self, method: Method, anchors: Sequence[date]) -> Iterator[tuple[Panel, Calibration]]:
         def inputs() -> Iterator[Panel]:
             for anchor in anchors:
                 with self.database.read() as connection:
-                    found = self._inputs(connection, anchor)
+                    found = self._inputs(method, connection, anchor)
                 yield found
 
-        if self.method == "history":
+        if method == "history":
             yield from ((own, calibration.from_history(own.dates, own.values)) for own in inputs())
         elif anchors:
             tasks = ((self.model, trailing) for trailing in inputs())
             yield from ((task[1], made) for task, made in self.workers.map(_simulate, tasks))
 
-    def _keep(self, inputs: Panel, made: Calibration) -> None:
+    def _keep(self, method: Method, inputs: Panel, made: Calibration) -> None:
         anchor = inputs.dates[-1].item()
         kept = CalibrationRecord(
             anchor, _digest(inputs), made.rows_per_year, made.note, made.totals
         )
-        self._known[anchor] = kept
+        self._known[method, anchor] = kept
         if self.store:
             with self.database.write() as connection:
-                calibrations.save(connection, self.record.id, self.method, kept)
+                calibrations.save(connection, self.record.id, method, kept)
         if made.note:
             outcome = " failed" if made.totals is None else ""
             log.warning(
@@ -176,17 +181,19 @@ class Scorer:
                 *(self.record.system, self.record.estimator, anchor, outcome, made.note),
             )
 
-    def _inputs(self, connection: Connection, anchor: date) -> Panel:
+    def _inputs(self, method: Method, connection: Connection, anchor: date) -> Panel:
         """The trailing rows that a calibration is a function of: the data's, or the totals'."""
         record = self.record
-        if self.method == "simulation":
+        if method == "simulation":
             rows = calibration.rows_to_fit(self.model, sum(record.widths))
             days, values = panels.read(connection, record.panel_id, anchor, anchor, rows - 1)
             return Panel(days, values, tuple(record.names), tuple(record.widths))
         rows = CADENCES[self.model.spec.frequency].most_history
         days, totals = self._totals(connection, anchor, anchor, rows - 1)
-        bands = (*record.bands, "all")
-        return Panel(days, totals, bands, (1,) * len(bands))[np.isnan(totals[:, 0]).argmin() :]
+        bands = record.all_bands
+        return Panel(days, totals, tuple(bands), (1,) * len(bands))[
+            np.isnan(totals[:, 0]).argmin() :
+        ]
 
     def _totals(
         self, connection: Connection, start: date, end: date, rows_before: int
@@ -196,7 +203,7 @@ class Scorer:
         days = panels.dates_before(connection, record.panel_id, start, rows_before)[::-1]
         days += [day for day in panels.dates(connection, record.panel_id, start) if day <= end]
         row_of = {day: row for row, day in enumerate(days)}
-        column_of = {band: column for column, band in enumerate([*record.bands, "all"])}
+        column_of = {band: column for column, band in enumerate(record.all_bands)}
         totals = np.full((len(days), len(column_of)), np.nan)
         for each in estimates.read_measures(connection, record.id, days[0], end, kinds=["total"]):
             totals[row_of[each.date], column_of[each.band]] = each.point

@@ -14,9 +14,9 @@ import numpy as np
 from ingest.guessing.sources import describe
 from ingest.registry import SOURCES
 from monitor.service.config.text import Variable, render
-from monitor.service.panels.awaited import listed
 from monitor.service.panels.periods import Values
 from monitor.service.pulls import preview
+from monitor.wording import listed
 from storage.series import DAYS_BEHIND
 
 MOST_DAILY_IN_MIXED = 3

@@ -3,15 +3,16 @@
 import os
 import re
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from sqlalchemy import make_url
 from sqlalchemy.exc import ArgumentError
+
+from monitor.wording import suggest
 
 DEFAULT_DATABASE = "sqlite:///spillwatch.db"
 
@@ -108,16 +109,6 @@ def as_table(value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise ConfigError("this must be a table of keys and values")
     return value
-
-
-def suggest(word: str, choices: Collection[str]) -> str:
-    """The end of a message on an unknown word: the nearest choice, or else the choices."""
-    by_case = {choice.casefold(): choice for choice in choices}
-    if nearest := get_close_matches(word.casefold(), by_case, n=1):
-        return f"; did you mean {by_case[nearest[0]]!r}?"
-    shown = list(choices)[:30]
-    more = ", ..." if len(shown) < len(choices) else ""
-    return f"; the choices are {', '.join(shown)}{more}" if shown else "; there are none"
 
 
 @contextmanager

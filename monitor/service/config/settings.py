@@ -22,17 +22,11 @@ from monitor.estimators.protocol import Estimator
 from monitor.estimators.registry import ESTIMATORS
 from monitor.service.config import parsing
 from monitor.service.config.crontab import triggers
-from monitor.service.config.parsing import (
-    ConfigError,
-    as_table,
-    located,
-    parse,
-    parse_kind,
-    suggest,
-)
+from monitor.service.config.parsing import ConfigError, as_table, located, parse, parse_kind
 from monitor.service.config.rules import effective_rules
 from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
+from monitor.wording import suggest
 
 Port = Annotated[int, Field(ge=1, le=65535)]
 

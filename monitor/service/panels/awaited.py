@@ -1,12 +1,13 @@
 """Which data a system waits for."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, timedelta
 
 import numpy as np
 
 from monitor.estimators.core.panel import Frequency
 from monitor.service.panels import periods
+from monitor.wording import listed
 from storage.series import SeriesRecord
 
 
@@ -40,9 +41,3 @@ def _next_period(series: SeriesRecord, frequency: Frequency) -> date:
     period = periods.end(series.last_date, frequency)
     over = periods.is_over(np.array([series.last_date], "M8[D]"), series.frequency, frequency)
     return periods.end(period + timedelta(1), frequency) if over else period
-
-
-def listed(names: Iterable[str], most: int = 8) -> str:
-    everyone = list(names)
-    more = f" and {len(everyone) - most} more" if len(everyone) > most else ""
-    return ", ".join(everyone[:most]) + more

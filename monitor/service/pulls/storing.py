@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from ingest.frequency import frequency_of
 from ingest.source import Batch, Series, Source
-from monitor.service.panels.awaited import listed
+from monitor.wording import listed
 from storage import counters, observations, sources
 from storage.series import of_sources
 

@@ -60,7 +60,7 @@ def test_the_result_can_be_pasted_and_keeps_the_other_settings():
     )
     assert TVP(draws=7, prior_window=60, **tomllib.loads(found.to_toml())) == found.best
     assert "bandwidth" in found.at_edge
-    assert calls == [(done, 40) for done in range(1, 41)]
+    assert calls == [("tuning", done, 40) for done in range(1, 41)]
 
 
 def test_rows_after_a_stalled_series_are_skipped_and_counted():

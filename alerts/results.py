@@ -1,0 +1,122 @@
+"""One model's stored estimates, as rules read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+from storage import estimates, panels
+from storage.alerts import Signal
+from storage.database import Database
+from storage.models import ModelRecord
+from storage.observations import Values
+
+if TYPE_CHECKING:
+    from alerts.rules import Shift
+
+_USUAL_SPAN = {"daily": 20, "weekly": 4, "monthly": 3, "mixed": 3}
+"""Over how many rows a message tells the change, if its rule has no span of its own."""
+_OF_SERIES = {"to": "from {} to the others", "from": "to {} from the others", "net": "of {}, net,"}
+
+
+class Watched(NamedTuple):
+    """A band's total, or one series' `to`, `from` or `net` in it."""
+
+    band: str
+    measure: str = "total"
+    series: str | None = None
+
+    def __str__(self) -> str:
+        whole = f"{'total' if self.band == 'all' else self.band} connectedness"
+        if self.series is None:
+            return whole
+        return f"{whole} {_OF_SERIES[self.measure].format(self.series)}"
+
+
+class Move(NamedTuple):
+    """A measure on two dates. They are the same date if there is no earlier estimate."""
+
+    first: date
+    last: date
+    periods: int
+    before: float
+    now: float
+    parts: dict[str, float]
+    """Each series' part in the change, or in the level if there is only one date."""
+
+    @property
+    def rose(self) -> bool:
+        return sum(self.parts.values()) >= 0
+
+
+class ShiftScores(Protocol):
+    """Scores need an estimator and its calibrations, which the service supplies."""
+
+    def method(self, rule: Shift) -> str:
+        """How the rule is calibrated, with `auto` settled."""
+
+    def score(self, rule: Shift, start: date, end: date) -> tuple[list[Signal], str | None]:
+        """The rule's signals, and what is amiss on the last date, if anything."""
+
+
+@dataclass(frozen=True)
+class Results:
+    """Each lookup is a short read of its own, so that a long calibration holds no snapshot."""
+
+    database: Database
+    model: ModelRecord
+    shifts: ShiftScores
+
+    def values(self, watched: Watched, start: date, end: date) -> dict[date, float]:
+        """The measure on each date that has it, oldest first."""
+        band, measure, series = watched
+        with self.database.read() as connection:
+            rows = estimates.read_measures(
+                connection, self.model.id, start, end, kinds=[measure], band=band, series=series
+            )
+        return {row.date: row.value for row in rows}
+
+    def statistics(self, start: date, end: date) -> dict[date, dict[str, float]]:
+        with self.database.read() as connection:
+            return estimates.read_statistics(connection, self.model.id, start, end)
+
+    def row_before(self, day: date, rows: int) -> date:
+        """The date so many rows earlier, or of the first row."""
+        with self.database.read() as connection:
+            return [day, *panels.dates_before(connection, self.model.panel_id, day, rows)][-1]
+
+    def move(self, watched: Watched, day: date, rows: int | None = None) -> Move:
+        """The change up to `day` from the earliest estimate within so many rows."""
+        start = self.row_before(day, rows or _USUAL_SPAN[self.model.frequency])
+        return self._between(watched, next(iter(self.values(watched, start, day))), day)
+
+    def last_step(self, watched: Watched, move: Move) -> Move:
+        """The part of a move since the estimate before its last."""
+        days = list(self.values(watched, move.first, move.last))
+        return self._between(watched, days[-2], move.last) if len(days) > 2 else move
+
+    def _between(self, watched: Watched, first: date, last: date) -> Move:
+        before, now = self._parts(watched, first), self._parts(watched, last)
+        with self.database.read() as connection:
+            periods = panels.dates(connection, self.model.panel_id, first).index(last)
+        parts = now if first == last else now - before
+        by_name = dict(zip(self.model.names, parts.tolist(), strict=True))
+        return Move(first, last, periods, before.sum(), now.sum(), by_name)
+
+    def _parts(self, watched: Watched, day: date) -> Values:
+        """(N,) each series' part in the measure. Its part in a total is what it sends, over N."""
+        names = self.model.names
+        with self.database.read() as connection:
+            [tables] = estimates.read_tables(connection, self.model.id, len(names), day, day)
+        table = [*tables.value, tables.value.sum(0)][self.model.all_bands.index(watched.band)]
+        links: Values = table - np.diag(np.diag(table))
+        if watched.series is None:
+            total: Values = links.sum(axis=0) / len(names)
+            return total
+        own = names.index(watched.series)
+        sent, received = links[:, own], links[own]
+        sides: dict[str, Values] = {"to": sent, "from": received, "net": sent - received}
+        return sides[watched.measure]

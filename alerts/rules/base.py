@@ -1,0 +1,113 @@
+"""What every rule is: settings, a reading for each date, a grade for it, and the words for it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from datetime import date
+from enum import IntEnum
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from alerts.results import Move, Results, Watched
+from monitor.wording import suggest
+from storage.alerts import Signal
+
+Rows = Annotated[int, Field(ge=1)]
+
+
+class RuleError(ValueError):
+    """A rule does not fit its system. The message names the setting and the cure."""
+
+
+class Grade(IntEnum):
+    CLEAR = 0
+    NEAR = 1
+    """Within the hysteresis: too little to raise an alert, and enough to keep one."""
+    WARNING = 2
+    CRITICAL = 3
+
+    @classmethod
+    def of(cls, excess: float, hysteresis: float) -> "Grade":
+        """The grade of a value that is `excess` past its level."""
+        if excess > 0:
+            return cls.WARNING
+        return cls.NEAR if excess > -hysteresis else cls.CLEAR
+
+
+class Readings(NamedTuple):
+    """What a rule sees on some dates, before its states are worked out."""
+
+    signals: list[Signal]
+    problem: str | None = None
+    """Why the rule cannot do all that it should on the last of them."""
+
+
+class Abilities(NamedTuple):
+    """What a rule needs to know of an estimator before there is any data."""
+
+    bands: Sequence[str]
+    """Without `all`."""
+    frequency: str
+    has_intervals: bool
+    stationary: bool
+
+
+class Rule(BaseModel, ABC):
+    """A subclass gives its settings as fields, and writes `read`, `grade` and `verdict`.
+
+    Time is counted in observations, never on a clock.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    kind: str
+    system: str
+    estimator: str | None = None
+    """By default the system's first."""
+    enabled: bool = True
+    fire_after: Rows = 1
+    """It fires on this many observations in a row in breach, and is pending until then."""
+    resolve_after: Rows = 1
+    """It resolves on this many clear observations in a row."""
+
+    frequency_defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """Values for the fields that the user left unset, where the data is not daily."""
+
+    @abstractmethod
+    def read(self, results: Results, start: date, end: date) -> Readings:
+        """A signal for each date that can be judged, from nothing later than that date."""
+
+    @abstractmethod
+    def grade(self, signal: Signal) -> Grade: ...
+
+    @abstractmethod
+    def verdict(self, results: Results, signal: Signal) -> str:
+        """The sentence that says why a signal counts, and how unusual it is."""
+
+    def check(self, abilities: Abilities) -> None:
+        """Raise RuleError if the settings contradict each other, or the estimator."""
+
+    def watched(self, band: str = "all") -> Watched:
+        """The measure that a message about this band tells of."""
+        return Watched(band)
+
+    def move(self, results: Results, signal: Signal) -> Move:
+        """The change that led up to a signal."""
+        return results.move(self.watched(signal.band), signal.date, signal.span)
+
+    def all_clear(self, signal: Signal) -> str:
+        """The end of the sentence "Resolved on DATE: ..."."""
+        return f"the {self.kind} score is {signal.value:.2f}"
+
+    def resolve(self, estimator: str, abilities: Abilities) -> Self:
+        """These settings for an estimator, with its frequency's defaults where none are set."""
+        defaults = self.frequency_defaults.get(abilities.frequency, {})
+        unset = {name: defaults[name] for name in defaults.keys() - self.model_fields_set}
+        resolved = self.model_copy(update={**unset, "estimator": estimator})
+        resolved.check(abilities)
+        return resolved
+
+
+def require(key: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise RuleError(f"{key} = {value!r} is unknown{suggest(value, choices)}")

@@ -1,0 +1,61 @@
+"""The dominance rule."""
+
+import math
+from datetime import date
+from statistics import NormalDist
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from alerts.results import Results, Watched
+from alerts.rules.base import Abilities, Grade, Readings, Rule, RuleError
+from storage.alerts import Signal
+
+
+class Dominance(Rule):
+    """The most persistent band is significantly above the most transitory one.
+
+    The score is the signed root of the Wald statistic over its critical value.
+    """
+
+    kind: Literal["dominance"] = "dominance"
+    significance: Annotated[float, Field(ge=1e-9, le=0.5)] = 0.05
+    hysteresis: Annotated[float, Field(ge=0)] = 0.5
+    """How far below 1 the score must fall to be clear."""
+
+    def check(self, abilities: Abilities) -> None:
+        if len(abilities.bands) < 2:
+            raise RuleError(f"dominance compares two bands, and system {self.system} has one")
+        if not abilities.has_intervals:
+            raise RuleError(
+                f"dominance is tested on draws, and estimator {self.estimator} makes none: "
+                "use a tvp or rolling estimator with `draws` above 1"
+            )
+
+    def read(self, results: Results, start: date, end: date) -> Readings:
+        """The test is two-sided, and the score positive where the persistent band is the larger."""
+        critical = NormalDist().inv_cdf(1 - self.significance / 2)
+        first, last = results.model.bands[0], results.model.bands[-1]
+        transitory, persistent = (results.values(Watched(b), start, end) for b in (first, last))
+        signals = []
+        for day, statistics in results.statistics(start, end).items():
+            if "dominance_wald" in statistics:
+                size = math.sqrt(statistics["dominance_wald"]) / critical
+                lead = persistent[day] - transitory[day]
+                signals.append(Signal(day, math.copysign(size, lead), last))
+        return Readings(signals)
+
+    def grade(self, signal: Signal) -> Grade:
+        return Grade.of(signal.value - 1, self.hysteresis)
+
+    def verdict(self, results: Results, signal: Signal) -> str:
+        day, band = signal.date, results.model.bands[0]
+        tests, transitory = (
+            results.statistics(day, day)[day],
+            results.values(Watched(band), day, day),
+        )
+        return (
+            f"That is significantly above {band} connectedness, at {transitory[day]:.1f}%: the "
+            f"Wald statistic is {tests['dominance_wald']:.1f}, and "
+            f"{tests['dominance_probability']:.1%} of the draws agree."
+        )

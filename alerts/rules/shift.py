@@ -1,0 +1,78 @@
+"""The shift rule."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from alerts.results import Results
+from alerts.rules.base import Abilities, Grade, Readings, Rows, Rule, RuleError, require
+from monitor.wording import with_all
+from storage.alerts import Signal
+
+Rate = Annotated[float, Field(gt=0, le=4)]
+
+_MONTHLY = {"spans": (1, 3), "resolve_after": 3, "false_alarms_per_year": 0.2}
+
+
+class Shift(Rule):
+    """Connectedness has moved by more than it does when nothing has changed."""
+
+    kind: Literal["shift"] = "shift"
+    band: str | None = None
+    """By default every band and their sum are watched together."""
+    direction: Literal["both", "up", "down"] = "both"
+    spans: Annotated[tuple[Annotated[int, Field(ge=1, le=120)], ...], Field(min_length=1)] = (5, 20)
+    """The numbers of observations over which changes are taken."""
+    false_alarms_per_year: Rate = 1.0
+    critical_false_alarms_per_year: Rate | None = None
+    """By default a tenth of `false_alarms_per_year`."""
+    calibration: Literal["auto", "simulation", "history"] = "auto"
+    resolve_after: Rows = 20
+
+    frequency_defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "weekly": {"spans": (1, 4), "resolve_after": 4},
+        "monthly": _MONTHLY,
+        "mixed": _MONTHLY,
+    }
+
+    def check(self, abilities: Abilities) -> None:
+        if self.band is not None:
+            require("band", self.band, with_all(abilities.bands))
+        if self.calibration == "simulation" and not abilities.stationary:
+            raise RuleError(
+                f"the simulation is stationary and estimator {self.estimator} needs trending "
+                'levels: use calibration = "history"'
+            )
+        if (self.critical_false_alarms_per_year or 0) > self.false_alarms_per_year:
+            raise RuleError(
+                "critical_false_alarms_per_year must be at most false_alarms_per_year, "
+                f"which is {self.false_alarms_per_year:g}"
+            )
+
+    def read(self, results: Results, start: date, end: date) -> Readings:
+        return Readings(*results.shifts.score(self, start, end))
+
+    def grade(self, signal: Signal) -> Grade:
+        if signal.value <= 1:
+            return Grade.CLEAR
+        rate = self.critical_false_alarms_per_year or self.false_alarms_per_year / 10
+        return Grade.CRITICAL if (signal.return_years or 0) * rate >= 1 else Grade.WARNING
+
+    def verdict(self, results: Results, signal: Signal) -> str:
+        simulated = results.shifts.method(self) == "simulation"
+        where = "by chance alone" if simulated else "in this system's own history"
+        return (
+            f"The shift score is {signal.value:.2f}: {where}, a move this large comes "
+            f"{how_often(signal.return_years or 1 / self.false_alarms_per_year)}."
+        )
+
+
+def how_often(years: float) -> str:
+    """A return period in words. Past the length of a simulation it is only a bound."""
+    if years >= 30:
+        return "less than once in 30 years"
+    if years >= 1.5:
+        return f"about once in {years:.0f} years"
+    return "about once a year" if years > 2 / 3 else f"about {1 / years:.0f} times a year"
