@@ -8,7 +8,7 @@ from alerts.log import AlertLog
 from alerts.messages import dashboard_link, one_line
 from storage import alerts, models, systems
 from storage.alerts import AlertRecord
-from storage.series import SeriesRecord, of_panel, of_sources
+from storage.series import SeriesRecord, by_label, of_panel, of_sources
 
 KIND = "stopped"
 
@@ -29,12 +29,15 @@ def changes(connection: Connection, dashboard_url: str) -> Changes:
         if not records:  # Its series are unknown until its problem is mended.
             unmatched = {key: alert for key, alert in unmatched.items() if key[0] != system.name}
             continue
-        for series in of_panel(connection, records[0].panel_id):
-            alert = unmatched.pop((system.name, series.name), None)
+        labelled = by_label(of_panel(connection, records[0].panel_id))
+        for label, series in sorted(labelled.items(), key=lambda item: not item[1].stopped_on):
+            # An alert from before its name was shared is known by the name alone.
+            keys = (system.name, label), (system.name, series.name)
+            alert = unmatched.pop(keys[0], None) or unmatched.pop(keys[1], None)
             if series.stopped_on and alert is None:
-                raised.append(_alert(system.name, series, series.stopped_on, dashboard_url))
+                raised.append(_alert(system.name, label, series, dashboard_url))
             elif alert and not series.stopped_on:
-                reason = f"Resolved: {series.name} is up to date, as of {series.last_date}."
+                reason = f"Resolved: {label} is up to date, as of {series.last_date}."
                 resolved.append((alert, series.last_date, reason))
     newest = max((series.last_date for series in of_sources(connection)), default=date.min)
     for alert in unmatched.values():
@@ -50,18 +53,18 @@ def record(alert_log: AlertLog, found: Changes) -> None:
         alert_log.tell(alert)
 
 
-def _alert(system: str, series: SeriesRecord, day: date, dashboard_url: str) -> AlertRecord:
+def _alert(system: str, label: str, series: SeriesRecord, dashboard_url: str) -> AlertRecord:
     return AlertRecord(
         rule=f"{system}_{KIND}",
         kind=KIND,
         system=system,
         severity="warning",
-        started=day,
+        started=series.stopped_on or series.last_date,
         message=one_line(
             f"{system}: {series.name} from source {series.source} has had no value since "
             f"{series.last_date}, while the series beside it go on. The system cannot move on "
             "without it: mend the source, or take the series out of the system."
         ),
-        series=series.name,
+        series=label,
         link=dashboard_link(dashboard_url, system, "", series.last_date),
     )

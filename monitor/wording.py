@@ -11,12 +11,12 @@ def plural(amount: float, noun: str) -> str:
     return f"{amount:,.12g} {noun}" + ("" if amount == 1 else "s")
 
 
-def listed(names: Iterable[str], most: int = 8) -> str:
-    """As in "a, b and c", or past `most` names, "a, b and 5 more". Blank names are left out."""
+def listed(names: Iterable[str], most: int = 8, last: str = ", ") -> str:
+    """As in "a, b, c", or past `most` names, "a, b and 5 more". Blank names are left out."""
     shown = [name for name in names if name]
     if len(shown) > most:
-        shown[most:] = [f"{len(shown) - most} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+        return f"{', '.join(shown[:most])} and {len(shown) - most} more"
+    return last.join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

@@ -109,9 +109,10 @@ def activate(connection: Connection, values: Mapping[str, Any]) -> int:
     return model_id
 
 
-def retire_others(connection: Connection, keep: Collection[int]) -> None:
-    """Mark all other models superseded. Their results stay until they are pruned."""
-    others = update(models).where(models.c.active, models.c.id.not_in(keep))
+def retire_others(connection: Connection, keep: Collection[int], system: str | None = None) -> None:
+    """Mark the other models of one system, or of all, superseded. Their results stay."""
+    of_system = [] if system is None else [models.c.system == system]
+    others = update(models).where(models.c.active, models.c.id.not_in(keep), *of_system)
     connection.execute(others.values(active=False))
 
 

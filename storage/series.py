@@ -1,5 +1,6 @@
 """The series that are stored, and which of them have stopped."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -59,6 +60,12 @@ def of_panel(connection: Connection, panel_id: int) -> list[SeriesRecord]:
     newest = _newest(everything)
     front = max((newest[each.source] for each in members), default=date.min)
     return [_against(each, front) for each in members]
+
+
+def by_label(records: Sequence[SeriesRecord]) -> dict[str, SeriesRecord]:
+    """By name, which is written `source/name` where two of them share it."""
+    times = Counter(each.name for each in records)
+    return {s.name if times[s.name] == 1 else f"{s.source}/{s.name}": s for s in records}
 
 
 def _newest(records: Sequence[SeriesRecord]) -> dict[str, date]:

@@ -97,7 +97,9 @@ def _estimator(connection: Connection, each: ModelStatus) -> Document:
 
 
 def _stopped(series: list[SeriesRecord]) -> Document:
-    return {each.name: each.last_date for each in series if each.stopped_on}
+    from storage.series import by_label
+
+    return {name: each.last_date for name, each in by_label(series).items() if each.stopped_on}
 
 
 def _lines(document: Document) -> Iterator[str]:

@@ -6,16 +6,17 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
-from functools import partial
 
 from sqlalchemy import Connection
 
+from alerts.rules import RuleError
 from monitor.progress import Progress, unseen
 from monitor.service import estimation
 from monitor.service.alerting.evaluation import RuleEvaluator
 from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config
 from monitor.service.estimation import Estimation, Job
+from monitor.service.faults import contained
 from monitor.service.fingerprint import fingerprint
 from monitor.service.panels import awaited, panel_update, periods
 from monitor.service.plan import Planned, choose, plan, too_few_rows
@@ -97,12 +98,11 @@ class Cycle:
         self, until: date = date.max, interrupt: Callable[[], bool] = lambda: False
     ) -> list[SystemState]:
         """Bring every system up to `until`, or as far as it gets before `interrupt` is true."""
-        with self.database.write() as connection:
+        with self.database.read() as connection:
             series = of_sources(connection)
-            states = [
-                self._prepare(connection, name, series, until) for name in self.config.systems
-            ]
-            jobs = [job for state in states for job in state.jobs]
+        states = [self._prepare_alone(name, series, until) for name in self.config.systems]
+        jobs = [job for state in states for job in state.jobs]
+        with self.database.write() as connection:
             models.retire_others(connection, [job.record.id for job in jobs])
             self._publish(connection, states)
         try:
@@ -134,6 +134,17 @@ class Cycle:
             for name in users:
                 last = periods.end(newest, self.config.systems[name].frequency)
                 alerts.rewind(connection, name, last)
+
+    def _prepare_alone(self, name: str, series: Sequence[SeriesRecord], until: date) -> SystemState:
+        """In a transaction of its own, so that its failure undoes nothing of the others."""
+        try:
+            with self.database.write() as connection:
+                state = self._prepare(connection, name, series, until)
+                if state.jobs:
+                    models.retire_others(connection, [job.record.id for job in state.jobs], name)
+        except Exception as error:
+            return SystemState(name, problem=f"its rows could not be built: {contained(error)}")
+        return state
 
     def _prepare(
         self, connection: Connection, name: str, series: Sequence[SeriesRecord], until: date
@@ -174,11 +185,12 @@ class Cycle:
                 continue
             estimation.report(job)
             if job.error is None and job.record.role == "main":
-                progress = partial(self._progress, f"{job.record.label} alerts")
                 try:
-                    self._rules.evaluate(job.record, job.model, job.until, progress)
-                except ValueError as error:
+                    self._rules.evaluate(job.record, job.model, job.until, self._progress)
+                except RuleError as error:
                     job.error, job.misconfigured = str(error), True
+                except Exception as error:
+                    job.error = f"the rules on {job.record.estimator} failed: {contained(error)}"
         return [job for job in jobs if job.open]
 
     def _publish(self, connection: Connection, states: Sequence[SystemState]) -> None:

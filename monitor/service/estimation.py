@@ -13,6 +13,7 @@ from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.progress import Progress
+from monitor.service.faults import contained
 from monitor.service.runtime.workers import Workers
 from monitor.wording import plural
 from storage import estimates, models, panels
@@ -88,6 +89,18 @@ class Estimation:
 
         Stopping at the first finished job lets its alerts go out during another's backfill.
         """
+        try:
+            self._run(jobs, interrupt)
+        except Exception as error:
+            cause = contained(error)
+            self.workers.rest()
+            if len(jobs) == 1:
+                jobs[0].error = f"estimator {jobs[0].record.estimator} failed: {cause}"
+            for job in jobs:  # Only alone does each show whose fault it was.
+                if job.open:
+                    self.run([job], interrupt)
+
+    def _run(self, jobs: Sequence[Job], interrupt: Callable[[], bool]) -> None:
         by_id = {job.record.id: job for job in jobs}
         chunks = self._in_turns(jobs, interrupt)
         for chunk, results in self.workers.map(estimate_chunk, chunks):

@@ -1,6 +1,6 @@
 """The speed of estimation on one core: `python -m tests.benchmarks.kernels [PART...]`.
 
-Every figure is CPU time of this process with BLAS on one thread, and every ratio is to a thresholds
+Every figure is CPU time of this process with BLAS on one thread, and every ratio is to something
 that is timed beside it. The parts are rolling, draws, sectors and market; market takes minutes.
 """
 
@@ -120,14 +120,14 @@ def rolling():
     theirs = seconds(peer) / len(windows)
     ours = seconds(lambda: checked(model, panel, rows)) / len(rows)
     twin = seconds(lambda: checked(replace(model, tuned=False), panel, rows[:100])) / 100
-    print("Rolling bands, 10 series, window 300, with every measure (target: 200×)\n")
+    print("Rolling bands, 10 series, window 300, with every measure\n")
     print("| | Milliseconds a window | Against pyconnectedness |\n|---|---|---|")
     for name, cost in [("pyconnectedness", theirs), ("NumPy twin", twin), ("Tuned", ours)]:
         print(f"| {name} | {cost * 1e3:.3g} | {theirs / cost:.0f}× |")
 
 
 def draws():
-    print(f"TVP, 500 draws (targets: 12% of peak at 10 series, 50% at 66)\n\n{HEADING}")
+    print(f"TVP, 500 draws\n\n{HEADING}")
     for size, dates in [(10, 20), (66, 2)]:
         for factor_shock in (0.1, 0.3):
             panel = log_volatilities(250 + 25 * dates, size, factor_shock)
@@ -156,7 +156,7 @@ def market_in_this_process(count):
 def market(count=500):
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         cost, line, memory = pool.submit(market_in_this_process, count).result()
-    print(f"TVP, {count} draws, uncorrelated, shrinkage 0.05 (targets: 70% of peak, under 2 GB)\n")
+    print(f"TVP, {count} draws, uncorrelated, shrinkage 0.05\n")
     print(f"{HEADING}\n{line}\n")
     print(
         f"{cost:.0f} core-seconds (the paper, on other hardware: about {PAPER_MARKET:,}); "

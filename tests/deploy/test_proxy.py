@@ -59,6 +59,6 @@ def test_only_a_reader_with_the_password_gets_pages_and_downloads(project):
         reader = browser.Reader(chromium, address, http_credentials=LOGIN, ignore_https_errors=True)
         reader.open(page="series")
         with reader.page.expect_download() as download:
-            reader.panel("ranking").get_by_role("link", name="CSV").click()
+            reader.card("ranking").get_by_role("link", name="CSV").click()
         assert set(pd.read_csv(download.value.path()).series) == set(data.columns)
         assert reader.faults == reader.outside_requests == []

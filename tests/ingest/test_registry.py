@@ -13,7 +13,9 @@ def test_each_source_is_registered_under_its_own_kind():
 
 def test_settings_load_without_heavy_libraries():
     heavy = {"polars", "pandas", "httpx", "sqlalchemy", "yfinance", "exchange_calendars"}
-    code = f"import sys, ingest.registry, ingest.guess; print({heavy} & set(sys.modules))"
+    code = (
+        f"import sys, ingest.registry, ingest.guessing.sources; print({heavy} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor import Rolling
-from monitor.estimators.core.context import Task
+from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.model import Model
 from monitor.spectral.measures import band_totals
 from tests.support import simulate
@@ -14,8 +14,8 @@ def trial(series, window, correlation, samples, draws=200):
     lags, covariance = simulate.coupling(series), simulate.equicorrelation(series, correlation)
     panel = simulate.panel(simulate.var(window * samples, lags, covariance) + 10)
     model = Model.build(Rolling(window=window, draws=draws))
-    task = Task(model.spec, model.bands, panel.names, panel.widths)
-    truth = band_totals(task.var_fit(lags[0], covariance).tables)[-1]
+    context = FitContext(model.spec, model.bands, panel.names, panel.widths)
+    truth = band_totals(context.var_fit(lags[0], covariance).tables)[-1]
     estimates = model.estimate(panel, range(window - 1, len(panel), window))
     return truth, np.array([estimate.measures[-1, 0] for estimate in estimates]).T
 

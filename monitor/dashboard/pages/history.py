@@ -159,7 +159,9 @@ def _estimators(histories: Mapping[str, History], band: Band, period: DateRange)
     ]
     note = f"Connectedness in {band.phrase}. A move that they share is not the work of one model."
     if absent := [name for name, history in histories.items() if not history.dates]:
-        note += f" There is no estimate of this band and period from {listed(absent)}."
+        note += (
+            f" There is no estimate of this band and period from {listed(absent, last=' and ')}."
+        )
     return Card(
         "estimators",
         "Estimators side by side",

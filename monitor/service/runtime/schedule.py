@@ -1,4 +1,4 @@
-"""When sources are pulled. APScheduler rings; a thread for each source does the work."""
+"""When sources are pulled: each in its own thread, which APScheduler wakes on its schedule."""
 
 import logging
 import math
@@ -41,7 +41,7 @@ class Poller:
         self._watched = watched
         self._intake = intake
         self._deliver = deliver
-        self._bell = threading.Event()
+        self._wake = threading.Event()
         self._closed = False
         self._asked = True
         self._signature: str | None = None
@@ -49,24 +49,24 @@ class Poller:
         self._due_at = math.inf
 
     def start(self) -> None:
-        self._bell.set()
+        self._wake.set()
         threading.Thread(target=self._follow, name=f"source {self.name}", daemon=True).start()
 
     def tick(self) -> None:
         """Look for a changed file, or for a retry that is due."""
-        self._bell.set()
+        self._wake.set()
 
     def pull_now(self) -> None:
         self._asked = True
-        self._bell.set()
+        self._wake.set()
 
     def close(self) -> None:
         self._closed = True
-        self._bell.set()
+        self._wake.set()
 
     def _follow(self) -> None:
-        while self._bell.wait() and not self._closed:
-            self._bell.clear()
+        while self._wake.wait() and not self._closed:
+            self._wake.clear()
             try:
                 self._look()
             except StorageError:

@@ -43,6 +43,10 @@ class WorkerError(Exception):
     """The workers cannot be reached, or keep dying."""
 
 
+class WorkersDied(WorkerError):
+    """They keep dying, which may be the fault of the work that they are given."""
+
+
 class Workers(Protocol):
     cores: int
     """How many threads a task may use when it is the only one."""
@@ -120,7 +124,7 @@ class _Pooled(ABC):
                     raise Stopped from None
                 self.restarts, failures = self.restarts + 1, failures + 1
                 if failures > RESTARTS_IN_A_ROW:
-                    raise WorkerError(
+                    raise WorkersDied(
                         f"workers died {failures} times in a row; if memory is short, "
                         "lower `workers`"
                     ) from error

@@ -64,7 +64,7 @@ def reading(total, transitory, wald=None, floor=None):
         headline.Level(
             band,
             Measure(NOW.date(), band.name, "total", "", "", value, value, None, None, None),
-            [headline.Change("20 days", -2.34)],
+            [headline.Move("20 days", -2.34)],
             97,
             floor,
         )

@@ -171,7 +171,7 @@ def test_the_threads_of_blas_change_nothing_and_are_given_back():
 def test_the_settings_load_without_heavy_libraries():
     script = (
         "import sys, monitor; assert 'numpy' not in sys.modules;"
-        "import monitor.estimators.model, monitor.estimators.registry;"
+        "import monitor.estimators.core.model, monitor.estimators.registry;"
         "assert not {'numba', 'scipy', 'pandas'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

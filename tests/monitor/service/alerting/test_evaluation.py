@@ -1,6 +1,7 @@
 """The promises of the alert log, through the real cycle."""
 
 import logging
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,8 +9,10 @@ import numpy as np
 import pytest
 from sqlalchemy import event
 
+from alerts.rules import RULES, Grade, Readings, Rule
 from monitor.service.cycle import opened
-from storage import models
+from storage import estimates, models
+from storage.alerts import Signal
 from storage.database import Database
 from tests.support import simulate
 from tests.support.judging import NO_SHIFT, Desk, storm
@@ -300,3 +303,49 @@ def test_a_failure_at_any_commit_leaves_the_log_of_an_undisturbed_run(tmp_path):
         assert (desk.log(), desk.queued()) == (calm.log(), calm.queued())
         commits += 1
     assert commits >= 4
+
+
+@pytest.mark.parametrize(("significance", "critical"), [(0.05, 3.841459), (0.01, 6.634897)])
+def test_the_dominance_score_is_one_at_the_two_sided_critical_value(
+    tmp_path, significance, critical
+):
+    """`critical` is the upper point of χ²(1), from tables."""
+    rules = {"d": {"kind": "dominance", "significance": significance}, "off": NO_SHIFT}
+    desk = Desk(tmp_path, rules, {"kind": "tvp", "prior_window": 60, "draws": 30})
+    desk.update(DATA[:70])
+    with desk.read() as connection:
+        tests = estimates.read_statistics(connection, models.active(connection)[0].id)
+    walds = [each["dominance_wald"] for each in tests.values()]
+    assert len(walds) == 11
+    assert [each.value**2 * critical for each in desk.signals("d")] == pytest.approx(walds)
+
+
+class Jump(Rule):
+    """A whole new kind of rule: the total has risen by so many points since the row before."""
+
+    kind: str = "jump"
+    points: float
+
+    def read(self, results, start, end):
+        totals = results.values(self.watched(), results.row_before(start, 1), end)
+        steps = zip(list(totals)[1:], np.diff(list(totals.values())).tolist(), strict=True)
+        return Readings([Signal(day, step, "all", span=1) for day, step in steps])
+
+    def grade(self, signal):
+        return Grade.of(signal.value - self.points, 0)
+
+    def verdict(self, results, signal):
+        return f"That is more than {self.points:g} points."
+
+
+def test_a_new_kind_of_rule_is_one_class(desk, monkeypatch):
+    monkeypatch.setitem(RULES, "jump", Jump)
+    desk.rules = {"off": NO_SHIFT, "leap": {"kind": "jump", "points": 5}}
+    desk.update(DATA[:CALM])
+    desk.update(DATA[:STORMY])
+    alert = desk.log()[0]
+    assert (alert.kind, alert.value > 5) == ("jump", True)
+    assert re.search(
+        r"rose from .* over 1 trading day .* more than 5 points. Largest", alert.message
+    )
+    assert tones(desk)[:2] == ["warning", "resolved"]

@@ -41,7 +41,7 @@ def test_a_rule_that_takes_the_default_name_does_not_displace_it():
     ("rule", "complaint"),
     [
         (Shift(system="bank"), "system = 'bank' is unknown; did you mean 'banks'"),
-        (Shift(system="banks", estimator="x"), "the choices are tvp and rolling"),
+        (Shift(system="banks", estimator="x"), "the choices are tvp, rolling"),
         (Threshold(system="banks", band="persistant", above=1), "did you mean 'persistent'"),
         (Dominance(system="banks", estimator="rolling"), "estimator rolling makes none"),
         (Dominance(system="macro", estimator="whole"), "compares two bands"),
