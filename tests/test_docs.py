@@ -1,5 +1,6 @@
 """The manual's examples run, and its links and lists of keys are whole."""
 
+import pkgutil
 import re
 import shlex
 import tomllib
@@ -19,7 +20,7 @@ from storage.schema import metadata
 from tests.support import simulate
 from tests.support.project import ROOT, SMALL, Project, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 SOME_SOURCE = {"kind": "file", "path": "x.csv", "holds": "level"}
 
 
@@ -107,5 +108,33 @@ def test_every_key_table_and_page_is_mentioned():
     wanted = sorted(keys | set(metadata.tables))
     assert [name for name in wanted if not re.search(rf"[`\[.]{name}\b|\n{name} = ", manual)] == []
     assert [
-        page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
+        page.name for page in PAGES[1:] if str(page.relative_to(ROOT)) not in PAGES[0].read_text()
     ] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_files_that_are_named_exist(page):
+    named = re.findall(
+        r"`((?:alerts|ingest|monitor|storage|tests|deploy)/[\w/.]*)`", page.read_text()
+    )
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "monitor:TVP",
+        "monitor.estimators.protocol:Estimator",
+        "monitor.estimators.fit:Fit",
+        "monitor.estimators.fit:FitError",
+        "monitor.estimators.floor:noise_floor",
+        "monitor.estimators.registry:ESTIMATORS",
+        "ingest.settings:RemoteSource",
+        "ingest.daily:measure",
+        "ingest.network:connect",
+        "ingest.registry:SOURCES",
+        "ingest.track:Track",
+    ],
+)
+def test_a_released_import_path_stays(path):
+    assert pkgutil.resolve_name(path)
