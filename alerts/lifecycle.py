@@ -27,6 +27,8 @@ def advance(rule: Rule, previous: Signal | None, readings: Iterable[Signal]) -> 
 
 
 def _step(rule: Rule, before: Signal, reading: Signal) -> Signal:
+    if reading.void:
+        return reading
     grade = rule.grade(reading)
     severity: Severity = "critical" if grade is Grade.CRITICAL else "warning"
     raised = reading._replace(state="firing", severity=severity, raised=reading.date)

@@ -4,7 +4,8 @@ Signals are recomputed whenever data or settings change. The log is not: it only
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import partial
@@ -19,13 +20,14 @@ from alerts.rules import Grade
 from monitor.wording import plural
 from storage import alerts, outbox
 from storage.alerts import AlertRecord, Signal
+from storage.database import Database
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class AlertLog:
-    """The entries of one transaction. Call `announce` once it has committed."""
+    """The entries of one transaction; see `opened_log`."""
 
     connection: Connection
     notify: NotifySettings
@@ -39,7 +41,7 @@ class AlertLog:
         """
         alert_id = alerts.save(self.connection, alert)
         labels = [target.label for target in self.notify.targets]
-        if alert.ended is not None:
+        if alert.ended is not None and alert.severity != "info":
             told = outbox.targets_told(self.connection, alert_id)
             labels = [label for label in labels if label in told and self.notify.send_resolved]
         message = notification(alert)
@@ -96,14 +98,17 @@ class AlertLog:
         if past and _end(past[-1]) > judged:  # It runs on into the present: one alert, not two.
             recent = [episode for episode in recent if episode.fired.date > _end(past[-1])]
         cause = partial(self._cause, messages.name)
-        history = [messages.whole(episode, cause) for episode in past + recent]
+        self.record_history(messages.name, [messages.whole(each, cause) for each in past + recent])
+
+    def record_history(self, name: str, history: Sequence[AlertRecord]) -> None:
+        """Store alerts from a backfill, and tell only the one that is still firing."""
         for alert in history:
             if alert.ended is None:
                 self.tell(alert)
             else:
                 alerts.save(self.connection, alert)
         if closed := sum(alert.ended is not None for alert in history):
-            summary = f"{messages.name}: {plural(closed, 'past alert')} recorded and not sent"
+            summary = f"{name}: {plural(closed, 'past alert')} recorded and not sent"
             self._lines.append((logging.INFO, one_line(summary)))
 
     def announce(self) -> None:
@@ -149,6 +154,15 @@ class AlertLog:
             self.tell(alert)
         if episode.resolved:
             self.resolve(alert, episode.resolved.date, messages.resolution(episode.resolved))
+
+
+@contextmanager
+def opened_log(database: Database, notify: NotifySettings, now: datetime) -> Iterator[AlertLog]:
+    """One transaction on the log. Its entries reach the daemon's own log once it has committed."""
+    with database.write() as connection:
+        alert_log = AlertLog(connection, notify, now)
+        yield alert_log
+    alert_log.announce()
 
 
 def _present(signals: Sequence[Signal], judged: date) -> list[Signal]:

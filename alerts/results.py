@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from storage import estimates, panels
+from storage import estimates, members, panels
 from storage.alerts import Signal
 from storage.database import Database
+from storage.members import MemberChange
 from storage.models import ModelRecord
-from storage.observations import Values
+from storage.views import moves
 
 if TYPE_CHECKING:
     from alerts.rules import Shift
@@ -46,6 +48,9 @@ class Move(NamedTuple):
     now: float
     parts: dict[str, float]
     """Each series' part in the change, or in the level if there is only one date."""
+    member_changes: Sequence[MemberChange] = ()
+    like_for_like: bool = False
+    """Whether `parts` leaves out the steps that those changes caused."""
 
     @property
     def rose(self) -> bool:
@@ -55,8 +60,8 @@ class Move(NamedTuple):
 class ShiftScores(Protocol):
     """Scores need an estimator and its calibrations, which the service supplies."""
 
-    def method(self, rule: Shift) -> str:
-        """How the rule is calibrated, with `auto` settled."""
+    def method(self, rule: Shift, day: date) -> str:
+        """How the rule is calibrated on a date, with `auto` settled."""
 
     def score(self, rule: Shift, start: date, end: date) -> tuple[list[Signal], str | None]:
         """The rule's signals, and what is amiss on the last date, if anything."""
@@ -98,25 +103,37 @@ class Results:
         days = list(self.values(watched, move.first, move.last))
         return self._between(watched, days[-2], move.last) if len(days) > 2 else move
 
+    def like_for_like(self, band: str, move: Move) -> Move:
+        """A move of a total, among the series that stayed at each change of members."""
+        if not move.member_changes:
+            return move
+        with self.database.read() as connection:
+            parts = moves.like_for_like(connection, self.model, band, move.first, move.last)
+        return move._replace(parts=parts, like_for_like=True)
+
+    def member_changes(self, start: date, end: date) -> list[MemberChange]:
+        before = self.row_before(start, 1)
+        with self.database.read() as connection:
+            return members.changes(connection, self.model, before, end)
+
     def _between(self, watched: Watched, first: date, last: date) -> Move:
         before, now = self._parts(watched, first), self._parts(watched, last)
         with self.database.read() as connection:
-            periods = panels.dates(connection, self.model.panel_id, first).index(last)
-        parts = now if first == last else now - before
-        by_name = dict(zip(self.model.names, parts.tolist(), strict=True))
-        return Move(first, last, periods, before.sum(), now.sum(), by_name)
+            periods = moves.periods_between(connection, self.model, first, last)
+            changes = members.changes(connection, self.model, first, last)
+        parts = {name: now.get(name, 0) - before.get(name, 0) for name in now | before}
+        levels = sum(before.values()), sum(now.values())
+        return Move(first, last, periods, *levels, now if first == last else parts, changes)
 
-    def _parts(self, watched: Watched, day: date) -> Values:
-        """(N,) each series' part in the measure. Its part in a total is what it sends, over N."""
-        names = self.model.names
+    def _parts(self, watched: Watched, day: date) -> dict[str, float]:
+        """Each member's part in the measure. Its part in a total is what it sends, over N."""
         with self.database.read() as connection:
-            [tables] = estimates.read_tables(connection, self.model.id, len(names), day, day)
-        table = [*tables.value, tables.value.sum(0)][self.model.all_bands.index(watched.band)]
-        links: Values = table - np.diag(np.diag(table))
-        if watched.series is None:
-            total: Values = links.sum(axis=0) / len(names)
-            return total
-        own = names.index(watched.series)
-        sent, received = links[:, own], links[own]
-        sides: dict[str, Values] = {"to": sent, "from": received, "net": sent - received}
-        return sides[watched.measure]
+            [(_, names, bands, _)] = estimates.read_tables(connection, self.model, day, day)
+        table = [*bands, bands.sum(axis=0)][self.model.all_bands.index(watched.band)]
+        links = table - np.diag(np.diag(table))
+        parts = links.sum(axis=0) / len(names)
+        if watched.series is not None:
+            own = names.index(watched.series)
+            sent, received = links[:, own], links[own]
+            parts = {"to": sent, "from": received, "net": sent - received}[watched.measure]
+        return dict(zip(names, parts.tolist(), strict=True))

@@ -6,12 +6,13 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import Connection, Select, delete, func, insert, or_, select, update
+from sqlalchemy import Connection, Select, case, delete, func, insert, or_, select, update
 
 from storage.engines.bulk import insert_many, upsert
 from storage.schema.alerts import alerts, outbox, rules, signals
 
-Severity = Literal["warning", "critical"]
+Severity = Literal["info", "warning", "critical"]
+"""`info` is for a notice, which ends on the date that it starts and is never firing."""
 State = Literal["ok", "pending", "firing"]
 
 
@@ -30,7 +31,7 @@ class AlertRecord:
     started: date
     ended: date | None = None
     value: float | None = None
-    """The signal that raised it; None for a stopped series."""
+    """The signal that raised it; None for an alert that no rule raises."""
     message: str
     series: str = ""
     escalated: date | None = None
@@ -73,6 +74,11 @@ class Signal(NamedTuple):
     severity: Severity | None = None
     raised: datetime.date | None = None
     """While firing: the date on which it reached this severity."""
+
+    @property
+    def void(self) -> bool:
+        """A signal without a band says that what the rule watches has ceased to exist."""
+        return not self.band
 
 
 def read_log(
@@ -128,7 +134,9 @@ def active_rules(connection: Connection, system: str | None = None) -> list[Rule
     query = select(
         rules,
         func.coalesce(newest.add_columns(signals.c.state).scalar_subquery(), "ok").label("state"),
-        newest.add_columns(signals.c.value).scalar_subquery().label("value"),
+        newest.add_columns(case((signals.c.band != "", signals.c.value)))
+        .scalar_subquery()
+        .label("value"),
     )
     rows = connection.execute(_matching(query, system=system)).mappings()
     return sorted((RuleRecord(**row) for row in rows), key=lambda rule: rule.name)

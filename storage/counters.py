@@ -14,6 +14,7 @@ Name = Literal[
     "revisions",  # by source
     "dropped_dates",  # by system
     "carried_values",  # by system
+    "filled_values",  # by system
 ]
 
 

@@ -1,20 +1,29 @@
 """Writing and reading the results of a model, date by date."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from datetime import date, datetime
+from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Table, delete, func, select
 
+from storage import members
 from storage.engines.bulk import insert_many, instant, pack, unpack
 from storage.observations import Values
-from storage.schema.results import band_tables, estimates, measures, pending, statistics
+from storage.schema.results import (
+    band_tables,
+    bridges,
+    estimates,
+    measures,
+    pending,
+    statistics,
+)
 
 Numbers = NDArray[np.floating[Any]]
 
-PER_DATE = (measures, band_tables, statistics, estimates)
+PER_DATE = (measures, band_tables, bridges, statistics, estimates)
 
 
 class StorableEstimate(Protocol):
@@ -34,6 +43,10 @@ class StorableEstimate(Protocol):
     def detail(self) -> str | None: ...
     @property
     def statistics(self) -> Mapping[str, float]: ...
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    @property
+    def bridge(self) -> Mapping[tuple[str, str], tuple[float, float]]: ...
 
 
 class Measure(NamedTuple):
@@ -55,6 +68,8 @@ class Tables(NamedTuple):
     """One date's band tables in percent, each (bands, target, source)."""
 
     date: date
+    names: list[str]
+    """That date's members."""
     value: Values
     point: Values
 
@@ -62,13 +77,14 @@ class Tables(NamedTuple):
 def save(
     connection: Connection,
     model_id: int,
-    labels: Sequence[tuple[str, str, str, str]],
+    labels_of: Callable[[tuple[str, ...]], Sequence[tuple[str, str, str, str]]],
     results: Sequence[StorableEstimate],
     at: datetime,
 ) -> None:
     """Store results and take their dates off the queue. One that is not queued is ignored.
 
-    `labels` gives (measure, band, source, target) for each row of a result's flattened measures.
+    `labels_of` a result's names gives (measure, band, source, target) for each row of its flattened
+    measures.
     """
     taken = delete(pending).where(
         pending.c.model_id == model_id, pending.c.date.in_([result.date for result in results])
@@ -76,14 +92,17 @@ def save(
     queued = set(connection.scalars(taken.returning(pending.c.date)))
     new = [((model_id, str(result.date)), result) for result in results if result.date in queued]
     computed = instant(connection, at)
-    order = sorted(range(len(labels)), key=labels.__getitem__)
+
+    @cache
+    def in_key_order(names: tuple[str, ...]) -> list[tuple[tuple[str, ...], int]]:
+        return sorted((label, row) for row, label in enumerate(labels_of(names)))
 
     def measure_rows() -> Iterator[tuple[Any, ...]]:
         for key, result in new:
             if result.measures is not None:
                 numbers = result.measures.reshape(-1, 5)
                 cells = np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
-                yield from ((*key, *labels[row], *cells[row]) for row in order)
+                yield from ((*key, *at, *cells[row]) for at, row in in_key_order(result.names))
 
     def table_rows() -> Iterator[tuple[Any, ...]]:
         for key, result in new:
@@ -94,6 +113,9 @@ def save(
     insert_many(connection, estimates, ((*key, r.flag, r.detail, computed) for key, r in new))
     insert_many(connection, measures, measure_rows())
     insert_many(connection, band_tables, table_rows())
+    insert_many(
+        connection, bridges, ((*key, *at, *x) for key, r in new for at, x in r.bridge.items())
+    )
     insert_many(
         connection,
         statistics,
@@ -146,19 +168,32 @@ def read_measures(
 
 
 def read_tables(
-    connection: Connection, model_id: int, size: int, start: date, end: date
+    connection: Connection, model: members.OnPanel, start: date, end: date
 ) -> list[Tables]:
-    """The band tables of a model of `size` series, by date."""
+    """The band tables by date, each of that date's members."""
     rows = connection.execute(
         select(band_tables.c.date, band_tables.c.value, band_tables.c.point)
-        .where(*_span(band_tables, model_id, start, end))
+        .where(*_span(band_tables, model.id, start, end))
         .order_by(band_tables.c.date)
-    )
-    shape = (-1, size, size)
-    return [
-        Tables(day, unpack(value).reshape(shape), unpack(point or value).reshape(shape))
-        for day, value, point in rows
-    ]
+    ).all()
+    found = []
+    for day, value, point in rows:
+        names = members.on(connection, model, day)
+        shape = (-1, len(names), len(names))
+        found.append(
+            Tables(day, names, *(unpack(x).reshape(shape) for x in (value, point or value)))
+        )
+    return found
+
+
+def read_bridges(
+    connection: Connection, model_id: int, start: date, end: date
+) -> dict[tuple[date, str], dict[str, tuple[float, float]]]:
+    """By date and band: the move of each series' part in the total, as (value, point)."""
+    found: dict[tuple[date, str], dict[str, tuple[float, float]]] = {}
+    for row in connection.execute(select(bridges).where(*_span(bridges, model_id, start, end))):
+        found.setdefault((row.date, row.band), {})[row.series] = row.value, row.point
+    return found
 
 
 def read_statistics(

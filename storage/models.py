@@ -49,7 +49,9 @@ class ModelRecord:
     reach: int
     changed_from: date | None
     names: list[str]
+    """Every series of the panel. If `membership` is open, not all are members on every date."""
     widths: list[int]
+    membership: str
 
     @property
     def label(self) -> str:
@@ -66,7 +68,7 @@ class ModelRecord:
 
 def _records(connection: Connection, *conditions: Any) -> list[ModelRecord]:
     query: Select[Any] = (
-        select(models, panels.c.names, panels.c.widths)
+        select(models, panels.c.names, panels.c.widths, panels.c.membership)
         .join_from(models, panels)
         .where(*conditions)
         .order_by(models.c.system, models.c.position, models.c.id)

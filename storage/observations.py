@@ -108,6 +108,14 @@ def last_dates(connection: Connection, series_id: int, limit: int) -> list[date]
     return list(connection.scalars(query.order_by(observations.c.date.desc()).limit(limit)))
 
 
+def first_learned(connection: Connection, series_ids: Sequence[int], day: date) -> datetime | None:
+    """When the first of these series' values for a date arrived."""
+    query = select(observations.c.learned_at).where(
+        observations.c.series_id.in_(series_ids), observations.c.date == day
+    )
+    return min(connection.scalars(query), default=None)
+
+
 def _current(series_id: int) -> ColumnElement[bool]:
     return and_(observations.c.series_id == series_id, IS_CURRENT)
 

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from storage.schema.alerts import outbox
 
-Tone = Literal["warning", "critical", "resolved", "test"]
+Tone = Literal["info", "warning", "critical", "resolved", "test"]
 
 
 class Message(NamedTuple):

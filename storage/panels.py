@@ -8,9 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
+from storage import members
 from storage.engines.bulk import insert_many, pack, unpack
 from storage.observations import Dates, Values
 from storage.schema.results import gaps, panel_rows, panel_series, panels
+
+_CONTENT = (panel_rows.c.date, panel_rows.c.data, panel_rows.c.states)
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,18 @@ class PanelRecord:
     names: list[str]
     widths: list[int]
     stale_from: date | None
+    membership: str
+    layout: str | None
+
+
+class Rows(NamedTuple):
+    """T rows of a panel of N series in K columns."""
+
+    dates: Dates
+    values: Values
+    """(T, K), NaN where a series has no history to speak of."""
+    states: members.States | None = None
+    """(T, N); None where every series is a member, and no value is filled."""
 
 
 class Gap(NamedTuple):
@@ -31,7 +46,13 @@ class Gap(NamedTuple):
     reason: str
     """`missing`, `not_positive` (under a logarithm) or `no_previous` (under a difference)."""
     action: str
-    """What became of the row: `dropped` or `carried`."""
+    """`dropped` for its row; `carried` or `filled` for the value."""
+
+
+class GapCounts(NamedTuple):
+    dropped_dates: int = 0
+    carried_values: int = 0
+    filled_values: int = 0
 
 
 def ensure(
@@ -41,15 +62,63 @@ def ensure(
     names: Sequence[str],
     widths: Sequence[int],
     series_ids: Sequence[int],
+    membership: str = "fixed",
 ) -> PanelRecord:
     """The panel with this fingerprint; a new one is empty and stale from the beginning."""
     key = {"system": system, "fingerprint": fingerprint}
     if found := connection.execute(select(panels).filter_by(**key)).one_or_none():
         return PanelRecord(*found)
-    row = insert(panels).values(**key, names=list(names), widths=list(widths), stale_from=date.min)
+    row = insert(panels).values(
+        **key, names=list(names), widths=list(widths), stale_from=date.min, membership=membership
+    )
     panel = PanelRecord(**connection.execute(row.returning(panels)).mappings().one())
     insert_many(connection, panel_series, ((each, panel.id) for each in series_ids))
     return panel
+
+
+def lay_out(
+    connection: Connection,
+    panel: PanelRecord,
+    layout: str,
+    names: Sequence[str],
+    widths: Sequence[int],
+    series_ids: Sequence[int],
+) -> tuple[PanelRecord, list[date]]:
+    """Give an open panel another set of series, and have it built again from the beginning.
+
+    A new series gets an empty column, so that only the rows in which it has a part come to differ.
+    Also returns the dates whose results no longer fit: a series that is gone had a part in them,
+    or the order of the others has changed.
+    """
+    days, values, states = read(connection, panel.id)
+    outdated: list[date] = []
+    if states is not None:
+        old = list(zip(panel.names, panel.widths, strict=True))
+        new = list(zip(names, widths, strict=True))
+        place = {each: at for at, each in enumerate(old)}
+        blocks = np.hsplit(values, np.cumsum(panel.widths)[:-1])
+        empty = np.zeros(len(days), np.uint8)
+        moved = [
+            (blocks[place[each]], states[:, place[each]])
+            if each in place
+            else (np.full((len(days), each[1]), np.nan), empty)
+            for each in new
+        ]
+        columns, flags = zip(*moved, strict=True)
+        rows = Rows(days, np.hstack(columns), np.column_stack(flags))
+        replace_rows(connection, panel.id, date.min, rows)
+        kept = [place[each] for each in new if each in place]
+        lost = np.delete(states, kept, axis=1).any(axis=1)
+        outdated = days[lost | (kept != sorted(kept))].tolist()
+    connection.execute(delete(panel_series).filter_by(panel_id=panel.id))
+    insert_many(connection, panel_series, ((each, panel.id) for each in series_ids))
+    row = update(panels).filter_by(id=panel.id)
+    row = row.values(layout=layout, names=list(names), widths=list(widths), stale_from=date.min)
+    return PanelRecord(**connection.execute(row.returning(panels)).mappings().one()), outdated
+
+
+def set_stale_from(connection: Connection, panel_id: int, day: date | None) -> None:
+    connection.execute(update(panels).filter_by(id=panel_id).values(stale_from=day))
 
 
 def dates(
@@ -80,34 +149,36 @@ def read(
     start: date = date.min,
     end: date = date.max,
     rows_before: int = 0,
-) -> tuple[Dates, Values]:
-    """The rows from `start` to `end`, after up to `rows_before` earlier ones: (T,) and (T, K)."""
-    query = select(panel_rows.c.date, panel_rows.c.data).where(panel_rows.c.panel_id == panel_id)
+) -> Rows:
+    """The rows from `start` to `end`, after up to `rows_before` earlier ones."""
+    query = select(*_CONTENT).where(panel_rows.c.panel_id == panel_id)
     earlier = query.where(panel_rows.c.date < start).order_by(panel_rows.c.date.desc())
     within = query.where(panel_rows.c.date.between(start, end)).order_by(panel_rows.c.date)
     rows = [*reversed(connection.execute(earlier.limit(rows_before)).all())]
     rows += connection.execute(within)
-    values = unpack(b"".join(row[1] for row in rows))
-    return (
-        np.array([row[0] for row in rows], "datetime64[D]"),
+    values = unpack(b"".join(row.data for row in rows))
+    series = len(rows[0].states or b"") if rows else 0
+    return Rows(
+        np.array([row.date for row in rows], "datetime64[D]"),
         values.reshape(len(rows), -1 if rows else 0).copy(),
+        members.unpack([row.states for row in rows], series) if series else None,
     )
 
 
-def replace_rows(
-    connection: Connection, panel_id: int, start: date, days: Dates, values: Values
-) -> list[date]:
+def replace_rows(connection: Connection, panel_id: int, start: date, rows: Rows) -> list[date]:
     """Make these the rows from `start` on. Returns the dates added, changed or removed."""
     of_panel = panel_rows.c.panel_id == panel_id
-    query = select(panel_rows.c.date, panel_rows.c.data).where(of_panel, panel_rows.c.date >= start)
-    old: dict[date, bytes] = {day: data for day, data in connection.execute(query)}  # noqa: C416
-    new = dict(zip(days.tolist(), map(pack, values), strict=True))
+    query = select(*_CONTENT).where(of_panel, panel_rows.c.date >= start)
+    old = {day: (data, states) for day, data, states in connection.execute(query)}
+    new = {
+        day: (pack(rows.values[at]), None if rows.states is None else rows.states[at].tobytes())
+        for at, day in enumerate(rows.dates.tolist())
+    }
     changed = sorted(day for day in old.keys() | new.keys() if old.get(day) != new.get(day))
     if outdated := [{"day": day} for day in changed if day in old]:
         removal = delete(panel_rows).where(of_panel, panel_rows.c.date == bindparam("day"))
         connection.execute(removal, outdated)
-    insert_many(connection, panel_rows, ((panel_id, str(d), new[d]) for d in changed if d in new))
-    connection.execute(update(panels).filter_by(id=panel_id).values(stale_from=None))
+    insert_many(connection, panel_rows, ((panel_id, str(d), *new[d]) for d in changed if d in new))
     return changed
 
 
@@ -123,9 +194,16 @@ def replace_gaps(
     return [gap for gap in wanted if gap not in known]
 
 
-def count_gaps(connection: Connection, panel_id: int) -> tuple[int, int]:
-    """How many dates were dropped, and how many values carried forward."""
-    of_panel = select().select_from(gaps).where(gaps.c.panel_id == panel_id)
-    dropped = of_panel.add_columns(func.count(gaps.c.date.distinct())).filter_by(action="dropped")
-    carried = of_panel.add_columns(func.count()).filter_by(action="carried")
-    return connection.execute(dropped).scalar_one(), connection.execute(carried).scalar_one()
+def read_gaps(
+    connection: Connection, panel_id: int, start: date, end: date, action: str
+) -> list[Gap]:
+    query = select(gaps).filter_by(panel_id=panel_id, action=action)
+    rows = connection.execute(query.where(gaps.c.date.between(start, end)))
+    return sorted(Gap(*row[1:]) for row in rows)
+
+
+def count_gaps(connection: Connection, panel_id: int) -> GapCounts:
+    query = select(gaps.c.action, func.count(gaps.c.date.distinct()), func.count())
+    rows = connection.execute(query.filter_by(panel_id=panel_id).group_by(gaps.c.action))
+    found = {action: days if action == "dropped" else values for action, days, values in rows}
+    return GapCounts(*(found.get(action, 0) for action in ("dropped", "carried", "filled")))

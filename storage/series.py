@@ -28,6 +28,11 @@ class SeriesRecord:
     stopped_on: date | None = None
     """The date on which it had fallen too far behind the series beside it, while it still is."""
 
+    @property
+    def allowance(self) -> int:
+        """The most days that it may trail the series beside it."""
+        return self.stale_after_days or DAYS_BEHIND[self.frequency or "quarterly"]
+
 
 def of_sources(
     connection: Connection, source: str | None = None, *, retired: bool = False
@@ -74,7 +79,6 @@ def _newest(records: Sequence[SeriesRecord]) -> dict[str, date]:
 
 def _against(record: SeriesRecord, front: date) -> SeriesRecord:
     """Only the data's own dates count, so that old data and a wrong clock stop nothing."""
-    allowed = record.stale_after_days or DAYS_BEHIND[record.frequency or "quarterly"]
-    if (front - record.last_date).days <= allowed:
+    if (front - record.last_date).days <= record.allowance:
         return record
-    return replace(record, stopped_on=record.last_date + timedelta(allowed + 1))
+    return replace(record, stopped_on=record.last_date + timedelta(record.allowance + 1))

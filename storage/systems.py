@@ -1,11 +1,13 @@
 """The configured systems, and what holds each of them up."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, insert, select
 
-from storage.schema.results import systems
+from storage.engines.bulk import insert_many
+from storage.schema.results import lags, systems
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,15 @@ class SystemRecord:
     """A fault in the settings or data that its owner must mend."""
 
 
+class Lag(NamedTuple):
+    """How far a system's estimates are behind the data that is due."""
+
+    periods: int = 0
+    """Trading days, weeks or months."""
+    stall: str | None = None
+    """The cause and the cure, if that is too far."""
+
+
 def read(connection: Connection) -> list[SystemRecord]:
     rows = connection.execute(select(systems).order_by(systems.c.position))
     return [SystemRecord(*row) for row in rows]
@@ -29,3 +40,12 @@ def replace(connection: Connection, records: Sequence[SystemRecord]) -> None:
         connection.execute(delete(systems))
         if records:
             connection.execute(insert(systems), [asdict(record) for record in records])
+
+
+def read_lags(connection: Connection) -> dict[str, Lag]:
+    return {name: Lag(*rest) for name, *rest in connection.execute(select(lags))}
+
+
+def replace_lags(connection: Connection, by_system: Mapping[str, Lag]) -> None:
+    connection.execute(delete(lags))
+    insert_many(connection, lags, ((name, *lag) for name, lag in by_system.items()))

@@ -14,7 +14,13 @@ if TYPE_CHECKING:
     from apprise import Apprise
 
 _DEADLINE_SECONDS = 30
-_TYPES = {"warning": "warning", "critical": "failure", "resolved": "success", "test": "info"}
+_TYPES = {
+    "warning": "warning",
+    "critical": "failure",
+    "resolved": "success",
+    "info": "info",
+    "test": "info",
+}
 # These write URLs, headers and the receiver's reply into their log records.
 _INDISCREET = ("apprise", "urllib3", "oauthlib", "requests_oauthlib")
 _UNUSABLE = "Apprise cannot use this URL: check the service's name and the parts that it needs"

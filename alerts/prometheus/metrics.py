@@ -10,7 +10,7 @@ from datetime import UTC, date, datetime, time
 from prometheus_client import Metric
 from sqlalchemy import Connection
 
-from storage import alerts, calibrations, counters, estimates, outbox
+from storage import alerts, calibrations, counters, estimates, members, outbox
 from storage.views import status
 from storage.views.status import ModelStatus, SourceStatus, SystemStatus
 
@@ -36,9 +36,13 @@ HELP = {
     "estimate_timestamp_seconds": "The data date of a model's newest result.",
     "queued_dates": "Dates that wait to be estimated.",
     "flagged_dates": "Dates whose estimate is flagged.",
-    "system_series": "Series in a system.",
+    "system_series": "Series that are members of a system.",
+    "series_member": "1 while a series is a member of a system, and 0 while it is out.",
+    "system_stalled": "1 while a system's estimates have fallen behind its data.",
+    "system_stall_info": "The cause of a stall, and its cure.",
+    "system_periods_behind": "Trading days, weeks or months that are due and not estimated.",
     "system_problem": "1 while a system has a fault that its owner must mend.",
-    "system_data_timestamp_seconds": "The newest date on which a system's data is complete.",
+    "system_data_timestamp_seconds": "The newest date that is a row of a system.",
     "source_data_timestamp_seconds": "The newest date in a source.",
     "source_stale_after_seconds": "The age at which a source's newest date is overdue.",
     "source_last_success_timestamp_seconds": "When a source was last pulled without a fault.",
@@ -49,6 +53,7 @@ HELP = {
     "revisions_total": "Values that a source has revised.",
     "dropped_dates_total": "Dates that a system left out for a missing value.",
     "carried_values_total": "Missing values that a system carried forward.",
+    "filled_values_total": "Missing values that a system filled.",
     "notifications_waiting": "Messages that a target has yet to take.",
     "notifications_sent_total": "Messages that a target has taken.",
     "notification_failures_total": "Attempts to send a message that failed.",
@@ -64,7 +69,7 @@ HELP = {
 _BY_BAND = {"total": "connectedness_ratio", "within": "within_connectedness_ratio"}
 _BY_SERIES = {"to": "transmitted_ratio", "from": "received_ratio"}
 _SOURCE_COUNTERS = ("pull_failures", "revisions")
-_SYSTEM_COUNTERS = ("dropped_dates", "carried_values")
+_SYSTEM_COUNTERS = ("dropped_dates", "carried_values", "filled_values")
 
 Sample = tuple[str, dict[str, str], float | date | None]
 """A name from HELP, labels and a value. A sample whose value is None is left out."""
@@ -102,8 +107,13 @@ def stored(connection: Connection) -> list[Metric]:
     state = status.read(connection)
     counts = counters.read(connection)
     samples = [*_rules(connection), *_delivery(connection)]
+    # A series that only open systems use leaves them when it stops, and so holds nothing up.
+    free, needed = (
+        {s.id for each in state.systems if each.is_open == is_open for s in each.series}
+        for is_open in (True, False)
+    )
     for source in state.sources:
-        samples += _source(source, counts)
+        samples += _source(source, counts, free - needed)
     for system in state.systems:
         samples += _system(system, counts)
         for model in system.models:
@@ -112,14 +122,15 @@ def stored(connection: Connection) -> list[Metric]:
     return _families(samples)
 
 
-def _source(state: SourceStatus, counts: list[counters.Count]) -> Iterator[Sample]:
+def _source(state: SourceStatus, counts: list[counters.Count], free: set[int]) -> Iterator[Sample]:
     source, labels = state.source, {"source": state.source.name}
     yield "source_data_timestamp_seconds", labels, state.newest_data
     yield "source_stale_after_seconds", labels, state.overdue_days * _DAY or None
     yield "source_last_success_timestamp_seconds", labels, source.succeeded_at
     yield "source_failing", labels, source.error is not None
     for series in state.series:
-        yield "series_stopped", labels | {"series": series.name}, series.stopped_on is not None
+        stopped = series.stopped_on is not None and series.id not in free
+        yield "series_stopped", labels | {"series": series.name}, stopped
     yield from _counted(counts, _SOURCE_COUNTERS, source.name, labels)
     for count in counts:
         if (count.name, count.subject) == ("dropped_rows", source.name):
@@ -128,7 +139,14 @@ def _source(state: SourceStatus, counts: list[counters.Count]) -> Iterator[Sampl
 
 def _system(state: SystemStatus, counts: list[counters.Count]) -> Iterator[Sample]:
     labels = {"system": state.system.name}
-    yield "system_series", labels, len(state.series)
+    yield "system_series", labels, len(state.members)
+    present = set(state.members)
+    for name in state.models[0].model.names if state.models else ():
+        yield "series_member", labels | {"series": name}, name in present
+    yield "system_stalled", labels, state.lag.stall is not None
+    yield "system_periods_behind", labels, state.lag.periods
+    if state.lag.stall:
+        yield "system_stall_info", labels | {"message": state.lag.stall}, 1
     yield "system_problem", labels, state.system.problem is not None
     yield "system_data_timestamp_seconds", labels, state.newest_row
     yield from _counted(counts, _SYSTEM_COUNTERS, state.system.name, labels)
@@ -155,6 +173,7 @@ def _model(connection: Connection, state: ModelStatus) -> Iterator[Sample]:
         return
     tests = estimates.read_statistics(connection, model.id, day, day).get(day, {})
     yield "dominance_probability_ratio", labels, tests.get("dominance_probability")
+    size = len(members.on(connection, model, day))
     kinds = [*_BY_BAND, *_BY_SERIES]
     for row in estimates.read_measures(connection, model.id, day, day, kinds=kinds):
         if row.band == "all":
@@ -162,7 +181,7 @@ def _model(connection: Connection, state: ModelStatus) -> Iterator[Sample]:
         of_band = labels | {"band": row.band}
         if row.measure in _BY_SERIES:
             of_series = of_band | {"series": row.source or row.target}
-            yield _BY_SERIES[row.measure], of_series, row.value / 100 / len(model.names)
+            yield _BY_SERIES[row.measure], of_series, row.value / 100 / size
         else:
             yield _BY_BAND[row.measure], of_band, row.value / 100
         if row.measure == "total" and row.lower is not None and row.upper is not None:

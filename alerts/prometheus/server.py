@@ -41,6 +41,11 @@ class Snapshot:
         self.families: list[Metric] = []
         """From the last read that succeeded."""
 
+    @property
+    def stalled(self) -> list[str]:
+        found = (each for each in self.families if each.name == "spillwatch_system_stalled")
+        return [s.labels["system"] for family in found for s in family.samples if s.value]
+
     def refresh(self) -> bool:
         """Read again, or join the read under way. False if it fails or takes too long."""
         with self._lock:
@@ -114,7 +119,10 @@ class MetricsServer:
         elif path == "/readyz" and not health.ready:
             trouble = health.fault or "catching up"
         status = HTTPStatus.SERVICE_UNAVAILABLE if trouble else HTTPStatus.OK
-        return Reply(status, f"{trouble or 'ok'}\n".encode())
+        lines = [trouble or "ok"]
+        if path == "/readyz":  # The daemon and its other systems are ready all the same.
+            lines += [f"stalled: {name}" for name in self._snapshot.stalled]
+        return Reply(status, "".join(f"{line}\n" for line in lines).encode())
 
 
 class _Server(ThreadingMixIn, HTTPServer):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from alerts.results import Results
+from alerts.results import Move, Results
 from alerts.rules.base import Abilities, Grade, Readings, Rows, Rule, RuleError, require
 from monitor.wording import with_all
 from storage.alerts import Signal
@@ -60,8 +60,11 @@ class Shift(Rule):
         rate = self.critical_false_alarms_per_year or self.false_alarms_per_year / 10
         return Grade.CRITICAL if (signal.return_years or 0) * rate >= 1 else Grade.WARNING
 
+    def move(self, results: Results, signal: Signal) -> Move:
+        return results.like_for_like(signal.band, super().move(results, signal))
+
     def verdict(self, results: Results, signal: Signal) -> str:
-        simulated = results.shifts.method(self) == "simulation"
+        simulated = results.shifts.method(self, signal.date) == "simulation"
         where = "by chance alone" if simulated else "in this system's own history"
         return (
             f"The shift score is {signal.value:.2f}: {where}, a move this large comes "

@@ -63,12 +63,18 @@ class Threshold(Rule):
     def read(self, results: Results, start: date, end: date) -> Readings:
         model = results.model
         if self.series is not None and self.series not in model.names:
-            raise RuleError(
+            complaint = (
                 f"series = {self.series!r} is not in system {model.system}: use one of "
                 + listed(model.names, 30)
             )
+            if model.membership == "fixed":
+                raise RuleError(complaint)
+            return Readings([], complaint)  # It may be yet to list.
         values = results.values(self.watched(self.band), start, end)
-        return Readings([Signal(day, value, self.band) for day, value in values.items()])
+        signals = [Signal(day, value, self.band) for day, value in values.items()]
+        changes = results.member_changes(start, end) if self.series else []
+        signals += [Signal(each.date, 0.0, band="") for each in changes if self.series in each.left]
+        return Readings(sorted(signals))
 
     def grade(self, signal: Signal) -> Grade:
         if self.critical is not None and self._excess(signal.value, self.critical) > 0:

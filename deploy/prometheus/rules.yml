@@ -61,6 +61,21 @@ groups:
           description: "{{ $labels.series }} from {{ $labels.source }} has fallen too far behind."
           runbook_url: docs/runbook.md#spillwatchseriesstopped
 
+      - alert: SpillwatchSystemStalled
+        expr: last_over_time(spillwatch_system_stalled[1h]) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: A system's estimates have fallen behind its data.
+          description: >-
+            {{ $labels.system }} has stalled
+            {{- with printf "spillwatch_system_stall_info{instance=%q,system=%q}" $labels.instance $labels.system | query -}}
+            : {{ . | first | label "message" }}
+            {{- else -}}
+            , as far as the daemon last said.
+            {{- end }}
+          runbook_url: docs/runbook.md#spillwatchsystemstalled
+
       - alert: SpillwatchSystemBlocked
         expr: spillwatch_system_problem == 1
         for: 15m

@@ -206,3 +206,30 @@ tests:
               summary: The dashboard does not stay up.
               description: a has been restarting its dashboard for 10 minutes.
               runbook_url: docs/runbook.md#spillwatchdashboarddown
+
+  - name: a stall is told with its cause, outlasts a restart, and resolves
+    interval: 5m
+    input_series:
+      - series: spillwatch_system_stalled{instance="a",system="banks"}
+        values: 0 1 stale 0
+      - series: spillwatch_system_stall_info{instance="a",system="banks",message="it is waiting for MS."}
+        values: _ 1 stale
+    alert_rule_test:
+      - {eval_time: 0m, alertname: SpillwatchSystemStalled}
+      - eval_time: 5m
+        alertname: SpillwatchSystemStalled
+        exp_alerts:
+          - exp_labels: {instance: a, system: banks, severity: critical}
+            exp_annotations:
+              summary: A system's estimates have fallen behind its data.
+              description: "banks has stalled: it is waiting for MS."
+              runbook_url: docs/runbook.md#spillwatchsystemstalled
+      - eval_time: 10m
+        alertname: SpillwatchSystemStalled
+        exp_alerts:
+          - exp_labels: {instance: a, system: banks, severity: critical}
+            exp_annotations:
+              summary: A system's estimates have fallen behind its data.
+              description: banks has stalled, as far as the daemon last said.
+              runbook_url: docs/runbook.md#spillwatchsystemstalled
+      - {eval_time: 15m, alertname: SpillwatchSystemStalled}

@@ -16,10 +16,11 @@ from monitor.spectral.measures import Key
 _LABELS = ["date", "band", "measure", "source", "target"]
 
 
-def to_panel(frame: pd.DataFrame | Panel) -> Panel:
+def to_panel(frame: pd.DataFrame | Panel, *, with_holes: bool = False) -> Panel:
     """Check a frame of model-ready series indexed by date, and put its rows in order of time.
 
-    Two levels of column labels, (series, week), make a mixed-frequency panel.
+    Two levels of column labels, (series, week), make a mixed-frequency panel. A missing or
+    infinite value is refused, unless `with_holes` says that the caller will deal with it.
     """
     if isinstance(frame, Panel):
         return frame
@@ -39,11 +40,12 @@ def to_panel(frame: pd.DataFrame | Panel) -> Panel:
     dates, values = dates[order], frame.to_numpy(dtype=float, na_value=np.nan)[order]
     if (repeated := dates[1:][dates[1:] == dates[:-1]]).size:
         raise EstimationError(f"{repeated[0]} has more than one row: keep one row for each date")
-    if (holes := ~np.isfinite(values)).any():
+    if not with_holes and (holes := ~np.isfinite(values)).any():
         row, column = np.argwhere(holes)[0]
         raise EstimationError(
             f"{labels[column]} is missing or infinite on {holes[:, column].sum()} of {len(dates)} "
-            f"dates, first on {dates[row]}: drop or fill those rows (the log of zero is infinite)"
+            f"dates, first on {dates[row]}: drop or fill those rows (the log of zero is infinite), "
+            'or give `estimate` membership="open"'
         )
     if frame.columns.nlevels == 1:
         return Panel(dates, values, tuple(labels), (1,) * len(labels))
@@ -73,23 +75,32 @@ def date_index(estimates: Sequence[Estimate]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex([estimate.date for estimate in estimates], name="date").as_unit("us")
 
 
-def measures_frame(
-    estimates: Sequence[Estimate], model: Model, names: Sequence[str]
-) -> pd.DataFrame:
+def measures_frame(estimates: Sequence[Estimate], model: Model) -> pd.DataFrame:
     """The measures of estimates that all have a result, in the export's columns and order."""
-    numbers = np.array([estimate.measures for estimate in estimates])
-    return _long_frame(estimates, model, model.keys(names), numbers)
+    parts = [
+        _long_frame(run, model, model.among(names).keys(names), np.array([e.measures for e in run]))
+        for names, run in _runs(estimates)
+    ]
+    return pd.concat(parts, ignore_index=True)
 
 
-def pairs_frame(estimates: Sequence[Estimate], model: Model, names: Sequence[str]) -> pd.DataFrame:
+def pairs_frame(estimates: Sequence[Estimate], model: Model) -> pd.DataFrame:
     """The same for every cell of the tables. Pairs have no interval."""
-    keys = [("pair", source, target) for target in names for source in names]
-    tables = np.array([(estimate.tables, estimate.point_tables) for estimate in estimates])
-    cells = np.moveaxis(tables.reshape(*tables.shape[:3], -1), 1, -1)
-    numbers = np.full((len(cells), cells.shape[1] + 1, len(keys), len(COLUMNS)), np.nan)
-    numbers[:, :-1, :, :2] = cells
-    numbers[:, -1, :, :2] = cells.sum(axis=1)
-    return _long_frame(estimates, model, keys, numbers)
+    parts = []
+    for names, run in _runs(estimates):
+        keys = [("pair", source, target) for target in names for source in names]
+        tables = np.array([(estimate.tables, estimate.point_tables) for estimate in run])
+        cells = np.moveaxis(tables.reshape(*tables.shape[:3], -1), 1, -1)
+        numbers = np.full((len(cells), cells.shape[1] + 1, len(keys), len(COLUMNS)), np.nan)
+        numbers[:, :-1, :, :2] = cells
+        numbers[:, -1, :, :2] = cells.sum(axis=1)
+        parts.append(_long_frame(run, model, keys, numbers))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _runs(estimates: Sequence[Estimate]) -> list[tuple[tuple[str, ...], list[Estimate]]]:
+    """Consecutive estimates that have the same members."""
+    return [(names, list(run)) for names, run in groupby(estimates, lambda each: each.names)]
 
 
 def in_export_order(frame: pd.DataFrame) -> pd.DataFrame:
@@ -115,8 +126,8 @@ def band_position(model: Model, band: str) -> int:
     return bands.index(band)
 
 
-def table_frame(estimate: Estimate, model: Model, names: Sequence[str], band: str) -> pd.DataFrame:
+def table_frame(estimate: Estimate, model: Model, band: str) -> pd.DataFrame:
     """One band's N×N table, with targets down the side and sources along the top."""
-    tables = np.asarray(estimate.tables)
+    tables, names = np.asarray(estimate.tables), estimate.names
     cells = [*tables, tables.sum(axis=0)][band_position(model, band)]
     return pd.DataFrame(cells, pd.Index(names, name="target"), pd.Index(names, name="source"))

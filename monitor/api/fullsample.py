@@ -45,7 +45,7 @@ class Table:
         return pd.Series(totals, pd.Index(self.bands, name="band"), name="total")
 
     def __getitem__(self, band: str) -> pd.DataFrame:
-        return frames.table_frame(self.estimate, self.model, self.names, band)
+        return frames.table_frame(self.estimate, self.model, band)
 
     def directional(self, band: str = "all") -> pd.DataFrame:
         """Series by `to`, `from` and `net`."""
@@ -58,7 +58,7 @@ class Table:
     def to_frame(self) -> pd.DataFrame:
         """Measures and pairs in the export's columns, dated the last row."""
         parts = (frames.measures_frame, frames.pairs_frame)
-        both = pd.concat([part([self.estimate], self.model, self.names) for part in parts])
+        both = pd.concat([part([self.estimate], self.model) for part in parts])
         return frames.in_export_order(both)
 
     def __repr__(self) -> str:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import groupby
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from rich.console import Console
 from rich.progress import track
 
 from monitor.api import frames
+from monitor.estimators.core.changing import estimate_members
 from monitor.estimators.core.estimate import COLUMNS, Estimate
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency, Panel
@@ -31,7 +33,10 @@ class Result:
 
     model: Model
     names: tuple[str, ...]
+    """Every series of the frame, whether or not it is a member on every date."""
     estimates: Sequence[Estimate]
+    lacked: Sequence[tuple[datetime.date, str, str, str]] = ()
+    """What `gaps` is made from."""
 
     def __repr__(self) -> str:
         done = self._done
@@ -43,20 +48,26 @@ class Result:
     @property
     def total(self) -> pd.DataFrame:
         """Total connectedness: dates by bands, with `all` last."""
-        totals = np.array([estimate.measures for estimate in self._done])[:, :, 0, 0]
+        totals = self._totals[..., 0]
         bands = pd.Index(self.model.spec.all_bands, name="band")
         return pd.DataFrame(totals, frames.date_index(self._done), bands)
 
     def interval(self, band: str = "all") -> pd.DataFrame:
         """One band's total: dates by value, point, lower, median and upper."""
-        return pd.DataFrame(self._band(band)[:, 0], frames.date_index(self._done), list(COLUMNS))
+        totals = self._totals[:, frames.band_position(self.model, band)]
+        return pd.DataFrame(totals, frames.date_index(self._done), list(COLUMNS))
 
     def directional(self, measure: str = "net", band: str = "all") -> pd.DataFrame:
-        """`to`, `from` or `net` in one band: dates by series."""
+        """`to`, `from` or `net` in one band: dates by series, NaN where a series is no member."""
         if measure not in ("to", "from", "net"):
             raise KeyError(f"there is no directional measure {measure!r}: use to, from or net")
-        chosen = [key[0] == measure for key in self.model.keys(self.names)]
-        values = self._band(band)[:, chosen, 0]
+        position, done = frames.band_position(self.model, band), self._done
+        values = np.full((len(done), len(self.names)), np.nan)
+        for names, rows in groupby(range(len(done)), lambda row: done[row].names):
+            chosen = [key[0] == measure for key in self.model.among(names).keys(names)]
+            columns = [self.names.index(name) for name in names]
+            for row in rows:
+                values[row, columns] = np.asarray(done[row].measures)[position, chosen, 0]
         return pd.DataFrame(values, frames.date_index(self._done), list(self.names))
 
     def table(self, date: str | datetime.date | None = None, band: str = "all") -> pd.DataFrame:
@@ -65,7 +76,18 @@ class Result:
         day = max(by_date) if date is None else pd.Timestamp(date).date()
         if day not in by_date:
             raise KeyError(f"there is no result for {day}: see the index of `total`, and `flags`")
-        return frames.table_frame(by_date[day], self.model, self.names, band)
+        return frames.table_frame(by_date[day], self.model, band)
+
+    @property
+    def members(self) -> pd.DataFrame:
+        """Dates by series: whether it is a member."""
+        return self.directional().notna()
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        """Each value that a row lacked: `date`, `series`, and the `action` taken."""
+        rows = [(pd.Timestamp(day), series, action) for day, series, _, action in self.lacked]
+        return pd.DataFrame(rows, columns=["date", "series", "action"])
 
     @property
     def flags(self) -> pd.DataFrame:
@@ -82,19 +104,20 @@ class Result:
 
     def to_frame(self) -> pd.DataFrame:
         """Every measure, in the columns of `spillwatch export measures`."""
-        return frames.measures_frame(self._done, self.model, self.names)
+        return frames.measures_frame(self._done, self.model)
 
     def pairs(self) -> pd.DataFrame:
         """Every cell of every table, in the columns of `spillwatch export pairs`."""
-        return frames.pairs_frame(self._done, self.model, self.names)
+        return frames.pairs_frame(self._done, self.model)
 
     @property
     def _done(self) -> list[Estimate]:
         return [estimate for estimate in self.estimates if estimate.measures is not None]
 
-    def _band(self, band: str) -> Any:
-        measures = np.array([estimate.measures for estimate in self._done])
-        return measures[:, frames.band_position(self.model, band)]
+    @property
+    def _totals(self) -> Any:
+        """(dates, B+1, COLUMNS)"""
+        return np.array([np.asarray(estimate.measures)[:, 0] for estimate in self._done])
 
 
 def estimate(
@@ -102,6 +125,8 @@ def estimate(
     estimator: Estimator | None = None,
     *,
     frequency: Frequency = "daily",
+    membership: Literal["fixed", "open"] = "fixed",
+    missing: Literal["drop", "carry", "fill"] | None = None,
     progress: bool | None = None,
     threads: int | None = None,
     **spec: Any,
@@ -112,10 +137,22 @@ def estimate(
     grid, identification, groups and seed, and `frequency` picks their defaults. A progress bar is
     shown on a terminal unless `progress` says otherwise. All cores are used unless `threads` is
     given; the numbers are the same either way.
+
+    A frame with gaps needs `membership="open"` or `missing`, which work as in a system. With open
+    membership, holes in daily and weekly data are filled unless `missing` says otherwise.
     """
-    panel = frames.to_panel(frame)
+    with_holes = membership != "fixed" or missing is not None
+    panel = frames.to_panel(frame, with_holes=with_holes)
     model = Model.build(instance(estimator or TVP()), frequency, **spec)
-    model.check(panel.names, panel.widths)
+    if membership == "fixed":
+        model.check(panel.names, panel.widths)
+    else:
+        model.check_names(panel.names)
+    lacked: Sequence[tuple[datetime.date, str, str, str]] = ()
+    if with_holes and len(panel):
+        from monitor.api.gaps import to_rows
+
+        panel, lacked = to_rows(panel, model, membership, missing)
     rows = range(model.min_rows - 1, len(panel))
     if not rows:
         setting = model.estimator.capabilities().first_row_setting or "window"
@@ -123,7 +160,7 @@ def estimate(
             f"the first {model.estimator.kind} estimate needs {model.min_rows} rows and there are "
             f"{len(panel)}: supply more, or shorten the estimator's {setting}"
         )
-    result = Result(model, panel.names, _in_steps(model, panel, rows, progress, threads))
+    result = Result(model, panel.names, _in_steps(model, panel, rows, progress, threads), lacked)
     flagged = [estimate for estimate in result.estimates if estimate.flag]
     if all(estimate.measures is None for estimate in result.estimates):
         raise EstimationError(f"no date could be estimated: {flagged[-1].detail}")
@@ -158,7 +195,9 @@ def _in_steps(
     shown = console.is_terminal if progress is None else progress
     with ThreadPoolExecutor(across) as pool:
         try:
-            done = pool.map(partial(model.estimate, panel, threads=within), steps)
+            done = pool.map(
+                partial(estimate_members, model, panel, threads=within, bridges=False), steps
+            )
             if shown:
                 done = iter(track(done, "Estimating", len(steps), console=console, transient=True))
             return [estimate for step in done for estimate in step]

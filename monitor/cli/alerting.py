@@ -23,7 +23,7 @@ from monitor.cli.options import (
     To,
 )
 from monitor.cli.terminal import FAILED, fail, note, progress
-from monitor.wording import plural, suggest
+from monitor.wording import listed, plural, suggest
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -128,7 +128,13 @@ def compare(
         record = options.stored_model(connection, system, estimator)
         model = options.configured_model(settings, record)
         windows = [_window(connection, record, day) for day in (first, second)]
-    result = comparison.compare(model, windows[0], windows[1], settings.cores)
+    earlier, later = (set(window.members_at(-1)) for window in windows)
+    if differing := sorted(earlier ^ later):
+        note(
+            f"Leaving out {listed(differing)}, to compare the series that are members on both dates"
+        )
+    shared = [window[-model.reach :].among(earlier & later) for window in windows]
+    result = comparison.compare(model.among(earlier & later), shared[0], shared[1], settings.cores)
     if result.warning:
         note(f"Warning: {result.warning}")
     if output is Format.csv:
@@ -162,8 +168,8 @@ def _backtest_lines(result: Backtest) -> Iterator[str]:
 
 def _window(connection: Connection, record: ModelRecord, day: date) -> Panel:
     """The rows behind the last estimate on or before `day`."""
-    from monitor.estimators.core.panel import Panel
-    from storage import estimates, panels
+    from monitor.service.estimation import read_panel
+    from storage import estimates
 
     found = estimates.newest(connection, record.id, day)
     if found is None:
@@ -172,8 +178,7 @@ def _window(connection: Connection, record: ModelRecord, day: date) -> Panel:
         fail(f"there is no estimate on or before {day}: {cure}")
     if found != day:
         note(f"There is no estimate on {day}; using the last one before it, {found}")
-    rows = panels.read(connection, record.panel_id, found, found, record.reach - 1)
-    return Panel(*rows, tuple(record.names), tuple(record.widths))
+    return read_panel(connection, record, found, found, record.reach - 1)
 
 
 def _comparison_table(result: Comparison) -> str:

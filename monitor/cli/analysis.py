@@ -116,7 +116,10 @@ def tune(
         first = next((each.estimator for each in stored if each.kind == "tvp"), None)
         record = options.stored_model(connection, system, estimator or first)
         panel = read_panel(connection, record, *options.span(start, end))
-    model = options.configured_model(load(config), record)
+    if panel.members is not None:
+        panel = panel.among(panel.members_at(-1))
+        note(f"Using the {len(panel.names)} members of {panel.dates[-1]}, from {panel.dates[0]}")
+    model = options.configured_model(load(config), record).among(panel.names)
     with progress() as shown:
         tuning = tune_model(panel, model, progress=shown)
 

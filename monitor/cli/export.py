@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 class ExportKind(StrEnum):
     measures = "measures"
     pairs = "pairs"
+    members = "members"
     alerts = "alerts"
     observations = "observations"
 
@@ -54,7 +55,11 @@ def export(
         elif what is ExportKind.observations:
             pieces = exports.observed(connection, _series(connection, system), *span, versions)
         else:
-            read = exports.measures if what is ExportKind.measures else exports.pairs
+            read = {
+                "measures": exports.measures,
+                "pairs": exports.pairs,
+                "members": exports.memberships,
+            }[what]
             pieces = read(connection, options.stored_model(connection, system, estimator), *span)
         if out is None:
             exports.write(pieces, sys.stdout.buffer)

@@ -50,6 +50,7 @@ def update(
     from alerts.delivery.queue import Courier
     from monitor.service.config.settings import load
     from monitor.service.cycle import opened
+    from monitor.service.runtime.workers import WorkerError
 
     settings, again = load(config), split(reread)
     for name in again:
@@ -58,12 +59,17 @@ def update(
     if again and until:
         fail("--reread takes all that a source has, so it does not go with --until")
     with progress() as shown, opened(settings, shown) as cycle:
-        sources_failed, states = cycle.once(until or date.max, again)
-        delivery = Courier(cycle.database, settings.notify, cycle.clock).deliver()
+        courier = Courier(cycle.database, settings.notify, cycle.clock)
+        try:
+            sources_failed, states = cycle.once(until or date.max, again)
+        except WorkerError:
+            courier.deliver()  # The stall that this causes is news.
+            raise
+        delivery = courier.deliver()
     if delivery.waiting:
         log.warning("Notifications that wait for the next run: %d", delivery.waiting)
     for state in states:
-        if state.waiting_for and (state.short_of_rows or not state.jobs):
+        if state.waiting_for and (state.short_of_rows or state.wake_at or not state.jobs):
             log.warning("System %s is waiting for %s", state.name, state.waiting_for)
     if any(state.misconfigured for state in states):
         raise typer.Exit(WRONG_CALL)

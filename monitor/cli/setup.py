@@ -10,10 +10,12 @@ import typer
 from monitor.cli import options
 from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, FileSettings, HoldsOption, split
 from monitor.cli.terminal import FAILED, WRONG_CALL, fail, note
-from monitor.wording import suggest
+from monitor.wording import listed, suggest
 
 if TYPE_CHECKING:
+    from monitor.estimators.core.panel import Panel
     from monitor.service.config.settings import Config
+    from monitor.service.plan import Planned
     from monitor.service.pulls.preview import Offered
 
 
@@ -27,23 +29,23 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Overwrite the configuration.")] = False,
 ) -> None:
     """Write a commented configuration, fitted to the files, tickers and FRED series given."""
-    from monitor.service.config.first_file import Scaffold
+    from monitor.service.config.first_file import FirstFile
     from monitor.service.config.parsing import located
 
     if config.exists() and not force:
         fail(f"{config} exists already: edit it, name another with -c, or pass --force")
-    scaffold = Scaffold(config.absolute().parent)
+    first_file = FirstFile(config.absolute().parent)
     if files:
         with located(""):
-            scaffold.add_files(files, options.file_settings(reading, holds=holds))
+            first_file.add_files(files, options.file_settings(reading, holds=holds))
     if names := list(dict.fromkeys(split(tickers))):
-        scaffold.add_tickers(names)
+        first_file.add_tickers(names)
     if names := list(dict.fromkeys(split(fred))):
-        scaffold.add_fred(names)
-    text = scaffold.text()
+        first_file.add_fred(names)
+    text = first_file.text()
     config.parent.mkdir(parents=True, exist_ok=True)
     config.write_text(text, encoding="utf-8")
-    print(f"Wrote {config}, assuming:", *(f"  {line}" for line in scaffold.assumptions), sep="\n")
+    print(f"Wrote {config}, assuming:", *(f"  {line}" for line in first_file.assumptions), sep="\n")
     print("Next: spillwatch run" + ("" if config == DEFAULT_CONFIG else f" -c {config}"))
 
 
@@ -51,6 +53,7 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Validate the configuration, and try each source and system. Nothing is written."""
     from alerts.delivery.sending import unusable
     from ingest.source import SourceError
+    from monitor.service.config import editions
     from monitor.service.config.parsing import ConfigError
     from monitor.service.config.settings import load
     from monitor.service.pulls import preview
@@ -87,6 +90,9 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
                 code = WRONG_CALL
     for name, rule in settings.rules.items():
         print(f"Rule {name}: {rule.kind}, on {rule.system}/{rule.estimator}")
+    if news := list(editions.what_would_change(settings.edition, settings.systems)):
+        heading = f"`edition = {editions.NEWEST}` at the top would recompute with these defaults:"
+        print(f"This is edition {settings.edition}. {heading}", *news, sep="\n  ")
     for complaint in unusable(settings.notify):
         note(complaint)
         code = WRONG_CALL
@@ -94,31 +100,60 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
 
 
 def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[str]:
-    from monitor.estimators.core.degenerate import diagnose
+    """What a system would be made of. Raises ConfigError."""
     from monitor.service.config.parsing import ConfigError
-    from monitor.service.panels.alignment import describe_gaps
-    from monitor.service.plan import choose, plan, too_few_rows
+    from monitor.service.panels.gaps import describe_gaps
+    from monitor.service.plan import choose, plan, too_few_rows, too_slow, ungrouped, unknown_names
     from monitor.service.pulls.preview import panel_of
 
     system = config.systems[name]
     chosen = {label: available[at] for label, at in choose(system, available).items()}
-    planned = plan(system, config.sources, chosen)
-    panel, gaps = panel_of(system, planned[0].alignment, chosen.values())
-    labels = [n for n, width in zip(panel.names, panel.widths, strict=True) for _ in range(width)]
-    if len(panel) > len(labels) and (flaw := diagnose(panel.values, labels)):
-        raise ConfigError(flaw.detail)
+    planned = plan(system, config.sources, chosen)[: len(system.models)]
+    if complaint := too_slow(planned[0].recipe.members, system):
+        raise ConfigError(complaint)
+    offered = [each.name for each in available if each.source in system.sources]
+    for unknown in unknown_names(system, [*chosen, *system.entry]):
+        cure = "; if it is yet to come, give it a date of `entry`"
+        raise ConfigError(f"there is no series {unknown!r}{suggest(unknown, offered)}{cure}")
     for label, rule in config.rules.items():
-        watched = rule.watched().series or panel.names[0]
-        if rule.system == name and watched not in panel.names:
-            raise ConfigError(
-                f"alerts.{label}: no series {watched!r}{suggest(watched, panel.names)}"
-            )
+        watched = rule.watched().series
+        if rule.system == name and watched and watched not in [*chosen, *system.entry]:
+            raise ConfigError(f"alerts.{label}: no series {watched!r}{suggest(watched, chosen)}")
+
+    recipes = dict.fromkeys(each.recipe for each in planned)
+    built = {recipe: panel_of(system, recipe, chosen.values()) for recipe in recipes}
+    for each in planned:
+        _check_newest(each, built[each.recipe][0])
+    panel, gaps = built[planned[0].recipe]
     span = f", {panel.dates[0]} to {panel.dates[-1]}" if len(panel) else ""
     yield f"System {name}: {len(panel.names)} series, {len(panel):,} {system.frequency} rows{span}"
+    present = panel.members_at(-1) if len(panel) else ()
+    if present and (out := [each for each in panel.names if each not in present]):
+        yield f"not members on the last row: {listed(out)}"
+    if to_come := unknown_names(system, chosen):
+        yield f"yet to come: {listed(to_come)}"
+    if alone := ungrouped(system, chosen):
+        yield f"in no group of {system.groups_file}: {listed(alone)}"
     if gaps:
         yield describe_gaps(gaps)
-    for each in planned[: len(system.models)]:
-        if short := too_few_rows(each, len(panel)):
+    for each in planned:
+        rows = built[each.recipe][0].dates
+        if short := too_few_rows(each, len(rows)):
             yield f"waiting for {short}"
         else:
-            yield f"estimator {each.name}: from {panel.dates[each.model.min_rows - 1]}"
+            yield f"estimator {each.name}: from {rows[each.model.min_rows - 1]}"
+
+
+def _check_newest(planned: Planned, panel: Panel) -> None:
+    """Raise ConfigError if the estimator cannot take the members of the last row."""
+    from monitor.estimators.core.degenerate import diagnose
+    from monitor.service.config.parsing import ConfigError, located
+
+    if not len(panel) or len(names := panel.members_at(-1)) < 2:
+        return
+    panel = panel.among(names)
+    with located(f"estimator {planned.name}"):
+        planned.model.among(names).check(names, panel.widths)
+    labels = [n for n, width in zip(names, panel.widths, strict=True) for _ in range(width)]
+    if len(panel) > len(labels) and (flaw := diagnose(panel.values, labels)):
+        raise ConfigError(flaw.detail)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, reader
+from monitor.wording import listed
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -67,12 +68,16 @@ def _system(connection: Connection, each: SystemStatus) -> Document:
     return {
         "frequency": each.system.frequency,
         "series": each.models[0].model.names if each.models else [],
+        "members": each.members,
+        "not_members": each.roll.others if each.roll else {},
+        "stalled": each.lag.stall,
+        "periods_behind": each.lag.periods,
+        "unjudged": each.unjudged,
         "newest_data": each.newest_data,
         "newest_row": each.newest_row,
         "waiting_for": each.system.waiting_for,
         "problem": each.system.problem,
-        "dropped_dates": each.dropped_dates,
-        "carried_values": each.carried_values,
+        **each.gaps._asdict(),
         "stopped": _stopped(each.series),
         "estimators": {one.model.estimator: _estimator(connection, one) for one in each.models},
     }
@@ -113,7 +118,9 @@ def _lines(document: Document) -> Iterator[str]:
         )
     for name, system in document["systems"].items():
         reach = f", complete to {system['newest_row']}" if system["newest_row"] else ""
-        yield f"\nSystem {name} ({system['frequency']}): {len(system['series'])} series{reach}"
+        size = len(system["series"])
+        among = f"{len(system['members'])} of {size}" if system["not_members"] else size
+        yield f"\nSystem {name} ({system['frequency']}): {among} series{reach}"
         for label, estimator in system["estimators"].items():
             totals = _joined(estimator["total"], "{} {:.1f}%")
             newest = estimator["newest_estimate"] or "no estimate yet"
@@ -125,16 +132,27 @@ def _lines(document: Document) -> Iterator[str]:
                 newest_flag=estimator["newest_flag"],
             )
         yield from _details(
+            stalled=system["stalled"],
             problem=system["problem"],
+            not_members=listed(map("{0[0]} ({0[1]})".format, system["not_members"].items()), 20),
             waiting_for=system["waiting_for"],
             stopped=_joined(system["stopped"], "{} after {}"),
             dates_dropped=system["dropped_dates"],
             values_carried=system["carried_values"],
+            values_filled=system["filled_values"],
         )
     for name, rule in document["rules"].items():
         if rule["problem"]:
             yield f"\nRule {name}: {rule['problem']}"
-    yield "\nFiring:" if document["firing"] else "\nNo alert is firing."
+    unjudged = {name: s["unjudged"] for name, s in document["systems"].items() if s["unjudged"]}
+    if unjudged:
+        yield f"\nNot being judged: {_joined(unjudged, '{} ({})')}"
+    if document["firing"]:
+        yield "\nFiring:"
+    elif not unjudged:
+        yield "\nNo alert is firing."
+    elif len(unjudged) < len(document["systems"]):
+        yield "Nothing is firing in the other systems."
     for alert in document["firing"]:
         yield "  {rule} ({severity}, since {started}): {message}".format(**alert)
     yield from _details(

@@ -96,7 +96,7 @@ def _sources(files: list[str], settings: dict[str, Any]) -> dict[str, Source]:
 
 def _panel(sources: dict[str, Source], system: System) -> tuple[System, Panel]:
     from ingest.source import SourceError
-    from monitor.service.panels.alignment import describe_gaps
+    from monitor.service.panels.gaps import describe_gaps
     from monitor.service.plan import align, choose, natural_frequency
     from monitor.service.pulls import preview
 

@@ -97,6 +97,11 @@ def no_estimates(system: SystemStatus) -> NothingToShow:
     record, queued = system.system, sum(each.queued for each in system.models)
     if record.problem:
         return NothingToShow(f"{record.name} cannot be estimated", words.sentence(record.problem))
+    if system.lag.stall and not queued:
+        return NothingToShow(
+            f"{record.name} has stalled",
+            words.sentence(system.lag.stall[0].upper() + system.lag.stall[1:]),
+        )
     if queued:
         advice = f"{plural(queued, 'estimate')} to go. The newest dates come first."
     elif record.waiting_for:

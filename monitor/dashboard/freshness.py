@@ -5,9 +5,10 @@ from datetime import date
 
 from monitor.dashboard import words
 from monitor.dashboard.card import Card, Cell, Remark, part
+from monitor.dashboard.headline import LOOK_BACK
 from monitor.dashboard.model_reader import ModelReader
 from monitor.dashboard.view import View
-from monitor.wording import plural
+from monitor.wording import listed, plural
 from storage import estimates
 from storage.views.status import OVERDUE_DAYS, SourceStatus, Status
 
@@ -20,6 +21,8 @@ def is_stale(view: View, source: SourceStatus) -> bool:
 
 def badge(view: View, state: Status, reader: ModelReader, newest: date) -> Cell:
     """The age of the newest estimate. It may lag as far as its slowest source or its own rows."""
+    if reader.system.lag.stall:
+        return Cell("Stalled", tone="bad")
     if view.replay:
         return Cell("Replay", tone="muted")
     age = (view.now.date() - newest).days
@@ -27,6 +30,8 @@ def badge(view: View, state: Status, reader: ModelReader, newest: date) -> Cell:
     allowances = [each.overdue_days for each in _sources(state, reader)]
     if age > max(allowances + [own] * (reader.unit != "day"), default=own):
         return Cell(f"{plural(age, 'day')} old", tone="warn")
+    if (behind := reader.system.lag.periods) > 1:
+        return Cell(f"{plural(behind, reader.unit)} behind its data", tone="warn")
     return Cell("Up to date", tone="good")
 
 
@@ -45,6 +50,7 @@ def remarks(
     if (noise := reader.companion("floor")) and noise.newest(day) != day:
         text = "This date has no noise floor to read its figures against."
         found.append(Remark("warn", text, *health))
+    found += _recent_members(reader, day, health)
     if not is_latest:
         return found
     if system.system.problem:
@@ -63,12 +69,24 @@ def remarks(
 def caveats(view: View, reader: ModelReader, days: Sequence[date]) -> Iterator[Card]:
     """The same for a page that shows single dates in detail; nothing if all is well."""
     found = [remark for day in days for remark in _last_flag(view, reader, day, day)]
+    if stall := reader.system.lag.stall:
+        found.insert(0, Remark("bad", f"{reader.name} has stalled: {stall}"))
     if reader.companion("floor"):
         text = "At mixed frequency, noise alone makes monthly series look like receivers."
         link = view.link(page="macro", estimator=reader.model.estimator)
         found.append(Remark("muted", text, link, "See the noise floor"))
     if found:
         yield Card("caveats", body=part("remarks", found), framed=False)
+
+
+def _recent_members(reader: ModelReader, day: date, link: tuple[str | None, str]) -> list[Remark]:
+    """The changes of members within the span that the headline looks back over."""
+    first = reader.rows_before(day, LOOK_BACK[reader.unit][-1])
+    changes = reader.member_changes(max(first, reader.first or first), day) if first else []
+    said = listed([f"{each} on {words.day(each.date)}" for each in changes], 3)
+    return (
+        [Remark("muted", f"{said}. The changes shown leave that step out.", *link)] if said else []
+    )
 
 
 def _last_flag(view: View, reader: ModelReader, start: date, end: date) -> list[Remark]:

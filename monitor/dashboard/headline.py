@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from monitor.dashboard import palette, words
 from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
-from monitor.wording import plural
 from storage import estimates
 from storage.estimates import Measure
 from storage.views import page_queries
@@ -97,10 +96,8 @@ class Headline:
 def read(reader: ModelReader, day: date) -> Headline:
     """The headline of a date that has an estimate, from nothing later than that date."""
     now = reader.measures(day, "total")
-    earlier = {
-        plural(rows, reader.unit): reader.measures(reader.rows_before(day, rows), "total")
-        for rows in LOOK_BACK[reader.unit]
-    }
+    earlier = [reader.rows_before(day, rows) for rows in LOOK_BACK[reader.unit]]
+    spans = {first: reader.span(first, day) for first in earlier if first}
     noise = reader.companion("floor")
     floors = noise.measures(day, "total") if noise else {}
     floor_nets = noise.nets(day) if noise else {}
@@ -108,10 +105,11 @@ def read(reader: ModelReader, day: date) -> Headline:
     def level(band: Band) -> Level:
         key = (TOTAL, band.name)
         value = now[key].value
+        moved = {first: reader.move(band, first, day) for first in spans}
         return Level(
             band,
             now[key],
-            [Move(span, value - then[key].value) for span, then in earlier.items() if then],
+            [Move(spans[first], points) for first, points in moved.items() if points is not None],
             percentile(
                 page_queries.standing(reader.connection, reader.model.id, band.name, day, value)
             ),

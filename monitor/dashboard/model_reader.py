@@ -1,7 +1,7 @@
 """One stored model, read in the shapes that pages draw."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -14,10 +14,11 @@ from sqlalchemy import Connection
 from monitor.dashboard import palette, words
 from monitor.dashboard.card import Sheet, sheet_of
 from monitor.wording import plural
-from storage import estimates, panels
+from storage import estimates, members, panels
 from storage.estimates import Measure
+from storage.members import MemberChange
 from storage.models import ModelRecord
-from storage.views import page_queries
+from storage.views import moves, page_queries
 from storage.views.page_queries import Key
 from storage.views.status import SystemStatus
 
@@ -126,6 +127,33 @@ class ModelReader:
         earlier = panels.dates_before(self.connection, self.model.panel_id, day, rows)
         return earlier[-1] if len(earlier) == rows else None
 
+    def span(self, first: date, last: date) -> str:
+        """Such as "20 days", counting those that were traded and are no row."""
+        return plural(moves.periods_between(self.connection, self.model, first, last), self.unit)
+
+    def members(self, day: date) -> list[str]:
+        return members.on(self.connection, self.model, day)
+
+    def groups(self, names: Collection[str]) -> dict[str, list[str]]:
+        """The configured groups, as far as these series are in them."""
+        present = set(names)
+        found = {g: [n for n in series if n in present] for g, series in self.model.groups.items()}
+        return {group: series for group, series in found.items() if series}
+
+    def member_changes(self, first: date, last: date) -> list[MemberChange]:
+        """Those after the row `first`, up to `last`."""
+        return members.changes(self.connection, self.model, first, last)
+
+    def move(self, band: Band, first: date, last: date) -> float | None:
+        """The change of a total, less any step due to a change of members."""
+        before, now = (self.measures(day, "total").get((TOTAL, band.name)) for day in (first, last))
+        if before is None or now is None:
+            return None
+        if not self.member_changes(first, last):
+            return now.value - before.value
+        parts = moves.like_for_like(self.connection, self.model, band.name, first, last)
+        return sum(parts.values())
+
     def measures(self, day: date | None, *kinds: str) -> dict[tuple[Key, str], Measure]:
         """One date's measures by key and band; none if it has no estimate."""
         if day is None:
@@ -142,9 +170,8 @@ class ModelReader:
         return {name: net[name] for name in self.model.names if name in net}
 
     def tables(self, day: date) -> dict[str, Floats]:
-        """Each band's table and that of `all`, (target, source), on a date with an estimate."""
-        size = len(self.model.names)
-        [stored] = estimates.read_tables(self.connection, self.model.id, size, day, day)
+        """Each band's table and that of `all`, (target, source) among a date's `members`."""
+        [stored] = estimates.read_tables(self.connection, self.model, day, day)
         by_band = dict(zip(self.model.bands, stored.value, strict=True))
         return by_band | {"all": stored.value.sum(axis=0)}
 

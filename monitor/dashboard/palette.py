@@ -12,6 +12,7 @@ BETWEEN = ("0,158,115", "204,121,167", "86,180,233", "170,160,40")
 ALERT = "214,52,71"
 CALM = "170,180,194"
 DOUBT = "150,110,200"
+MEMBERS = "0,158,115"
 OTHERS = ("0,158,115", "204,121,167", "150,110,70", "86,180,233")
 """For lines that are not bands, such as estimators and regimes."""
 

@@ -4,49 +4,39 @@ import logging
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 from sqlalchemy import Connection
 
+from alerts import membership, stalled, stopped
+from alerts.log import opened_log
 from alerts.rules import RuleError
 from monitor.progress import Progress, unseen
 from monitor.service import estimation
+from monitor.service.alerting import stalls
 from monitor.service.alerting.evaluation import RuleEvaluator
-from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config
 from monitor.service.estimation import Estimation, Job
 from monitor.service.faults import contained
-from monitor.service.fingerprint import fingerprint
-from monitor.service.panels import awaited, panel_update, periods
-from monitor.service.plan import Planned, choose, plan, too_few_rows
+from monitor.service.panels import periods
+from monitor.service.panels.panel_update import Patience
+from monitor.service.preparation import SystemState, prepare
 from monitor.service.pulls.fetching import Intake
-from monitor.service.runtime.workers import Dask, InProcess, Processes, Workers
-from monitor.wording import listed
-from storage import alerts, estimates, models, panels, sources, systems
+from monitor.service.runtime.workers import Dask, InProcess, Processes, WorkerError, Workers
+from storage import alerts, estimates, models, systems
 from storage.database import Database
-from storage.panels import PanelRecord
 from storage.series import SeriesRecord, of_sources
 from storage.systems import SystemRecord
 
 log = logging.getLogger(__name__)
 
 
+STILL_EXPECTED = timedelta(7)
+"""A single update takes older dates as they are: nothing will come back for them in a few hours."""
+
+
 def now() -> datetime:
     return datetime.now(UTC)
-
-
-@dataclass
-class SystemState:
-    """Where a system stands during one cycle."""
-
-    name: str
-    jobs: list[Job] = field(default_factory=list)
-    waiting_for: str | None = None
-    short_of_rows: bool = False
-    problem: str | None = None
-    misconfigured: bool = False
-    """The problem lies in the settings, and not in a failed source or estimate."""
 
 
 class Cycle:
@@ -69,6 +59,8 @@ class Cycle:
         self._estimation = Estimation(database, workers, clock, progress)
         link = config.server.dashboard_link
         self._rules = RuleEvaluator(database, config.rules, config.notify, link, workers, clock)
+        self._states: list[SystemState] = []
+        self._until = date.max
         self._problems: dict[str, str | None] = {}
         """As the last cycle ended. One stands until the next has shown that it is mended."""
         self.intake.declare()
@@ -90,17 +82,32 @@ class Cycle:
             if pull.replaces == "everything":
                 self._rewind_rules(name)
         self._progress("sources", 1, 1)
-        states = self.advance(until)
-        self.alert_on_stopped()
+        try:
+            states = self.advance(until, wait_since=self.clock().date() - STILL_EXPECTED)
+        except WorkerError as error:
+            self.alert_on_data(str(error))
+            raise
+        self.alert_on_data()
         return failed, states
 
     def advance(
-        self, until: date = date.max, interrupt: Callable[[], bool] = lambda: False
+        self,
+        until: date = date.max,
+        interrupt: Callable[[], bool] = lambda: False,
+        wait_since: date = date.min,
     ) -> list[SystemState]:
-        """Bring every system up to `until`, or as far as it gets before `interrupt` is true."""
+        """Bring every system up to `until`, or as far as it gets before `interrupt` is true.
+
+        No late member is waited for on a date before `wait_since`.
+        """
         with self.database.read() as connection:
             series = of_sources(connection)
-        states = [self._prepare_alone(name, series, until) for name in self.config.systems]
+        patience = Patience(self.clock(), wait_since)
+        states = [
+            self._prepare_alone(name, series, until, patience) for name in self.config.systems
+        ]
+        self._log_new_warnings(states)
+        self._states, self._until = states, until
         jobs = [job for state in states for job in state.jobs]
         with self.database.write() as connection:
             models.retire_others(connection, [job.record.id for job in jobs])
@@ -120,9 +127,25 @@ class Cycle:
             self._publish(connection, states)
         return states
 
-    def alert_on_stopped(self) -> None:
-        """Call this when no pull is under way: a source yet to be pulled looks left behind."""
-        self._rules.alert_on_stopped()
+    def alert_on_data(self, fault: str | None = None) -> None:
+        """Tell of stopped series, changes of members and stalled systems, as `advance` left them.
+
+        Call this when no pull is under way: a source yet to be pulled looks left behind. `fault`
+        is why `advance` failed, if it did.
+        """
+        link = self.config.server.dashboard_link
+        with opened_log(self.database, self.config.notify, self.clock()) as alert_log:
+            stopped.record(alert_log, link)
+            membership.record(alert_log, link, self._until)
+            found = stalls.examine(
+                alert_log.connection, self.config, self._states, self._until, fault
+            )
+            stalled.record(alert_log, link, found)
+
+    @property
+    def wake_at(self) -> datetime | None:
+        """When `advance` has something to do even if no data comes."""
+        return min((state.wake_at for state in self._states if state.wake_at), default=None)
 
     def _rewind_rules(self, source: str) -> None:
         """Rules that were judged up to a date now withdrawn must see the dates before it as new."""
@@ -135,48 +158,25 @@ class Cycle:
                 last = periods.end(newest, self.config.systems[name].frequency)
                 alerts.rewind(connection, name, last)
 
-    def _prepare_alone(self, name: str, series: Sequence[SeriesRecord], until: date) -> SystemState:
+    def _prepare_alone(
+        self, name: str, series: Sequence[SeriesRecord], until: date, patience: Patience
+    ) -> SystemState:
         """In a transaction of its own, so that its failure undoes nothing of the others."""
         try:
             with self.database.write() as connection:
-                state = self._prepare(connection, name, series, until)
+                state = prepare(connection, self.config, name, series, until, patience)
                 if state.jobs:
                     models.retire_others(connection, [job.record.id for job in state.jobs], name)
         except Exception as error:
             return SystemState(name, problem=f"its rows could not be built: {contained(error)}")
         return state
 
-    def _prepare(
-        self, connection: Connection, name: str, series: Sequence[SeriesRecord], until: date
-    ) -> SystemState:
-        system = self.config.systems[name]
-        if empty := [s for s in system.sources if all(each.source != s for each in series)]:
-            return SystemState(name, waiting_for=f"the first data from {listed(empty)}")
-        try:
-            chosen = {label: series[at] for label, at in choose(system, series).items()}
-            planned = plan(system, self.config.sources, chosen)
-        except ConfigError as error:
-            failing = any(s.error and s.name in system.sources for s in sources.active(connection))
-            return SystemState(name, problem=str(error), misconfigured=not failing)
-
-        built = {
-            alignment: panel_update.refresh(connection, name, system, alignment, [*chosen.values()])
-            for alignment in dict.fromkeys(each.alignment for each in planned)
-        }
-        panel = built[planned[0].alignment]
-        longest = max(planned, key=lambda each: each.model.min_rows)
-        rows = panels.dates_before(connection, panel.id, date.max, longest.model.min_rows)
-        waiting = awaited.waiting_for(chosen, system.frequency)
-        today = self.clock().date()
-        if rows and rows[0] > today and rows[0] == periods.end(today, system.frequency):
-            until, waiting = min(until, today), f"the period to {rows[0]} to end"
-        if short := too_few_rows(longest, len(rows)):
-            short = "; ".join(filter(None, [short, awaited.late_start(chosen.values())]))
-        jobs = [
-            _job(connection, each, position, built[each.alignment], until)
-            for position, each in enumerate(planned)
-        ]
-        return SystemState(name, jobs, short or waiting, short_of_rows=bool(short))
+    def _log_new_warnings(self, states: Sequence[SystemState]) -> None:
+        said = {(state.name, warning) for state in self._states for warning in state.warnings}
+        for state in states:
+            for warning in state.warnings:
+                if (state.name, warning) not in said:
+                    log.warning("System %s: %s", state.name, warning)
 
     def _conclude_finished(self, jobs: Sequence[Job]) -> list[Job]:
         """Run the rules on the jobs that have nothing left to estimate, and return the others."""
@@ -207,31 +207,6 @@ class Cycle:
                 for position, state in enumerate(states)
             ],
         )
-
-
-def _job(
-    connection: Connection, planned: Planned, position: int, panel: PanelRecord, until: date
-) -> Job:
-    model = planned.model
-    model_id = models.activate(
-        connection,
-        {
-            "system": panel.system,
-            "estimator": planned.name,
-            "role": planned.role,
-            "kind": model.estimator.kind,
-            "fingerprint": fingerprint([panel.fingerprint, model.identity()]),
-            "panel_id": panel.id,
-            "position": position,
-            "settings": model.identity(),
-            "bands": list(model.spec.bands),
-            "groups": model.spec.groups,
-            "min_rows": model.min_rows,
-            "reach": model.reach,
-        },
-    )
-    queued = models.count_due(connection, model_id, until)
-    return Job(models.get(connection, model_id), model, until, queued)
 
 
 def _failure(connection: Connection, jobs: Sequence[Job]) -> str | None:

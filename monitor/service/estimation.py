@@ -9,11 +9,13 @@ from itertools import takewhile
 
 from sqlalchemy import Connection
 
+from monitor.estimators.core.changing import estimate_members
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.progress import Progress
 from monitor.service.faults import contained
+from monitor.service.panels.rows import panel_from
 from monitor.service.runtime.workers import Workers
 from monitor.wording import plural
 from storage import estimates, models, panels
@@ -61,7 +63,7 @@ class Chunk:
 def estimate_chunk(chunk: Chunk) -> list[Estimate] | str:
     """The estimates, or why there are none. One model's failure must not stop the others."""
     try:
-        return chunk.model.estimate(chunk.panel, chunk.rows, chunk.threads)
+        return estimate_members(chunk.model, chunk.panel, chunk.rows, chunk.threads)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
 
@@ -73,8 +75,8 @@ def read_panel(
     end: date = date.max,
     rows_before: int = 0,
 ) -> Panel:
-    dates, values = panels.read(connection, record.panel_id, start, end, rows_before)
-    return Panel(dates, values, tuple(record.names), tuple(record.widths))
+    rows = panels.read(connection, record.panel_id, start, end, rows_before)
+    return panel_from(rows, record.names, record.widths, record.membership)
 
 
 @dataclass(frozen=True)
@@ -136,12 +138,14 @@ class Estimation:
         return Chunk(record.id, job.model, panel, range(len(panel) - count, len(panel)), threads)
 
     def _save(self, job: Job, results: list[Estimate]) -> None:
-        keys = job.model.keys(job.record.names)
-        labels = [
-            (measure, band, source, target)
-            for band in job.record.all_bands
-            for measure, source, target in keys
-        ]
+        def labels(names: tuple[str, ...]) -> list[tuple[str, str, str, str]]:
+            keys = job.model.among(names).keys(names)
+            return [
+                (kind, band, source, target)
+                for band in job.record.all_bands
+                for kind, source, target in keys
+            ]
+
         with self.database.write() as connection:
             estimates.save(connection, job.record.id, labels, results, self.clock())
         job.done += len(results)

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
-from itertools import product
+from itertools import groupby, product
 from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 from sqlalchemy import Connection
 
-from storage import alerts, estimates, observations
+from storage import alerts, estimates, members, observations, panels
+from storage.estimates import Tables
 from storage.models import ModelRecord
 from storage.series import SeriesRecord
 from storage.views import sheets
@@ -29,6 +30,7 @@ ALERTS = pl.Schema(
     | {"message": pl.String(), "series": pl.String(), "escalated": pl.Date()}
     | {"escalation": pl.String(), "resolution": pl.String()}
 )
+MEMBERS = pl.Schema({"date": pl.Date(), "series": pl.String(), "filled": pl.Boolean()})
 OBSERVATIONS = pl.Schema(
     {"source": pl.String(), "series": pl.String(), "date": pl.Date(), "value": pl.Float64()}
 )
@@ -52,24 +54,51 @@ def measures(connection: Connection, model: ModelRecord, start: date, end: date)
 
 def pairs(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
     yield MEASURES.to_frame()
-    cells = product(model.all_bands, model.names, model.names)
-    labels = pl.DataFrame(list(cells), ["band", "target", "source"], orient="row")
-    for first, last in _spans(estimates.dates(connection, model.id, start, end), labels.height):
-        tables = estimates.read_tables(connection, model.id, len(model.names), first, last)
-        bands = np.array([(each.value, each.point) for each in tables])
-        numbers = np.concatenate([bands, bands.sum(axis=2, keepdims=True)], axis=2)
-        yield (
-            pl.DataFrame({"date": [each.date for each in tables]})
-            .join(labels, how="cross", maintain_order="left_right")
-            .with_columns(
-                measure=pl.lit("pair"),
-                value=pl.Series(numbers[:, 0].ravel()),
-                point=pl.Series(numbers[:, 1].ravel()),
-                **dict.fromkeys(("lower", "median", "upper"), pl.lit(None, pl.Float64)),
-            )
-            .select(MEASURES.names())
-            .sort(_LABELS)
+    rows_a_date = len(model.all_bands) * len(model.names) ** 2
+    for first, last in _spans(estimates.dates(connection, model.id, start, end), rows_a_date):
+        stored = estimates.read_tables(connection, model, first, last)
+        for names, tables in groupby(stored, lambda each: each.names):
+            yield _pairs(model.all_bands, names, list(tables))
+
+
+def _pairs(bands: Sequence[str], names: Sequence[str], tables: Sequence[Tables]) -> pl.DataFrame:
+    labels = pl.DataFrame(
+        list(product(bands, names, names)), ["band", "target", "source"], orient="row"
+    )
+    by_band = np.array([(each.value, each.point) for each in tables])
+    numbers = np.concatenate([by_band, by_band.sum(axis=2, keepdims=True)], axis=2)
+    return (
+        pl.DataFrame({"date": [each.date for each in tables]})
+        .join(labels, how="cross", maintain_order="left_right")
+        .with_columns(
+            measure=pl.lit("pair"),
+            value=pl.Series(numbers[:, 0].ravel()),
+            point=pl.Series(numbers[:, 1].ravel()),
+            **dict.fromkeys(("lower", "median", "upper"), pl.lit(None, pl.Float64)),
         )
+        .select(MEASURES.names())
+        .sort(_LABELS)
+    )
+
+
+def memberships(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
+    """A row for each member on each date with a result. A carried value counts as `filled`."""
+    yield MEMBERS.to_frame()
+    days = estimates.dates(connection, model.id, start, end)
+    estimated = set(days)
+    for first, last in _spans(days, len(model.names)):
+        patched = {
+            (gap.date, gap.series)
+            for action in ("filled", "carried")
+            for gap in panels.read_gaps(connection, model.panel_id, first, last, action)
+        }
+        rows = [
+            (roll.date, name, (roll.date, name) in patched)
+            for roll in members.rolls(connection, model, first, last)
+            if roll.date in estimated
+            for name in sorted(roll.members)
+        ]
+        yield pl.DataFrame(rows, MEMBERS, orient="row")
 
 
 def alert_log(

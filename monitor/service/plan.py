@@ -1,8 +1,10 @@
 """What a system's settings mean for the series at hand: its panels and its models. No I/O."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
+from itertools import chain
 from typing import Protocol, cast
 
 from ingest.source import Source, Transform
@@ -12,7 +14,10 @@ from monitor.estimators.floor import noise_floor
 from monitor.service.config.parsing import ConfigError, located
 from monitor.service.config.settings import System
 from monitor.service.panels.alignment import Alignment, Member
-from monitor.wording import suggest
+from monitor.service.panels.assembly import Assembly
+from monitor.service.panels.membership import Requirement
+from monitor.service.panels.rows import RowRules
+from monitor.wording import listed, suggest
 from storage.models import Role
 
 _TOO_SLOW = {
@@ -39,13 +44,15 @@ class Planned:
     name: str
     role: Role
     model: Model
-    alignment: Alignment
+    recipe: Alignment | Assembly
+    """How its panel is made."""
 
 
 def choose(system: System, available: Sequence[Available]) -> dict[str, int]:
     """The system's series by name, each as its position in `available`.
 
-    A name that two sources share is written `source/name`.
+    A name that two sources share is written `source/name`. An open system may list a series that
+    is yet to come; see `unknown_names`.
     """
     offered = [
         (position, each)
@@ -66,10 +73,23 @@ def choose(system: System, available: Sequence[Available]) -> dict[str, int]:
         if times[name] > 1:
             options = [f"{each.source}/{name}" for _, each in offered if each.name == name]
             raise ConfigError(f"several sources have {name}: write {' or '.join(options)}")
-        if name not in known:
+        if name not in known and system.membership == "fixed":
             sources = " or ".join(system.sources)
             raise ConfigError(f"{sources} has no series {name!r}{suggest(name, plain)}")
-    return {name: known[name] for name in system.series}
+    return {name: known[name] for name in system.series if name in known}
+
+
+def unknown_names(system: System, chosen: Collection[str]) -> list[str]:
+    """The series that an open system's settings name and no source has delivered."""
+    groups = {} if system.groups_file else system.groups or {}
+    named = chain(system.series or (), system.entry, system.exit, *groups.values())
+    return [name for name in dict.fromkeys(named) if name not in chosen]
+
+
+def ungrouped(system: System, chosen: Iterable[str]) -> list[str]:
+    """The series that a file of groups leaves out."""
+    grouped = set(chain(*(system.groups or {}).values()))
+    return [name for name in chosen if system.groups_file and name not in grouped]
 
 
 def natural_frequency(series: Iterable[Available]) -> Frequency:
@@ -87,8 +107,8 @@ def align(
     members = tuple(_member(name, each, sources[each.source]) for name, each in chosen.items())
     if not members:
         raise ConfigError("there is no series with any value")
-    for member in members:
-        _check_frequency(member, system)
+    if system.membership == "fixed" and (complaint := too_slow(members, system)):
+        raise ConfigError(complaint)
     return Alignment(members, system.frequency, system.max_carry * (system.missing == "carry"))
 
 
@@ -97,14 +117,29 @@ def plan(
 ) -> list[Planned]:
     """Every model to keep for a system, the configured ones first. Raises ConfigError."""
     alignment = align(system, sources, chosen)
+    if system.groups_file and len(ungrouped(system, chosen)) == len(chosen):
+        raise ConfigError(f"groups: {system.groups_file} lists none of {listed(chosen)}")
     planned = []
     for name, model in system.models.items():
         with located(f"estimator {name}"):
-            model.check(alignment.names, alignment.widths)
-        planned.append(Planned(name, "main", model, alignment))
+            system.check(model, alignment.names, alignment.widths)
+        planned.append(Planned(name, "main", model, _recipe(system, alignment, model)))
     if system.frequency == "mixed":
         planned += [companion for main in planned for companion in _companions(main)]
     return planned
+
+
+def too_slow(members: Iterable[Member], system: System) -> str | None:
+    """A complaint about the first series that is observed too seldom for the system."""
+    for member in members:
+        if member.observed == "quarterly":
+            return f"{member.name} is quarterly, which no system takes: leave it out"
+        if cure := _TOO_SLOW.get(system.frequency, {}).get(member.observed or ""):
+            return (
+                f"{member.name} is {member.observed}, too slow for a {system.frequency} system: "
+                f"set frequency = {cure}, or leave it out of `series`"
+            )
+    return None
 
 
 def too_few_rows(planned: Planned, rows: int) -> str | None:
@@ -118,12 +153,31 @@ def too_few_rows(planned: Planned, rows: int) -> str | None:
     )
 
 
+def _recipe(system: System, alignment: Alignment, model: Model) -> Alignment | Assembly:
+    """Who is a member depends on the estimator's window, so each length has a panel of its own."""
+    if system.membership == "fixed" and system.missing != "fill":
+        return alignment
+    rules = RowRules(
+        system.membership,
+        system.missing,
+        Requirement(model.min_rows, model.reach),
+        system.frequency == "daily",
+        system.max_carry,
+        model.spec.seed,
+    )
+    terms = tuple(
+        (system.entry.get(name, date.min), system.exit.get(name, date.max))
+        for name in alignment.names
+    )
+    return Assembly(alignment.members, system.frequency, rules, terms)
+
+
 def _companions(main: Planned) -> list[Planned]:
     """What a mixed result is read against: the monthly one, and each one's noise floor."""
-    monthly = replace(main.alignment, frequency="monthly")
+    monthly = replace(main.recipe, frequency="monthly")
     common = replace(main.model, spec=main.model.spec.model_copy(update={"frequency": "monthly"}))
     return [
-        Planned(f"{main.name}:floor", "floor", noise_floor(main.model), main.alignment),
+        Planned(f"{main.name}:floor", "floor", noise_floor(main.model), main.recipe),
         Planned(f"{main.name}:common", "common", common, monthly),
         Planned(f"{main.name}:common_floor", "common_floor", noise_floor(common), monthly),
     ]
@@ -134,13 +188,3 @@ def _member(name: str, series: Available, source: Source) -> Member:
     transform = source.transform_of(series.name, suggested)
     delivery = series.source if source.arrives_at_once else f"{series.source}/{series.name}"
     return Member(name, delivery, source.quantity, transform, series.frequency)
-
-
-def _check_frequency(member: Member, system: System) -> None:
-    if member.observed == "quarterly":
-        raise ConfigError(f"{member.name} is quarterly, which no system takes: leave it out")
-    if cure := _TOO_SLOW.get(system.frequency, {}).get(member.observed or ""):
-        raise ConfigError(
-            f"{member.name} is {member.observed}, too slow for a {system.frequency} system: "
-            f"set frequency = {cure}, or leave it out of `series`"
-        )

@@ -27,6 +27,7 @@ NOTICE = (
 )
 
 TABLES: dict[str, Any] = {
+    "edition": 2,
     "poll_seconds": 0.25,
     "sources": {
         "stocks": {"kind": "file", "path": "stocks.csv", "holds": "close"},

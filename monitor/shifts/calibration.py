@@ -15,6 +15,7 @@ from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.threads import single_threaded_blas
 from monitor.estimators.fit import FitError
+from monitor.estimators.protocol import EstimationError
 from monitor.estimators.var.least_squares import VAR, fit_var, rows_needed
 from monitor.spectral.arrays import Array
 from monitor.spectral.responses import largest_root
@@ -81,6 +82,11 @@ def simulate(model: Model, trailing: Panel) -> Calibration:
     It is seeded from the model's seed and the last date, and depends on nothing else.
     """
     spec, per_year = model.spec, rows_per_year(trailing.dates)
+    model = model.among(trailing.names)
+    try:
+        model.check(trailing.names, trailing.widths)
+    except EstimationError as error:
+        return Calibration(None, per_year, str(error))
     needed = rows_needed(trailing.values.shape[1], spec.lags)
     if len(trailing) < needed:
         cause = f'a constant VAR needs {needed} rows and has {len(trailing)}: try "history"'
@@ -107,7 +113,7 @@ def from_history(dates: NDArray[np.datetime64], totals: Array) -> Calibration:
 
 def rows_per_year(dates: NDArray[np.datetime64]) -> float:
     """About 252 for an exchange and 365 for a market that never closes."""
-    days = (dates[-1] - dates[0]) / np.timedelta64(1, "D")
+    days = max((dates[-1] - dates[0]) / np.timedelta64(1, "D"), 1)
     return float(365.25 * (len(dates) - 1) / days)
 
 

@@ -35,11 +35,18 @@ class Detector:
     gap: int = 20
     """Exceedances up to this many rows apart are one episode."""
 
-    def changes(self, totals: Array) -> Array:
-        """(T, spans, columns), NaN where either end is missing."""
+    def changes(self, totals: Array, steps: Array | None = None) -> Array:
+        """(T, spans, columns), NaN where either end is missing.
+
+        `steps`, shaped as `totals`, is the part of each row's move that is not to count.
+        """
         changes = np.full((len(totals), len(self.spans), totals.shape[1]), np.nan)
         for index, span in enumerate(self.spans):
             changes[span:, index] = totals[span:] - totals[:-span]
+            if steps is not None and len(steps) > span:
+                changes[span:, index] -= sum(
+                    steps[lag : len(steps) - span + lag] for lag in range(1, span + 1)
+                )
         return changes
 
 
@@ -95,9 +102,11 @@ class ShiftThresholds:
         years: Array = np.exp(np.minimum(log_years, np.log(_LONGEST_RETURN_YEARS)))
         return years
 
-    def score(self, totals: Array, false_alarms_per_year: float) -> Scores:
+    def score(
+        self, totals: Array, false_alarms_per_year: float, steps: Array | None = None
+    ) -> Scores:
         """Score each row of (T, B+1) totals from that row and the ones before it."""
-        standardised = self._standardised(totals)
+        standardised = self._standardised(totals, steps)
         statistic = standardised.max(axis=1)
         statistic[np.isinf(statistic)] = np.nan
         span, column = np.divmod(standardised.argmax(axis=1), totals.shape[1])
@@ -108,9 +117,9 @@ class ShiftThresholds:
             column,
         )
 
-    def _standardised(self, totals: Array) -> Array:
+    def _standardised(self, totals: Array, steps: Array | None = None) -> Array:
         """(T, spans·columns) changes in the watched direction; −inf where there is none."""
-        z = self._detector.changes(totals) / self._scales
+        z = self._detector.changes(totals, steps) / self._scales
         signed = {"both": np.abs(z), "up": z, "down": -z}[self._detector.direction]
         return np.where(np.isnan(z), -np.inf, signed).reshape(len(z), -1)
 

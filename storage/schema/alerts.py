@@ -86,6 +86,15 @@ alerts = Table(
     sqlite_autoincrement=True,
 )
 
+# The members that the log last told of, and the row that it has been brought up to.
+told_members = Table(
+    "told_members",
+    metadata,
+    Column("system", Text, primary_key=True),
+    Column("date", Date, nullable=False),
+    Column("names", JSON, nullable=False),
+)
+
 outbox = Table(
     "outbox",
     metadata,

@@ -26,6 +26,14 @@ systems = Table(
     Column("problem", Text),
 )
 
+lags = Table(
+    "lags",
+    metadata,
+    Column("system", Text, primary_key=True),
+    Column("periods", Integer, nullable=False),
+    Column("stall", Text),
+)
+
 panels = Table(
     "panels",
     metadata,
@@ -36,6 +44,9 @@ panels = Table(
     Column("widths", JSON, nullable=False),
     # The earliest date observed or revised since the rows were last built.
     Column("stale_from", Date),
+    Column("membership", Text, nullable=False, server_default="fixed"),
+    # An open panel outlives any one set of series. This is a digest of its present ones.
+    Column("layout", Text),
     UniqueConstraint("system", "fingerprint"),
 )
 
@@ -52,6 +63,8 @@ panel_rows = Table(
     owner("panel_id", "panels.id"),
     Column("date", Date, primary_key=True),
     Column("data", LargeBinary, nullable=False),
+    # A byte for each series; see storage/members.py. NULL where all are members and none is filled.
+    Column("states", LargeBinary),
     sqlite_with_rowid=False,
 )
 
@@ -133,6 +146,19 @@ measures = Table(
     Column("upper", Double),
     finite("value"),
     finite("point"),
+    sqlite_with_rowid=False,
+)
+
+# Where the members change: the day's move in each series' part of a total, among those that stay.
+bridges = Table(
+    "bridges",
+    metadata,
+    owner("model_id", "models.id"),
+    Column("date", Date, primary_key=True),
+    Column("band", Text, primary_key=True),
+    Column("series", Text, primary_key=True),
+    Column("value", Double, nullable=False),
+    Column("point", Double, nullable=False),
     sqlite_with_rowid=False,
 )
 

@@ -11,6 +11,7 @@ from storage.schema.data import counters, dropped, observations, series, sources
 from storage.schema.results import (
     estimates,
     gaps,
+    lags,
     measures,
     models,
     panel_rows,
@@ -49,6 +50,7 @@ def stamp(connection: Connection) -> list[tuple[Any, ...]]:
     active = select(models.c.id).where(models.c.active)
     queries = [
         select(systems).order_by(systems.c.name),
+        select(lags).order_by(lags.c.system),
         select(counters).order_by(*counters.primary_key),
         select(sources.c.name, sources.c.active, sources.c.error).order_by(sources.c.name),
         select(series.c.last_date).order_by(series.c.id),

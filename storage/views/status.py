@@ -5,11 +5,14 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from storage import estimates, models, panels, series, sources, systems
+from storage import alerts, estimates, members, models, panels, series, sources, systems
+from storage.alerts import RuleRecord
+from storage.members import Roll
 from storage.models import ModelRecord
+from storage.panels import GapCounts
 from storage.series import SeriesRecord
 from storage.sources import SourceRecord
-from storage.systems import SystemRecord
+from storage.systems import Lag, SystemRecord
 
 OVERDUE_DAYS = {"daily": 7, "weekly": 21, "monthly": 110, "quarterly": 250}
 """The age by the clock at which a source's newest date is overdue. A value is dated by the start of
@@ -48,10 +51,43 @@ class SystemStatus:
     system: SystemRecord
     series: list[SeriesRecord]
     newest_row: date | None
-    """The last date on which the panel is complete."""
-    dropped_dates: int
-    carried_values: int
+    """The last date that is a row of its panel."""
+    gaps: GapCounts
     models: list[ModelStatus]
+    roll: Roll | None
+    """Who is a member on that row, for its first estimator."""
+    lag: Lag
+    rules: list[RuleRecord]
+
+    @property
+    def is_open(self) -> bool:
+        return any(each.model.membership == "open" for each in self.models)
+
+    @property
+    def members(self) -> list[str]:
+        if self.is_open:
+            return self.roll.members if self.roll else []
+        return self.models[0].model.names if self.models else []
+
+    @property
+    def unjudged(self) -> str | None:
+        """Why the absence of an alert says nothing about this system now; None if it does."""
+        newest = {each.model.estimator: each.newest_estimate for each in self.models}
+        if self.lag.stall:
+            return "stalled"
+        if self.system.problem:
+            return "it has a problem"
+        if not self.rules:
+            return "no alert rule"
+        if any(rule.problem for rule in self.rules):
+            return "a rule has a problem"
+        for rule in self.rules:
+            if (day := newest.get(rule.estimator)) is None:
+                return "no estimate yet"
+            if rule.model_id is None or (rule.judged_until or date.min) < day:
+                return "rules not yet applied"
+        # One period behind is a date that waits for a late series, or a holiday.
+        return "behind its data" if self.lag.periods > 1 else None
 
     @property
     def main_models(self) -> list[ModelRecord]:
@@ -82,15 +118,21 @@ def read(connection: Connection) -> Status:
 
 def _system(connection: Connection, system: SystemRecord) -> SystemStatus:
     records = models.active(connection, system.name)
+    lag = systems.read_lags(connection).get(system.name, Lag())
+    rules = alerts.active_rules(connection, system.name)
     if not records:
-        return SystemStatus(system, [], None, 0, 0, [])
+        return SystemStatus(system, [], None, GapCounts(), [], None, lag, rules)
     panel_id = records[0].panel_id
+    newest = next(iter(panels.dates_before(connection, panel_id, date.max, 1)), None)
     return SystemStatus(
         system,
         series.of_panel(connection, panel_id),
-        next(iter(panels.dates_before(connection, panel_id, date.max, 1)), None),
-        *panels.count_gaps(connection, panel_id),
+        newest,
+        panels.count_gaps(connection, panel_id),
         [_model(connection, record) for record in records],
+        members.rolls(connection, records[0], newest, newest)[0] if newest else None,
+        lag,
+        rules,
     )
 
 

@@ -52,7 +52,7 @@ def daily_updates(projects, days):
                 read = time.perf_counter()
                 cycle.intake.store(pull)
                 [state] = cycle.advance()
-                cycle.alert_on_stopped()
+                cycle.alert_on_data()
                 seconds[project].append((read - began, time.perf_counter() - read))
                 assert [job.done for job in state.jobs] == [1, 1]
     return [

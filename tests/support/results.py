@@ -19,9 +19,7 @@ def stored(project):
                 sorted(estimates.read_measures(connection, model.id), key=lambda row: row[:5]),
                 [
                     (each.date, each.value.tobytes(), each.point.tobytes())
-                    for each in estimates.read_tables(
-                        connection, model.id, len(model.names), date.min, date.max
-                    )
+                    for each in estimates.read_tables(connection, model, date.min, date.max)
                 ],
                 estimates.read_statistics(connection, model.id),
                 estimates.read_flags(connection, model.id),

@@ -76,7 +76,7 @@ def line(
 
 def data(dates: Sequence[date], values: Floats, name: str, colour: str) -> Trace:
     """A line of inputs, whose size is unknown: variances need digits that percentages do not."""
-    digits = [float(f"{value:.6g}") for value in values.tolist()]
+    digits = [None if np.isnan(value) else float(f"{value:.6g}") for value in values.tolist()]
     return line(dates, values, name, colour) | {"y": digits, "yhoverformat": ".4~g"}
 
 
@@ -122,7 +122,9 @@ def strip(dates: Sequence[date], on: NDArray[np.bool_], name: str, colour: str) 
     return _shape(x, y * (len(x) // 5), rgba(colour, 0.6)) | {"name": text(name), "yaxis": "y2"}
 
 
-def marks(points: Sequence[tuple[date, float, str]], name: str, colour: str, symbol: str) -> Trace:
+def marks(
+    points: Sequence[tuple[date, float, str]], name: str, colour: str, symbol: str, places: int = 2
+) -> Trace:
     """Events, each (date, height, description)."""
     return {
         "type": "scatter",
@@ -130,7 +132,7 @@ def marks(points: Sequence[tuple[date, float, str]], name: str, colour: str, sym
         "mode": "markers",
         "name": name,
         "x": _iso([point[0] for point in points]),
-        "y": numbers([point[1] for point in points]),
+        "y": numbers([point[1] for point in points], places),
         "text": [text(point[2]) for point in points],
         "hovertemplate": "%{text}<extra></extra>",
         "cliponaxis": False,

@@ -1,6 +1,6 @@
 """What the rules saw, and what was said."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -29,9 +29,11 @@ from monitor.dashboard.view import View
 from monitor.wording import plural
 from storage import alerts
 from storage.alerts import AlertRecord, RuleRecord
+from storage.views.status import SystemStatus
 
 MOST_LOGGED = 200
 STATES: dict[str, Tone] = {"ok": "good", "pending": "warn", "firing": "bad"}
+SEVERITIES: dict[str, Tone] = {"info": "muted", "warning": "warn", "critical": "bad"}
 LOG_COLUMNS = [
     *("rule", "kind", "system", "estimator", "band", "severity", "started", "ended", "value"),
     *("series", "message", "escalation", "resolution"),
@@ -45,7 +47,7 @@ MEANINGS = {
 
 def build(connection: Connection, view: View) -> Iterator[Card]:
     system = choose_system(view, read_status(connection).systems)
-    rules = {rule.name: rule for rule in alerts.active_rules(connection, system.system.name)}
+    rules = {rule.name: rule for rule in system.rules}
     shifts = [name for name, rule in rules.items() if rule.kind == "shift"]
     options = {name: name for name in [*shifts, *rules]}
     rule = rules[view.choose("rule", "Rule", options)] if rules else None
@@ -67,7 +69,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     if rule:
         yield _signal(reader, rule, period)
     yield _log(connection, view, reader.name, period)
-    yield _rules(connection, view, list(rules.values()))
+    yield _rules(connection, view, system)
 
 
 def _signal(reader: ModelReader, rule: RuleRecord, period: DateRange) -> Card:
@@ -80,7 +82,10 @@ def _signal(reader: ModelReader, rule: RuleRecord, period: DateRange) -> Card:
         return Card(
             "signal", title, body=part("aside", f"Nothing in this period. {words.sentence(reason)}")
         )
-    dates, values = [each.date for each in signals], np.array([each.value for each in signals])
+    dates, values = (
+        [each.date for each in signals],
+        np.array([np.nan if each.void else each.value for each in signals]),
+    )
     bands = {band.name: band for band in reader.bands}
     colour = bands.get(rule.settings.get("band", ""), ALL).colour
     limits = [rule.settings.get(side) for side in ("above", "below")] if is_level else [1]
@@ -97,7 +102,7 @@ def _signal(reader: ModelReader, rule: RuleRecord, period: DateRange) -> Card:
         figure=timeline.chart(traces, period, 280, "%" if is_level else ""),
         sheet=lambda: sheet_of(
             ["date", "value", "band", "state"],
-            ((s.date, s.value, s.band, s.state) for s in signals),
+            ((s.date, s.value, s.band, s.state) for s in signals if not s.void),
         ),
     )
 
@@ -120,7 +125,7 @@ def _log(connection: Connection, view: View, system: str, period: DateRange) -> 
             if alert.ended
             else Cell("firing", str(date.max), tone="bad"),
             Cell(alert.rule),
-            Cell(alert.severity, tone="bad" if alert.severity == "critical" else "warn"),
+            Cell(alert.severity, tone=SEVERITIES[alert.severity]),
             Cell("\n".join(filter(None, [alert.message, alert.escalation, alert.resolution]))),
         ]
         for alert in logged[:MOST_LOGGED]
@@ -133,7 +138,17 @@ def _log(connection: Connection, view: View, system: str, period: DateRange) -> 
     return Card("log", "Alert log", note, body, sheet=everything)
 
 
-def _rules(connection: Connection, view: View, rules: Sequence[RuleRecord]) -> Card:
+def _rules(connection: Connection, view: View, system: SystemStatus) -> Card:
+    def state(rule: RuleRecord) -> Cell:
+        if not rule.judged_until:
+            return Cell("waiting", tone="muted")
+        if rule.state == "ok" and (
+            rule.problem or system.system.problem or system.lag.stall or system.lag.periods > 1
+        ):
+            return Cell("not judging", tone="warn")
+        return Cell(rule.state, tone=STATES[rule.state])
+
+    rules = system.rules
     heads: Heads = [
         "Rule",
         "State",
@@ -145,9 +160,7 @@ def _rules(connection: Connection, view: View, rules: Sequence[RuleRecord]) -> C
     rows = [
         [
             Cell(rule.name, link=view.link(rule=rule.name)),
-            Cell(rule.state, tone=STATES[rule.state])
-            if rule.judged_until
-            else Cell("waiting", tone="muted"),
+            state(rule),
             Cell(rule.kind),
             Cell(rule.estimator),
             number(rule.value, places=1 if rule.kind == "threshold" else 2),

@@ -21,7 +21,7 @@ from monitor.dashboard.card import (
     table,
 )
 from monitor.dashboard.view import View
-from storage import counters
+from storage import counters, members
 from storage.views import page_queries, status
 from storage.views.status import SourceStatus, Status
 
@@ -70,19 +70,21 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
     yield _listing(
         "gaps",
         "Gaps in systems",
-        "Dates on which a series had no usable value, so that the date was dropped or the last "
-        "value carried.",
+        "Dates on which a series had no usable value, so that the date was dropped, or the value "
+        "filled or carried.",
         ["System", "Series", "Reason", "Action", Column("Dates", "number"), "First", "Last"],
         [
             (system.system.name, series, words.slug(reason), *rest)
             for system in state.systems
-            if system.dropped_dates or system.carried_values
+            if any(system.gaps)
             for series, reason, *rest in page_queries.panel_gaps(
                 connection, system.models[0].model.panel_id
             )
         ],
         "Every series has a value on every date.",
     )
+    if any(system.is_open for system in state.systems):
+        yield from _members(connection, state)
     yield _listing(
         "revisions",
         "Revisions",
@@ -115,6 +117,39 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
             for s in each.series
         ],
         "No series has been read yet.",
+    )
+
+
+def _members(connection: Connection, state: Status) -> Iterator[Card]:
+    systems = [(each.system.name, each) for each in state.systems if each.is_open]
+    yield _listing(
+        "out",
+        "Series that are out",
+        "These are not members on their system’s newest date. Each joins once it qualifies.",
+        ["System", "Series", "Reason"],
+        [(name, *out) for name, each in systems if each.roll for out in each.roll.others.items()],
+        "Every series is a member.",
+    )
+    changes = [
+        (name, change)
+        for name, each in systems
+        if (first := page_queries.first_date(connection, each.models[0].model.id))
+        for change in members.changes(connection, each.models[0].model, first, date.max)[::-1]
+    ]
+    yield _listing(
+        "members",
+        "Changes of members",
+        "For each system’s first estimator, the newest first.",
+        ["System", "Date", "Series", "Change"],
+        [
+            (name, change.date, series, what)
+            for name, change in changes
+            for series, what in [
+                *((series, "joined") for series in change.joined),
+                *((series, f"left: {why}") for series, why in change.left.items()),
+            ]
+        ],
+        "No series has joined or left.",
     )
 
 
@@ -188,7 +223,10 @@ def _progress(state: Status) -> Card:
         for each in system.models
     ]
     remarks = []
-    for record in (system.system for system in state.systems):
+    for system in state.systems:
+        record = system.system
+        if system.lag.stall:
+            remarks.append(Remark("bad", f"{record.name} has stalled: {system.lag.stall}"))
         if record.problem:
             remarks.append(Remark("bad", f"{record.name}: {words.sentence(record.problem)}"))
         if record.waiting_for:

@@ -83,11 +83,28 @@ def traces(reader: ModelReader, totals: Totals, period: DateRange) -> list[Trace
             f"{a.rule} ({a.severity})",
         )
         for a in alerts.read_log(reader.connection, reader.name, reader.model.estimator, *period)
-        if a.started in rows
+        if a.started in rows and a.severity != "info"
     ]
     if began:
         drawn.append(timeline.marks(began, "Alert began", palette.ALERT, "diamond"))
-    return drawn + flag_marks(reader, totals[ALL], period)
+    return drawn + flag_marks(reader, totals[ALL], period) + member_marks(reader, totals[ALL])
+
+
+def member_marks(reader: ModelReader, history: History) -> list[Trace]:
+    """Triangles where the members changed, so that a step there is not read as a shift."""
+    if not history.dates:
+        return []
+    values = dict(zip(history.dates, history.value.tolist(), strict=True))
+    points = [
+        (each.date, values[each.date], str(each))
+        for each in reader.member_changes(history.dates[0], history.dates[-1])
+        if not math.isnan(values[each.date])
+    ]
+    return (
+        [timeline.marks(points, "Members changed", palette.MEMBERS, "triangle-up")]
+        if points
+        else []
+    )
 
 
 def flag_marks(reader: ModelReader, history: History, period: DateRange) -> list[Trace]:

@@ -28,7 +28,7 @@ from monitor.dashboard.choices import (
     read_status,
 )
 from monitor.dashboard.model_reader import TOTAL, Band, History, ModelReader, dated_sheet
-from monitor.dashboard.pages.history import flag_marks
+from monitor.dashboard.pages.history import flag_marks, member_marks
 from monitor.dashboard.view import View
 from storage.views.page_queries import Key
 
@@ -76,6 +76,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
         histories = {role: each.history(period, band, key) for role, each in models.items()}
         traces = [_line(role, each, band) for role, each in histories.items()]
         traces += flag_marks(reader, histories["main"], period)
+        traces += member_marks(reader, histories["main"])
         return Card(
             key.measure,
             title,
@@ -107,7 +108,7 @@ def _line(role: str, history: History, band: Band) -> Trace:
 
 def _on_the_day(models: Models, day: date, band: Band) -> Card:
     stored = {role: each.measures(day, "total", "net") for role, each in models.items()}
-    keys = [TOTAL, *(Key("net", name) for name in models["main"].model.names)]
+    keys = [TOTAL, *(Key("net", name) for name in models["main"].members(day))]
 
     def value(role: str, key: Key) -> float | None:
         found = stored.get(role, {}).get((key, band.name))

@@ -9,12 +9,22 @@ from markupsafe import Markup
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, palette, words
-from monitor.dashboard.card import Card, Column, Figure, Rows, Sheet, number, part, sheet_of, table
+from monitor.dashboard.card import (
+    Card,
+    Cell,
+    Column,
+    Figure,
+    Sheet,
+    number,
+    part,
+    sheet_of,
+    table,
+)
 from monitor.dashboard.charts import matrix, network
 from monitor.dashboard.choices import choose_band, choose_day, choose_model, choose_other_day
 from monitor.dashboard.model_reader import ALL, TOTAL, Band, Floats, ModelReader
 from monitor.dashboard.view import View
-from monitor.wording import plural
+from monitor.wording import listed, plural
 from storage.views.page_queries import Key
 
 MOST_PRINTED = 22
@@ -41,33 +51,44 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     for position, each in enumerate(reader.bands):
         yield from _graphs(reader, tables, each, position, net, cutoff)
     yield from _tables(reader, tables, band)
-    if reader.model.groups:
-        for position, day in enumerate(days):
+    for position, day in enumerate(days):
+        if reader.groups(reader.members(day)):
             yield _groups(reader, day, band, position, 12 // len(days))
 
 
 def _difference(reader: ModelReader, earlier: date, later: date) -> Card:
     before, after = (reader.measures(day, "total") for day in (earlier, later))
-    pairs = [
-        (b, before[TOTAL, b.name].value, after[TOTAL, b.name].value) for b in (ALL, *reader.bands)
-    ]
-    heads = [Column(label, "number") for label in (words.day(earlier), words.day(later), "Change")]
-    rows: Rows = [
-        [b.label, number(old), number(new), number(new - old, signed=True)] for b, old, new in pairs
-    ]
-    return Card("difference", "The two dates", ALL.definition, table(["Band", *heads], rows))
+    labels = [words.day(earlier), words.day(later), "Change"]
+    changes, note = reader.member_changes(earlier, later), ALL.definition
+    if changes:
+        labels.append("Like for like")
+        said = listed([f"{each} on {words.day(each.date)}" for each in changes], 5)
+        note += f" In between, {said}. Like for like leaves out the steps that this made."
+    rows = []
+    for band in (ALL, *reader.bands):
+        old, new = before[TOTAL, band.name].value, after[TOTAL, band.name].value
+        moves = [new - old, *([reader.move(band, earlier, later)] if changes else [])]
+        rows.append(
+            [Cell(band.label), number(old), number(new), *(number(x, signed=True) for x in moves)]
+        )
+    heads = [Column(label, "number") for label in labels]
+    return Card("difference", "The two dates", note, table(["Band", *heads], rows))
 
 
 def _graphs(
     reader: ModelReader, tables: Tables, band: Band, position: int, net: bool, percent: int
 ) -> Iterator[Card]:
     """One band on each date, on one scale and with one cut-off."""
-    names = reader.model.names
-    angles = network.layout(names, reader.model.groups)
+    present = {day: reader.members(day) for day in tables}
+    either = set().union(*present.values())
+    seated = [name for name in reader.model.names if name in either]
+    seats = dict(zip(seated, network.layout(seated, reader.groups(seated)), strict=True))
     scale = network.scale_of([by_band[band.name] for by_band in tables.values()], net)
     cutoff = scale.link * percent / 100
     meaning = "the stronger way in each pair" if net else "from source to target"
     for side, (day, by_band) in enumerate(tables.items()):
+        names = present[day]
+        angles = np.array([seats[name] for name in names])
         links = network.links_above(network.strengths(by_band[band.name], net), cutoff)
         shown = links[: network.MOST_LINKS]
         which = "" if shown == links else f"the strongest {len(shown)} of "
@@ -83,11 +104,11 @@ def _graphs(
 
 
 def _tables(reader: ModelReader, tables: Tables, band: Band) -> Iterator[Card]:
-    names = reader.model.names
+    size = max(len(by_band[band.name]) for by_band in tables.values())
     extent = _extent([by_band[band.name] for by_band in tables.values()])
-    halves = len(tables) == 2 and not MOST_PRINTED_IN_HALF < len(names) <= MOST_PRINTED
+    halves = len(tables) == 2 and not MOST_PRINTED_IN_HALF < size <= MOST_PRINTED
     for side, (day, by_band) in enumerate(tables.items()):
-        values = by_band[band.name]
+        names, values = reader.members(day), by_band[band.name]
         cross = network.strengths(values, net=False)
         target, source = np.unravel_index(cross.argmax(), cross.shape)
         printed, figure = _heat_map(names, values, extent, band, margins=True)
@@ -114,7 +135,9 @@ def _groups(reader: ModelReader, day: date, band: Band, side: int, columns: int)
         stored[Key(f"{kind}_groups"), band.name].value for kind in ("within", "between")
     )
     printed, figure = _heat_map(names, values, _extent([values]), band, margins=False)
-    members = {name: ", ".join(series) for name, series in reader.model.groups.items()}
+    members = {
+        name: ", ".join(series) for name, series in reader.groups(reader.members(day)).items()
+    }
     return Card(
         f"groups-{side}",
         f"Groups, {band.phrase} · {words.day(day)}",
@@ -129,7 +152,7 @@ def _groups(reader: ModelReader, day: date, band: Band, side: int, columns: int)
 
 def _extent(tables: Sequence[Floats]) -> tuple[float, float]:
     """The least and the greatest share off the diagonal: the ends of a colour scale."""
-    cross = np.array(tables)[:, ~np.eye(len(tables[0]), dtype=bool)]
+    cross = np.concatenate([each[~np.eye(len(each), dtype=bool)] for each in tables])
     least = cross.min() if cross.size > 2 else 0
     return least, max(cross.max(initial=0), least + 1e-9)
 

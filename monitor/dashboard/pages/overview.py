@@ -91,23 +91,22 @@ def _summary(view: View, state: Status, reader: ModelReader, day: date, key: str
         reader,
         view.link(system=reader.name),
         reading,
-        [age, _alarm(reader, len(firing), log)],
+        [age, _alarm(reader, len(firing), log, is_latest, age)],
         firing[:MOST_ALERTS],
         remarks,
     )
     return Card(key, body=body)
 
 
-def _alarm(reader: ModelReader, firing: int, log: str | None) -> Cell:
-    """Green only if the rules have looked and found nothing."""
+def _alarm(reader: ModelReader, firing: int, log: str | None, is_latest: bool, age: Cell) -> Cell:
+    """Green only if the rules have looked at current data and found nothing."""
     if firing:
         return Cell(f"{plural(firing, 'alert')} firing", link=log, tone="bad")
-    rules = alerts.active_rules(reader.connection, reader.name)
-    if any(rule.problem for rule in rules):
-        return Cell("A rule has a problem", link=log, tone="warn")
-    if not rules or any(rule.model_id is None for rule in rules):
-        return Cell("Rules not yet applied" if rules else "No alert rule", link=log, tone="muted")
-    return Cell("No alert firing", tone="good")
+    system = reader.system
+    applied = system.rules and all(r.model_id is not None and not r.problem for r in system.rules)
+    if (why := system.unjudged) and (is_latest or not applied):
+        return Cell(f"Not judged: {why}", link=log, tone="warn")
+    return Cell("No alert firing", tone="muted" if is_latest and age.tone == "warn" else "good")
 
 
 def _as_of(alert: AlertRecord, day: date) -> AlertRecord:
@@ -118,8 +117,8 @@ def _as_of(alert: AlertRecord, day: date) -> AlertRecord:
 
 
 def _drivers(reader: ModelReader, day: date) -> Card:
-    names = reader.model.names
     nets = {band: reader.nets(day, band) for band in (*reader.bands, ALL)}
+    names = list(nets[ALL])
     shown = [names[i] for i in bars.extremes(list(nets[ALL].values()), MOST_DRIVERS)]
     sets = [
         bars.Bars(
@@ -127,7 +126,7 @@ def _drivers(reader: ModelReader, day: date) -> Card:
         )
         for b, net in nets.items()
     ]
-    if (noise := reader.companion("floor")) and (floor := noise.nets(day)):
+    if (noise := reader.companion("floor")) and (floor := noise.nets(day)).keys() >= set(shown):
         sets.append(bars.Bars("Noise floor", [floor[name] for name in shown], ALL.colour, 0.5, "x"))
     note = "Net spillover in points: transmitters right, receivers left."
     if len(shown) < len(names):

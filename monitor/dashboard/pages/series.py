@@ -15,7 +15,7 @@ from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader
 from monitor.dashboard.pages import history
 from monitor.dashboard.view import View
 from monitor.wording import plural
-from storage import observations, panels
+from storage import members, observations, panels
 from storage.views.page_queries import Key
 
 MOST_COUNTERPARTS = 10
@@ -25,12 +25,14 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     reader = choose_model(connection, view)
     day = choose_day(view, reader)
     band = choose_band(view, reader)
-    name = view.choose("series", "Series", {name: name for name in reader.model.names})
+    present = reader.members(day)
+    labels = {name: name + " (out)" * (name not in present) for name in reader.model.names}
+    name = view.choose("series", "Series", labels, present[0])
     period = choose_period(view, reader, day, "5y")
 
     yield from freshness.caveats(view, reader, [day])
     yield _ranking(view, reader, day, band, name)
-    yield _counterparts(reader, day, band, name)
+    yield _counterparts(reader, day, band, name) if name in present else _absence(reader, day, name)
     yield _net(reader, period, band, name)
     yield _directions(reader, period, band, name)
     yield from _inputs(reader, period, name)
@@ -39,13 +41,15 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
 def _ranking(view: View, reader: ModelReader, day: date, band: Band, chosen: str) -> Card:
     now = reader.measures(day, "to", "from", "net")
     rows_back = LOOK_BACK[reader.unit][-1]
-    then = reader.measures(reader.rows_before(day, rows_back), "net")
+    earlier = reader.rows_before(day, rows_back)
+    then = reader.measures(earlier, "net")
+    span = reader.span(earlier, day) if earlier else plural(rows_back, reader.unit)
     records = []
-    for name in reader.model.names:
+    for name in reader.members(day):
         key = (Key("net", name), band.name)
         net = now[key]
         sent, received = now[Key("to", name), band.name], now[Key("from", "", name), band.name]
-        change = net.value - then[key].value if then else None
+        change = net.value - then[key].value if key in then else None
         records.append((name, net.value, net.lower, net.upper, change, sent.value, received.value))
     records.sort(key=lambda record: -record[1])
     widest = max(abs(record[1]) for record in records) or 1
@@ -60,7 +64,7 @@ def _ranking(view: View, reader: ModelReader, day: date, band: Band, chosen: str
         Column("Series"),
         Column("Net", "signed"),
         *[Column("95% interval", "number")] * has_intervals,
-        Column(f"Change in {plural(rows_back, reader.unit)}", "number"),
+        Column(f"Change in {span}", "number"),
         Column("To", "number"),
         Column("From", "number"),
     ]
@@ -97,8 +101,14 @@ def _ranking(view: View, reader: ModelReader, day: date, band: Band, chosen: str
     )
 
 
+def _absence(reader: ModelReader, day: date, name: str) -> Card:
+    [roll] = members.rolls(reader.connection, reader.model, day, day)
+    note = f"It is not a member on {words.day(day)}: {roll.others[name]}."
+    return Card("counterparts", f"Main counterparts of {name}", note, columns=5)
+
+
 def _counterparts(reader: ModelReader, day: date, band: Band, name: str) -> Card:
-    names, values = reader.model.names, reader.tables(day)[band.name]
+    names, values = reader.members(day), reader.tables(day)[band.name]
     own = names.index(name)
     sent, received = values[:, own], values[own]
     others = [int(i) for i in np.argsort(-(sent + received), kind="stable") if i != own]
@@ -130,6 +140,7 @@ def _net(reader: ModelReader, period: DateRange, chosen: Band, name: str) -> Car
             traces += timeline.estimate(net, band.label, band.colour)
         else:
             traces.append(timeline.line(net.dates, net.value, band.label, band.colour))
+    traces += history.member_marks(reader, nets[chosen])
     note = words.DEFINITIONS["net"]
     if not np.isnan(nets[chosen].lower).all():
         note += f" Shading is the 95% interval for {chosen.phrase}."
@@ -166,7 +177,7 @@ def _inputs(reader: ModelReader, period: DateRange, name: str) -> Iterator[Card]
     model = reader.model
     own = model.names.index(name)
     first, width = sum(model.widths[:own]), model.widths[own]
-    days, rows = panels.read(reader.connection, model.panel_id, *period)
+    days, rows, states = panels.read(reader.connection, model.panel_id, *period)
     dates = days.tolist()
     labels = ["input"] if width == 1 else [f"week_{week}" for week in range(1, width + 1)]
     columns = dict(zip(labels, rows[:, first : first + width].T, strict=False))
@@ -174,12 +185,21 @@ def _inputs(reader: ModelReader, period: DateRange, name: str) -> Iterator[Card]
         timeline.data(dates, values, words.slug(label).capitalize(), palette.other(i))
         for i, (label, values) in enumerate(columns.items())
     ]
+    sheet = {"date": dates} | {label: column.tolist() for label, column in columns.items()}
+    if states is not None:
+        values = rows[:, first]
+        filled = ~members.is_observed(states[:, own]) & ~np.isnan(values)
+        points = [(dates[at], values[at], "Filled") for at in np.flatnonzero(filled).tolist()]
+        lines += (
+            [timeline.marks(points, "Filled", palette.DOUBT, "circle", places=8)] if points else []
+        )
+        sheet["filled"] = filled.tolist()
     yield Card(
         "input",
         f"Model input: {name}",
         "What the estimator sees, after transforms and alignment with the other series.",
         figure=timeline.chart(lines, period, 220, ""),
-        sheet=lambda: {"date": dates} | {label: c.tolist() for label, c in columns.items()},
+        sheet=sheet.copy,
         columns=6,
     )
     for series in reader.system.series:

@@ -29,3 +29,8 @@ class Estimate:
     """One sentence on the flag that names the series or the cause."""
     statistics: dict[str, float] = field(default_factory=dict)
     """Finite by-products, such as rejected_share, dominance_wald and dominance_probability."""
+    names: tuple[str, ...] = ()
+    """The series of the tables and measures: that date's members."""
+    bridge: dict[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
+    """If the members have just changed: by (band, series), the day's move in that series' part of
+    the total among the series that stayed, as (value, point). The parts add up to the move."""

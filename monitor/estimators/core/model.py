@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -84,8 +84,22 @@ class Model:
         """(measure, source, target) for each entry on the second axis of `Estimate.measures`."""
         return Measures(tuple(names), self.spec.groups).keys
 
+    def among(self, names: Collection[str]) -> Self:
+        """The same model with only these series in its groups, and no group that is left empty."""
+        present = set(names)
+        groups = {
+            group: [n for n in listed if n in present] for group, listed in self.spec.groups.items()
+        }
+        kept = {group: found for group, found in groups.items() if found}
+        return replace(self, spec=self.spec.model_copy(update={"groups": kept}))
+
     def check(self, names: Sequence[str], widths: Sequence[int]) -> None:
         """Raise EstimationError if no date of these series could be estimated."""
+        self.check_names(names)
+        self._check_bands()
+        self.estimator.check(self.spec, sum(widths))
+
+    def check_names(self, names: Sequence[str]) -> None:
         if len(names) < 2:
             found = f"there is only {names[0]}" if names else "there is none"
             raise EstimationError(f"connectedness needs at least two series, and {found}")
@@ -93,8 +107,6 @@ class Model:
         if times > 1:
             raise EstimationError(f"{times} series are named {name}: give each its own name")
         self._check_groups(names)
-        self._check_bands()
-        self.estimator.check(self.spec, sum(widths))
 
     def estimate(self, panel: Panel, rows: range, threads: int = 1) -> list[Estimate]:
         """One estimate for each row. A date that cannot be estimated is flagged, never raised.

@@ -1,6 +1,8 @@
 """The data that an estimator sees."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Literal, Self
 
 import numpy as np
@@ -11,7 +13,7 @@ Frequency = Literal["daily", "weekly", "monthly", "mixed"]
 
 @dataclass(frozen=True)
 class Panel:
-    """T complete rows of K model-ready columns, which belong to N ≤ K named series.
+    """T rows of K model-ready columns, which belong to N ≤ K named series.
 
     K exceeds N only in a mixed-frequency panel, where a daily series has a column for each
     pseudo-week of the month, side by side and in order of time.
@@ -20,13 +22,35 @@ class Panel:
     dates: NDArray[np.datetime64]
     """(T,) days, ascending."""
     values: NDArray[np.float64]
-    """(T, K), finite."""
+    """(T, K). They are finite, unless there are `members`."""
     names: tuple[str, ...]
     widths: tuple[int, ...]
     """How many columns each series has; they add up to K."""
+    members: NDArray[np.bool_] | None = field(default=None, kw_only=True)
+    """(T, N) who is in the system on each date, if that changes. An estimator never sees such a
+    panel: it gets each date's members, complete, from `among`."""
 
     def __len__(self) -> int:
         return len(self.dates)
 
     def __getitem__(self, rows: slice) -> Self:
-        return replace(self, dates=self.dates[rows], values=self.values[rows])
+        members = None if self.members is None else self.members[rows]
+        return replace(self, dates=self.dates[rows], values=self.values[rows], members=members)
+
+    def members_at(self, row: int) -> tuple[str, ...]:
+        if self.members is None:
+            return self.names
+        return tuple(compress(self.names, self.members[row].tolist()))
+
+    def among(self, names: Collection[str]) -> "Panel":
+        """These series alone, in the panel's order, on the last rows in which all have a value."""
+        wanted = set(names)
+        chosen = [name in wanted for name in self.names]
+        values = self.values[:, np.repeat(chosen, self.widths)]
+        start = np.flatnonzero(np.isnan(values).any(axis=1)).max(initial=-1) + 1
+        return Panel(
+            self.dates[start:],
+            np.ascontiguousarray(values[start:]),
+            tuple(compress(self.names, chosen)),
+            tuple(compress(self.widths, chosen)),
+        )

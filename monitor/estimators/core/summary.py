@@ -18,7 +18,7 @@ class Summary:
     """Labels fits made with the series in one order as estimates in the caller's order."""
 
     def __init__(self, fitted: Measures, wanted: Measures) -> None:
-        self._measures = fitted
+        self._measures, self._names = fitted, wanted.names
         place = {key: index for index, key in enumerate(fitted.keys)}
         self._keys = np.array([place[key] for key in wanted.keys])
         self._series = np.array([place["to", name, ""] for name in wanted.names])
@@ -41,7 +41,9 @@ class Summary:
                 statistics = statistics | dominance(fit.draws.measures[:, :-1, 0])
             finite = {name: float(x) for name, x in statistics.items() if math.isfinite(x)}
             estimates.append(
-                Estimate(date, tables, point_tables, measures, fit.flag, fit.detail, finite)
+                Estimate(
+                    date, tables, point_tables, measures, fit.flag, fit.detail, finite, self._names
+                )
             )
         return estimates
 

@@ -4,13 +4,12 @@ A rule reads a signal for each date, `lifecycle` gives it a state, and the log s
 """
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from datetime import date, datetime, timedelta
 
-from alerts import lifecycle, stopped
+from alerts import lifecycle
 from alerts.delivery.settings import NotifySettings
-from alerts.log import AlertLog
+from alerts.log import AlertLog, opened_log
 from alerts.messages import RuleMessages
 from alerts.results import Results
 from alerts.rules import Readings, Rule, RuleError
@@ -51,12 +50,12 @@ class RuleEvaluator:
         A name that comes to mean another kind of rule, or another system, counts as a new rule.
         """
         subjects = {(name, rule.kind, rule.system) for name, rule in self._rules.items()}
-        with self._alert_log() as alert_log:
+        with opened_log(self._database, self._notify, self._clock()) as alert_log:
             connection = alert_log.connection
             stored = {each.name: each for each in alerts.active_rules(connection)}
             gone = {name for name, r in stored.items() if (name, r.kind, r.system) not in subjects}
             for alert in alerts.firing(connection):
-                if alert.rule in gone and alert.kind != stopped.KIND:
+                if alert.rule in gone and alert.kind == stored[alert.rule].kind:
                     day = stored[alert.rule].judged_until or alert.started
                     alert_log.resolve(alert, day, "Closed: the rule is no longer configured.")
             alerts.remove_rules(connection, gone)
@@ -100,7 +99,7 @@ class RuleEvaluator:
                 found.append((stored, rule.read(results, starts[stored.name], newest)))
             except RuleError as error:
                 faults[stored.name] = str(error)
-        with self._alert_log() as alert_log:
+        with opened_log(self._database, self._notify, self._clock()) as alert_log:
             for stored, readings in found:
                 name = stored.name
                 messages = RuleMessages(name, self._rules[name], results, self._dashboard_url)
@@ -111,21 +110,6 @@ class RuleEvaluator:
                 models.settle(alert_log.connection, record.id)
         if faults:
             raise RuleError("; ".join(f"alerts.{name}: {fault}" for name, fault in faults.items()))
-
-    def alert_on_stopped(self) -> None:
-        """Raise an alert for each series of a system that has stopped; resolve it on its return."""
-        with self._database.read() as connection:
-            found = stopped.changes(connection, self._dashboard_url)
-        if any(found):
-            with self._alert_log() as alert_log:
-                stopped.record(alert_log, found)
-
-    @contextmanager
-    def _alert_log(self) -> Iterator[AlertLog]:
-        with self._database.write() as connection:
-            alert_log = AlertLog(connection, self._notify, self._clock())
-            yield alert_log
-        alert_log.announce()
 
 
 def _first_unseen(stored: RuleRecord, record: ModelRecord, changed: date | None) -> date:

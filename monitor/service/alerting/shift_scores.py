@@ -14,16 +14,18 @@ from alerts.rules import Shift
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.progress import Progress, unseen
+from monitor.service.estimation import read_panel
 from monitor.service.runtime.workers import Workers
 from monitor.shifts import calibration
 from monitor.shifts.calibration import CADENCES, Calibration, Method
 from monitor.shifts.scores import CalibrationError, Detector, ShiftThresholds
-from storage import calibrations, estimates, panels
+from storage import calibrations, estimates, members, panels
 from storage.alerts import Signal
 from storage.calibrations import CalibrationRecord
 from storage.database import Database
 from storage.models import ModelRecord
 from storage.observations import Dates, Values
+from storage.views.moves import membership_steps
 
 log = logging.getLogger(__name__)
 
@@ -48,26 +50,24 @@ class ShiftScorer:
     progress: Progress = unseen
     _known: dict[tuple[Method, date], CalibrationRecord] = field(default_factory=dict)
 
-    def method(self, rule: Shift) -> Method:
-        if rule.calibration != "auto":
-            return rule.calibration
-        return calibration.usual_method(self.model, sum(self.record.widths))
+    def method(self, rule: Shift, day: date) -> Method:
+        """That of the calibration due on a date. It follows the size that the system has then."""
+        with self.database.read() as connection:
+            first = self._first(connection, rule) or day
+            return self._method(connection, rule, self._anchors(connection, first, day, day)[0])
 
     def score(self, rule: Shift, start: date, end: date) -> tuple[list[Signal], str | None]:
         """The rule's readings from `start` to `end`, and what is amiss at the end, if anything."""
-        method = self.method(rule)
         with self.database.read() as connection:
-            first = calibrations.nth_result(
-                connection, self.record.id, self._results_needed(method)
-            )
+            first = self._first(connection, rule)
             if first is None or first > end:
-                return [], self._too_early(method)
+                return [], self._too_early(connection, rule)
             start = max(start, first)
-            days, totals = self._totals(connection, start, end, max(rule.spans))
+            days, totals, steps = self._totals(connection, start, end, max(rule.spans))
         bands = self.record.all_bands
         column = None if rule.band is None else bands.index(rule.band)
         detector = Detector(rule.spans, column, rule.direction, rule.fire_after, rule.resolve_after)
-        thresholds, problem = self._thresholds(method, detector, first, min(start, end), end)
+        thresholds, problem = self._thresholds(rule, detector, first, min(start, end), end)
 
         readings: list[Signal] = []
         for anchor, following in pairwise([*thresholds, date.max]):
@@ -75,8 +75,9 @@ class ShiftScorer:
             if low >= high:
                 continue
             context = max(low - max(rule.spans), 0)
-            scores = thresholds[anchor].score(totals[context:high], rule.false_alarms_per_year)
-            rows = zip(*(each.tolist() for each in (days[context:high], *scores)), strict=True)
+            part = slice(context, high)
+            scores = thresholds[anchor].score(totals[part], rule.false_alarms_per_year, steps[part])
+            rows = zip(*(each.tolist() for each in (days[part], *scores)), strict=True)
             readings += [
                 Signal(day, score, bands[band], span, years if score > 1 else None)
                 for day, score, years, span, band in list(rows)[low - context :]
@@ -85,7 +86,7 @@ class ShiftScorer:
         return readings, problem
 
     def _thresholds(
-        self, method: Method, detector: Detector, first: date, start: date, end: date
+        self, rule: Shift, detector: Detector, first: date, start: date, end: date
     ) -> tuple[dict[date, ShiftThresholds], str | None]:
         """Those in force from `start` to `end`, oldest first, and why the newest failed, if so."""
         sound: dict[date, ShiftThresholds] = {}
@@ -93,8 +94,10 @@ class ShiftScorer:
         while True:
             with self.database.read() as connection:
                 anchors = self._anchors(connection, first, start, end)
-            self._calibrate(method, anchors)
-            for anchor in anchors:
+                methods = {anchor: self._method(connection, rule, anchor) for anchor in anchors}
+            for method in dict.fromkeys(methods.values()):
+                self._calibrate(method, [each for each in anchors if methods[each] == method])
+            for anchor, method in methods.items():
                 try:
                     sound[anchor] = _thresholds_of(detector, self._known[method, anchor])
                 except CalibrationError as error:
@@ -108,16 +111,28 @@ class ShiftScorer:
             problem = f"the calibration of {newest} failed, so {outcome}: {faults[newest]}"
         return dict(sorted(sound.items())), problem
 
-    def _results_needed(self, method: Method) -> int:
-        cadence = CADENCES[self.model.spec.frequency]
-        return 1 if method == "simulation" else cadence.least_history
+    def _method(self, connection: Connection, rule: Shift, day: date | None) -> Method:
+        if rule.calibration != "auto":
+            return rule.calibration
+        widths = dict(zip(self.record.names, self.record.widths, strict=True))
+        names = members.on(connection, self.record, day) if day else widths
+        return calibration.usual_method(self.model, sum(widths[name] for name in names))
 
-    def _too_early(self, method: Method) -> str | None:
-        if method == "simulation":
+    def _first(self, connection: Connection, rule: Shift) -> date | None:
+        """The first date that can be calibrated."""
+        first = calibrations.nth_result(connection, self.record.id, 1)
+        if self._method(connection, rule, first) == "simulation":
+            return first
+        needed = CADENCES[self.model.spec.frequency].least_history
+        return calibrations.nth_result(connection, self.record.id, needed)
+
+    def _too_early(self, connection: Connection, rule: Shift) -> str | None:
+        first = calibrations.nth_result(connection, self.record.id, 1)
+        if self._method(connection, rule, first) == "simulation":
             return None
         return (
             "it is calibrated on the system's own history, so there is no score until there are "
-            f"{self._results_needed(method)} estimates"
+            f"{CADENCES[self.model.spec.frequency].least_history} estimates"
         )
 
     def _anchors(self, connection: Connection, first: date, start: date, end: date) -> list[date]:
@@ -185,20 +200,21 @@ class ShiftScorer:
         """The trailing rows that a calibration is a function of: the data's, or the totals'."""
         record = self.record
         if method == "simulation":
-            rows = calibration.rows_to_fit(self.model, sum(record.widths))
-            days, values = panels.read(connection, record.panel_id, anchor, anchor, rows - 1)
-            return Panel(days, values, tuple(record.names), tuple(record.widths))
+            newest = read_panel(connection, record, anchor, anchor)
+            present = newest.among(newest.members_at(0))
+            rows = calibration.rows_to_fit(self.model, sum(present.widths))
+            return read_panel(connection, record, anchor, anchor, rows - 1).among(present.names)
         rows = CADENCES[self.model.spec.frequency].most_history
-        days, totals = self._totals(connection, anchor, anchor, rows - 1)
-        bands = record.all_bands
-        return Panel(days, totals, tuple(bands), (1,) * len(bands))[
-            np.isnan(totals[:, 0]).argmin() :
-        ]
+        days, totals, steps = self._totals(connection, anchor, anchor, rows - 1)
+        linked = totals - steps.cumsum(axis=0) if steps.any() else totals
+        bands = tuple(record.all_bands)
+        return Panel(days, linked, bands, (1,) * len(bands))[np.isnan(totals[:, 0]).argmin() :]
 
     def _totals(
         self, connection: Connection, start: date, end: date, rows_before: int
-    ) -> tuple[Dates, Values]:
-        """The panel's dates and their (T, B+1) `point` totals, NaN where there is no result."""
+    ) -> tuple[Dates, Values, Values]:
+        """The panel's dates, their (T, B+1) `point` totals, NaN where there is no result, and the
+        part of each row's move that is due to a change of members."""
         record = self.record
         days = panels.dates_before(connection, record.panel_id, start, rows_before)[::-1]
         days += [day for day in panels.dates(connection, record.panel_id, start) if day <= end]
@@ -207,7 +223,11 @@ class ShiftScorer:
         totals = np.full((len(days), len(column_of)), np.nan)
         for each in estimates.read_measures(connection, record.id, days[0], end, kinds=["total"]):
             totals[row_of[each.date], column_of[each.band]] = each.point
-        return np.array(days, "datetime64[D]"), totals
+        return (
+            np.array(days, "datetime64[D]"),
+            totals,
+            membership_steps(connection, record, days, totals),
+        )
 
 
 def _simulate(task: tuple[Model, Panel]) -> Calibration:

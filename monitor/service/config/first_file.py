@@ -33,10 +33,11 @@ class _Series:
     source: str
     name: str
     frequency: str
+    stopped: bool = False
 
 
 @dataclass
-class Scaffold:
+class FirstFile:
     """Collects sources, and then lays systems over them."""
 
     folder: Path
@@ -119,19 +120,24 @@ class Scaffold:
         return {"transforms": transforms}
 
     def _add_live(self, source: str, found: Sequence[preview.Offered]) -> None:
-        """Offer a source's series to the systems, less those that would cut them short."""
+        """Offer a source's series to the systems, less those that none can use."""
+        ended = []
         for each in found:
             frequency = each.frequency or "daily"
             behind = max(other.dates[-1] for other in found) - each.dates[-1]
-            if frequency == "quarterly":
-                why = "is quarterly"
-            elif behind > np.timedelta64(DAYS_BEHIND[frequency], "D"):
-                why = f"stops on {each.dates[-1]}"
-            else:
-                self._series.append(_Series(source, each.name, frequency))
+            stopped = bool(behind > np.timedelta64(DAYS_BEHIND[frequency], "D"))
+            if frequency == "quarterly" or (stopped and frequency == "monthly"):
+                why = "is quarterly" if frequency == "quarterly" else f"stops on {each.dates[-1]}"
+                self._trimmed.add(source)
+                self.assumptions.append(f"{source}: {each.name} {why}, so it is in no system.")
                 continue
-            self._trimmed.add(source)
-            self.assumptions.append(f"{source}: {each.name} {why}, so it is in no system.")
+            self._series.append(_Series(source, each.name, frequency, stopped))
+            if stopped:
+                ended.append(f"{each.name} on {each.dates[-1]}")
+        if ended:
+            self.assumptions.append(
+                f"{source}: a series that stops is a member until then: {listed(ended)}."
+            )
 
     def _systems(self) -> Iterator[tuple[str, dict[str, Any]]]:
         fast = [each for each in self._series if each.frequency != "monthly"]
@@ -142,7 +148,8 @@ class Scaffold:
             weekly = any(each.frequency == "weekly" for each in fast)
             yield self._system(name, fast, "weekly" if weekly else "daily")
         if fast and slow:
-            yield self._system("macro_financial", fast[:MOST_DAILY_IN_MIXED] + slow, "mixed")
+            live = [each for each in fast if not each.stopped]
+            yield self._system("macro_financial", live[:MOST_DAILY_IN_MIXED] + slow, "mixed")
         elif len(slow) > 1:
             yield self._system("macro", slow, "monthly")
         elif len(fast) < 2:

@@ -1,19 +1,19 @@
 """The configuration: what `spillwatch.toml` may say, checked as a whole."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, model_validator
 
 from alerts.delivery.settings import NotifySettings
 from alerts.rules import RULES, Rule
 from ingest.registry import SOURCES
-from ingest.source import Source
+from ingest.source import Source, SourceError
 from monitor.estimators.core import threads
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency
@@ -22,8 +22,10 @@ from monitor.estimators.protocol import Estimator
 from monitor.estimators.registry import ESTIMATORS
 from monitor.service.config import parsing
 from monitor.service.config.crontab import triggers
+from monitor.service.config.editions import Edition, system_defaults
 from monitor.service.config.parsing import ConfigError, as_table, located, parse, parse_kind
 from monitor.service.config.rules import effective_rules
+from monitor.service.panels.rows import Membership, Missing
 from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
 from monitor.wording import suggest
@@ -72,7 +74,13 @@ class System(_Table):
     frequency: Frequency = "daily"
     start: date | None = None
     end: date | None = None
-    missing: Literal["drop", "carry"] = "drop"
+    membership: Membership = "fixed"
+    entry: dict[str, date] = {}
+    """By series: the first date on which it may be a member."""
+    exit: dict[str, date] = {}
+    """By series: the first date on which it is a member no longer."""
+    max_wait_hours: Annotated[float, Field(ge=0, le=24 * 366)] = 12
+    missing: Missing = "drop"
     max_carry: Annotated[int, Field(ge=1, le=60)] = 3
     lags: Lags | None = None
     horizon: Horizon | None = None
@@ -83,6 +91,17 @@ class System(_Table):
     groups: dict[str, list[str]] | None = None
     seed: int | None = None
     estimators: dict[str, Estimator] = {}
+    _groups_file: str | None = None
+
+    @property
+    def groups_file(self) -> str | None:
+        """The file that `groups` was read from. It may list more series than the system has."""
+        return self._groups_file
+
+    def span(self, first_dates: Iterable[date]) -> tuple[date, date]:
+        """The dates that can be rows. Those of a fixed system begin when all its series have."""
+        begun = max(first_dates) if self.membership == "fixed" else date.min
+        return max(begun, self.start or date.min), self.end or date.max
 
     @cached_property
     def models(self) -> dict[str, Model]:
@@ -96,6 +115,17 @@ class System(_Table):
                 built[name] = Model.build(estimator, **given)
         return built
 
+    def check(self, model: Model, names: Sequence[str], widths: Sequence[int]) -> None:
+        """Raise EstimationError if a model could estimate no date of these series.
+
+        An open system may have as few as two of them as members, so each date is checked alone.
+        """
+        if self.membership == "open":
+            names, widths = names[:2], widths[:2]
+        if self.membership == "open" or self.groups_file:
+            model = model.among(names)
+        model.check(names, widths)
+
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
         for key, names in (("sources", self.sources), ("series", self.series or [])):
@@ -103,12 +133,18 @@ class System(_Table):
                 raise ValueError(f"{key} lists {twice[0]} more than once")
         if self.start and self.end and self.start > self.end:
             raise ValueError("start lies after end")
+        if (self.entry or self.exit) and self.membership != "open":
+            raise ValueError('dates of entry and exit need membership = "open"')
+        for name, day in self.exit.items():
+            if day <= self.entry.get(name, date.min):
+                raise ValueError(f"the exit of {name} must lie after its entry")
         return self
 
 
 class Config(_Table):
     folder: Path
     """Where relative paths start. It is not a key of the file."""
+    edition: Edition = 1
     database: SecretStr
     executor: Literal["local", "dask"] = "local"
     scheduler: str | None = None
@@ -162,12 +198,18 @@ def from_tables(tables: Mapping[str, Any], folder: Path) -> Config:
             raise ConfigError(f"unknown key {key!r}{suggest(key, keys)}")
     sources = {name: _source(name, table) for name, table in _named(tables, "sources")}
     database = tables.get("database", parsing.DEFAULT_DATABASE)
+    edition = tables.get("edition", 1)
+    if type(edition) is not int or edition not in get_args(Edition):
+        raise ConfigError(f"edition must be 1 or 2, not {edition!r}")
     parts = {
         "folder": folder,
         "database": parsing.anchored(database, folder),
         "server": parse(Server, tables.get("server", {}), "[server]"),
         "sources": sources,
-        "systems": {name: _system(name, each, sources) for name, each in _named(tables, "systems")},
+        "systems": {
+            name: _system(name, each, sources, cast(Edition, edition), folder)
+            for name, each in _named(tables, "systems")
+        },
         "alerts": {
             name: parse_kind(RULES, table, f"[alerts.{name}]")
             for name, table in _named(tables, "alerts")
@@ -197,7 +239,9 @@ def _source(name: str, table: Any) -> Source:
     return source
 
 
-def _system(name: str, table: Any, sources: Mapping[str, Source]) -> System:
+def _system(
+    name: str, table: Any, sources: Mapping[str, Source], edition: Edition, folder: Path
+) -> System:
     where = f"systems.{name}"
     estimators = {}
     for label, settings in _named(as_table(table), "estimators", f"{where}."):
@@ -206,7 +250,12 @@ def _system(name: str, table: Any, sources: Mapping[str, Source]) -> System:
         estimators[label] = parse_kind(ESTIMATORS, settings, place, default)
         if ":" in label:
             raise ConfigError(f"{place}: a colon marks a result's companions; use another name")
-    system = parse(System, {**table, "estimators": estimators}, f"[{where}]")
+    keys = system_defaults(edition, table.get("frequency", "daily")) | table
+    file = keys.get("groups") if isinstance(keys.get("groups"), str) else None
+    if file is not None:
+        keys["groups"] = _groups(file, folder, f"[{where}]")
+    system = parse(System, keys | {"estimators": estimators}, f"[{where}]")
+    system._groups_file = file
     with located(f"[{where}]"):
         for source in system.sources:
             if source not in sources:
@@ -219,5 +268,14 @@ def _system(name: str, table: Any, sources: Mapping[str, Source]) -> System:
                         "change old estimates and alerts. It is for replication, in Python only"
                     )
                 if system.series is not None:
-                    model.check(system.series, [1] * len(system.series))
+                    system.check(model, system.series, [1] * len(system.series))
     return system
+
+
+def _groups(file: str, folder: Path, where: str) -> dict[str, list[str]]:
+    from ingest.readers.groups import read_groups
+
+    try:
+        return read_groups(file, folder / Path(file).expanduser())
+    except SourceError as error:
+        raise ConfigError(f"{where}: groups: {error}") from None

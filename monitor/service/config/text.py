@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
+from monitor.service.config.editions import NEWEST
 from monitor.service.config.parsing import DEFAULT_DATABASE
 
 _HEAD = f"""\
 # spillwatch. Try it with `spillwatch check`, and start it with `spillwatch run`.
 # Relative paths are relative to this file, and ${{VAR}} reads the environment.
 
+edition = {NEWEST}  # which defaults apply; it stays as it is when you upgrade
 database = "{DEFAULT_DATABASE}"  # or "postgresql://USER:${{PASSWORD}}@HOST/NAME"
 
 [server]
@@ -27,7 +29,8 @@ _HINTS = {
     "lags": "2",
     "horizon": "100",
     "bands": "{ transitory = 5, persistent = inf }  # upper edges, in observations",
-    "missing": '"drop"  # or "carry", for markets with different holidays',
+    "groups": '"sectors.csv"  # with the columns series and group',
+    "max_wait_hours": "12  # for a late series, before the date is estimated without it",
 }
 _TAIL = """\
 # Each system's first estimator raises an alert on a significant shift, falsely about once a year.

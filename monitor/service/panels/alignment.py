@@ -1,6 +1,5 @@
 """Series with their own holidays and frequencies into complete, model-ready rows. No I/O."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -33,6 +32,35 @@ class Member:
         stacked = frequency == "mixed" and self.observed in ("daily", "weekly")
         return periods.WEEKS_IN_MONTH if stacked else 1
 
+    def by_period(self, dates: Dates, values: Values, frequency: Frequency) -> tuple[Dates, Values]:
+        """Periods (P,) and values (P, width). Variance is averaged, and volatility comes out."""
+        width = self.width(frequency)
+        if not len(dates):
+            return dates, np.empty((0, width))
+        if self.quantity == "volatility":
+            values = values * np.abs(values)
+        ends, means = periods.average(dates, values, frequency, width)
+        return ends, means if self.quantity == "level" else np.sign(means) * np.sqrt(np.abs(means))
+
+    def on_grid(
+        self, grid: Dates, dates: Dates, values: Values
+    ) -> tuple[Values, NDArray[np.object_]]:
+        """Its values on these periods, and why each is unusable, or "" if it is not."""
+        block = np.full((len(grid), values.shape[1]), np.nan)
+        block[np.isin(grid, dates)] = values[np.isin(dates, grid)]
+        reasons = np.full(len(grid), "", dtype=object)
+        reasons[np.isnan(block).any(axis=1)] = "missing"
+        if self.transform in NEED_POSITIVE:
+            reasons[(block <= 0).any(axis=1)] = "not_positive"
+        elif self.quantity != "level":
+            reasons[(block < 0).any(axis=1)] = "not_positive"
+        return block, reasons
+
+    def transformed(self, block: Values) -> Values:
+        """Consecutive rows (T, width), with a series' weeks taken in their order of time."""
+        with np.errstate(all="ignore"):
+            return TRANSFORMS[self.transform](block.ravel()).reshape(block.shape)
+
 
 class Aligned(NamedTuple):
     dates: Dates
@@ -43,21 +71,6 @@ class Aligned(NamedTuple):
         inside = (self.dates >= np.datetime64(first)) & (self.dates <= np.datetime64(last))
         gaps = [gap for gap in self.gaps if first <= gap.date <= last]
         return Aligned(self.dates[inside], self.values[inside], gaps)
-
-
-def describe_gaps(gaps: Sequence[Gap]) -> str:
-    """How many rows lacked what, with the series that were most often the cause."""
-    dropped, carried = count_gaps(gaps)
-    causes = Counter((gap.series, gap.reason.replace("_", " ")) for gap in gaps)
-    named = [f"{name} {why} {times}×" for (name, why), times in causes.most_common(6)]
-    named += ["..."] * (len(causes) > len(named))
-    return f"dates dropped: {dropped}, values carried: {carried} ({', '.join(named)})"
-
-
-def count_gaps(gaps: Sequence[Gap]) -> tuple[int, int]:
-    """The dates dropped and the values carried."""
-    dropped = {gap.date for gap in gaps if gap.action == "dropped"}
-    return len(dropped), sum(gap.action == "carried" for gap in gaps)
 
 
 @dataclass(frozen=True)
@@ -94,13 +107,7 @@ class Alignment:
         for column, (member, (dates, values)) in enumerate(
             zip(self.members, by_period, strict=True)
         ):
-            block = np.full((len(grid), values.shape[1]), np.nan)
-            block[np.isin(grid, dates)] = values[np.isin(dates, grid)]
-            reasons[np.isnan(block).any(axis=1), column] = "missing"
-            if member.transform in NEED_POSITIVE:
-                reasons[(block <= 0).any(axis=1), column] = "not_positive"
-            elif member.quantity != "level":
-                reasons[(block < 0).any(axis=1), column] = "not_positive"
+            block, reasons[:, column] = member.on_grid(grid, dates, values)
             blocks.append(_carried(block, reasons[:, column] == "", self.carry))
 
         # A daily change spans the holidays that were dropped. A monthly one never spans a hole,
@@ -108,9 +115,7 @@ class Alignment:
         known = np.column_stack([~np.isnan(block[:, 0]) for block in blocks])
         rows = np.all(known, axis=1) | (self.frequency != "daily")
         for column, (member, block) in enumerate(zip(self.members, blocks, strict=True)):
-            with np.errstate(all="ignore"):
-                changed = TRANSFORMS[member.transform](block[rows].ravel())
-            block[rows] = changed.reshape(-1, block.shape[1])
+            block[rows] = member.transformed(block[rows])
             reasons[known[:, column] & ~np.isfinite(block).all(axis=1), column] = "no_previous"
 
         values = np.hstack(blocks)
@@ -127,17 +132,10 @@ class Alignment:
         return Aligned(grid[complete], values[complete], gaps)
 
     def _by_period(self, member: Member, dates: Dates, values: Values) -> tuple[Dates, Values]:
-        """A member's finished periods. Variance is what is averaged; volatility comes out."""
-        width = member.width(self.frequency)
-        if not len(dates):
-            return dates, np.empty((0, width))
-        if member.quantity == "volatility":
-            values = values * np.abs(values)
-        ends, means = periods.average(dates, values, self.frequency, width)
-        if member.quantity != "level":
-            means = np.sign(means) * np.sqrt(np.abs(means))
-        keep = len(ends) - (not periods.is_over(dates, member.observed, self.frequency))
-        return ends[:keep], means[:keep]
+        """A member's finished periods."""
+        ends, means = member.by_period(dates, values, self.frequency)
+        unfinished = len(dates) and not periods.is_over(dates, member.observed, self.frequency)
+        return ends[: len(ends) - unfinished], means[: len(ends) - unfinished]
 
     def _grid(self, dates: Sequence[Dates]) -> Dates:
         """The periods that are settled: for days, those that every delivery has reached; for

@@ -1,12 +1,13 @@
 """Which data a system waits for."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, timedelta
 
 import numpy as np
 
 from monitor.estimators.core.panel import Frequency
 from monitor.service.panels import periods
+from monitor.service.panels.assembly import Assembly
 from monitor.wording import listed
 from storage.series import SeriesRecord
 
@@ -18,7 +19,10 @@ def waiting_for(series: Mapping[str, SeriesRecord], frequency: Frequency) -> str
         behind = [name for name, each in series.items() if each.last_date == slowest]
         return f"{'data' if len(behind) == len(series) else listed(behind)} after {slowest}"
 
-    wanted = {name: _next_period(each, frequency) for name, each in series.items()}
+    wanted = {
+        name: _next_period(each.last_date, each.frequency, frequency)
+        for name, each in series.items()
+    }
     period = min(wanted.values())
     label = f"the week to {period}" if frequency == "weekly" else f"{period:%Y-%m}"
     lacking = [name for name in series if wanted[name] == period]
@@ -26,6 +30,33 @@ def waiting_for(series: Mapping[str, SeriesRecord], frequency: Frequency) -> str
     days = [name for name in lacking if name not in releases]
     needs = [f"the release of {listed(releases)} for {label}"] if releases else []
     return " and ".join(needs + ([f"the last days of {label} from {listed(days)}"] if days else []))
+
+
+def settled_to(assembly: Assembly, series: Sequence[SeriesRecord], patient: bool) -> list[date]:
+    """For each series, the last period for which nothing more of it is waited for.
+
+    A daily value is given up on once a later date has arrived, or on the newest date when the wait
+    is over (`patient` is false). A weekly or monthly one is published in its own time, so it is
+    given up on only when its series has stopped.
+    """
+    frequency, front = assembly.frequency, max(each.last_date for each in series)
+    reached: dict[str, date] = {}
+    for member, each in zip(assembly.members, series, strict=True):
+        reached[member.delivery] = max(each.last_date, reached.get(member.delivery, date.min))
+    over = _next_period(front, "daily", frequency)
+    before_front = periods.start(front, frequency) - timedelta(1)
+    found = []
+    for member, each in zip(assembly.members, series, strict=True):
+        if frequency == "daily":
+            found.append(max(reached[member.delivery], before_front if patient else front))
+            continue
+        own = periods.start(_next_period(each.last_date, each.frequency, frequency), frequency)
+        if each.frequency == "daily":
+            given_up = before_front if patient else periods.start(over, frequency) - timedelta(1)
+        else:
+            given_up = date.max if (front - each.last_date).days > each.allowance else date.min
+        found.append(max(own - timedelta(1), given_up))
+    return found
 
 
 def late_start(series: Collection[SeriesRecord]) -> str | None:
@@ -37,7 +68,8 @@ def late_start(series: Collection[SeriesRecord]) -> str | None:
     return f"the rows start on {latest.first_date} and not on {min(others)}, as {latest.name} does"
 
 
-def _next_period(series: SeriesRecord, frequency: Frequency) -> date:
-    period = periods.end(series.last_date, frequency)
-    over = periods.is_over(np.array([series.last_date], "M8[D]"), series.frequency, frequency)
+def _next_period(last: date, observed: str | None, frequency: Frequency) -> date:
+    """The first period that a series which ends on `last` has yet to finish."""
+    period = periods.end(last, frequency)
+    over = periods.is_over(np.array([last], "M8[D]"), observed, frequency)
     return periods.end(period + timedelta(1), frequency) if over else period

@@ -32,5 +32,8 @@ TRANSFORMS: dict[Transform, Callable[[Values], Values]] = {
 
 NEED_POSITIVE: frozenset[Transform] = frozenset({"log", "growth", "growth_diff"})
 
+LEVELS: frozenset[Transform] = frozenset({"none", "log"})
+"""The others take differences."""
+
 LONGEST_MEMORY = 2
 """No transform looks back more rows than this."""

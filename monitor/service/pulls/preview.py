@@ -1,9 +1,9 @@
 """Panels straight from a pull, with no database: for `check`, `table` and `init`."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from ingest.frequency import frequency_of
@@ -11,9 +11,13 @@ from ingest.source import Batch, Request, Source
 from monitor.estimators.core.panel import Panel
 from monitor.service.config.settings import System
 from monitor.service.panels.alignment import Alignment
+from monitor.service.panels.assembly import Assembly
+from monitor.service.panels.awaited import settled_to
 from monitor.service.panels.periods import Dates, Values
+from monitor.service.panels.rows import panel_from
 from monitor.service.pulls.storing import DATES_TO_TELL_FREQUENCY
 from storage.panels import Gap
+from storage.series import SeriesRecord
 
 
 @dataclass(frozen=True)
@@ -54,10 +58,19 @@ def describe_dropped(batch: Batch) -> str:
 
 
 def panel_of(
-    system: System, alignment: Alignment, series: Iterable[Offered]
+    system: System, recipe: Alignment | Assembly, series: Collection[Offered]
 ) -> tuple[Panel, list[Gap]]:
-    """The rows that the system would have, and the values that rows lacked."""
+    """The rows that the system would have if no more data came, and the values that rows lacked."""
     data = [(each.dates, each.values) for each in series]
-    first: date = max(dates[0] for dates, _ in data).item()
-    rows = alignment.align(data).between(max(first, system.start or first), system.end or date.max)
-    return Panel(rows.dates, rows.values, alignment.names, alignment.widths), rows.gaps
+    span = system.span(dates[0].item() for dates, _ in data)
+    if isinstance(recipe, Alignment):
+        dates, values, gaps = recipe.align(data).between(*span)
+        return Panel(dates, values, recipe.names, recipe.widths), gaps
+    records = [
+        SeriesRecord(
+            0, s.source, s.name, s.frequency, None, s.dates[0].item(), s.dates[-1].item(), None
+        )
+        for s in series
+    ]
+    built = recipe.build(data, span, settled_to(recipe, records, patient=False))
+    return panel_from(built.rows, recipe.names, recipe.widths, system.membership), built.gaps

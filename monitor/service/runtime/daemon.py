@@ -9,7 +9,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
 
@@ -95,14 +95,20 @@ class Daemon:
             self._wake.clear()
             if self._guarded(self._turn):
                 self._idle()
+            elif self._fault:
+                with suppress(StorageError):  # Then that is the fault, and it is reported.
+                    self._cycle.alert_on_data(self._fault)
 
     def _idle(self) -> None:
-        """Wait for more data. Once no pull is under way, see which series were left behind."""
-        until = time.monotonic() + IDLE_SECONDS
+        """Wait for more data. Once no pull is under way, see what was left behind."""
+        seconds: float = IDLE_SECONDS
+        if wake_at := self._cycle.wake_at:
+            seconds = min(seconds, (wake_at - self._cycle.clock()).total_seconds())
+        until = time.monotonic() + seconds
         while self._schedule.pulling:
             if self._wake.wait(0.1) or time.monotonic() > until:
                 return
-        if self._guarded(self._cycle.alert_on_stopped):
+        if self._guarded(self._cycle.alert_on_data):
             self._wake.wait(until - time.monotonic())
 
     def _turn(self) -> None:

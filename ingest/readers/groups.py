@@ -1,0 +1,64 @@
+"""A table that gives each series' group, such as a list of tickers and their sectors."""
+
+from pathlib import Path
+
+import polars as pl
+
+from ingest.readers.document import explaining, open_grid
+from ingest.readers.grid import LINE, TAIL, Row, trim
+from ingest.readers.header import key
+from ingest.source import SourceError
+from ingest.sources.file import FileSource
+from monitor.wording import listed
+
+# In order of preference, as `key` spells them.
+_SERIES = ("series", "symbol", "ticker", "code", "name")
+_GROUPS = ("group", "sector", "gicssector", "industry", "region", "country")
+
+
+def read_groups(origin: str, path: Path) -> dict[str, list[str]]:
+    """Each group's series, in the file's order. A series with a blank group is in none."""
+    with explaining(origin):
+        grid = open_grid(origin, path, FileSource(path=str(path), holds="level"))
+        rows = [
+            Row(line, [trim(cell or "") for cell in cells])
+            for block in grid.blocks()
+            for line, *cells in block.select(LINE, pl.exclude(LINE, TAIL).cast(pl.String)).rows()
+        ]
+    # A title, a note or a series without a group has a single cell.
+    series, group, rows = _columns(origin, [row for row in rows if sum(map(bool, row.cells)) > 1])
+    found: dict[str, str] = {}
+    for row in rows:
+        name, label = row.cell(series), row.cell(group)
+        if name and label and found.setdefault(name, label) != label:
+            raise SourceError(
+                f"{origin}, line {row.line}: {name} is in both {found[name]} and {label}. Keep one"
+            )
+    if not found:
+        raise SourceError(f"{origin}: it gives no series a group. Write lines such as JPM,Banks")
+    groups: dict[str, list[str]] = {}
+    for name, label in found.items():
+        groups.setdefault(label, []).append(name)
+    return groups
+
+
+def _columns(origin: str, rows: list[Row]) -> tuple[int, int, list[Row]]:
+    """The column of the series, that of the groups, and the rows below the header."""
+    for at, row in enumerate(rows):
+        keys = [key(cell) for cell in row.cells]
+        series, group = (
+            [keys.index(k) for k in known if k in keys] for known in (_SERIES, _GROUPS)
+        )
+        if series and group:
+            return series[0], group[0], [each for each in rows[at + 1 :] if each.cells != row.cells]
+    used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
+    if len(used) > 2:
+        raise SourceError(
+            f"{origin}: it is not clear which of its columns ({listed(rows[0].cells)}) hold the "
+            "series and the groups. Head them `series` and `group`"
+        )
+    # Unknown headings do no harm: they pass for a series that no system has.
+    series_at, group_at = sorted(
+        used or [0, 1], key=lambda column: -len({row.cell(column) for row in rows})
+    )
+    return series_at, group_at, rows

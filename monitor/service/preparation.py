@@ -1,0 +1,184 @@
+"""The first step of a cycle for one system: its panels brought up to date, and its work listed."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+
+from sqlalchemy import Connection
+
+from monitor.estimators.protocol import EstimationError
+from monitor.service.config.parsing import ConfigError
+from monitor.service.config.settings import Config, System
+from monitor.service.estimation import Job
+from monitor.service.fingerprint import fingerprint
+from monitor.service.panels import awaited, panel_update, periods
+from monitor.service.panels.assembly import Assembly
+from monitor.service.panels.gaps import count_gaps, describe_gaps
+from monitor.service.panels.panel_update import Patience, Wait
+from monitor.service.plan import (
+    Planned,
+    choose,
+    plan,
+    too_few_rows,
+    too_slow,
+    ungrouped,
+    unknown_names,
+)
+from monitor.wording import listed
+from storage import counters, members, models, panels, sources
+from storage.panels import Gap, PanelRecord
+from storage.series import SeriesRecord
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class SystemState:
+    """Where a system stands during one cycle."""
+
+    name: str
+    jobs: list[Job] = field(default_factory=list)
+    waiting_for: str | None = None
+    short_of_rows: bool = False
+    problem: str | None = None
+    misconfigured: bool = False
+    """The problem lies in the settings, and not in a failed source or estimate."""
+    wake_at: datetime | None = None
+    """When a row that waits for late members is to go on without them."""
+    warnings: list[str] = field(default_factory=list)
+    """What may be a mistake in its settings, but need not be."""
+
+
+def prepare(
+    connection: Connection,
+    config: Config,
+    name: str,
+    series: Sequence[SeriesRecord],
+    until: date,
+    patience: Patience,
+) -> SystemState:
+    system = config.systems[name]
+    if empty := _empty_sources(connection, name, system, series):
+        return SystemState(name, waiting_for=f"the first data from {listed(empty)}")
+    try:
+        chosen = {label: series[at] for label, at in choose(system, series).items()}
+        planned = plan(system, config.sources, chosen)
+    except ConfigError as error:
+        failing = any(s.error and s.name in system.sources for s in sources.active(connection))
+        return SystemState(name, problem=str(error), misconfigured=not failing)
+
+    built = {
+        recipe: panel_update.refresh(connection, name, system, recipe, [*chosen.values()], patience)
+        for recipe in dict.fromkeys(each.recipe for each in planned)
+    }
+    first = built[planned[0].recipe]
+    _count(connection, name, first.gaps)
+    longest = max(planned, key=lambda each: each.model.min_rows)
+    rows = panels.dates_before(connection, first.panel.id, date.max, longest.model.min_rows)
+    today = patience.now.date()
+    unfinished = rows and rows[0] > today and rows[0] == periods.end(today, system.frequency)
+    until = min(until, today) if unfinished else until
+    jobs = [
+        _job(connection, each, position, built[each.recipe].panel, until)
+        for position, each in enumerate(planned)
+    ]
+
+    state = SystemState(name, jobs, warnings=_warnings(system, chosen))
+    state.wake_at = min((each.wait.deadline for each in built.values() if each.wait), default=None)
+    if short := too_few_rows(longest, len(rows)):
+        late = awaited.late_start(chosen.values()) if system.membership == "fixed" else None
+        state.waiting_for, state.short_of_rows = "; ".join(filter(None, [short, late])), True
+    elif unfinished:
+        state.waiting_for = f"the period to {rows[0]} to end"
+    else:
+        present = members.on(connection, jobs[0].record, rows[0])
+        state.waiting_for = _next_row_needs(planned[0], first.wait, chosen, present)
+    if system.membership == "open":
+        # These are the owner's to mend, but they hold up neither the other series nor history.
+        state.problem = too_slow(planned[0].recipe.members, system) or _unsuited(connection, jobs)
+        state.misconfigured = state.problem is not None
+    return state
+
+
+def _empty_sources(
+    connection: Connection, name: str, system: System, series: Sequence[SeriesRecord]
+) -> list[str]:
+    """Those to wait for. An open system waits only at its start, and only for an answer."""
+    empty = [s for s in system.sources if all(each.source != s for each in series)]
+    if system.membership == "fixed" or len(empty) in (0, len(system.sources)):
+        return empty
+    answered = {each.name for each in sources.active(connection) if each.succeeded_at}
+    return [] if models.active(connection, name) else [s for s in empty if s not in answered]
+
+
+def _count(connection: Connection, name: str, gaps: Sequence[Gap]) -> None:
+    if gaps:
+        dropped, carried, filled = count_gaps(gaps)
+        counters.add(connection, "dropped_dates", name, {"": dropped})
+        counters.add(connection, "carried_values", name, {"": carried})
+        counters.add(connection, "filled_values", name, {"": filled})
+        log.warning("System %s: %s", name, describe_gaps(gaps))
+
+
+def _warnings(system: System, chosen: Mapping[str, SeriesRecord]) -> list[str]:
+    found = []
+    if unknown := unknown_names(system, chosen):
+        found.append(f"its settings name {listed(unknown)}, which no source has delivered yet")
+    if alone := ungrouped(system, chosen):
+        found.append(f"{system.groups_file} gives no group for {listed(alone)}")
+    return found
+
+
+def _next_row_needs(
+    planned: Planned, wait: Wait | None, chosen: Mapping[str, SeriesRecord], present: Sequence[str]
+) -> str:
+    """The end of the sentence "Waiting for ..."."""
+    frequency = planned.recipe.frequency
+    if wait:
+        until = f"{wait.deadline.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+        return f"{listed(wait.members)} on {wait.date}, until a later date arrives or {until}"
+    if isinstance(planned.recipe, Assembly) and frequency == "daily":
+        return f"data after {max(each.last_date for each in chosen.values())}"
+    return awaited.waiting_for({name: chosen[name] for name in present} or chosen, frequency)
+
+
+def _unsuited(connection: Connection, jobs: Sequence[Job]) -> str | None:
+    """Why an estimator cannot take the members of its newest row, if it cannot."""
+    for job in jobs:
+        record = job.record
+        for day in panels.dates_before(connection, record.panel_id, date.max, 1):
+            names = members.on(connection, record, day)
+            widths = dict(zip(record.names, record.widths, strict=True))
+            try:
+                if len(names) > 1:
+                    job.model.among(names).check(names, [widths[name] for name in names])
+            except EstimationError as error:
+                return f"estimator {record.estimator}: {error}"
+    return None
+
+
+def _job(
+    connection: Connection, planned: Planned, position: int, panel: PanelRecord, until: date
+) -> Job:
+    model = planned.model
+    model_id = models.activate(
+        connection,
+        {
+            "system": panel.system,
+            "estimator": planned.name,
+            "role": planned.role,
+            "kind": model.estimator.kind,
+            "fingerprint": fingerprint([panel.fingerprint, model.identity()]),
+            "panel_id": panel.id,
+            "position": position,
+            "settings": model.identity(),
+            "bands": list(model.spec.bands),
+            "groups": model.spec.groups,
+            "min_rows": model.min_rows,
+            # A change of members is bridged with the window of the row before as well.
+            "reach": model.reach + (panel.membership == "open"),
+        },
+    )
+    queued = models.count_due(connection, model_id, until)
+    return Job(models.get(connection, model_id), model, until, queued)

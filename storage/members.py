@@ -1,0 +1,158 @@
+"""Who is in a system on each date.
+
+A panel row keeps a byte for each series: its `Standing`, plus `OBSERVED` if the value is its own.
+"""
+
+from collections.abc import Sequence
+from datetime import date
+from enum import IntEnum
+from itertools import compress, pairwise
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, select
+
+from monitor.wording import listed
+from storage.engines.bulk import upsert
+from storage.schema.alerts import told_members
+from storage.schema.results import panel_rows
+
+States = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
+
+OBSERVED = 0x80
+
+
+class Standing(IntEnum):
+    """Whether a series is a member on a date, and if not, why. These numbers are stored."""
+
+    SILENT = 0
+    MEMBER = 1
+    NEW = 2
+    SPARSE = 3
+    FLAT = 4
+    BARRED = 5
+
+    @property
+    def reason(self) -> str:
+        return _REASONS[self]
+
+
+_REASONS = {
+    Standing.SILENT: "no recent value",
+    Standing.MEMBER: "a member",
+    Standing.NEW: "too short a history",
+    Standing.SPARSE: "too many missing values",
+    Standing.FLAT: "a value that does not change",
+    Standing.BARRED: "outside its dates of entry and exit",
+}
+
+
+def standings(states: States) -> States:
+    return states & np.uint8(OBSERVED - 1)
+
+
+def is_member(states: States) -> Mask:
+    return np.asarray(standings(states) == Standing.MEMBER)
+
+
+def is_observed(states: States) -> Mask:
+    return states >= OBSERVED
+
+
+def unpack(stored: Sequence[bytes | None], series: int) -> States:
+    """(rows, series) from the rows' `states`."""
+    complete = bytes([Standing.MEMBER | OBSERVED]) * series
+    joined = b"".join(each or complete for each in stored)
+    return np.frombuffer(joined, np.uint8).reshape(len(stored), series)
+
+
+class OnPanel(Protocol):
+    """A model, as far as its members go."""
+
+    @property
+    def id(self) -> int: ...
+    @property
+    def panel_id(self) -> int: ...
+    @property
+    def names(self) -> list[str]: ...
+    @property
+    def membership(self) -> str: ...
+
+
+class Roll(NamedTuple):
+    """Every series of a system on one date."""
+
+    date: date
+    names: Sequence[str]
+    states: States
+
+    @property
+    def members(self) -> list[str]:
+        return list(compress(self.names, is_member(self.states).tolist()))
+
+    @property
+    def others(self) -> dict[str, str]:
+        """Why each of the other series is no member."""
+        found = zip(self.names, map(Standing, standings(self.states).tolist()), strict=True)
+        return {name: each.reason for name, each in found if each != Standing.MEMBER}
+
+
+class MemberChange(NamedTuple):
+    date: date
+    joined: list[str]
+    left: dict[str, str]
+    """Each with the reason."""
+
+    @classmethod
+    def between(cls, before: Sequence[str], now: Roll) -> "MemberChange":
+        old, new, reasons = set(before), now.members, now.others
+        gone = sorted(old.difference(new))
+        left = {name: reasons.get(name, "no longer in the system") for name in gone}
+        return cls(now.date, sorted(set(new) - old), left)
+
+    def __str__(self) -> str:
+        joined = [f"{listed(self.joined)} joined"] if self.joined else []
+        return " and ".join(joined + ([f"{listed(self.left)} left"] if self.left else []))
+
+
+def rolls(
+    connection: Connection, model: OnPanel, start: date = date.min, end: date = date.max
+) -> list[Roll]:
+    """One for each row, oldest first."""
+    rows = connection.execute(
+        select(panel_rows.c.date, panel_rows.c.states)
+        .where(panel_rows.c.panel_id == model.panel_id, panel_rows.c.date.between(start, end))
+        .order_by(panel_rows.c.date)
+    ).all()
+    states = unpack([row[1] for row in rows], len(model.names))
+    return [Roll(row[0], model.names, each) for row, each in zip(rows, states, strict=True)]
+
+
+def on(connection: Connection, model: OnPanel, day: date) -> list[str]:
+    """The members on a row's date, in the system's order."""
+    if model.membership == "fixed":
+        return model.names
+    return [name for roll in rolls(connection, model, day, day) for name in roll.members]
+
+
+def changes(connection: Connection, model: OnPanel, start: date, end: date) -> list[MemberChange]:
+    """Each row after the first of the span whose members differ from those of the row before."""
+    found = [] if model.membership == "fixed" else rolls(connection, model, start, end)
+    return [
+        MemberChange.between(before.members, now)
+        for before, now in pairwise(found)
+        if before.states.tobytes() != now.states.tobytes()
+        and (is_member(before.states) != is_member(now.states)).any()
+    ]
+
+
+def told(connection: Connection, system: str) -> tuple[date, list[str]] | None:
+    """The last row that the alert log accounts for, and its members as the log has them."""
+    row = connection.execute(select(told_members).filter_by(system=system)).first()
+    return None if row is None else (row.date, row.names)
+
+
+def set_told(connection: Connection, system: str, day: date, names: Sequence[str]) -> None:
+    upsert(connection, told_members, {"system": system, "date": day, "names": list(names)})
