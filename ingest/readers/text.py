@@ -215,7 +215,12 @@ def _find_delimiter(origin: str, lines: list[str]) -> tuple[str, list[Row]]:
             heads[delimiter] = [row for row in rows if any(row.cells)]
             if first_dated(heads[delimiter]):
                 return delimiter, heads[delimiter]
-    return ",", heads[","]
+    # In a table without dates, such as a list of groups, it is the one that splits most lines.
+    split = {
+        key: sum(len(row.cells) > 1 for row in rows) for key, rows in heads.items() if key != " "
+    }
+    delimiter = max(split, key=split.__getitem__) if any(split.values()) else ","
+    return delimiter, heads[delimiter]
 
 
 def _records(

@@ -1,6 +1,7 @@
 """How a total moved between two dates, whatever happened to the members and the rows between."""
 
 import math
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from datetime import date, timedelta
 from itertools import pairwise
@@ -51,14 +52,18 @@ def like_for_like(
     """Each series' part in the move of a total, without the steps that changes of members caused.
 
     While the members stay the same, that is the change in its `to` over their number. Across a
-    change it is the stored bridge, or nothing if there is none.
+    change it is the stored bridge, or nothing if there is none. Both dates have a result.
     """
-    span = (first, last)
-    rows = estimates.read_measures(connection, model.id, *span, kinds=["to"], band=band)
-    sent: dict[date, dict[str, float]] = defaultdict(dict)
-    for row in rows:
-        sent[row.date][row.source] = row.value
-    bridges = estimates.read_bridges(connection, model.id, *span)
+    days = estimates.dates(connection, model.id, first, last)
+    ends = {0, len(days) - 1}
+    for change in members.changes(connection, model, first, last):
+        after = bisect_left(days, change.date)
+        ends |= {after - 1, after}
+    sent: dict[date, dict[str, float]] = {}
+    for day in (days[at] for at in sorted(ends)):
+        rows = estimates.read_measures(connection, model.id, day, day, kinds=["to"], band=band)
+        sent[day] = {row.source: row.value for row in rows}
+    bridges = estimates.read_bridges(connection, model.id, first, last)
     parts: dict[str, float] = defaultdict(float)
     for (_, before), (day, now) in pairwise(sent.items()):
         if before.keys() == now.keys():

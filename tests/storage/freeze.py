@@ -24,12 +24,30 @@ kind = "file"
 path = "prices.csv"
 holds = "variance"
 
+[sources.more]
+kind = "file"
+path = "more.csv"
+holds = "variance"
+
 [systems.markets]
 sources = ["prices"]
 horizon = 10
 groups = { first = ["alpha"], second = ["bravo"] }
 estimators.rolling = { kind = "rolling", window = 60 }
 estimators.tvp = { kind = "tvp", prior_window = 60, bandwidth = 20, draws = 20 }
+
+[systems.open]
+sources = ["prices", "more"]
+membership = "open"
+missing = "fill"
+horizon = 10
+estimators.short = { kind = "rolling", window = 30 }
+
+[systems.stalled]
+sources = ["prices", "more"]
+series = ["alpha", "gone"]
+horizon = 10
+estimators.brief = { kind = "rolling", window = 30 }
 
 [alerts.high]
 kind = "threshold"
@@ -39,7 +57,11 @@ above = 5
 EXPORTS = [
     ["observations", "--versions"],
     ["alerts"],
-    *([what, "--estimator", name] for what in ("measures", "pairs") for name in ("rolling", "tvp")),
+    *(
+        [what, "--system", system, "--estimator", name]
+        for what in ("measures", "pairs", "members")
+        for system, name in (("markets", "rolling"), ("markets", "tvp"), ("open", "short"))
+    ),
 ]
 
 
@@ -50,6 +72,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         nobody = f'[notify]\nurls = ["json://127.0.0.1:{free_port()}/"]\n'
         project = Project(folder).configure(TABLES + nobody)
+        more = np.exp(simulate.frame(simulate.connected(70, 2, seed=1), names=["gone", "new"]))
+        more.iloc[45:, 0] = more.iloc[:30, 1] = np.nan
+        project.write(more.round(4), "more.csv")
         for revision in (1, 2):
             data.iloc[30, 1] *= revision
             project.write(data)
@@ -59,6 +84,7 @@ def main():
                 "sql": "\n".join(connection.iterdump()),
                 "tables": TABLES,
                 "prices": (project.folder / "prices.csv").read_text(),
+                "more": (project.folder / "more.csv").read_text(),
                 "exports": [[each, project.run("export", *each).stdout] for each in EXPORTS],
             }
     RELEASES.mkdir(exist_ok=True)

@@ -73,7 +73,8 @@ def assert_exports(project, exports):
 def test_everything_is_found_and_nothing_is_recomputed(version, tmp_path, database_url):
     frozen, counts = thaw(version, tmp_path, database_url)
     project = Project(tmp_path, database_url).configure(frozen["tables"])
-    (tmp_path / "prices.csv").write_text(frozen["prices"])
+    for name in frozen.keys() & {"prices", "more"}:
+        (tmp_path / f"{name}.csv").write_text(frozen[name])
 
     assert counts.items() <= row_counts(database_url).items()
     assert_exports(project, frozen["exports"])

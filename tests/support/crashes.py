@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from tests.support import simulate
+from tests.support import simulate, untidy
 from tests.support.project import SMALL, Project
 from tests.support.results import assert_same_exports
 
@@ -19,19 +19,22 @@ _START = (
 """Imports take most of a short run. The line says that they are over and that work begins."""
 
 
-def kill_and_compare(folder, database, rounds, seed, kills_a_round=2):
+def kill_and_compare(folder, database, rounds, seed, kills_a_round=2, edition=1):
     """Each round brings new rows and a correction, kills some updates, and lets one finish.
 
-    Returns the last line that each killed update logged, as a record of where it was.
+    Under edition 2 the data has holes, and series come and go. Returns the last line that each
+    killed update logged, as a record of where it was.
     """
     rng = np.random.default_rng(seed)
     data = simulate.frame(simulate.connected(300 * rounds, seed=seed))
+    if edition == 2:
+        data = untidy.eventful(300 * rounds, seed).iloc[:, :5]
     calm, struck = Project(folder / "calm"), Project(folder / "struck", database)
     last_words = Counter()
     for number in range(1, rounds + 1):
         data.iloc[rng.integers(300 * number - 250), 0] += 1
         for project in (calm, struck):
-            project.configure(SMALL + RULES).write(data[: 300 * number])
+            project.configure(SMALL + RULES, edition=edition).write(data[: 300 * number])
         duration, _ = _update(calm, None)
         kills = 0
         while kills < kills_a_round:

@@ -54,3 +54,43 @@ def eventful(rows=260, seed=0):
     frame.iloc[2 * rows // 3 : 2 * rows // 3 + 14, 4] = np.nan  # echo must qualify afresh.
     frame.iloc[rows // 2 + 20, 1:] = np.nan  # Nearly all are closed.
     return frame
+
+
+BANK_CASES = ("fails", "halts", "lists")
+
+
+def bank_case(shared, case):
+    """Price files by name, the dates on which to update, and the shock that must be caught."""
+    first, steps, shock = {
+        "fails": ("2006-01-01", ["2008-09-12", "2008-09-15", "2008-09-19", "2008-10-10"], None),
+        "halts": (
+            "2015-01-01",
+            ["2018-01-26", "2018-01-31", "2018-02-05", "2018-02-28"],
+            "2018-02-05",
+        ),
+        "lists": (
+            "2013-01-01",
+            ["2015-06-30", "2015-07-01", "2015-08-24", "2015-09-30"],
+            "2015-08-24",
+        ),
+    }[case]
+    names = ["JPM", "BAC", "C", "WFC", "MS", *["GS"] * (case == "lists")]
+    files = {
+        name: pd.read_csv(shared / f"data/banks/{name}.csv", index_col=0)[first : steps[-1]]
+        for name in names
+    }
+    if case == "fails":
+        files["MS"] = files["MS"][:"2008-09-12"]
+    elif case == "halts":
+        files["WFC"].loc["2018-01-29":, ["Open", "High", "Low", "Close"]] = 65.0
+    else:
+        files["GS"] = files["GS"]["2015-07-01":]
+    return files, steps, shock
+
+
+def publish(folder, files, day):
+    """Write the files as they were on a date."""
+    for name, prices in files.items():
+        if len(known := prices[:day]):
+            known.to_csv(folder / f".{name}")
+            (folder / f".{name}").replace(folder / f"{name}.csv")

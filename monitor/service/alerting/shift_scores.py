@@ -29,6 +29,8 @@ from storage.views.moves import membership_steps
 
 log = logging.getLogger(__name__)
 
+_RESIZED = 0.15
+"""The share by which the number of members may change before it needs a new calibration."""
 _RECIPE = b"1"
 """Part of every digest: raise it when the same inputs come to give another calibration."""
 
@@ -39,6 +41,8 @@ class ShiftScorer:
 
     A calibration is made on the first date that allows one and then on the first row of each
     calendar period, from rows up to that one. It scores every date until the next that succeeds.
+    How much a total moves by chance depends on the number of members, so one is also made when
+    that has changed by much.
     """
 
     database: Database
@@ -54,7 +58,7 @@ class ShiftScorer:
         """That of the calibration due on a date. It follows the size that the system has then."""
         with self.database.read() as connection:
             first = self._first(connection, rule) or day
-            return self._method(connection, rule, self._anchors(connection, first, day, day)[0])
+            return self._method(connection, rule, self._anchors(connection, first, day, day)[-1])
 
     def score(self, rule: Shift, start: date, end: date) -> tuple[list[Signal], str | None]:
         """The rule's readings from `start` to `end`, and what is amiss at the end, if anything."""
@@ -136,7 +140,7 @@ class ShiftScorer:
         )
 
     def _anchors(self, connection: Connection, first: date, start: date, end: date) -> list[date]:
-        """The dates of the calibrations that are due from the one in force at `start` to `end`."""
+        """The dates of the calibrations that are due, from the period of `start` up to `end`."""
         cadence = CADENCES[self.model.spec.frequency]
         [row] = panels.dates_before(connection, self.record.panel_id, start + timedelta(1), 1)
         years = range(cadence.period_start(row).year, end.year + 1, cadence.every_years)
@@ -144,7 +148,17 @@ class ShiftScorer:
             panels.dates(connection, self.record.panel_id, max(date(year, 1, 1), first), limit=1)
             for year in years
         )
-        return sorted({day for found in openings for day in found if day <= end})
+        anchors = {day for found in openings for day in found if day <= end}
+        if anchors and self.record.membership == "open":
+            calibrated = 0
+            for roll in members.rolls(connection, self.record, min(anchors), end):
+                size = int(members.is_member(roll.states).sum())
+                if roll.date in anchors or (
+                    size > 1 and abs(size - calibrated) > _RESIZED * calibrated
+                ):
+                    anchors.add(roll.date)
+                    calibrated = size
+        return sorted(anchors)
 
     def _calibrate(self, method: Method, anchors: Sequence[date]) -> None:
         missing = []
