@@ -22,19 +22,21 @@ def record(alert_log: AlertLog, dashboard_url: str, until: date) -> None:
 
 
 def _follow(alert_log: AlertLog, model: ModelRecord, dashboard_url: str, until: date) -> None:
-    """Like the rest of the log it only moves forward: a revision is told on the newest row."""
+    """Like the rest of the log it only moves forward: a revision is told with the next row."""
     connection = alert_log.connection
     told = members.told(connection, model.system)
     since, known = told or (date.min, [])
     last = panels.dates_before(connection, model.panel_id, date.max, 1)
-    if not last or since > until:
+    if not last or last[0] == since or since > until:
         return
-    rolls = members.rolls(connection, model, min(since + timedelta(1), last[0]), until)
+    # The log is ahead of the rows only when the newest have been withdrawn.
+    start = min(since + timedelta(1), last[0])
+    rolls = [roll for roll in members.rolls(connection, model, start, until) if roll.members]
     notices: list[AlertRecord] = []
     for roll in rolls:
         present = roll.members
         # The first members of a system are no news.
-        if (known or told or notices) and set(present) != set(known):
+        if known and set(present) != set(known):
             notices.append(_notice(model, MemberChange.between(known, roll), roll, dashboard_url))
         known = present
     if told:
@@ -42,7 +44,7 @@ def _follow(alert_log: AlertLog, model: ModelRecord, dashboard_url: str, until: 
             alert_log.tell(notice)
     elif notices:
         alert_log.record_history(notices[0].rule, notices)
-    if rolls and (known or told or notices) and (rolls[-1].date, known) != told:
+    if rolls:
         members.set_told(connection, model.system, rolls[-1].date, known)
 
 

@@ -66,13 +66,14 @@ def choose(system: System, available: Sequence[Available]) -> dict[str, int]:
         each.name if times[each.name] == 1 else f"{each.source}/{each.name}": position
         for position, each in offered
     }
+    for name in _named(system):
+        if times[name] > 1:
+            options = [f"{each.source}/{name}" for _, each in offered if each.name == name]
+            raise ConfigError(f"several sources have {name}: write {' or '.join(options)}")
     if system.series is None:
         return plain
     known = qualified | plain
     for name in system.series:
-        if times[name] > 1:
-            options = [f"{each.source}/{name}" for _, each in offered if each.name == name]
-            raise ConfigError(f"several sources have {name}: write {' or '.join(options)}")
         if name not in known and system.membership == "fixed":
             sources = " or ".join(system.sources)
             raise ConfigError(f"{sources} has no series {name!r}{suggest(name, plain)}")
@@ -81,9 +82,14 @@ def choose(system: System, available: Sequence[Available]) -> dict[str, int]:
 
 def unknown_names(system: System, chosen: Collection[str]) -> list[str]:
     """The series that an open system's settings name and no source has delivered."""
+    return [name for name in _named(system) if name not in chosen]
+
+
+def _named(system: System) -> list[str]:
     groups = {} if system.groups_file else system.groups or {}
-    named = chain(system.series or (), system.entry, system.exit, *groups.values())
-    return [name for name in dict.fromkeys(named) if name not in chosen]
+    return list(
+        dict.fromkeys(chain(system.series or (), system.entry, system.exit, *groups.values()))
+    )
 
 
 def ungrouped(system: System, chosen: Iterable[str]) -> list[str]:

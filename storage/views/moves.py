@@ -34,7 +34,7 @@ def periods_between(connection: Connection, model: ModelRecord, first: date, las
         gap.date for gap in panels.read_gaps(connection, model.panel_id, start, last, "dropped")
     )
     size = len(members.on(connection, model, last))
-    days |= {day for day, count in lacking.items() if day.weekday() < 5 or 2 * count <= size}
+    days |= {day for day, count in lacking.items() if day.weekday() < 5 or 2 * count < size}
     used = (
         select(series.c.source).join(panel_series).where(panel_series.c.panel_id == model.panel_id)
     )

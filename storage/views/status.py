@@ -76,7 +76,7 @@ class SystemStatus:
         if self.lag.stall:
             return "stalled"
         if self.system.problem:
-            return "it has a problem"
+            return "the system has a problem"
         if not self.rules:
             return "no alert rule"
         if any(rule.problem for rule in self.rules):
@@ -87,7 +87,7 @@ class SystemStatus:
             if rule.model_id is None or (rule.judged_until or date.min) < day:
                 return "rules not yet applied"
         # One period behind is a date that waits for a late series, or a holiday.
-        return "behind its data" if self.lag.periods > 1 else None
+        return "newest data not judged" if self.lag.periods > 1 else None
 
     @property
     def main_models(self) -> list[ModelRecord]:

@@ -105,7 +105,7 @@ def _alarm(reader: ModelReader, firing: int, log: str | None, is_latest: bool, a
     system = reader.system
     applied = system.rules and all(r.model_id is not None and not r.problem for r in system.rules)
     if (why := system.unjudged) and (is_latest or not applied):
-        return Cell(f"Not judged: {why}", link=log, tone="warn")
+        return Cell(why.capitalize(), link=log, tone="warn")
     return Cell("No alert firing", tone="muted" if is_latest and age.tone == "warn" else "good")
 
 

@@ -3,7 +3,8 @@
 Only the data's own dates count, so that old data and a wrong clock stall nothing.
 """
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -20,13 +21,13 @@ from monitor.service.panels.gaps import causes
 from monitor.service.plan import choose
 from monitor.service.preparation import SystemState
 from monitor.wording import plural
-from storage import alerts, estimates, observations, panels, sources
+from storage import alerts, estimates, members, observations, panels, sources
 from storage.models import ModelRecord
-from storage.series import SeriesRecord, of_sources
+from storage.series import SeriesRecord, by_label, of_sources
 from storage.systems import Lag
 
-STALLED_AFTER = {"daily": 4, "weekly": 2, "monthly": 2, "mixed": 2}
-"""Periods of data without an estimate. Fewer may be a holiday, or one release that was skipped."""
+STALLED_AFTER = {"daily": 5, "weekly": 2, "monthly": 2, "mixed": 2}
+"""Periods of data without an estimate. Fewer may be one market's holiday, or a skipped release."""
 
 
 def examine(
@@ -40,11 +41,12 @@ def examine(
     everything, found = of_sources(connection), {}
     for state in states:
         system = config.systems[state.name]
-        series = [each for each in everything if each.source in system.sources]
+        offered = [each for each in everything if each.source in system.sources]
+        series = by_label(offered)
         with suppress(ConfigError):
-            series = [series[at] for at in choose(system, series).values()] or series
+            series = {name: offered[at] for name, at in choose(system, offered).items()} or series
         busy = any(job.open for job in state.jobs) and fault is None
-        if series and not busy and max(each.last_date for each in series) <= until:
+        if series and not busy and max(each.last_date for each in series.values()) <= until:
             found[state.name] = _Examination(connection, system, state, series, fault).pace()
     return found
 
@@ -54,7 +56,7 @@ class _Examination:
     connection: Connection
     system: System
     state: SystemState
-    series: Sequence[SeriesRecord]
+    series: Mapping[str, SeriesRecord]
     fault: str | None
 
     def pace(self) -> Pace:
@@ -66,10 +68,15 @@ class _Examination:
         limit, unit = STALLED_AFTER[self.system.frequency], PERIODS[self.system.frequency]
         record = next((job.record for job in self.state.jobs if job.record.estimator == name), None)
         newest = record and estimates.newest(self.connection, record.id)
-        leader = max(self.series, key=lambda each: (each.last_date, date.max - each.first_date))
-        if newest:
-            behind = self._periods(leader, newest + timedelta(1), self._due(leader.last_date))
-            if len(behind) < limit:
+        ends = {label: self._last_date(label) for label in self.series}
+        leader = self.series[
+            max(ends, key=lambda s: (ends[s], date.max - self.series[s].first_date))
+        ]
+        front = max(ends.values())
+        due = self._due(front, record)
+        if record and newest:
+            behind = self._periods(leader, newest + timedelta(1), due)
+            if len(behind) - self._excused(record, newest, limit) < limit:
                 return Pace(Lag(len(behind)), newest)
             symptom = (
                 f"its {name} estimates end on {newest}, {plural(len(behind), unit)} before its data"
@@ -81,33 +88,50 @@ class _Examination:
         judged = max(
             (r.judged_until or date.min for r in rules if r.estimator == name), default=date.min
         )
-        second = sorted(self.series, key=lambda each: each.first_date)[:2][-1]
-        known = self._periods(second, self.system.start or date.min, self._due(leader.last_date))
+        second = sorted(self.series.values(), key=lambda each: each.first_date)[:2][-1]
+        known = self._periods(second, self.system.start or date.min, due)
         spare = len(known) - self.system.models[name].min_rows + 1
         if judged == date.min and spare < 2 * limit:
-            return Pace(Lag(), leader.last_date)
-        symptom = f"it has no {name} estimate, though it has data up to {leader.last_date}"
-        return Pace(Lag(max(spare, 0), self._explained(symptom, record)), leader.last_date)
+            return Pace(Lag(), front)
+        symptom = f"it has no {name} estimate, though it has data up to {front}"
+        return Pace(Lag(max(spare, 0), self._explained(symptom, record)), front)
 
-    def _due(self, front: date) -> date:
+    def _last_date(self, name: str) -> date:
+        """What a series has after its exit is none of the system's data."""
+        return min(self.series[name].last_date, self.system.exit.get(name, date.max) - timedelta(1))
+
+    def _due(self, front: date, record: ModelRecord | None) -> date:
         """The date up to which there should be estimates.
 
-        A weekly or monthly release is not due, nor a series with a `stale_after_days` of its own,
-        until it has used up its allowance.
+        A series that the rows wait for, and that is allowed to trail, is not due until it has used
+        up its allowance: a weekly or monthly release, or one with a `stale_after_days` of its own.
         """
-        frequency = self.system.frequency
-        limits = [self.system.end or date.max]
-        limits.append(
-            front
-            if any(s.frequency == "daily" for s in self.series)
-            else periods.end(front, frequency)
-        )
-        for each in self.series:
-            may_trail = each.frequency != "daily" or each.stale_after_days is not None
-            too_slow = frequency == "daily" and each.frequency != "daily"
-            if may_trail and not too_slow and (front - each.last_date).days <= each.allowance:
+        frequency, fixed = self.system.frequency, self.system.membership == "fixed"
+        has_days = any(each.frequency == "daily" for each in self.series.values())
+        limits = [self.system.end or date.max, front if has_days else periods.end(front, frequency)]
+        awaited = list(self.series)
+        if record and (row := panels.dates_before(self.connection, record.panel_id, date.max, 1)):
+            awaited = members.on(self.connection, record, row[0]) or awaited
+        for each in (self.series[name] for name in awaited):
+            is_release = each.frequency != "daily" and frequency != "daily"
+            may_trail = is_release or (fixed and each.stale_after_days is not None)
+            if may_trail and (front - each.last_date).days <= each.allowance:
                 limits.append(periods.end(each.last_date, frequency))
         return min(limits)
+
+    def _excused(self, record: ModelRecord, newest: date, limit: int) -> int:
+        """The dates dropped since the newest estimate, unless one series has cost a stall's worth.
+
+        Holidays that follow one another in different markets are no fault, nor is the period that a
+        difference loses after a hole. That holds for up to twice the limit.
+        """
+        since = newest + timedelta(1)
+        gaps = panels.read_gaps(self.connection, record.panel_id, since, date.max, "dropped")
+        daily = self.system.frequency == "daily"
+        gaps = [gap for gap in gaps if not daily or gap.date.weekday() < 5]
+        costs = Counter(gap.series for gap in gaps if gap.reason != "no_previous")
+        days = len({gap.date for gap in gaps})
+        return days if max(costs.values(), default=0) < limit and days < 2 * limit else 0
 
     def _periods(self, series: SeriesRecord, start: date, end: date) -> list[date]:
         """The weekdays, weeks or months within a span in which a series has a value."""
@@ -150,4 +174,7 @@ class _Examination:
             return f"dates are dropped for want of a value ({causes(gaps)})", cure
         if fixed:
             return f"it is waiting for {self.state.waiting_for}", "mend its source" + go_on
-        return "fewer than two of its series have recent values", "mend their sources"
+        return (
+            "fewer than two of its series have recent values",
+            "mend their sources, or any `entry` or `exit`",
+        )

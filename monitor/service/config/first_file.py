@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ class _Series:
     name: str
     frequency: str
     stopped: bool = False
+    first: date | None = None
 
 
 @dataclass
@@ -131,12 +133,14 @@ class FirstFile:
                 self._trimmed.add(source)
                 self.assumptions.append(f"{source}: {each.name} {why}, so it is in no system.")
                 continue
-            self._series.append(_Series(source, each.name, frequency, stopped))
+            self._series.append(
+                _Series(source, each.name, frequency, stopped, each.dates[0].item())
+            )
             if stopped:
-                ended.append(f"{each.name} on {each.dates[-1]}")
+                ended.append(f"{each.name} stops on {each.dates[-1]}")
         if ended:
             self.assumptions.append(
-                f"{source}: a series that stops is a member until then: {listed(ended)}."
+                f"{source}: {listed(ended)}. Such a series is a member until then."
             )
 
     def _systems(self) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -167,6 +171,9 @@ class FirstFile:
             system["series"] = names
         if frequency != "daily":
             system["frequency"] = frequency
+        markets = [each.first for each in members if each.first and each.frequency != "monthly"]
+        if frequency == "mixed" and markets:  # Before that it would be the macro series alone.
+            system["start"] = min(markets).replace(day=1)
         self.assumptions.append(f"System {name}: {frequency}, of {listed(names)}.")
         if len(members) > MANY_SERIES:
             tvp = {"kind": "tvp", "shrinkage": 0.05}

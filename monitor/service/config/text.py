@@ -29,7 +29,6 @@ _HINTS = {
     "lags": "2",
     "horizon": "100",
     "bands": "{ transitory = 5, persistent = inf }  # upper edges, in observations",
-    "groups": '"sectors.csv"  # with the columns series and group',
     "max_wait_hours": "12  # for a late series, before the date is estimated without it",
 }
 _TAIL = """\

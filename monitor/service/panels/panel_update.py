@@ -130,11 +130,13 @@ def _assemble(
     deadline: datetime | None,
 ) -> tuple[date, Built]:
     """It starts just after a row, since the dates dropped in between count towards leaving."""
+    settled = settled_to(assembly, series, patient=deadline is not None)
+    if assembly.frequency != "daily":  # With the newest data withdrawn, a release is awaited again.
+        start = min(start, *(day + timedelta(day < date.max) for day in settled))
     before = panels.read(connection, panel_id, start, date.min, assembly.rules.memory)
     start = before.dates[-1].item() + timedelta(1) if len(before.dates) else date.min
     since = assembly.needed_from(start)
     data = [observations.read(connection, each.id, since) for each in series]
-    settled = settled_to(assembly, series, patient=deadline is not None)
     return start, assembly.build(data, (max(start, span[0]), span[1]), settled, before)
 
 

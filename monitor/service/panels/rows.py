@@ -27,6 +27,8 @@ Missing = Literal["drop", "carry", "fill"]
 MOST_STRANDED = 10
 """If this many weekdays, weeks or months in a row have too few values to be rows, those who lacked
 them leave, and the rest go on."""
+WEEKEND_ROWS = 21
+"""A series trades at weekends if it has done so within this many rows."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,9 @@ class _Builder:
             for key in ("entry", "exit", "settled_to")
         )
 
+        self._opening = np.sort(self._entry)[:2][-1]
+        """The first date on which two series may be members."""
+
         capacity = len(dates) + (0 if before is None else len(before.dates))
         self._values = np.full((capacity, sum(widths)), np.nan)
         self._states = np.zeros((capacity, len(candidates)), np.uint8)
@@ -115,10 +120,12 @@ class _Builder:
         self._missed, self._stranded = np.zeros((2, len(candidates)), int)
         """Dates since the last row that a series lacked: those that had enough values to be rows,
         and those that had not."""
+        self._since_weekend = np.full(len(candidates), WEEKEND_ROWS)
+        """Rows since each series last had a value on a Saturday or Sunday that was a row."""
         self._gaps: list[Gap] = []
         if before is not None and before.states is not None:
-            for values, states in zip(before.values, before.states, strict=True):
-                self._append(values, states)
+            for row in zip(before.dates, before.values, before.states, strict=True):
+                self._append(*row)
 
     def run(self) -> Built:
         first, kept, awaited, next_date = self._size, [], [], None
@@ -148,9 +155,9 @@ class _Builder:
         has = ~np.isnan(values[self._last_column])
         standings, voters = self._poll(at, values[self._last_column])
         lacking = voters & ~has
-        if not self._is_quorate(int(voters.sum()), int(lacking.sum())):
-            counts = not self._rules.daily or bool(np.is_busday(self._dates[at]))
-            self._stranded = np.where(has, 0, self._stranded + counts)
+        weekend = self._is_weekend(self._dates[at])
+        if not self._is_quorate(voters, lacking, weekend):
+            self._stranded = np.where(has, 0, self._stranded + (not weekend))
             return self._drop(at, lacking, voters)
         roster = self._roster
         patched = ~has & (roster.age > 0) & (roster.hole < self._rules.longest_patch)
@@ -162,28 +169,37 @@ class _Builder:
             fills = self._rules.missing == "fill"
             self._fill(at, values, patched, voters) if fills else self._carry(values, patched)
             self._note(at, patched, "filled" if fills else "carried")
-        self._append(values, (standings * (has | patched) + OBSERVED * has).astype(np.uint8))
+        self._append(
+            self._dates[at], values, (standings * (has | patched) + OBSERVED * has).astype(np.uint8)
+        )
         self._missed[:] = self._stranded[:] = 0
         return True
 
-    def _is_quorate(self, voters: int, lacking: int) -> bool:
+    def _is_quorate(self, voters: Mask, lacking: Mask, weekend: bool) -> bool:
+        """A member that never trades at weekends keeps them out: filling them would evict it."""
+        size, absent = int(voters.sum()), int(lacking.sum())
         if self._rules.membership == "fixed" and self._rules.missing != "fill":
-            return lacking < voters
-        return voters > 1 and 2 * lacking <= voters
+            return absent < size
+        if weekend and (lacking & (self._since_weekend >= WEEKEND_ROWS)).any():
+            return False
+        return size > 1 and 2 * absent <= size
+
+    def _is_weekend(self, day: np.datetime64) -> bool:
+        return self._rules.daily and not np.is_busday(day)
 
     def _poll(self, at: int, values: Values) -> tuple[States, Mask]:
         """Each series' standing on a date, and who has a say in it."""
         if self._rules.membership == "fixed":
             return np.full(len(values), Standing.MEMBER, np.uint8), np.ones(len(values), bool)
         standings, voters = self._roster.standings(values, self._held_against())
-        allowed = (self._entry <= self._dates[at]) & (self._dates[at] < self._exit)
-        if (voters & allowed).sum() < 2:  # There is no system yet, or no longer: whoever is alive.
+        day = self._dates[at]
+        allowed = (self._entry <= day) & (day < self._exit)
+        # Rows must exist before the first estimate, even if every series has a date of entry.
+        eligible = (self._entry <= max(day, self._opening)) & (day < self._exit)
+        if (voters & eligible).sum() < 2:  # There is no system yet, or no longer: whoever is alive.
             voters = standings != Standing.SILENT
         standings[~allowed & (standings == Standing.MEMBER)] = Standing.BARRED
-        # Rows are needed before a date of entry too, if all the series have one.
-        return standings, voters & (
-            allowed if (voters & allowed).sum() > 1 else self._dates[at] < self._exit
-        )
+        return standings, voters & eligible
 
     def _held_against(self) -> NDArray[np.int_]:
         return np.asarray(self._missed + RECENT_ROWS * (self._stranded >= MOST_STRANDED))
@@ -216,7 +232,9 @@ class _Builder:
         day = self._dates[at].item()
         self._gaps += [Gap(day, each.name, each.reasons[at], action) for each in noted]
 
-    def _append(self, values: Values, states: States) -> None:
+    def _append(self, day: np.datetime64, values: Values, states: States) -> None:
+        traded = is_observed(states) & self._is_weekend(day)
+        self._since_weekend = np.where(traded, 0, self._since_weekend + 1)
         self._values[self._size] = np.where(np.isnan(values), np.nan, values)  # One NaN's bits.
         self._states[self._size] = states
         self._roster.record(values[self._last_column], states)

@@ -68,7 +68,7 @@ def test_the_report_has_the_newest_members(market, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("behind", "said"), [(0, "No alert firing"), (2, "Not judged"), (9, "stalled")]
+    ("behind", "said"), [(0, "No alert firing"), (2, "Newest data not judged"), (9, "stalled")]
 )
 def test_nothing_is_green_about_a_system_that_is_behind(project, show, behind, said):
     frame = simulate.frame(simulate.connected(90))

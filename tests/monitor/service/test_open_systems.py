@@ -130,6 +130,7 @@ def test_an_exit_or_a_new_file_recomputes_nothing_before_it(project):
     project.run("update")
     assert recomputed(project, "rolling", before) == list(TIDY.index.date[110:])
     assert_same_estimates(project, fresh_run(project))
+    write_files(project, simulate.frame(simulate.connected(121, 4))).run("update")
     [notice] = notices(project).itertuples()
     assert "bravo (outside its dates of entry and exit) left" in notice.message
 
@@ -251,12 +252,14 @@ def test_the_daemon_goes_on_by_itself_when_the_wait_is_over_and_tells_of_the_lea
     assert "bravo (no recent value) left" in told["message"]
 
 
-def test_a_revision_that_undoes_a_departure_is_told(tmp_path):
+def test_a_revision_that_undoes_a_departure_is_told_with_the_next_row(tmp_path):
     desk = Desk(tmp_path, {"off": NO_SHIFT}, urls=[hook_url(1)], **untidy.OPEN)
     desk.update(TIDY[:80])
     desk.update(TIDY[:100].assign(bravo=TIDY.bravo[:80]))
     desk.update()
     desk.update(TIDY[:100])
+    assert len(desk.queued()) == 1
+    desk.update(TIDY[:101])
     said = [message.body.partition(" on ")[0] for message in desk.queued()]
     assert said == ["desk: bravo (no recent value) left", "desk: bravo joined"]
     assert {alert.kind for alert in desk.log()} == {"membership"}
@@ -336,3 +339,21 @@ def test_a_system_is_calibrated_again_when_its_size_has_changed_by_much(tmp_path
     with desk.read() as connection:
         made = list(connection.scalars(select(calibrations.c.date).order_by("date")))
     assert made == [frame.index[59].date(), exits["bravo"]]
+
+
+def test_a_name_that_comes_to_be_shared_does_not_cancel_its_exit(project):
+    more = '[sources.more]\npath = "more.txt"\nholds = "level"'
+    tables = ROLLING.format(source=more, system=f"exit = {{ alpha = {TIDY.index[70]:%F} }}")
+    project.configure(tables.replace('["prices"]', '["prices", "more"]') + QUIET, edition=2)
+    write_files(project, TIDY).write(TIDY[["alpha"]][-3:], "more.txt")
+    project.run("update", code=2)
+    assert "write prices/alpha or more/alpha" in project.status()["systems"]["markets"]["problem"]
+
+
+def test_a_withdrawal_that_makes_a_release_awaited_again_ends_as_a_fresh_run_does(project):
+    weeks = simulate.frame(simulate.connected(70), "weekly")
+    weeks.iloc[60:, 1] = np.nan
+    write_files(rolling(project, 'frequency = "weekly"'), weeks).run("update")
+    write_files(project, weeks[:63]).run("update", "--reread", "prices")
+    assert newest(project) == weeks.index[59]
+    assert_same_estimates(project, fresh_run(project))

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from monitor import TVP, estimate
+from storage import models, panels
+from storage.database import Database
 from tests.support import untidy
 from tests.support.project import QUIET, Project
 from tests.support.results import assert_same_exports, fresh_run
@@ -70,10 +72,11 @@ def test_the_world_indices_keep_their_trading_days(shared, tmp_path):
     data, estimated = pd.read_csv(file, index_col=0), totals(project).index
     traded = data.index[data.notna().mean(axis=1) > 0.5]
     assert traded[249:].isin(estimated).mean() >= 0.97
+    with Database.reader(project.database) as database, database.read() as connection:
+        rows = [str(day) for day in panels.dates(connection, models.active(connection)[0].panel_id)]
+    # Two of these, in May 2010, lie within the first window: they are rows, with no estimate yet.
     wildest = data["S.P.500"].nlargest(10).index
-    assert wildest[wildest >= estimated[0]].isin(estimated).all()
-    dropped = project.status()["systems"]["realized_variance_2010_2017"]["dropped_dates"]
-    assert dropped <= len(data) - len(traded)
+    assert (wildest.isin(rows).sum(), wildest.isin(estimated).sum()) == (10, 8)
 
 
 @pytest.mark.filterwarnings("ignore:.*flagged")

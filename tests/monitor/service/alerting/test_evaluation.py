@@ -253,12 +253,14 @@ def test_a_stopped_series_raises_one_alert_which_resolves_when_it_resumes(desk):
     gappy.iloc[70:, 1] = None
     desk.update(gappy[:90])
     desk.update(gappy)
-    [alert] = desk.log()
+    [alert] = desk.log("desk_stopped")
     assert (alert.kind, alert.series, alert.ended) == ("stopped", "bravo", None)
     assert f"bravo from source levels has had no value since {day(69)}" in alert.message
     desk.update(DATA[:CALM])
-    assert [each.ended for each in desk.log()] == [day(CALM - 1)]
-    assert tones(desk) == ["warning", "resolved"]
+    assert {each.kind: each.ended for each in desk.log()} == dict.fromkeys(
+        ["stopped", "stalled"], day(CALM - 1)
+    )
+    assert tones(desk) == ["warning", "critical", "resolved", "resolved"]
 
 
 def test_a_stopped_series_that_is_taken_out_is_closed(desk):
@@ -267,7 +269,9 @@ def test_a_stopped_series_that_is_taken_out_is_closed(desk):
     desk.update(gappy)
     desk.system["series"] = ["alpha", "charlie"]
     desk.update()
-    assert [each.resolution for each in desk.log()] == ["Closed: bravo is no longer in the system."]
+    assert [each.resolution for each in desk.log("desk_stopped")] == [
+        "Closed: bravo is no longer in the system."
+    ]
 
 
 def test_a_failure_at_any_commit_leaves_the_log_of_an_undisturbed_run(tmp_path):

@@ -37,20 +37,18 @@ def healthy(project):
 
 
 @pytest.mark.parametrize(
-    ("value", "cause"), [(np.nan, "waiting for bravo after"), (0, "(bravo not positive 4×)")]
+    ("value", "cause"), [(np.nan, "waiting for bravo after"), (0, "(bravo not positive 5×)")]
 )
-def test_a_series_that_stops_or_halts_stalls_a_fixed_system_on_the_fourth_day(
-    healthy, value, cause
-):
+def test_a_series_that_stops_or_halts_stalls_a_fixed_system_on_the_fifth_day(healthy, value, cause):
     frame = DATA.copy()
     frame.iloc[90:, 1] = value
-    status = update(healthy, frame[:93])
-    assert (status["stalled"], status["periods_behind"]) == (None, 3)
-    assert "Not being judged: markets (behind its data)" in healthy.run("status").stdout
-    for rows in (94, 95):
+    status = update(healthy, frame[:94])
+    assert (status["stalled"], status["periods_behind"]) == (None, 4)
+    assert "Not being judged: markets (newest data not judged)" in healthy.run("status").stdout
+    for rows in (95, 96):
         update(healthy, frame[:rows])
     [alert] = stalls(healthy).itertuples()
-    assert (alert.started, alert.severity) == (f"{DATA.index[93]:%F}", "critical")
+    assert (alert.started, alert.severity) == (f"{DATA.index[94]:%F}", "critical")
     assert cause in alert.message
     assert 'membership = "open"' in alert.message
     assert "No alert" not in healthy.run("status").stdout
@@ -150,3 +148,34 @@ def test_the_daemon_shows_a_stall_in_its_metrics_and_readiness(healthy):
         assert daemon.sample("system_periods_behind") == 6
         assert "spillwatch_system_stall_info" in daemon.metrics()
         assert daemon.get("/readyz").text == "ok\nstalled: markets\n"
+
+
+def test_holidays_that_follow_one_another_are_no_stall(healthy):
+    frame = DATA[:97].copy()
+    frame.iloc[90:93, 0] = frame.iloc[93:96, 1] = frame.iloc[95:97, 2] = 0
+    status = update(healthy, frame)
+    assert (status["periods_behind"], status["stalled"]) == (7, None)
+
+
+@pytest.mark.parametrize(("skipped", "stalled"), [([-2], False), ([-3, -2], True)])
+def test_one_skipped_release_is_no_stall_though_a_difference_loses_two_rows(
+    project, skipped, stalled
+):
+    frame = simulate.frame(simulate.connected(80), "monthly")
+    frame.iloc[skipped, 1] = np.nan
+    tables = TABLES.replace('"variance"', '"level"\ntransform = "diff"')
+    project.configure(tables.replace("horizon = 20", 'frequency = "monthly"'))
+    assert (update(project, frame)["stalled"] is not None) == stalled
+
+
+def test_an_allowance_that_an_open_system_does_not_wait_for_hides_no_stall(project):
+    tables = TABLES.replace('"variance"', '"variance"\nstale_after_days = 90')
+    frame = DATA[["alpha"]].assign(bravo=DATA.bravo[:90])
+    assert update(project.configure(tables, edition=2), frame)["stalled"]
+
+
+def test_data_after_a_series_exit_is_not_the_systems(project):
+    tables = TABLES.replace("horizon = 20", f"exit = {{ alpha = {DATA.index[70]:%F} }}")
+    frame = DATA[["alpha"]].join(DATA[["bravo", "charlie"]][:90])
+    status = update(project.configure(tables, edition=2), frame)
+    assert (status["periods_behind"], status["stalled"]) == (0, None)

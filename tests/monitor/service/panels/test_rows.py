@@ -210,3 +210,22 @@ def test_more_series_than_rows_to_learn_from():
     filled = built(frame).rows.values[100]
     assert filled[:50].mean() == pytest.approx(values[100, :50].mean(), abs=0.4)
     assert filled[:50].std() == pytest.approx(0.5**0.5, abs=0.25)
+
+
+def test_series_with_older_history_and_a_later_entry_leave_the_founders_alone(frame):
+    frame.iloc[:60, :2] = np.nan
+    later = {"entry": frame.index[180].date()}
+    assert spells(frame, "alpha", rules(reach=100), charlie=later, delta=later) == [99]
+    assert spells(frame, "delta", rules(reach=100), charlie=later, delta=later) == [180]
+    everyone = {name: {"entry": frame.index[150].date()} for name in frame}
+    assert spells(frame, "delta", **everyone) == [150]
+
+
+def test_weekends_are_rows_only_where_the_members_trade_on_them():
+    frame = simulate.frame(simulate.connected(140, 4))
+    frame.index = pd.date_range("2001-01-01", periods=140)
+    frame.iloc[68, 0] = np.nan  # A Saturday.
+    assert len(built(frame).rows.dates) == 140
+    frame.iloc[frame.index.day_of_week > 4, :2] = np.nan
+    rows = built(frame).rows
+    assert (len(rows.dates), is_member(rows.states)[-1].all()) == (100, True)
