@@ -1,6 +1,7 @@
 """A table that gives each series' group, such as a list of tickers and their sectors."""
 
 from pathlib import Path
+from unicodedata import normalize
 
 import polars as pl
 
@@ -17,7 +18,10 @@ _GROUPS = ("group", "sector", "gicssector", "industry", "region", "country")
 
 
 def read_groups(origin: str, path: Path) -> dict[str, list[str]]:
-    """Each group's series, in the file's order. A series with a blank group is in none."""
+    """Each group's series, in the file's order. A series with a blank group is in none.
+
+    Labels that differ only in case, accents' encoding or a full stop take their first spelling.
+    """
     with explaining(origin):
         grid = open_grid(origin, path, FileSource(path=str(path), holds="level"))
         rows = [
@@ -28,8 +32,10 @@ def read_groups(origin: str, path: Path) -> dict[str, list[str]]:
     # A title, a note or a series without a group has a single cell.
     series, group, rows = _columns(origin, [row for row in rows if sum(map(bool, row.cells)) > 1])
     found: dict[str, str] = {}
+    spellings: dict[str, str] = {}
     for row in rows:
         name, label = row.cell(series), row.cell(group)
+        label = spellings.setdefault(normalize("NFKC", label).casefold().rstrip("."), label)
         if name and label and found.setdefault(name, label) != label:
             raise SourceError(
                 f"{origin}, line {row.line}: {name} is in both {found[name]} and {label}. Keep one"

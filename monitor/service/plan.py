@@ -175,7 +175,7 @@ def _recipe(system: System, alignment: Alignment, model: Model) -> Alignment | A
         (system.entry.get(name, date.min), system.exit.get(name, date.max))
         for name in alignment.names
     )
-    return Assembly(alignment.members, system.frequency, rules, terms)
+    return Assembly(alignment.members, system.frequency, rules=rules, terms=terms)
 
 
 def _companions(main: Planned) -> list[Planned]:

@@ -74,17 +74,11 @@ class Aligned(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Alignment:
-    """A panel's members and the rules that line them up.
-
-    A row depends on its own period and on at most `memory` rows before it, so any stretch of a
-    panel can be rebuilt from a stretch of the data.
-    """
+class Columns:
+    """A panel's series and the columns that they take."""
 
     members: tuple[Member, ...]
     frequency: Frequency = "daily"
-    carry: int = 0
-    """For how many rows a missing value is filled with the last one; 0 drops its row."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -93,6 +87,18 @@ class Alignment:
     @property
     def widths(self) -> tuple[int, ...]:
         return tuple(member.width(self.frequency) for member in self.members)
+
+
+@dataclass(frozen=True)
+class Alignment(Columns):
+    """Makes complete rows of a fixed set of series, all at once.
+
+    A row depends on its own period and on at most `memory` rows before it, so any stretch of a
+    panel can be rebuilt from a stretch of the data.
+    """
+
+    carry: int = 0
+    """For how many rows a missing value is filled with the last one; 0 drops its row."""
 
     @property
     def memory(self) -> int:

@@ -10,9 +10,8 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.estimators.core.panel import Frequency
 from monitor.service.panels import periods, rows
-from monitor.service.panels.alignment import Member
+from monitor.service.panels.alignment import Columns, Member
 from monitor.service.panels.periods import Dates, Values
 from monitor.service.panels.rows import Built, Candidate, RowRules
 from monitor.service.panels.transforms import LEVELS, LONGEST_MEMORY
@@ -22,23 +21,13 @@ LONGEST_SPANNED = np.timedelta64(14, "D")
 """A daily difference spans a hole up to this long, which is more than any market's holidays."""
 
 
-@dataclass(frozen=True)
-class Assembly:
-    """A panel's series and the rules that make rows of them."""
+@dataclass(frozen=True, kw_only=True)
+class Assembly(Columns):
+    """Makes rows one at a time, with their members and fills."""
 
-    members: tuple[Member, ...]
-    frequency: Frequency
     rules: RowRules
     terms: tuple[tuple[date, date], ...]
     """Each series' dates of entry and exit."""
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(member.name for member in self.members)
-
-    @property
-    def widths(self) -> tuple[int, ...]:
-        return tuple(member.width(self.frequency) for member in self.members)
 
     def needed_from(self, start: date) -> date:
         """The first observation that the rows from `start` on can depend on."""

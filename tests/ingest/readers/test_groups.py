@@ -14,6 +14,7 @@ GROUPS = {"Banks": ["JPM", "NA"], "Énergie": ["XOM"]}
         ("Ticker;Sector\r\nJPM;Banks\r\nXOM;Énergie\r\nNA;Banks", "cp1252"),
         ("Sectors\n\nSector\tSymbol\nBanks\tJPM\nÉnergie\t XOM \nBanks\tNA\n\tGE\n", "utf-16"),
         ("JPM,Banks\nXOM,Énergie\nNA,Banks\nJPM,Banks\n", "utf-8-sig"),
+        ("series,group\nJPM,Banks\nXOM,Énergie\nNA,BANKS.\nXOM,E\u0301nergie\n", "utf-8"),
         ("Banks,JPM\nÉnergie,XOM\nBanks,NA\n", "utf-8"),
         ("Symbol,Name,GICS Sector\nJPM,J,Banks\nXOM,X,Énergie\nNA,N,Banks\nGE,G,\n", "utf-8"),
     ],
