@@ -23,7 +23,7 @@ __all__ = ["Health", "MetricsServer"]
 log = logging.getLogger(__name__)
 
 
-class Reply(NamedTuple):
+class Answer(NamedTuple):
     status: HTTPStatus
     body: bytes
     content_type: str = "text/plain; charset=utf-8"
@@ -106,11 +106,11 @@ class MetricsServer:
         database_up = self._snapshot.refresh()
         return [*metrics.of_daemon(self._health(), database_up), *self._snapshot.families]
 
-    def _answer(self, path: str) -> Reply:
+    def _answer(self, path: str) -> Answer:
         if path == "/metrics":
-            return Reply(HTTPStatus.OK, generate_latest(self._registry), CONTENT_TYPE_PLAIN_0_0_4)
+            return Answer(HTTPStatus.OK, generate_latest(self._registry), CONTENT_TYPE_PLAIN_0_0_4)
         if path not in ("/healthz", "/readyz"):
-            return Reply(HTTPStatus.NOT_FOUND, b"try /metrics, /healthz or /readyz\n")
+            return Answer(HTTPStatus.NOT_FOUND, b"try /metrics, /healthz or /readyz\n")
         health, trouble = self._health(), None
         if not health.alive:
             trouble = health.fault or "the scheduler has stopped"
@@ -122,13 +122,13 @@ class MetricsServer:
         lines = [trouble or "ok"]
         if path == "/readyz":  # The daemon and its other systems are ready all the same.
             lines += [f"stalled: {name}" for name in self._snapshot.stalled]
-        return Reply(status, "".join(f"{line}\n" for line in lines).encode())
+        return Answer(status, "".join(f"{line}\n" for line in lines).encode())
 
 
 class _Server(ThreadingMixIn, HTTPServer):
     daemon_threads = True
 
-    def __init__(self, host: str, port: int, answer: Callable[[str], Reply]) -> None:
+    def __init__(self, host: str, port: int, answer: Callable[[str], Answer]) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.answer = answer
         super().__init__((host, port), _Handler)

@@ -9,7 +9,7 @@ from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
 from storage import estimates
 from storage.estimates import Measure
 from storage.views import page_queries
-from storage.views.page_queries import Standing
+from storage.views.page_queries import Rank
 
 SIGNIFICANT_WALD = 3.841
 """The 95% point of χ²(1)."""
@@ -18,7 +18,7 @@ ENOUGH_HISTORY = 30
 LOOK_BACK = {"day": (1, 20), "week": (1, 13), "month": (1, 12)}
 
 
-class Move(NamedTuple):
+class RecentChange(NamedTuple):
     span: str
     points: float
 
@@ -29,7 +29,7 @@ class Level:
 
     band: Band
     measure: Measure
-    changes: list[Move]
+    changes: list[RecentChange]
     """Shortest span first; a span whose first date has no estimate is left out."""
     percentile: float | None
     floor: float | None
@@ -109,7 +109,11 @@ def read(reader: ModelReader, day: date) -> Headline:
         return Level(
             band,
             now[key],
-            [Move(spans[first], points) for first, points in moved.items() if points is not None],
+            [
+                RecentChange(spans[first], points)
+                for first, points in moved.items()
+                if points is not None
+            ],
             percentile(
                 page_queries.standing(reader.connection, reader.model.id, band.name, day, value)
             ),
@@ -125,7 +129,7 @@ def read(reader: ModelReader, day: date) -> Headline:
     )
 
 
-def percentile(standing: Standing) -> float | None:
+def percentile(standing: Rank) -> float | None:
     """The mid-rank, so that a flat history stands at 50."""
     if standing.size < ENOUGH_HISTORY:
         return None

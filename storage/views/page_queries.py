@@ -28,7 +28,7 @@ class Key(NamedTuple):
     target: str = ""
 
 
-class Standing(NamedTuple):
+class Rank(NamedTuple):
     """Where a value stands among the values of a history."""
 
     below: int
@@ -89,14 +89,14 @@ def history(
     return connection.execute(query.order_by(measures.c.date)).all()
 
 
-def standing(connection: Connection, model_id: int, band: str, day: date, value: float) -> Standing:
+def standing(connection: Connection, model_id: int, band: str, day: date, value: float) -> Rank:
     """How `value` ranks among a band's totals up to `day`. Later dates have no say."""
     query = select(
         func.count(case((measures.c.value < value, 1))),
         func.count(case((measures.c.value == value, 1))),
         func.count(),
     ).where(*_one_measure(model_id, Key("total"), band, date.min, day))
-    return Standing(*connection.execute(query).one())
+    return Rank(*connection.execute(query).one())
 
 
 def statistic(

@@ -4,7 +4,7 @@ from alerts.messages import dashboard_link, notification
 from alerts.rules.shift import how_often
 from monitor.api.frames import to_panel
 from storage import estimates, models
-from tests.support.judging import Desk, storm
+from tests.support.cycles import Desk, storm
 
 RULES = {
     "high": {"kind": "threshold", "band": "transitory", "above": 35},

@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from alerts.prometheus.metrics import HELP
-from tests.support.judging import storm
+from tests.support.cycles import storm
 from tests.support.programs import edit, eventually, free_port, program
 from tests.support.project import ROOT, SMALL, Project
 from tests.support.receivers import SECRET, webhook

@@ -14,7 +14,7 @@ from scipy.stats import chi2
 from monitor.estimators.core.model import Model
 from monitor.estimators.tvp import TVP
 from tests.support import simulate
-from tests.support.judging import Desk
+from tests.support.cycles import Desk
 
 YEARS = 34
 ROWS_A_YEAR = {"daily": 261, "weekly": 52, "monthly": 12, "mixed": 261}

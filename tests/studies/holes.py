@@ -10,7 +10,7 @@ from monitor import TVP, Rolling, estimate
 from tests.conftest import SHARED
 from tests.studies.false_alarms import POINT_TVP, ROWS_A_YEAR, dated, stationary
 from tests.support import untidy
-from tests.support.judging import Desk
+from tests.support.cycles import Desk
 
 ESTIMATORS = {"tvp": TVP(draws=0), "rolling": Rolling()}
 YEARS = 34

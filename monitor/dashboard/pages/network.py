@@ -32,7 +32,7 @@ MOST_PRINTED = 22
 MOST_PRINTED_IN_HALF = 12
 LINKS = {"net": "Net", "both": "Both ways"}
 
-Tables = Mapping[date, Mapping[str, Floats]]
+TablesByDate = Mapping[date, Mapping[str, Floats]]
 """By date and band."""
 
 
@@ -76,7 +76,7 @@ def _difference(reader: ModelReader, earlier: date, later: date) -> Card:
 
 
 def _graphs(
-    reader: ModelReader, tables: Tables, band: Band, position: int, net: bool, percent: int
+    reader: ModelReader, tables: TablesByDate, band: Band, position: int, net: bool, percent: int
 ) -> Iterator[Card]:
     """One band on each date, on one scale and with one cut-off."""
     present = {day: reader.members(day) for day in tables}
@@ -103,7 +103,7 @@ def _graphs(
         )
 
 
-def _tables(reader: ModelReader, tables: Tables, band: Band) -> Iterator[Card]:
+def _tables(reader: ModelReader, tables: TablesByDate, band: Band) -> Iterator[Card]:
     size = max(len(by_band[band.name]) for by_band in tables.values())
     extent = _extent([by_band[band.name] for by_band in tables.values()])
     halves = len(tables) == 2 and not MOST_PRINTED_IN_HALF < size <= MOST_PRINTED

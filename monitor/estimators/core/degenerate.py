@@ -11,7 +11,9 @@ _GLANCE = 12
 _ROUNDING = 1e-12
 
 
-def screen(values: Array, rows: Sequence[int], span: int, names: Sequence[str]) -> dict[int, Fit]:
+def degenerate_rows(
+    values: Array, rows: Sequence[int], span: int, names: Sequence[str]
+) -> dict[int, Fit]:
     """A flagged fit for each of `rows` whose last `span` rows of `values` (T, K) are degenerate.
 
     What holds over a whole window also holds over its last few rows, so a glance at those clears

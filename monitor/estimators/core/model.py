@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from monitor.estimators.core.context import FitContext
-from monitor.estimators.core.degenerate import screen
+from monitor.estimators.core.degenerate import degenerate_rows
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import FREQUENCY_DEFAULTS, Spec
@@ -166,7 +166,7 @@ class Model:
         span = self.min_rows - self.spec.lags
         refused: dict[int, Fit] = {}
         for batch in batches:
-            refused |= screen(panel.values, batch, span, context.column_names)
+            refused |= degenerate_rows(panel.values, batch, span, context.column_names)
         refused |= {row: early for row in rows if row < first}
         sound = [row for row in rows if row not in refused]
         fit_rows = type(self.estimator).fit_rows if self.tuned else Estimator.fit_rows

@@ -14,7 +14,7 @@ from alerts.prometheus.metrics import HELP
 from alerts.prometheus.server import Health, MetricsServer
 from storage import estimates, models
 from storage.database import Database
-from tests.support.judging import NO_SHIFT, Desk, storm
+from tests.support.cycles import NO_SHIFT, Desk, storm
 from tests.support.programs import program
 from tests.support.receivers import SECRET, hook_url
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from storage.database import Database
-from tests.support.judging import storm
+from tests.support.cycles import storm
 from tests.support.programs import free_port
 from tests.support.project import QUIET, SMALL, Project
 from tests.support.receivers import SECRET, hook_url, webhook

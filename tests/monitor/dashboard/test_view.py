@@ -6,7 +6,7 @@ from monitor.dashboard import headline, words
 from monitor.dashboard.model_reader import ALL, Band
 from monitor.dashboard.view import View
 from storage.estimates import Measure
-from storage.views.page_queries import Standing
+from storage.views.page_queries import Rank
 
 NOW = datetime(2024, 1, 1, tzinfo=UTC)
 
@@ -52,9 +52,9 @@ def test_ordinals():
 
 
 def test_a_flat_history_is_usual_and_a_short_one_has_no_rank():
-    assert headline.describe(headline.percentile(Standing(0, 100, 100))) == "in its usual range"
-    assert headline.describe(headline.percentile(Standing(99, 1, 100))) == "unusually high"
-    assert headline.percentile(Standing(9, 1, 10)) is None
+    assert headline.describe(headline.percentile(Rank(0, 100, 100))) == "in its usual range"
+    assert headline.describe(headline.percentile(Rank(99, 1, 100))) == "unusually high"
+    assert headline.percentile(Rank(9, 1, 10)) is None
 
 
 def reading(total, transitory, wald=None, floor=None):
@@ -64,7 +64,7 @@ def reading(total, transitory, wald=None, floor=None):
         headline.Level(
             band,
             Measure(NOW.date(), band.name, "total", "", "", value, value, None, None, None),
-            [headline.Move("20 days", -2.34)],
+            [headline.RecentChange("20 days", -2.34)],
             97,
             floor,
         )

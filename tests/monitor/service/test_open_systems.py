@@ -14,7 +14,7 @@ from monitor.service.runtime.workers import InProcess
 from storage.database import Database
 from storage.schema.alerts import calibrations
 from tests.support import simulate, untidy
-from tests.support.judging import NO_SHIFT, Desk
+from tests.support.cycles import NO_SHIFT, Desk
 from tests.support.programs import eventually
 from tests.support.project import QUIET, SMALL, Project
 from tests.support.receivers import hook_url, webhook

@@ -8,7 +8,7 @@ from monitor.estimators.rolling import Rolling
 from monitor.estimators.tvp import TVP
 from monitor.shifts.comparison import compare, differences
 from tests.support import simulate
-from tests.support.judging import storm
+from tests.support.cycles import storm
 
 PANEL = simulate.panel(storm(400, 100, 0).to_numpy())
 MODEL = Model.build(TVP(prior_window=60, bandwidth=20, draws=200), horizon=20)

@@ -15,7 +15,7 @@ from storage import estimates, models
 from storage.alerts import Signal
 from storage.database import Database
 from tests.support import simulate
-from tests.support.judging import NO_SHIFT, Desk, storm
+from tests.support.cycles import NO_SHIFT, Desk, storm
 from tests.support.receivers import hook_url
 
 URLS = [hook_url(1)]

@@ -9,7 +9,7 @@ from storage import calibrations, models
 from storage.database import Database
 from storage.schema.alerts import calibrations as table
 from tests.support import simulate
-from tests.support.judging import Desk, storm
+from tests.support.cycles import Desk, storm
 
 DATA = storm()
 """From 2001 into 2003, with a storm from row 330."""
