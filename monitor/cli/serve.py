@@ -130,7 +130,7 @@ def serve(
 
 
 def _dashboard(server: Server, database_url: str, notice: str | None) -> Child:
-    from monitor.dashboard import launch
+    from monitor.dashboard.web import launch
     from monitor.service.runtime.child import Child
 
     _claim(server, "dashboard_port")

@@ -18,8 +18,8 @@ import streamlit as st
 
 from monitor.dashboard import controls, downloads, routing, words
 from monitor.dashboard.card import Card, NothingToShow, Remark, asset, part
-from monitor.dashboard.launch import NOTICE_VARIABLE
 from monitor.dashboard.view import View
+from monitor.dashboard.web.launch import NOTICE_VARIABLE
 from storage import alerts
 from storage.errors import StorageError
 from storage.views import page_queries

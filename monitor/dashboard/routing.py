@@ -8,9 +8,9 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from monitor.dashboard.card import Card, NothingToShow
-from monitor.dashboard.launch import DATABASE_VARIABLE
 from monitor.dashboard.pages import alerts, health, history, macro, network, overview, series
 from monitor.dashboard.view import View
+from monitor.dashboard.web.launch import DATABASE_VARIABLE
 from storage.database import Database
 
 

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 import httpx
 import pytest
 
-from monitor.dashboard import launch
+from monitor.dashboard.web import launch
 from tests.support.programs import eventually, free_port, program
 
 QUIET = [

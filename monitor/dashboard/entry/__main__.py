@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from monitor.dashboard.entry.server import serve
+from monitor.dashboard.web.server import serve
 
 if __name__ == "__main__":
     serve(Path(__file__).with_name("streamlit_script.py"), sys.argv[1], int(sys.argv[2]))

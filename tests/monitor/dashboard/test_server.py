@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from monitor.dashboard import launch
-from monitor.dashboard.entry.server import OwnOriginOnly
+from monitor.dashboard.web import launch
+from monitor.dashboard.web.server import OwnOriginOnly
 from tests.support import simulate
 from tests.support.browser import Reader, dashboard
 from tests.support.databases import PostgresServer

@@ -1,0 +1,1 @@
+"""The dashboard's process: how it is started, and its web server."""
