@@ -17,7 +17,7 @@ expect = pytest.importorskip("playwright.sync_api", reason="needs Playwright").e
 
 
 def test_launching_imports_nothing_heavy():
-    probe = "import sys, monitor.dashboard.launch; sys.exit('streamlit' in sys.modules)"
+    probe = "import sys, monitor.dashboard.web.launch; sys.exit('streamlit' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", probe], check=False).returncode == 0
 
 
