@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
+from sqlalchemy import Connection
 
 from storage import estimates, members, panels
 from storage.alerts import Signal
 from storage.database import Database
+from storage.estimates import Tables
 from storage.members import MemberChange
 from storage.models import ModelRecord
 from storage.views import moves
@@ -74,6 +76,8 @@ class Results:
     database: Database
     model: ModelRecord
     shifts: ShiftScores
+    read_tables: Callable[[Connection, ModelRecord, date, date], list[Tables]]
+    """The service's, which makes a table again if it is not stored."""
 
     def values(self, watched: Watched, start: date, end: date) -> dict[date, float]:
         """The measure on each date that has it, oldest first."""
@@ -128,12 +132,15 @@ class Results:
     def _parts(self, watched: Watched, day: date) -> dict[str, float]:
         """Each member's part in the measure. Its part in a total is what it sends, over N."""
         with self.database.read() as connection:
-            [(_, names, bands, _)] = estimates.read_tables(connection, self.model, day, day)
+            if watched.series is None:
+                rows = estimates.read_measures(
+                    connection, self.model.id, day, day, kinds=["to"], band=watched.band
+                )
+                spilled = {row.source: row.value / len(rows) for row in rows}
+                return {name: spilled[name] for name in self.model.names if name in spilled}
+            [(_, names, bands, _)] = self.read_tables(connection, self.model, day, day)
         table = [*bands, bands.sum(axis=0)][self.model.all_bands.index(watched.band)]
-        links = table - np.diag(np.diag(table))
-        parts = links.sum(axis=0) / len(names)
-        if watched.series is not None:
-            own = names.index(watched.series)
-            sent, received = links[:, own], links[own]
-            parts = {"to": sent, "from": received, "net": sent - received}[watched.measure]
+        links, own = table - np.diag(np.diag(table)), names.index(watched.series)
+        sent, received = links[:, own], links[own]
+        parts = {"to": sent, "from": received, "net": sent - received}[watched.measure]
         return dict(zip(names, parts.tolist(), strict=True))

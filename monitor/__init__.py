@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from monitor.api.tuning import tune as tune
     from monitor.estimators.checks import check_estimator as check_estimator
     from monitor.estimators.dcc import DCC as DCC
+    from monitor.estimators.debiased import Debiased as Debiased
     from monitor.estimators.markov import Markov as Markov
     from monitor.estimators.protocol import EstimationError as EstimationError
     from monitor.estimators.rolling import Rolling as Rolling
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "DCC": "monitor.estimators.dcc",
+    "Debiased": "monitor.estimators.debiased",
     "EstimationError": "monitor.estimators.protocol",
     "Markov": "monitor.estimators.markov",
     "Result": "monitor.api.history",

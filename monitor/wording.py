@@ -36,3 +36,17 @@ def suggest(word: str, choices: Collection[str]) -> str:
 def with_all(bands: Iterable[str]) -> list[str]:
     """The names of some bands, and then of their sum."""
     return [*bands, "all"]
+
+
+def rough_time(seconds: float) -> str:
+    """As in "under a minute", "25 minutes" and "3 hours"."""
+    for unit, length in (("day", 86_400), ("hour", 3600), ("minute", 60)):
+        if seconds >= (1 if unit == "minute" else 2) * length:
+            return plural(round(seconds / length), unit)
+    return "under a minute"
+
+
+def rough_size(size: float) -> str:
+    """Bytes to two digits, as in "40 MB" and "1.2 GB"."""
+    rounded = float(f"{max(size, 1e5):.2g}")
+    return f"{rounded / 1e9:g} GB" if rounded >= 1e9 else f"{rounded / 1e6:g} MB"

@@ -1,21 +1,21 @@
 """Writing and reading the results of a model, date by date."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Table, delete, func, select
+from sqlalchemy import Connection, Table, delete, func, select, update
 
 from storage import members
 from storage.engines.bulk import insert_many, instant, pack, unpack
-from storage.observations import Values
 from storage.schema.results import (
     band_tables,
     bridges,
     estimates,
+    floors,
     measures,
     pending,
     statistics,
@@ -23,7 +23,9 @@ from storage.schema.results import (
 
 Numbers = NDArray[np.floating[Any]]
 
-PER_DATE = (measures, band_tables, bridges, statistics, estimates)
+PER_DATE = (measures, band_tables, bridges, statistics, floors, estimates)
+_NOT_KEPT = (b"", None)
+_IS_KEPT = func.length(band_tables.c.value) > 0
 
 
 class StorableEstimate(Protocol):
@@ -70,8 +72,8 @@ class Tables(NamedTuple):
     date: date
     names: list[str]
     """That date's members."""
-    value: Values
-    point: Values
+    value: Numbers
+    point: Numbers
 
 
 def save(
@@ -80,11 +82,12 @@ def save(
     labels_of: Callable[[tuple[str, ...]], Sequence[tuple[str, str, str, str]]],
     results: Sequence[StorableEstimate],
     at: datetime,
+    with_tables: Container[date] | None = None,
 ) -> None:
     """Store results and take their dates off the queue. One that is not queued is ignored.
 
     `labels_of` a result's names gives (measure, band, source, target) for each row of its flattened
-    measures.
+    measures. Tables are stored for the dates `with_tables`, or for all.
     """
     taken = delete(pending).where(
         pending.c.model_id == model_id, pending.c.date.in_([result.date for result in results])
@@ -107,8 +110,8 @@ def save(
     def table_rows() -> Iterator[tuple[Any, ...]]:
         for key, result in new:
             if result.tables is not None and result.point_tables is not None:
-                value, point = pack(result.tables), pack(result.point_tables)
-                yield (*key, value, None if point == value else point)
+                kept = with_tables is None or result.date in with_tables
+                yield (*key, *(_packed(result.tables, result.point_tables) if kept else _NOT_KEPT))
 
     insert_many(connection, estimates, ((*key, r.flag, r.detail, computed) for key, r in new))
     insert_many(connection, measures, measure_rows())
@@ -129,6 +132,28 @@ def dates(
     """The dates that have a result."""
     query = select(band_tables.c.date).where(*_span(band_tables, model_id, start, end))
     return list(connection.scalars(query.order_by(band_tables.c.date)))
+
+
+def dates_with_tables(connection: Connection, model_id: int) -> list[date]:
+    query = select(band_tables.c.date).where(band_tables.c.model_id == model_id, _IS_KEPT)
+    return list(connection.scalars(query.order_by(band_tables.c.date)))
+
+
+def nearest_with_tables(connection: Connection, model_id: int, day: date) -> date | None:
+    """The last date up to `day` whose tables are kept, or else the first."""
+    kept = select(band_tables.c.date).where(band_tables.c.model_id == model_id, _IS_KEPT).limit(1)
+    earlier = kept.where(band_tables.c.date <= day).order_by(band_tables.c.date.desc())
+    found: date | None = connection.scalar(earlier)
+    return found or connection.scalar(kept.order_by(band_tables.c.date))
+
+
+def put_tables(connection: Connection, model_id: int, tables: Tables) -> None:
+    _set_tables(connection, model_id, tables.date, _packed(tables.value, tables.point))
+
+
+def drop_tables(connection: Connection, model_id: int, days: Collection[date]) -> None:
+    for day in days:
+        _set_tables(connection, model_id, day, _NOT_KEPT)
 
 
 def newest(connection: Connection, model_id: int, until: date = date.max) -> date | None:
@@ -170,10 +195,10 @@ def read_measures(
 def read_tables(
     connection: Connection, model: members.OnPanel, start: date, end: date
 ) -> list[Tables]:
-    """The band tables by date, each of that date's members."""
+    """The band tables that are kept, by date, each of that date's members."""
     rows = connection.execute(
         select(band_tables.c.date, band_tables.c.value, band_tables.c.point)
-        .where(*_span(band_tables, model.id, start, end))
+        .where(*_span(band_tables, model.id, start, end), _IS_KEPT)
         .order_by(band_tables.c.date)
     ).all()
     found = []
@@ -227,6 +252,18 @@ def count_by_flag(connection: Connection, model_id: int) -> dict[str | None, int
     """How many dates are estimated, by flag; None is the clean ones."""
     query = select(estimates.c.flag, func.count()).where(estimates.c.model_id == model_id)
     return {row[0]: row[1] for row in connection.execute(query.group_by(estimates.c.flag))}
+
+
+def _packed(value: Numbers, point: Numbers) -> tuple[bytes, bytes | None]:
+    first, second = pack(value), pack(point)
+    return first, None if second == first else second
+
+
+def _set_tables(
+    connection: Connection, model_id: int, day: date, packed: tuple[bytes, bytes | None]
+) -> None:
+    row = update(band_tables).filter_by(model_id=model_id, date=day)
+    connection.execute(row.values(value=packed[0], point=packed[1]))
 
 
 def _span(table: Table, model_id: int, start: date, end: date) -> tuple[Any, ...]:

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, Literal
 
 from sqlalchemy import (
@@ -48,6 +48,7 @@ class ModelRecord:
     min_rows: int
     reach: int
     changed_from: date | None
+    floored_until: date | None
     names: list[str]
     """Every series of the panel. If `membership` is open, not all are members on every date."""
     widths: list[int]
@@ -143,6 +144,11 @@ def invalidate(connection: Connection, panel_id: int, changed: Sequence[date]) -
         .where(models.c.panel_id == panel_id)
         .where(or_(models.c.changed_from.is_(None), models.c.changed_from > changed[0]))
         .values(changed_from=changed[0])
+    )
+    connection.execute(
+        update(models)
+        .where(models.c.panel_id == panel_id, models.c.floored_until >= changed[0])
+        .values(floored_until=changed[0] - timedelta(1))
     )
 
 

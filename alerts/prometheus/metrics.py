@@ -23,7 +23,7 @@ HELP = {
     "within_connectedness_ratio": "Share of a band's own variance that is due to other series.",
     "transmitted_ratio": "The part of a band's connectedness that a series sends to the others.",
     "received_ratio": "The part of a band's connectedness that a series takes from the others.",
-    "dominance_probability_ratio": "Share of draws in which persistent exceeds transitory.",
+    "dominance_probability_ratio": "Probability that persistent exceeds transitory.",
     "shift_score": "Newest shift score; above 1 is significant.",
     "dominance_score": "Newest dominance score; above 1 is significant.",
     "alert_firing": "1 while a rule's alert is firing at this severity.",

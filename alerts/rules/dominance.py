@@ -28,8 +28,8 @@ class Dominance(Rule):
             raise RuleError(f"dominance compares two bands, and system {self.system} has one")
         if not abilities.has_intervals:
             raise RuleError(
-                f"dominance is tested on draws, and estimator {self.estimator} makes none: "
-                "use a tvp or rolling estimator with `draws` above 1"
+                f"dominance needs an interval, and estimator {self.estimator} makes none: use "
+                "debiased with `blocks`, or tvp or rolling with `draws`, above 1"
             )
 
     def read(self, results: Results, start: date, end: date) -> Readings:
@@ -54,8 +54,13 @@ class Dominance(Rule):
             results.statistics(day, day)[day],
             results.values(Watched(band), day, day),
         )
+        chance = tests["dominance_probability"]
+        support = (
+            f"the confidence is {chance:.1%}"
+            if "interval_freedom" in tests
+            else f"{chance:.1%} of the draws agree"
+        )
         return (
             f"That is significantly above {band} connectedness, at {transitory[day]:.1f}%: the "
-            f"Wald statistic is {tests['dominance_wald']:.1f}, and "
-            f"{tests['dominance_probability']:.1%} of the draws agree."
+            f"Wald statistic is {tests['dominance_wald']:.1f}, and {support}."
         )

@@ -41,7 +41,7 @@ def describe(
     guessed. Raises `SourceError` if any file cannot be read.
     """
     groups: list[dict[str, FileGuess]] = []
-    for file in _files(paths):
+    for file in expand(paths):
         guess = guess_file(file, holds, given)
         group = next((group for group in groups if _belongs(guess, group)), None)
         if group is None:
@@ -53,7 +53,7 @@ def describe(
     return guesses
 
 
-def _files(paths: Sequence[str | Path]) -> list[str]:
+def expand(paths: Sequence[str | Path]) -> list[str]:
     files = []
     for path in paths:
         if not (found := matches(str(path), Path())):

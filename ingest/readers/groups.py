@@ -15,6 +15,7 @@ from monitor.wording import listed
 # In order of preference, as `key` spells them.
 _SERIES = ("series", "symbol", "ticker", "code", "name")
 _GROUPS = ("group", "sector", "gicssector", "industry", "region", "country")
+_MOST_BYTES, _MOST_TITLES = 200_000, 5
 
 
 def read_groups(origin: str, path: Path) -> dict[str, list[str]]:
@@ -22,15 +23,7 @@ def read_groups(origin: str, path: Path) -> dict[str, list[str]]:
 
     Labels that differ only in case, accents' encoding or a full stop take their first spelling.
     """
-    with explaining(origin):
-        grid = open_grid(origin, path, FileSource(path=str(path), holds="level"))
-        rows = [
-            Row(line, [trim(cell or "") for cell in cells])
-            for block in grid.blocks()
-            for line, *cells in block.select(LINE, pl.exclude(LINE, TAIL).cast(pl.String)).rows()
-        ]
-    # A title, a note or a series without a group has a single cell.
-    series, group, rows = _columns(origin, [row for row in rows if sum(map(bool, row.cells)) > 1])
+    series, group, rows = _columns(origin, _rows(origin, path))
     found: dict[str, str] = {}
     spellings: dict[str, str] = {}
     for row in rows:
@@ -48,15 +41,44 @@ def read_groups(origin: str, path: Path) -> dict[str, list[str]]:
     return groups
 
 
+def is_groups(origin: str, path: Path) -> bool:
+    """Whether a file is headed as one of groups and lists no series twice, as dated rows would."""
+    try:
+        if path.stat().st_size > _MOST_BYTES:
+            return False
+        rows = _rows(origin, path)
+    except (SourceError, OSError):
+        return False
+    if not any(_headed(row) for row in rows[:_MOST_TITLES]):
+        return False
+    series, _, rows = _columns(origin, rows)
+    return len({row.cell(series) for row in rows}) == len(rows)
+
+
+def _rows(origin: str, path: Path) -> list[Row]:
+    with explaining(origin):
+        grid = open_grid(origin, path, FileSource(path=str(path), holds="level"))
+        rows = [
+            Row(line, [trim(cell or "") for cell in cells])
+            for block in grid.blocks()
+            for line, *cells in block.select(LINE, pl.exclude(LINE, TAIL).cast(pl.String)).rows()
+        ]
+    # A title, a note or a series without a group has a single cell.
+    return [row for row in rows if sum(map(bool, row.cells)) > 1]
+
+
+def _headed(row: Row) -> tuple[int, int] | None:
+    """The columns of the series and of the groups, if this row names both."""
+    keys = [key(cell) for cell in row.cells]
+    series, group = ([keys.index(k) for k in known if k in keys] for known in (_SERIES, _GROUPS))
+    return (series[0], group[0]) if series and group else None
+
+
 def _columns(origin: str, rows: list[Row]) -> tuple[int, int, list[Row]]:
     """The column of the series, that of the groups, and the rows below the header."""
     for at, row in enumerate(rows):
-        keys = [key(cell) for cell in row.cells]
-        series, group = (
-            [keys.index(k) for k in known if k in keys] for known in (_SERIES, _GROUPS)
-        )
-        if series and group:
-            return series[0], group[0], [each for each in rows[at + 1 :] if each.cells != row.cells]
+        if found := _headed(row):
+            return *found, [each for each in rows[at + 1 :] if each.cells != row.cells]
     used = sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
     if len(used) > 2:
         raise SourceError(

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +15,7 @@ from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model, arrange
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.fit import FitError
+from monitor.estimators.floor import floor_of_totals
 from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.rolling import Rolling
 from monitor.estimators.var.least_squares import fit_var, rows_needed
@@ -29,6 +31,7 @@ class Table:
     """The series in the order used, which `order="data"` changes."""
     rows: int
     estimate: Estimate
+    panel: Panel | None = None
 
     @property
     def lags(self) -> int:
@@ -43,6 +46,12 @@ class Table:
         """Total connectedness by band."""
         totals = np.asarray(self.estimate.measures)[:, 0, 0]
         return pd.Series(totals, pd.Index(self.bands, name="band"), name="total")
+
+    @cached_property
+    def noise_floor(self) -> "pd.Series[float]":
+        """What `total` would be if the series were unrelated."""
+        found = self.panel and floor_of_totals(self.model, self.panel, self.rows - 1)
+        return pd.Series(found or np.nan, self.total.index, float, "noise_floor")
 
     def __getitem__(self, band: str) -> pd.DataFrame:
         return frames.table_frame(self.estimate, self.model, band)
@@ -64,6 +73,9 @@ class Table:
     def __repr__(self) -> str:
         totals = ", ".join(f"{band} {total:.2f}" for band, total in self.total.items())
         heading = f"{self.rows} rows to {self.estimate.date}, lags = {self.lags}. Total: {totals}"
+        if self.model.estimator.capabilities().counts_noise:
+            floors = ", ".join(f"{band} {floor:.2f}" for band, floor in self.noise_floor.items())
+            heading += f"\nNoise floor: {floors}"
         return f"{heading}\n{self['all'].round(2)}"
 
 
@@ -107,12 +119,13 @@ def table(
         raise EstimationError(estimate.detail)
     if estimate.flag:
         warnings.warn(str(estimate.detail), stacklevel=2)
-    return Table(model, panel.names, len(panel), estimate)
+    return Table(model, panel.names, len(panel), estimate, panel)
 
 
 def _check(panel: Panel, model: Model, order: str) -> None:
     columns, lags = sum(panel.widths), model.spec.lags
-    if len(panel) < (needed := rows_needed(columns, lags)):
+    least_squares = model.estimator.capabilities().first_row_setting == "window" or order == "data"
+    if least_squares and len(panel) < (needed := rows_needed(columns, lags)):
         raise EstimationError(
             f"{len(panel)} rows are too few for {columns} series with lags = {lags}: "
             f"at least {needed} are needed"

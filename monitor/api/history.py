@@ -4,7 +4,7 @@ import datetime
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
 from typing import Any, Literal
@@ -20,6 +20,7 @@ from monitor.estimators.core.estimate import COLUMNS, Estimate
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.threads import cores
+from monitor.estimators.floor import floor_dates, floor_of_totals
 from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.tvp import TVP
 
@@ -37,12 +38,18 @@ class Result:
     estimates: Sequence[Estimate]
     lacked: Sequence[tuple[datetime.date, str, str, str]] = ()
     """What `gaps` is made from."""
+    panel: Panel | None = None
+    """The rows that the estimates were made from."""
+    _floors: dict[datetime.date, list[float] | None] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         done = self._done
+        newest = f"newest total {self._totals[-1, -1, 0]:.1f}"
+        if self.model.estimator.capabilities().counts_noise and self.model.causal:
+            newest += f", noise floor {self._floor(self._floor_dates[-1])[-1]:.1f}"
         return (
             f"<Result: {self.model.estimator.kind}, {len(self.names)} series, {len(done)} dates "
-            f"from {done[0].date} to {done[-1].date}, {len(self.flags)} flagged>"
+            f"from {done[0].date} to {done[-1].date}, {len(self.flags)} flagged; {newest}>"
         )
 
     @property
@@ -51,6 +58,16 @@ class Result:
         totals = self._totals[..., 0]
         bands = pd.Index(self.model.spec.all_bands, name="band")
         return pd.DataFrame(totals, frames.date_index(self._done), bands)
+
+    @property
+    def noise_floor(self) -> pd.DataFrame:
+        """What `total` would be if the series were unrelated, on the same dates and bands.
+
+        It is worked out on first use, for each quarter and each change of members.
+        """
+        days = self._floor_dates
+        floors = pd.DataFrame(map(self._floor, days), pd.DatetimeIndex(days), self.total.columns)
+        return floors.reindex(self.total.index, method="ffill")
 
     def interval(self, band: str = "all") -> pd.DataFrame:
         """One band's total: dates by value, point, lower, median and upper."""
@@ -111,6 +128,17 @@ class Result:
         return frames.pairs_frame(self._done, self.model)
 
     @property
+    def _floor_dates(self) -> list[datetime.date]:
+        done = self._done
+        return floor_dates(self.model, [each.date for each in done], [each.names for each in done])
+
+    def _floor(self, day: datetime.date) -> list[float]:
+        if self.panel is not None and day not in self._floors:
+            row = int(np.searchsorted(self.panel.dates, np.datetime64(day)))
+            self._floors[day] = floor_of_totals(self.model, self.panel, row)
+        return self._floors.get(day) or [np.nan] * len(self.model.spec.all_bands)
+
+    @property
     def _done(self) -> list[Estimate]:
         return [estimate for estimate in self.estimates if estimate.measures is not None]
 
@@ -160,7 +188,8 @@ def estimate(
             f"the first {model.estimator.kind} estimate needs {model.min_rows} rows and there are "
             f"{len(panel)}: supply more, or shorten the estimator's {setting}"
         )
-    result = Result(model, panel.names, _in_steps(model, panel, rows, progress, threads), lacked)
+    estimates = _in_steps(model, panel, rows, progress, threads)
+    result = Result(model, panel.names, estimates, lacked, panel)
     flagged = [estimate for estimate in result.estimates if estimate.flag]
     if all(estimate.measures is None for estimate in result.estimates):
         raise EstimationError(f"no date could be estimated: {flagged[-1].detail}")

@@ -53,6 +53,7 @@ def backtest(
     from monitor.service.alerting import backtesting
     from monitor.service.alerting.shift_scores import ShiftScorer
     from monitor.service.config.settings import load
+    from monitor.service.results.tables import read_tables
     from monitor.service.runtime.workers import Processes
     from storage import models
 
@@ -77,8 +78,9 @@ def backtest(
                     note(f"{record.system}: leaving out {queued:,} dates that are still queued")
             model = options.configured_model(settings, record)
             scorer = ShiftScorer(database, record, model, workers, False, shown)
+            stored = Results(database, record, scorer, read_tables)
             try:
-                results += backtesting.backtest(Results(database, record, scorer), rules, *span)
+                results += backtesting.backtest(stored, rules, *span)
             except RuleError as error:
                 fail(error)
             finally:

@@ -10,7 +10,7 @@ import typer
 from monitor.cli import options
 from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, FileSettings, HoldsOption, split
 from monitor.cli.terminal import FAILED, WRONG_CALL, fail, note
-from monitor.wording import listed, suggest
+from monitor.wording import listed, plural, rough_size, rough_time, suggest
 
 if TYPE_CHECKING:
     from monitor.estimators.core.panel import Panel
@@ -24,6 +24,7 @@ def init(
     config: ConfigFile = DEFAULT_CONFIG,
     tickers: Annotated[list[str] | None, typer.Option(help="From Yahoo: JPM,BAC.")] = None,
     fred: Annotated[list[str] | None, typer.Option(help="From FRED: INDPRO,UNRATE.")] = None,
+    groups: Annotated[str | None, typer.Option(help="A file of each series' sector.")] = None,
     holds: HoldsOption = None,
     reading: FileSettings = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite the configuration.")] = False,
@@ -35,8 +36,10 @@ def init(
     if config.exists() and not force:
         fail(f"{config} exists already: edit it, name another with -c, or pass --force")
     first_file = FirstFile(config.absolute().parent)
-    if files:
-        with located(""):
+    with located(""):
+        if groups:
+            first_file.add_groups(groups)
+        if files:
             first_file.add_files(files, options.file_settings(reading, holds=holds))
     if names := list(dict.fromkeys(split(tickers))):
         first_file.add_tickers(names)
@@ -108,7 +111,8 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
 
     system = config.systems[name]
     chosen = {label: available[at] for label, at in choose(system, available).items()}
-    planned = plan(system, config.sources, chosen)[: len(system.models)]
+    everything = plan(system, config.sources, chosen, config.watched(name))
+    planned = [each for each in everything if each.role == "main"]
     if complaint := too_slow(planned[0].recipe.members, system):
         raise ConfigError(complaint)
     offered = [each.name for each in available if each.source in system.sources]
@@ -142,6 +146,25 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
             yield f"waiting for {short}"
         else:
             yield f"estimator {each.name}: from {rows[each.model.min_rows - 1]}"
+            yield f"  {_cost(config, name, each, built[each.recipe][0])}"
+
+
+def _cost(config: Config, system: str, planned: Planned, panel: Panel) -> str:
+    from monitor.service.results.forecast import forecast
+    from monitor.service.results.retention import thins
+
+    watching = {(rule.kind, rule.system, rule.estimator) for rule in config.rules.values()}
+    dates, seconds, size = forecast(
+        planned.model,
+        panel,
+        config.cores,
+        thinned=thins(config.systems[system].keep_tables, len(panel.names)),
+        scored=("shift", system, planned.name) in watching,
+    )
+    return (
+        f"a backfill of {plural(dates, 'date')}: {'about ' * (seconds >= 60)}{rough_time(seconds)} "
+        f"on {plural(config.cores, 'core')}, and about {rough_size(size)} of disk"
+    )
 
 
 def _check_newest(planned: Planned, panel: Panel) -> None:

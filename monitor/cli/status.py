@@ -84,6 +84,7 @@ def _system(connection: Connection, each: SystemStatus) -> Document:
 
 
 def _estimator(connection: Connection, each: ModelStatus) -> Document:
+    from storage import floors
     from storage.estimates import read_flags, read_measures
 
     day, model = each.newest_estimate, each.model
@@ -94,6 +95,7 @@ def _estimator(connection: Connection, each: ModelStatus) -> Document:
         "kind": model.kind,
         "newest_estimate": day,
         "total": {band: totals[band] for band in ("all", *model.bands) if band in totals},
+        "noise_floor": floors.on(connection, model.id, day) if day else {},
         "estimated": each.estimated,
         "queued": each.queued,
         "flagged": each.flagged,
@@ -127,6 +129,7 @@ def _lines(document: Document) -> Iterator[str]:
             yield f"  {label}: {newest}  {totals}".rstrip()
             yield from _details(
                 4,
+                noise_floor=_joined(estimator["noise_floor"], "{} {:.1f}%"),
                 dates_queued=estimator["queued"],
                 flagged=_joined(estimator["flagged"], "{1:,} {0}"),
                 newest_flag=estimator["newest_flag"],

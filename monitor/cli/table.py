@@ -40,7 +40,8 @@ def table(
     transform: Annotated[str | None, _text("log, none, diff or growth.")] = None,
     frequency: Annotated[str | None, _text("daily, weekly, monthly or mixed.")] = None,
     estimator: Annotated[
-        Literal["rolling", "vecm"], _text("A plain VAR, or error correction for levels.")
+        Literal["rolling", "debiased", "vecm"],
+        _text("A plain VAR, one with the noise taken out, or error correction for levels."),
     ] = "rolling",
     rank: Annotated[int | None, _text("For vecm. Default: by the trace test.")] = None,
     start: From = None,
@@ -73,6 +74,8 @@ def table(
         note(f"Warning: {result.estimate.detail}")
     if output is Format.csv:
         _write_csv(result)
+        for line in _noise(result):
+            note(line)
     else:
         print("\n\n".join(_paragraphs(result, panel)))
 
@@ -125,6 +128,18 @@ def _write_csv(result: Table) -> None:
     exports.write([pl.from_pandas(result.to_frame()).cast(exports.MEASURES)], sys.stdout.buffer)
 
 
+def _noise(result: Table) -> Iterator[str]:
+    """How far to trust the totals: their noise floor, or else their intervals."""
+    bands = ("all", *result.model.spec.bands)
+    if result.model.estimator.capabilities().counts_noise:
+        floors = ", ".join(f"{band} {result.noise_floor[band]:.2f}" for band in bands)
+        yield f"Noise floor, or what unrelated series would show: {floors}."
+    elif not result.estimate.flag and (measures := result.estimate.measures) is not None:
+        limits = dict(zip(result.bands, measures[:, 0, [2, 4]].tolist(), strict=True))
+        spans = ", ".join("{} {:.2f} to {:.2f}".format(band, *limits[band]) for band in bands)
+        yield f"95% intervals: {spans}."
+
+
 def _paragraphs(result: Table, panel: Panel) -> Iterator[str]:
     spec = result.model.spec
     yield (
@@ -132,6 +147,7 @@ def _paragraphs(result: Table, panel: Panel) -> Iterator[str]:
         f"lags {spec.lags}, horizon {spec.horizon}, {spec.identification}.\n"
         "Percent of each row's forecast error variance that comes from each column."
     )
+    yield from _noise(result)
     for band in ("all", *spec.bands):
         cells, margins = result[band], result.directional(band)
         yield f"{band}: total {result.total[band]:.2f}\n" + columns(

@@ -12,6 +12,7 @@ from typing import NoReturn, ParamSpec
 import typer
 
 from monitor.progress import Progress
+from monitor.wording import rough_time
 
 log = logging.getLogger(__name__)
 
@@ -119,13 +120,19 @@ def progress() -> Iterator[Progress]:
 
 def _progress_lines() -> Progress:
     said: dict[str, float] = {}
+    began: dict[str, tuple[float, int]] = {}
 
     def show(label: str, done: int, total: int) -> None:
         now = time.monotonic()
-        if done >= total:
+        if done >= total or done <= began.get(label, (now, -1))[1]:
             said.pop(label, None)
-        elif now - said.setdefault(label, now) > SECONDS_BETWEEN_LINES:
+            began.pop(label, None)
+        if done >= total:
+            return
+        then, done_then = began.setdefault(label, (now, done))
+        if now - said.setdefault(label, now) > SECONDS_BETWEEN_LINES:
             said[label] = now
-            log.info("%s: %s of %s", label, f"{done:,}", f"{total:,}")
+            left = rough_time((now - then) / (done - done_then) * (total - done))
+            log.info("%s: %s of %s, %s left", label, f"{done:,}", f"{total:,}", left)
 
     return show

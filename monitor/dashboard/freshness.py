@@ -1,4 +1,4 @@
-"""Whether a system's newest figure can be taken as current, and if not, why."""
+"""What a reader should know before trusting a figure: its age, its flags and its noise."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -6,7 +6,7 @@ from datetime import date
 from monitor.dashboard import words
 from monitor.dashboard.card import Card, Cell, Remark, part
 from monitor.dashboard.headline import LOOK_BACK
-from monitor.dashboard.model_reader import ModelReader
+from monitor.dashboard.model_reader import Band, ModelReader
 from monitor.dashboard.view import View
 from monitor.wording import listed, plural
 from storage import estimates
@@ -66,7 +66,9 @@ def remarks(
     return found
 
 
-def caveats(view: View, reader: ModelReader, days: Sequence[date]) -> Iterator[Card]:
+def caveats(
+    view: View, reader: ModelReader, days: Sequence[date], band: Band, more: Sequence[Remark] = ()
+) -> Iterator[Card]:
     """The same for a page that shows single dates in detail; nothing if all is well."""
     found = [remark for day in days for remark in _last_flag(view, reader, day, day)]
     if stall := reader.system.lag.stall:
@@ -75,8 +77,30 @@ def caveats(view: View, reader: ModelReader, days: Sequence[date]) -> Iterator[C
         text = "At mixed frequency, noise alone makes monthly series look like receivers."
         link = view.link(page="macro", estimator=reader.model.estimator)
         found.append(Remark("muted", text, link, "See the noise floor"))
-    if found:
+    else:
+        found += _noise(reader, days[-1], band)
+    if found := [*found, *more]:
         yield Card("caveats", body=part("remarks", found), framed=False)
+
+
+def not_kept(day: date) -> str:
+    return (
+        f"The pairs of {words.day(day)} are not stored, as the system is large: "
+        f"“spillwatch export pairs --from {day} --to {day}” works them out."
+    )
+
+
+def _noise(reader: ModelReader, day: date, band: Band) -> list[Remark]:
+    """The noise floor of a date, for a page of pairs or of `to` and `from`."""
+    if (floor := reader.floor(day).get(band.name)) is None:
+        return []
+    pair = floor / (len(reader.members(day)) - 1)
+    text = (
+        f"Noise floor: on unrelated series, {reader.model.estimator} would show a total of "
+        f"{words.number(floor)}% in {band.phrase}, as much to and from the average series, and "
+        f"{words.number(pair, 2)} for a pair."
+    )
+    return [Remark("muted", text)]
 
 
 def _recent_members(reader: ModelReader, day: date, link: tuple[str | None, str]) -> list[Remark]:

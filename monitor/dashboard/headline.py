@@ -1,8 +1,11 @@
 """The five-second reading of a system: its level, how unusual that is, and who drives it."""
 
+import math
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
+
+from scipy.special import stdtrit
 
 from monitor.dashboard import palette, words
 from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
@@ -50,16 +53,22 @@ class Headline:
     day: date
     levels: list[Level]
     """The total, then each band."""
-    net: dict[str, float]
-    """By series, over all bands, less the noise floor if there is one."""
+    size: int
+    """The number of members."""
+    transmitter: str | None
+    """The series with the largest net over all bands, if that stands out from chance."""
+    tested: bool
+    """Whether there is any interval to tell that by."""
     wald: float | None
-    """The test that the first and last bands are equal, if the estimator has draws."""
+    """The test that the first and last bands are equal, if the estimator has intervals."""
 
     @property
     def sentence(self) -> str:
         total = self.levels[0]
         if total.floor is not None and total.measure.value <= total.floor:
             return f"{self._level()}; noise alone would give as much."
+        if total.measure.lower == 0:
+            return f"{self._level()}; that cannot be told from zero, and {self._driver()}."
         return f"{self._level()}; {self._persistence()}{self._driver()}."
 
     def _level(self) -> str:
@@ -86,11 +95,10 @@ class Headline:
         return f"{share:.0%} of it is {largest.band.name} ({largest.band.span}), and "
 
     def _driver(self) -> str:
-        name = max(self.net, key=self.net.__getitem__)
-        if round(self.net[name], 1) <= 0:
-            return "no series is a net transmitter"
-        beyond = "" if self.levels[0].floor is None else " beyond that floor"
-        return f"{name} is the largest net transmitter{beyond}"
+        if self.transmitter:
+            return f"{self.transmitter} is the largest net transmitter"
+        why = "" if self.tested else ", for want of intervals"
+        return f"of the {self.size} series none stands out as a transmitter{why}"
 
 
 def read(reader: ModelReader, day: date) -> Headline:
@@ -98,9 +106,7 @@ def read(reader: ModelReader, day: date) -> Headline:
     now = reader.measures(day, "total")
     earlier = [reader.rows_before(day, rows) for rows in LOOK_BACK[reader.unit]]
     spans = {first: reader.span(first, day) for first in earlier if first}
-    noise = reader.companion("floor")
-    floors = noise.measures(day, "total") if noise else {}
-    floor_nets = noise.nets(day) if noise else {}
+    floors = reader.floor(day)
 
     def level(band: Band) -> Level:
         key = (TOTAL, band.name)
@@ -117,16 +123,49 @@ def read(reader: ModelReader, day: date) -> Headline:
             percentile(
                 page_queries.standing(reader.connection, reader.model.id, band.name, day, value)
             ),
-            floors[key].value if floors else None,
+            floors.get(band.name),
         )
 
-    statistics = estimates.read_statistics(reader.connection, reader.model.id, day, day)
+    statistics = estimates.read_statistics(reader.connection, reader.model.id, day, day).get(
+        day, {}
+    )
+    nets = _nets(reader, day)
+    largest = max(nets, key=lambda name: nets[name][0])
+    net, margin = nets[largest]
+    freedom = statistics.get("interval_freedom", math.inf)
+    clear = margin is not None and stands_out(net, margin, len(nets), freedom)
     return Headline(
         day,
         [level(band) for band in (ALL, *reader.bands)],
-        {name: net - floor_nets.get(name, 0) for name, net in reader.nets(day).items()},
-        statistics.get(day, {}).get("dominance_wald"),
+        len(nets),
+        largest if clear else None,
+        margin is not None,
+        statistics.get("dominance_wald"),
     )
+
+
+def stands_out(net: float, margin: float, series: int, freedom: float = math.inf) -> bool:
+    """Whether a net differs from zero at the 5% level, as one of so many (Bonferroni).
+
+    `margin` is the side of its 95% interval that faces zero.
+    """
+    return bool(net > margin * stdtrit(freedom, 1 - 0.025 / series) / stdtrit(freedom, 0.975))
+
+
+def _nets(reader: ModelReader, day: date) -> dict[str, tuple[float, float | None]]:
+    """Each member's net and margin, if it has one. With a floor of nets, both allow for that."""
+
+    def stored(model: ModelReader | None) -> dict[str, Measure]:
+        found = model.measures(day, "net") if model else {}
+        return {key.source: row for (key, band), row in found.items() if band == ALL.name}
+
+    noise, nets = stored(reader.companion("floor")), {}
+    for name, row in stored(reader).items():
+        net, margins = row.value, [] if row.lower is None else [row.value - row.lower]
+        if (floor := noise.get(name)) and floor.upper is not None:
+            net, margins = net - floor.value, [*margins, floor.upper - floor.value]
+        nets[name] = net, max(margins, default=None)
+    return nets
 
 
 def percentile(standing: Rank) -> float | None:

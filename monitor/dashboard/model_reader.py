@@ -1,6 +1,7 @@
 """One stored model, read in the shapes that pages draw."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -14,7 +15,7 @@ from sqlalchemy import Connection
 from monitor.dashboard import palette, words
 from monitor.dashboard.card import Sheet, sheet_of
 from monitor.wording import plural
-from storage import estimates, members, panels
+from storage import estimates, floors, members, panels
 from storage.estimates import Measure
 from storage.members import MemberChange
 from storage.models import ModelRecord
@@ -25,6 +26,8 @@ from storage.views.status import SystemStatus
 Floats = NDArray[np.float64]
 
 TOTAL = Key("total")
+MANY_SERIES = 30
+"""With more members than this, a system that has groups is shown by them first."""
 
 
 class Band(NamedTuple):
@@ -140,6 +143,29 @@ class ModelReader:
         found = {g: [n for n in series if n in present] for g, series in self.model.groups.items()}
         return {group: series for group, series in found.items() if series}
 
+    def by_groups(self, day: date) -> bool:
+        """Whether the system is best seen by its groups on this date."""
+        names = self.members(day)
+        return len(names) > MANY_SERIES and len(self.groups(names)) > 1
+
+    def floor(self, day: date) -> dict[str, float]:
+        """The noise floor of each band's total; empty if the estimator has none."""
+        if noise := self.companion("floor"):
+            return {band: row.value for (_, band), row in noise.measures(day, "total").items()}
+        return floors.on(self.connection, self.model.id, day)
+
+    def floor_history(self, dates: list[date], band: Band = ALL) -> History | None:
+        """The noise floor of a total over the span of some dates, if there is one."""
+        if not dates:
+            return None
+        if noise := self.companion("floor"):
+            return noise.history(DateRange(dates[0], dates[-1]), band)
+        if not (stored := floors.read(self.connection, self.model.id, dates[0], dates[-1])):
+            return None
+        starts, steps = list(stored), [None, *(each[band.name] for each in stored.values())]
+        values = np.array([steps[bisect_right(starts, day)] for day in dates], np.float64)
+        return History(dates, values, *np.full((2, len(dates)), np.nan))
+
     def member_changes(self, first: date, last: date) -> list[MemberChange]:
         """Those after the row `first`, up to `last`."""
         return members.changes(self.connection, self.model, first, last)
@@ -168,6 +194,10 @@ class ModelReader:
         )
         net = {row.source: row.value for row in rows}
         return {name: net[name] for name in self.model.names if name in net}
+
+    def nearest_with_tables(self, day: date) -> date | None:
+        """A large system keeps the tables of some dates only."""
+        return estimates.nearest_with_tables(self.connection, self.model.id, day)
 
     def tables(self, day: date) -> dict[str, Floats]:
         """Each band's table and that of `all`, (target, source) among a date's `members`."""

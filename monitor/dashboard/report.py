@@ -15,7 +15,7 @@ from storage.database import Database
 SYSTEM_CARDS = {
     "overview": ("summary", "recent", "drivers", "empty"),
     "history": ("bands", "estimators", "regimes"),
-    "network": ("graph", "table", "groups"),
+    "network": ("caveats", "graph", "table", "groups"),
     "macro": ("total", "floors"),
     "alerts": ("signal", "log"),
 }

@@ -48,6 +48,25 @@ class Draws:
 
 
 @dataclass(frozen=True)
+class Jackknife:
+    """G refits, each without one run of rows."""
+
+    measures: Array
+    """(G, B+1, M) every measure of every refit."""
+    least_errors: Array
+    """(B+1,) the smallest standard error to believe in each band."""
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of Student's t."""
+        return len(self.measures) - 1
+
+    def errors(self, refits: Array, least: Array) -> Array:
+        """The standard error of anything, from its values (G, …) in the refits."""
+        return np.asarray(np.maximum(np.sqrt(self.freedom * refits.var(axis=0)), least))
+
+
+@dataclass(frozen=True)
 class Fit:
     """An estimator's answer for one date, with the series in the order of its window."""
 
@@ -58,6 +77,8 @@ class Fit:
     flag: str | None = None
     detail: str | None = None
     statistics: dict[str, float] = field(default_factory=dict)
+    jackknife: Jackknife | None = None
+    """Instead of draws: `value` is the point estimate, and the interval is Student's around it."""
 
 
 class FitError(Exception):

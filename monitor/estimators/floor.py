@@ -4,8 +4,9 @@ Estimated links are never exactly zero, and connectedness adds up their squares.
 coefficients on few rows, as in a mixed-frequency system, the sum is large.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -21,6 +22,9 @@ from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
 from monitor.estimators.var.least_squares import fit_var
 
 _DRAWS_A_COPY = 16
+_SERIES_IN_ALL_COPIES = 200
+"""The floor of a larger system varies less from copy to copy, so it needs fewer."""
+_FEWEST_COPIES = 4
 
 
 def noise_floor(model: Model, replications: int | None = None) -> Model:
@@ -35,6 +39,34 @@ def noise_floor(model: Model, replications: int | None = None) -> Model:
     if replications is None:
         replications = 20 if estimator.capabilities().slow_floor else 100
     return replace(model, estimator=NoiseFloor(of=estimator, replications=replications))
+
+
+def floor_of_totals(model: Model, panel: Panel, row: int) -> list[float] | None:
+    """The floor of each band's total and then of `all`, for a row's members, from few copies.
+
+    None if the copies have no result.
+    """
+    part = panel[max(0, row + 1 - model.reach) : row + 1].among(panel.members_at(row))
+    copies = max(_FEWEST_COPIES, _SERIES_IN_ALL_COPIES // max(len(part.names), 5))
+    if model.estimator.capabilities().refits_by_calendar:
+        copies = _FEWEST_COPIES
+    ungrouped = replace(model, spec=model.spec.model_copy(update={"groups": {}}))
+    [found] = noise_floor(ungrouped, copies).estimate(part, range(len(part) - 1, len(part)))
+    return None if found.measures is None else list(found.measures[:, 0, 0].tolist())
+
+
+def floor_period(model: Model, day: date) -> date:
+    """The first day of the quarter that shares one floor, or of the year if floors are costly."""
+    monthly = model.spec.frequency in ("monthly", "mixed")
+    if monthly or model.estimator.capabilities().refits_by_calendar:
+        return date(day.year, 1, 1)
+    return date(day.year, day.month - (day.month - 1) % 3, 1)
+
+
+def floor_dates(model: Model, days: Sequence[date], members: Sequence[Hashable]) -> list[date]:
+    """Those of the dates with a result that get a new floor: a period's first, or new members'."""
+    keys = [(floor_period(model, day), each) for day, each in zip(days, members, strict=True)]
+    return [day for at, day in enumerate(days) if not at or keys[at] != keys[at - 1]]
 
 
 class NoiseFloor(Estimator):

@@ -6,6 +6,7 @@ identical ones, adds up a mixed panel's blocks, and computes measures, groups an
 `check_estimator` tests that it keeps the promises.
 """
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -32,7 +33,7 @@ class Capabilities:
     first_row_setting: str | None = None
     """The setting that fixes its first row, for messages that say what to shorten."""
     intervals: bool = False
-    """Whether it has draws, and so intervals and the test of dominance."""
+    """Whether it has draws or refits, and so intervals and the test of dominance."""
     calibration: Literal["simulation", "history"] = "history"
     """How its shift scores are calibrated by default. Simulation suits an estimator that is quick,
     and for which a constant VAR is a fair picture of nothing happening."""
@@ -42,6 +43,10 @@ class Capabilities:
     """Whether one fit costs so much that its noise floor makes do with fewer copies."""
     refits_by_calendar: bool = False
     """Whether its fits depend on the dates themselves; see `Estimator.fitted_rows`."""
+    repetitions: int = 0
+    """The draws or refits behind one date's interval, for forecasts of time."""
+    counts_noise: bool = True
+    """Whether unrelated series read as connected, so that its results need a noise floor."""
 
 
 class Estimator(BaseModel, ABC):
@@ -77,11 +82,16 @@ class Estimator(BaseModel, ABC):
             intervals=draws > 1,
             stationary=not self.drops_frequency_zero,
             slow_floor=draws > 0,
+            repetitions=draws,
         )
 
     def with_draws_up_to(self, most: int) -> Self:
         """A cheaper estimator whose `value` has the same mean."""
         return self.model_copy(update={"draws": most}) if getattr(self, "draws", 0) > most else self
+
+    def for_tables(self) -> Self:
+        """The cheapest estimator with the very same tables: it keeps draws, and no other refits."""
+        return self.with_draws_up_to(sys.maxsize)
 
     def fitted_rows(self, dates: NDArray[np.datetime64], row: int, spec: Spec) -> range:
         """The rows that the parameters in force at `row` are fitted on."""

@@ -1,6 +1,7 @@
 """Every kind of estimator that a configuration can name."""
 
 from monitor.estimators.dcc import DCC
+from monitor.estimators.debiased import Debiased
 from monitor.estimators.markov import Markov
 from monitor.estimators.protocol import Estimator
 from monitor.estimators.rolling import Rolling
@@ -8,6 +9,7 @@ from monitor.estimators.tvp import TVP
 from monitor.estimators.vecm import VECM
 
 ESTIMATORS: dict[str, type[Estimator]] = {
+    "debiased": Debiased,
     "tvp": TVP,
     "rolling": Rolling,
     "vecm": VECM,

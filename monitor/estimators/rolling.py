@@ -32,7 +32,11 @@ class Rolling(Estimator):
 
     def capabilities(self) -> Capabilities:
         return Capabilities(
-            "window", intervals=self.draws > 1, calibration="simulation", slow_floor=self.draws > 0
+            "window",
+            intervals=self.draws > 1,
+            calibration="simulation",
+            slow_floor=self.draws > 0,
+            repetitions=self.draws,
         )
 
     def min_rows(self, spec: Spec) -> int:

@@ -22,6 +22,8 @@ from monitor.service.panels import periods
 from monitor.service.panels.panel_update import Patience
 from monitor.service.preparation import SystemState, prepare
 from monitor.service.pulls.fetching import Intake
+from monitor.service.results.floors import update_floors
+from monitor.service.results.tables import update_tables
 from monitor.service.runtime.workers import Dask, InProcess, Processes, WorkerError, Workers
 from storage import alerts, estimates, models, systems
 from storage.database import Database
@@ -115,6 +117,8 @@ class Cycle:
         try:
             while (jobs := self._conclude_finished(jobs)) and not interrupt():
                 self._estimation.run(jobs, interrupt)
+            for job in (job for state in states for job in state.jobs):
+                self._round_off(job, interrupt)
         finally:
             self.workers.rest()
         with self.database.write() as connection:
@@ -192,6 +196,16 @@ class Cycle:
                 except Exception as error:
                     job.error = f"the rules on {job.record.estimator} failed: {contained(error)}"
         return [job for job in jobs if job.open]
+
+    def _round_off(self, job: Job, interrupt: Callable[[], bool]) -> None:
+        """What no alert has to wait for: noise floors, and a large system's choice of tables."""
+        if job.open or job.error or job.record.role != "main":
+            return
+        try:
+            update_floors(self.database, self.workers, job, self._progress, interrupt)
+            update_tables(self.database, self.workers, job, interrupt)
+        except Exception as error:
+            job.error = f"the floors or tables of {job.record.estimator} failed: {contained(error)}"
 
     def _publish(self, connection: Connection, states: Sequence[SystemState]) -> None:
         systems.replace(

@@ -17,7 +17,7 @@ from monitor.progress import Progress
 from monitor.service.faults import contained
 from monitor.service.panels.rows import panel_from
 from monitor.service.runtime.workers import Workers
-from monitor.wording import plural
+from monitor.wording import plural, rough_size
 from storage import estimates, models, panels
 from storage.database import Database
 from storage.models import ModelRecord
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 LONGEST_CHUNK = 128
 CHUNK_CELLS = 128 * 12**2
 """A chunk's dates times its columns squared, so that a large system commits often too."""
+_WORTH_TELLING = 1e6
 
 
 @dataclass
@@ -37,6 +38,10 @@ class Job:
     model: Model
     until: date
     queued: int
+    with_tables: set[date] | None = None
+    """The dates whose tables are stored, unless all are."""
+    size: int = 0
+    """About how many bytes the queued dates will take."""
     done: int = 0
     flags: Counter[str] = field(default_factory=Counter)
     example: str | None = None
@@ -147,13 +152,16 @@ class Estimation:
             ]
 
         with self.database.write() as connection:
-            estimates.save(connection, job.record.id, labels, results, self.clock())
+            estimates.save(
+                connection, job.record.id, labels, results, self.clock(), job.with_tables
+            )
         job.done += len(results)
         for result in results:
             if result.flag:
                 job.flags[result.flag] += 1
                 job.example = job.example or f"{result.date}: {result.detail}"
-        self.progress(job.record.label, job.done, job.queued)
+        room = f" (about {rough_size(job.size)})" if job.size >= _WORTH_TELLING else ""
+        self.progress(job.record.label + room, job.done, job.queued)
 
 
 def report(job: Job) -> None:

@@ -53,10 +53,13 @@ def measures(connection: Connection, model: ModelRecord, start: date, end: date)
 
 
 def pairs(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
+    """Tables that are not stored are made again."""
+    from monitor.service.results.tables import read_tables
+
     yield MEASURES.to_frame()
     rows_a_date = len(model.all_bands) * len(model.names) ** 2
     for first, last in _spans(estimates.dates(connection, model.id, start, end), rows_a_date):
-        stored = estimates.read_tables(connection, model, first, last)
+        stored = read_tables(connection, model, first, last)
         for names, tables in groupby(stored, lambda each: each.names):
             yield _pairs(model.all_bands, names, list(tables))
 

@@ -119,14 +119,17 @@ def align(
 
 
 def plan(
-    system: System, sources: Mapping[str, Source], chosen: Mapping[str, Available]
+    system: System,
+    sources: Mapping[str, Source],
+    chosen: Mapping[str, Available],
+    watched: Collection[str] = (),
 ) -> list[Planned]:
     """Every model to keep for a system, the configured ones first. Raises ConfigError."""
     alignment = align(system, sources, chosen)
     if system.groups_file and len(ungrouped(system, chosen)) == len(chosen):
         raise ConfigError(f"groups: {system.groups_file} lists none of {listed(chosen)}")
     planned = []
-    for name, model in system.models.items():
+    for name, model in system.models_for(sum(alignment.widths), watched).items():
         with located(f"estimator {name}"):
             system.check(model, alignment.names, alignment.widths)
         planned.append(Planned(name, "main", model, _recipe(system, alignment, model)))

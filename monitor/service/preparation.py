@@ -25,6 +25,7 @@ from monitor.service.plan import (
     ungrouped,
     unknown_names,
 )
+from monitor.service.results.retention import KeepTables, dates_to_keep, stored_bytes, thins
 from monitor.wording import listed
 from storage import counters, members, models, panels, sources
 from storage.panels import Gap, PanelRecord
@@ -63,7 +64,7 @@ def prepare(
         return SystemState(name, waiting_for=f"the first data from {listed(empty)}")
     try:
         chosen = {label: series[at] for label, at in choose(system, series).items()}
-        planned = plan(system, config.sources, chosen)
+        planned = plan(system, config.sources, chosen, config.watched(name))
     except ConfigError as error:
         failing = any(s.error and s.name in system.sources for s in sources.active(connection))
         return SystemState(name, problem=str(error), misconfigured=not failing)
@@ -80,7 +81,7 @@ def prepare(
     unfinished = rows and rows[0] > today and rows[0] == periods.end(today, system.frequency)
     until = min(until, today) if unfinished else until
     jobs = [
-        _job(connection, each, position, built[each.recipe].panel, until)
+        _job(connection, each, position, built[each.recipe].panel, until, system.keep_tables)
         for position, each in enumerate(planned)
     ]
 
@@ -159,7 +160,12 @@ def _unsuited(connection: Connection, jobs: Sequence[Job]) -> str | None:
 
 
 def _job(
-    connection: Connection, planned: Planned, position: int, panel: PanelRecord, until: date
+    connection: Connection,
+    planned: Planned,
+    position: int,
+    panel: PanelRecord,
+    until: date,
+    keep: KeepTables,
 ) -> Job:
     model = planned.model
     model_id = models.activate(
@@ -181,4 +187,10 @@ def _job(
         },
     )
     queued = models.count_due(connection, model_id, until)
-    return Job(models.get(connection, model_id), model, until, queued)
+    job = Job(models.get(connection, model_id), model, until, queued)
+    names, kept = job.record.names, queued
+    if planned.role == "main" and thins(keep, len(names)):
+        job.with_tables = dates_to_keep(panels.dates(connection, panel.id), until)
+        kept = len(job.with_tables.intersection(models.due(connection, model_id, until, queued)))
+    job.size = stored_bytes(model, names, queued, kept) if queued > 1 and len(names) > 1 else 0
+    return job

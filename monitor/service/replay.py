@@ -36,7 +36,6 @@ TABLES: dict[str, Any] = {
     "systems": {
         "stocks": {
             "sources": ["stocks"],
-            "estimators": {"tvp": {"kind": "tvp", "draws": 200}, "rolling": {"kind": "rolling"}},
         },
         "macro_financial": {
             "sources": ["stocks", "macro"],

@@ -18,7 +18,7 @@ from monitor.estimators.fit import FitError
 from monitor.estimators.protocol import EstimationError
 from monitor.estimators.var.least_squares import VAR, fit_var, rows_needed
 from monitor.spectral.arrays import Array
-from monitor.spectral.responses import largest_root
+from monitor.spectral.responses import damped, largest_root
 
 Method = Literal["simulation", "history"]
 
@@ -125,14 +125,12 @@ def _checked(totals: Array, per_year: float, note: str | None = None) -> Calibra
 
 
 def _stationary(var: VAR) -> tuple[VAR, str | None]:
-    """Scaling A_l by c^l scales every root by c."""
     root = float(largest_root(var.coefficients))
     if root <= _LARGEST_ROOT:
         return var, None
-    size, order = var.coefficients.shape
-    damping = (_LARGEST_ROOT / root) ** (1 + np.arange(order) // size)
+    coefficients = damped(var.coefficients, np.array(_LARGEST_ROOT / root))
     note = f"the fitted VAR's largest root, {root:.4f}, was brought down to {_LARGEST_ROOT}"
-    return VAR(var.coefficients * damping, var.intercept, var.residuals), note
+    return VAR(coefficients, var.intercept, var.residuals), note
 
 
 def _resample(var: VAR, rows: int, rng: np.random.Generator) -> Array:

@@ -3,13 +3,17 @@
 import math
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtr, stdtrit
 
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
+from monitor.estimators.fit import Fit
 from monitor.estimators.protocol import EstimationError
 from monitor.spectral.arrays import Array
+from monitor.spectral.measures import band_totals
 
 
 @dataclass(frozen=True)
@@ -55,9 +59,13 @@ def compare(model: Model, first: Panel, second: Panel, threads: int = 1) -> Comp
     days = [panel.dates[-1].item() for panel in (first, second)]
     if days[0] == days[1]:
         raise EstimationError(f"both dates fall on the estimate of {days[0]}: choose two")
-    draws = [model.draws(panel, len(panel) - 1, threads) for panel in (first, second)]
+    fits = [model.fit(panel, len(panel) - 1, threads) for panel in (first, second)]
+    bands, (before, after) = model.spec.all_bands, fits
+    if before.draws and after.draws:
+        found = differences(bands, before.draws.measures[..., 0], after.draws.measures[..., 0])
+    else:
+        found = _by_student(bands, *map(_level, days, fits))
     shared = np.intersect1d(first.dates[-model.reach :], second.dates[-model.reach :])
-    found = differences(model.spec.all_bands, *draws)
     return Comparison(days[0], days[1], found, len(shared))
 
 
@@ -76,3 +84,34 @@ def differences(bands: list[str], first: Array, second: Array) -> list[Differenc
         p_value = math.erfc(math.sqrt(wald / 2))
         found.append(Difference(band, *levels, change, lower, upper, wald, p_value, higher))
     return found
+
+
+class _Level(NamedTuple):
+    totals: Array
+    errors: Array
+    freedom: int
+
+
+def _level(day: date, fit: Fit) -> _Level:
+    if fit.draws:
+        totals = fit.draws.measures[..., 0]
+        return _Level(totals.mean(axis=0), totals.std(axis=0), len(totals) - 1)
+    if fit.tables is None or not (refits := fit.jackknife):
+        cure = "use an estimator with `draws` or `blocks` above 0"
+        raise EstimationError(f"there are no draws or refits for {day}: {fit.detail or cure}")
+    errors = refits.errors(refits.measures[..., 0], refits.least_errors)
+    return _Level(band_totals(fit.tables), errors, refits.freedom)
+
+
+def _by_student(bands: list[str], first: _Level, second: _Level) -> list[Difference]:
+    """Welch's test on two standard errors. `wald` is the χ²(1) that is as improbable as its t."""
+    change, error = second.totals - first.totals, np.hypot(first.errors, second.errors)
+    freedom = error**4 / (first.errors**4 / first.freedom + second.errors**4 / second.freedom)
+    margin, tail = stdtrit(freedom, 0.975) * error, stdtr(freedom, -np.abs(change) / error)
+    columns = (
+        *(first.totals, second.totals, change),
+        *np.clip([change - margin, change + margin], -100, 100),
+        *(ndtri(tail) ** 2, 2 * tail, stdtr(freedom, change / error)),
+    )
+    rows = np.column_stack(columns).tolist()
+    return [Difference(band, *row) for band, row in zip(bands, rows, strict=True)]

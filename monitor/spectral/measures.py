@@ -71,6 +71,17 @@ class Measures:
             keys += [("group", source, target) for target in groups for source in groups]
         return keys
 
+    @cached_property
+    def ranges(self) -> Array:
+        """(M, 2) the least and the most that each of `keys` can be."""
+        others = len(self.names) - 1
+        unusual = {
+            "corrected": (0, 100 + 100 / others),
+            "to": (0, 100 * others),
+            "net": (-100, 100 * others),
+        }
+        return np.array([unusual.get(key[0], (0, 100)) for key in self.keys], float)
+
     def of(self, tables: Array) -> Array:
         """The values of `keys` for each band and then for all bands: (B, N, N) to (B+1, M)."""
         size = len(self.names)

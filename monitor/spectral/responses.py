@@ -48,6 +48,12 @@ def standardise(coefficients: Array, scales: Array) -> Array:
     return coefficients * past_scales[..., None, :] / scales[..., :, None]
 
 
+def damped(coefficients: Array, factors: Array) -> Array:
+    """The VARs whose roots are these ones' times `factors` (…): A_l is scaled by the l-th power."""
+    size, order = coefficients.shape[-2:]
+    return np.asarray(coefficients * factors[..., None, None] ** (1 + np.arange(order) // size))
+
+
 def companion(coefficients: Array) -> Array:
     """The (pK, pK) matrix of the same VAR written with one lag."""
     size, order = coefficients.shape[-2:]

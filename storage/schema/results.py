@@ -98,6 +98,8 @@ models = Table(
     Column("reach", Integer, nullable=False),
     # The earliest panel row that is new or changed since the rules last looked.
     Column("changed_from", Date),
+    # The date up to which its noise floors are complete.
+    Column("floored_until", Date),
     UniqueConstraint("system", "estimator", "fingerprint"),
     sqlite_autoincrement=True,
 )
@@ -121,6 +123,7 @@ estimates = Table(
     sqlite_with_rowid=False,
 )
 
+# Every date with a result has a row. Its `value` is empty if the tables are not kept.
 band_tables = Table(
     "band_tables",
     metadata,
@@ -170,5 +173,15 @@ statistics = Table(
     Column("name", Text, primary_key=True),
     Column("value", Double, nullable=False),
     finite("value"),
+    sqlite_with_rowid=False,
+)
+
+floors = Table(
+    "floors",
+    metadata,
+    owner("model_id", "models.id"),
+    Column("date", Date, primary_key=True),
+    Column("band", Text, primary_key=True),
+    Column("value", Double),
     sqlite_with_rowid=False,
 )

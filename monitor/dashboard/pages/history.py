@@ -59,7 +59,13 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     if len(siblings) > 1:
         others = {each.model.estimator: each for each in siblings if each.model != reader.model}
         histories = {name: each.history(period, compared) for name, each in others.items()}
-        yield _estimators({reader.model.estimator: totals[compared]} | histories, compared, period)
+        histories = {reader.model.estimator: totals[compared]} | histories
+        floors = {
+            each.model.estimator: floor
+            for each in siblings
+            if (floor := each.floor_history(histories[each.model.estimator].dates, compared))
+        }
+        yield _estimators(histories, floors, compared, period)
     for each in siblings:
         yield from _regimes(each, period)
 
@@ -71,8 +77,7 @@ def traces(reader: ModelReader, totals: Totals, period: DateRange) -> list[Trace
         for band, history in totals.items()
         for trace in timeline.estimate(history, band.label, band.colour)
     ]
-    if noise := reader.companion("floor"):
-        floor = noise.history(period)
+    if floor := reader.floor_history(totals[ALL].dates):
         drawn.append(timeline.line(floor.dates, floor.value, "Noise floor", ALL.colour, "dot"))
     heights = {band.name: history.value for band, history in totals.items()}
     rows = {day: row for row, day in enumerate(totals[ALL].dates)}
@@ -155,7 +160,10 @@ def _bands(reader: ModelReader, totals: Totals, period: DateRange) -> Card:
 
     def with_test() -> Sheet:
         tested = {"dominance_wald": [wald.get(day) for day in dates]} if wald else {}
-        return {**sheet(totals), **tested}
+        floor = reader.floor_history(dates)
+        by_day = dict(zip(floor.dates, floor.value.tolist(), strict=True)) if floor else {}
+        noise = {"floor_all": [by_day.get(day) for day in dates]} if floor else {}
+        return {**sheet(totals), **tested, **noise}
 
     return Card(
         "bands",
@@ -166,15 +174,19 @@ def _bands(reader: ModelReader, totals: Totals, period: DateRange) -> Card:
     )
 
 
-def _estimators(histories: Mapping[str, History], band: Band, period: DateRange) -> Card:
+def _estimators(
+    histories: Mapping[str, History], floors: Mapping[str, History], band: Band, period: DateRange
+) -> Card:
     """The page's own estimator comes first, in the band's colour."""
-    lines = [
-        timeline.line(
-            history.dates, history.value, name, palette.other(i - 1) if i else band.colour
-        )
-        for i, (name, history) in enumerate(histories.items())
-    ]
+    lines = []
+    for place, (name, history) in enumerate(histories.items()):
+        colour = palette.other(place - 1) if place else band.colour
+        lines.append(timeline.line(history.dates, history.value, name, colour))
+        if floor := floors.get(name):
+            lines.append(timeline.line(floor.dates, floor.value, f"{name} floor", colour, "dot"))
     note = f"Connectedness in {band.phrase}. A move that they share is not the work of one model."
+    if floors:
+        note += " A dotted line is what that estimator reports on unrelated series."
     if absent := [name for name, history in histories.items() if not history.dates]:
         note += (
             f" There is no estimate of this band and period from {listed(absent, last=' and ')}."
@@ -186,6 +198,7 @@ def _estimators(histories: Mapping[str, History], band: Band, period: DateRange)
         figure=timeline.chart(lines, period, 280),
         sheet=lambda: dated_sheet(
             {f"total_{band.name}_{name}": h for name, h in histories.items()}
+            | {f"floor_{band.name}_{name}": h for name, h in floors.items()}
         ),
     )
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -14,6 +15,7 @@ from monitor.dashboard.card import (
     Cell,
     Column,
     Figure,
+    Remark,
     Sheet,
     number,
     part,
@@ -32,28 +34,86 @@ MOST_PRINTED = 22
 MOST_PRINTED_IN_HALF = 12
 LINKS = {"net": "Net", "both": "Both ways"}
 
-TablesByDate = Mapping[date, Mapping[str, Floats]]
-"""By date and band."""
+GROUPS, SERIES = "groups", "series"
+
+
+class Scene(NamedTuple):
+    """What is drawn of one date: series or groups, and their tables (target, source) by band."""
+
+    day: date
+    names: list[str]
+    tables: Mapping[str, Floats]
 
 
 def build(connection: Connection, view: View) -> Iterator[Card]:
     reader = choose_model(connection, view)
     chosen = [choose_day(view, reader), choose_other_day(view, reader, "compare", "Compare with")]
     days = sorted({day for day in chosen if day})
+    show = _choose_level(view, reader, days[-1])
     band = choose_band(view, reader, "Band of the table")
     net = view.choose("links", "Links", LINKS, kind="buttons") == "net"
     cutoff = view.choose_percent("cutoff", "Cut-off (% of strongest)", 30 if net else 50)
-    tables = {day: reader.tables(day) for day in days}
+    if show == GROUPS:
+        scenes, remarks = [_of_groups(reader, day) for day in days], []
+    else:
+        scenes, remarks = _of_series(reader, days, None if show == SERIES else show[1:])
+    groups = [
+        _groups(reader, day, band, position, 12 // len(days))
+        for position, day in enumerate(days)
+        if reader.groups(reader.members(day))
+    ]
 
-    yield from freshness.caveats(view, reader, days)
+    yield from freshness.caveats(view, reader, days, band, remarks)
     if len(days) == 2:
         yield _difference(reader, *days)
-    for position, each in enumerate(reader.bands):
-        yield from _graphs(reader, tables, each, position, net, cutoff)
-    yield from _tables(reader, tables, band)
-    for position, day in enumerate(days):
-        if reader.groups(reader.members(day)):
-            yield _groups(reader, day, band, position, 12 // len(days))
+    if show == GROUPS:
+        yield from groups
+    for position, each in enumerate(reader.bands if scenes else ()):
+        yield from _graphs(reader, scenes, each, position, net, cutoff)
+    if show != GROUPS:
+        yield from _tables(scenes, band) if scenes else ()
+        yield from groups
+
+
+def _choose_level(view: View, reader: ModelReader, day: date) -> str:
+    """GROUPS, SERIES, or a colon and the name of one group. A small system shows its series."""
+    if not reader.by_groups(day):
+        return SERIES
+    groups = reader.groups(reader.members(day))
+    within = {f":{name}": f"Within {name}" for name, series in groups.items() if len(series) > 1}
+    return view.choose("show", "Show", {GROUPS: "Groups", SERIES: "All series", **within})
+
+
+def _of_groups(reader: ModelReader, day: date) -> Scene:
+    """In points of the system's total, so that what one group sends is what another receives."""
+    names, shares = _group_shares(reader, day)
+    present = reader.members(day)
+    members = reader.groups(present)
+    weights = np.array([len(members.get(name, [name])) for name in names]) / len(present)
+    return Scene(day, names, {band: table * weights[:, None] for band, table in shares.items()})
+
+
+def _of_series(
+    reader: ModelReader, days: Sequence[date], group: str | None
+) -> tuple[list[Scene], list[Remark]]:
+    """Of each date or the nearest that has its tables, with what is to be said about that."""
+    scenes, remarks = {}, []
+    for wanted in days:
+        day = reader.nearest_with_tables(wanted)
+        if day != wanted:
+            instead = f" Those of {words.day(day)} are shown." if day else ""
+            remarks.append(Remark("warn", freshness.not_kept(wanted) + instead))
+        if day is None:
+            continue
+        names = reader.members(day)
+        among = set(names if group is None else reader.model.groups[group])
+        if len(kept := [place for place, name in enumerate(names) if name in among]) > 1:
+            tables = {band: each[np.ix_(kept, kept)] for band, each in reader.tables(day).items()}
+            scenes[day] = Scene(day, [names[place] for place in kept], tables)
+    if group is not None:
+        text = f"Only the links within {group} are shown, and counted in to, from and net."
+        remarks.append(Remark("muted", text))
+    return list(scenes.values()), remarks
 
 
 def _difference(reader: ModelReader, earlier: date, later: date) -> Card:
@@ -76,18 +136,16 @@ def _difference(reader: ModelReader, earlier: date, later: date) -> Card:
 
 
 def _graphs(
-    reader: ModelReader, tables: TablesByDate, band: Band, position: int, net: bool, percent: int
+    reader: ModelReader, scenes: Sequence[Scene], band: Band, position: int, net: bool, percent: int
 ) -> Iterator[Card]:
     """One band on each date, on one scale and with one cut-off."""
-    present = {day: reader.members(day) for day in tables}
-    either = set().union(*present.values())
-    seated = [name for name in reader.model.names if name in either]
+    either = {name for scene in scenes for name in scene.names}
+    seated = [name for name in _in_order(reader) if name in either]
     seats = dict(zip(seated, network.layout(seated, reader.groups(seated)), strict=True))
-    scale = network.scale_of([by_band[band.name] for by_band in tables.values()], net)
+    scale = network.scale_of([scene.tables[band.name] for scene in scenes], net)
     cutoff = scale.link * percent / 100
     meaning = "the stronger way in each pair" if net else "from source to target"
-    for side, (day, by_band) in enumerate(tables.items()):
-        names = present[day]
+    for side, (day, names, by_band) in enumerate(scenes):
         angles = np.array([seats[name] for name in names])
         links = network.links_above(network.strengths(by_band[band.name], net), cutoff)
         shown = links[: network.MOST_LINKS]
@@ -99,16 +157,16 @@ def _graphs(
             f"{plural(len(links), 'link')} of {cutoff:.2f} points or more.",
             figure=network.chart(names, angles, by_band[band.name], shown, scale, band.colour),
             sheet=partial(_pairs, names, day, band, by_band[band.name]),
-            columns=6 if len(tables) * len(reader.bands) > 1 else 12,
+            columns=6 if len(scenes) * len(reader.bands) > 1 else 12,
         )
 
 
-def _tables(reader: ModelReader, tables: TablesByDate, band: Band) -> Iterator[Card]:
-    size = max(len(by_band[band.name]) for by_band in tables.values())
-    extent = _extent([by_band[band.name] for by_band in tables.values()])
-    halves = len(tables) == 2 and not MOST_PRINTED_IN_HALF < size <= MOST_PRINTED
-    for side, (day, by_band) in enumerate(tables.items()):
-        names, values = reader.members(day), by_band[band.name]
+def _tables(scenes: Sequence[Scene], band: Band) -> Iterator[Card]:
+    size = max(len(scene.names) for scene in scenes)
+    extent = _extent([scene.tables[band.name] for scene in scenes])
+    halves = len(scenes) == 2 and not MOST_PRINTED_IN_HALF < size <= MOST_PRINTED
+    for side, (day, names, by_band) in enumerate(scenes):
+        values = by_band[band.name]
         cross = network.strengths(values, net=False)
         target, source = np.unravel_index(cross.argmax(), cross.shape)
         printed, figure = _heat_map(names, values, extent, band, margins=True)
@@ -125,18 +183,15 @@ def _tables(reader: ModelReader, tables: TablesByDate, band: Band) -> Iterator[C
 
 
 def _groups(reader: ModelReader, day: date, band: Band, side: int, columns: int) -> Card:
-    stored = reader.measures(day, "group", "within_groups", "between_groups")
-    found = {key.source for key, _ in stored if key.measure == "group"}
-    names = [
-        name for name in dict.fromkeys([*reader.model.groups, *reader.model.names]) if name in found
-    ]
-    values = np.array([[stored[Key("group", s, t), band.name].value for s in names] for t in names])
+    names, shares = _group_shares(reader, day)
+    stored, values = reader.measures(day, "within_groups", "between_groups"), shares[band.name]
     within, between = (
         stored[Key(f"{kind}_groups"), band.name].value for kind in ("within", "between")
     )
     printed, figure = _heat_map(names, values, _extent([values]), band, margins=False)
     members = {
-        name: ", ".join(series) for name, series in reader.groups(reader.members(day)).items()
+        name: listed(series, MOST_PRINTED)
+        for name, series in reader.groups(reader.members(day)).items()
     }
     return Card(
         f"groups-{side}",
@@ -148,6 +203,21 @@ def _groups(reader: ModelReader, day: date, band: Band, side: int, columns: int)
         partial(_pairs, names, day, band, values),
         columns,
     )
+
+
+def _group_shares(reader: ModelReader, day: date) -> tuple[list[str], dict[str, Floats]]:
+    """The groups, a series in none among them, and their tables by band."""
+    stored = reader.measures(day, "group")
+    found = {key.source for key, _ in stored}
+    names = [name for name in _in_order(reader) if name in found]
+    return names, {
+        band: np.array([[stored[Key("group", s, t), band].value for s in names] for t in names])
+        for band in reader.model.all_bands
+    }
+
+
+def _in_order(reader: ModelReader) -> list[str]:
+    return list(dict.fromkeys([*reader.model.groups, *reader.model.names]))
 
 
 def _extent(tables: Sequence[Floats]) -> tuple[float, float]:

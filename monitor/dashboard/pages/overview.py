@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
+from statistics import fmean
 
 from sqlalchemy import Connection
 
@@ -118,6 +119,13 @@ def _as_of(alert: AlertRecord, day: date) -> AlertRecord:
 
 def _drivers(reader: ModelReader, day: date) -> Card:
     nets = {band: reader.nets(day, band) for band in (*reader.bands, ALL)}
+    by_groups, unit = reader.by_groups(day), "series"
+    if by_groups:
+        groups, unit = reader.groups(nets[ALL]), "group"
+        nets = {
+            band: {group: fmean(net[name] for name in names) for group, names in groups.items()}
+            for band, net in nets.items()
+        }
     names = list(nets[ALL])
     shown = [names[i] for i in bars.extremes(list(nets[ALL].values()), MOST_DRIVERS)]
     sets = [
@@ -129,6 +137,8 @@ def _drivers(reader: ModelReader, day: date) -> Card:
     if (noise := reader.companion("floor")) and (floor := noise.nets(day)).keys() >= set(shown):
         sets.append(bars.Bars("Noise floor", [floor[name] for name in shown], ALL.colour, 0.5, "x"))
     note = "Net spillover in points: transmitters right, receivers left."
+    if by_groups:
+        note += " Each group shows the mean of its series."
     if len(shown) < len(names):
         note += f" The {len(shown)} extremes of {len(names)}."
     columns = {f"net_{band.name}": list(net.values()) for band, net in nets.items()}
@@ -137,6 +147,6 @@ def _drivers(reader: ModelReader, day: date) -> Card:
         "Who is driving it",
         note,
         figure=bars.chart(shown, sets, "relative", CHART_HEIGHT),
-        sheet=lambda: {"date": [day] * len(names), "series": names, **columns},
+        sheet=lambda: {"date": [day] * len(names), unit: names, **columns},
         columns=4,
     )

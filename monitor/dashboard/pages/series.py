@@ -30,7 +30,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     name = view.choose("series", "Series", labels, present[0])
     period = choose_period(view, reader, day, "5y")
 
-    yield from freshness.caveats(view, reader, [day])
+    yield from freshness.caveats(view, reader, [day], band)
     yield _ranking(view, reader, day, band, name)
     yield _counterparts(reader, day, band, name) if name in present else _absence(reader, day, name)
     yield _net(reader, period, band, name)
@@ -108,6 +108,13 @@ def _absence(reader: ModelReader, day: date, name: str) -> Card:
 
 
 def _counterparts(reader: ModelReader, day: date, band: Band, name: str) -> Card:
+    wanted, day = day, reader.nearest_with_tables(day) or date.min
+    note = words.DEFINITIONS["pair"]
+    if day != wanted:
+        note = freshness.not_kept(wanted)
+        if day == date.min or name not in reader.members(day):
+            return Card("counterparts", f"Main counterparts of {name}", note, columns=5)
+        note += f" These are of {words.day(day)}."
     names, values = reader.members(day), reader.tables(day)[band.name]
     own = names.index(name)
     sent, received = values[:, own], values[own]
@@ -122,7 +129,7 @@ def _counterparts(reader: ModelReader, day: date, band: Band, name: str) -> Card
     return Card(
         "counterparts",
         f"Main counterparts of {name}",
-        words.DEFINITIONS["pair"],
+        note,
         figure=bars.chart([names[i] for i in shown], sets, "group", 90 + 36 * len(shown)),
         sheet=lambda: sheet_of(
             ["date", "band", "source", "target", "value"], ((day, band.name, *p) for p in pairs)

@@ -10,7 +10,14 @@ from monitor.estimators.fit import Fit
 from monitor.spectral.arrays import Array
 from monitor.spectral.bands import Bands, band_energies
 from monitor.spectral.measures import Measures, band_tables
-from monitor.spectral.responses import ROOT_LIMIT, impact, is_stable, responses, standardise
+from monitor.spectral.responses import (
+    ROOT_LIMIT,
+    impact,
+    is_stable,
+    largest_root,
+    responses,
+    standardise,
+)
 
 UNSTABLE = f"the fitted VAR has a root of modulus {ROOT_LIMIT} or more, so shocks do not die out"
 _LARGEST_BATCHED = 40
@@ -86,8 +93,16 @@ class FitContext:
 
         return tuned.gains(coefficients)
 
+    def damping(self, coefficients: Array, cap: float) -> tuple[Array, Array | None]:
+        """(n,) the factors that bring roots within `cap`. See `spectral.tuned.damping`."""
+        if not self.tuned:
+            return np.minimum(cap / largest_root(coefficients), 1), None
+        from monitor.spectral import tuned
+
+        return tuned.damping(coefficients, cap)
+
     def standard_tables(
-        self, coefficients: Array, first: Array, gain: Array, scales: Array
+        self, coefficients: Array, first: Array, gain: Array | None, scales: Array
     ) -> Array:
         """Band tables (n, B, N, N) of VARs whose columns have been divided by `scales`."""
         if self.tuned and not self.bands.drop_zero:

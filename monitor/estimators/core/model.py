@@ -133,13 +133,18 @@ class Model:
 
     def draws(self, panel: Panel, row: int, threads: int = 1) -> Array:
         """(D, B+1) totals of each band and then `all`: the draws behind that row's interval."""
+        fit = self.fit(panel, row, threads)
+        if fit.draws is None:
+            cause = fit.detail or "use a tvp or rolling estimator with `draws` above 0"
+            raise EstimationError(f"there are no draws for {panel.dates[row]}: {cause}")
+        return fit.draws.measures[:, :, 0].copy()
+
+    def fit(self, panel: Panel, row: int, threads: int = 1) -> Fit:
+        """One row's fit before it is summed up, with the series in the order of fitting."""
         rows = range(row, row + 1)
         with self._run(panel, rows, threads=threads) as (arranged, context):
             [(_, [fit])] = self._fit(arranged, rows, context)
-        if fit.draws is None:
-            cause = fit.detail or "use a tvp or rolling estimator with `draws` above 0"
-            raise EstimationError(f"there are no draws for {arranged.dates[row]}: {cause}")
-        return fit.draws.measures[:, :, 0].copy()
+        return fit
 
     @contextmanager
     def _run(self, panel: Panel, rows: range, **how: Any) -> Iterator[tuple[Panel, FitContext]]:

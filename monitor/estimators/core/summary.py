@@ -5,9 +5,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri, stdtr, stdtrit
 
 from monitor.estimators.core.estimate import Estimate
-from monitor.estimators.fit import Fit
+from monitor.estimators.fit import Fit, Jackknife
 from monitor.spectral.arrays import Array
 from monitor.spectral.measures import Measures
 
@@ -23,6 +24,7 @@ class Summary:
         self._keys = np.array([place[key] for key in wanted.keys])
         self._series = np.array([place["to", name, ""] for name in wanted.names])
         self._series -= self._series.min()
+        self._ranges = wanted.ranges
         self._floor = np.array([-np.inf if key[0] == "net" else 0 for key in wanted.keys])[:, None]
 
     def estimates(self, dates: Sequence[datetime.date], fits: Sequence[Fit]) -> list[Estimate]:
@@ -39,6 +41,9 @@ class Summary:
                 limits = _quantiles(fit.draws.measures)[:, self._keys]
                 measures[..., 2:] = np.maximum(limits, self._floor)
                 statistics = statistics | dominance(fit.draws.measures[:, :-1, 0])
+            elif (refits := fit.jackknife) and measures is not None:
+                measures[..., 2:] = self._student(measures[..., 0], refits)
+                statistics = statistics | jackknife_tests(measures[:-1, 0, 0], refits)
             finite = {name: float(x) for name, x in statistics.items() if math.isfinite(x)}
             estimates.append(
                 Estimate(
@@ -46,6 +51,13 @@ class Summary:
                 )
             )
         return estimates
+
+    def _student(self, values: Array, refits: Jackknife) -> Array:
+        errors = refits.errors(refits.measures, refits.least_errors[:, None])[:, self._keys]
+        limits = values[..., None] + errors[..., None] * stdtrit(refits.freedom, QUANTILES).round(
+            12
+        )
+        return np.asarray(np.clip(limits, self._ranges[:, :1], self._ranges[:, 1:]))
 
     def _points(self, tables: Array) -> tuple[Array, Array]:
         points = self._measures.of(tables)[..., self._keys]
@@ -70,6 +82,20 @@ def dominance(totals: Array) -> dict[str, float]:
         "dominance_wald": float(gap.mean() ** 2 / variance),
         "dominance_probability": float((gap > 0).mean()),
     }
+
+
+def jackknife_tests(totals: Array, refits: Jackknife) -> dict[str, float]:
+    """`dominance` from the B `totals` and their refits, and the degrees of every interval.
+
+    Student's t is turned into the χ²(1) that is as improbable, so that it reads the same.
+    """
+    found = {"interval_freedom": float(refits.freedom)}
+    if len(totals) > 1:
+        gaps = refits.measures[:, -2, 0] - refits.measures[:, 0, 0]
+        t = (totals[-1] - totals[0]) / refits.errors(gaps, refits.least_errors[[0, -2]].max())
+        found["dominance_wald"] = float(ndtri(stdtr(refits.freedom, -abs(t))) ** 2)
+        found["dominance_probability"] = float(stdtr(refits.freedom, t))
+    return found
 
 
 def _quantiles(draws: Array) -> Array:

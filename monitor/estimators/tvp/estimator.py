@@ -73,6 +73,7 @@ class TVP(Estimator):
             intervals=self.draws > 1,
             calibration="simulation",
             slow_floor=self.draws > 0,
+            repetitions=self.draws,
         )
 
     def min_rows(self, spec: Spec) -> int:

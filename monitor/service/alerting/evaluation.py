@@ -16,6 +16,7 @@ from alerts.rules import Readings, Rule, RuleError
 from monitor.estimators.core.model import Model
 from monitor.progress import Progress, unseen
 from monitor.service.alerting.shift_scores import ShiftScorer
+from monitor.service.results.tables import read_tables
 from monitor.service.runtime.workers import Workers
 from storage import alerts, estimates, models
 from storage.alerts import RuleRecord
@@ -91,7 +92,7 @@ class RuleEvaluator:
             return
 
         scorer = ShiftScorer(self._database, record, model, self._workers, True, progress)
-        results = Results(self._database, record, scorer)
+        results = Results(self._database, record, scorer, read_tables)
         found, faults = [], {}
         for stored in due:
             try:

@@ -61,7 +61,8 @@ class _Examination:
 
     def pace(self) -> Pace:
         """That of the first estimator that has stalled, or else of the first of all."""
-        paces = [self._pace_of(name) for name in self.system.models]
+        running = [job.record.estimator for job in self.state.jobs if job.record.role == "main"]
+        paces = [self._pace_of(name) for name in running or self.system.models]
         return next((each for each in paces if each.lag.stall), paces[0])
 
     def _pace_of(self, name: str) -> Pace:

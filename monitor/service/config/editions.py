@@ -1,5 +1,6 @@
 """Editions: better defaults for those who ask for them. An edition changes nothing but defaults."""
 
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -34,6 +35,20 @@ DEFAULTS = (
         ("daily", "weekly"),
         "a holiday or a halt is filled in, and no longer drops the date for all",
     ),
+    Default(
+        2,
+        "estimators",
+        ["debiased", "rolling"],
+        ("daily", "weekly", "monthly"),
+        "unrelated series read as unconnected, and intervals hold the truth",
+    ),
+    Default(
+        2,
+        "keep_tables",
+        "some",
+        ("daily", "weekly"),
+        "beyond 50 series, most dates' tables are made on request instead of stored",
+    ),
 )
 
 
@@ -54,4 +69,6 @@ def what_would_change(edition: Edition, systems: Mapping[str, Any]) -> Iterator[
             if system.frequency in each.frequencies and each.key not in system.model_fields_set
         ]
         if affected and each.edition > edition:
-            yield f'{each.key} = "{each.value}" for {listed(affected)}: {each.effect}'
+            listing = isinstance(each.value, list)
+            value = listed(each.value, last=" and ") if listing else f"= {json.dumps(each.value)}"
+            yield f"{each.key} {value} for {listed(affected)}: {each.effect}"

@@ -7,14 +7,16 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ingest.guessing.sources import describe
+from ingest.guessing.sources import describe, expand
+from ingest.readers.groups import is_groups, read_groups
 from ingest.registry import SOURCES
-from monitor.service.config.text import Variable, render
+from monitor.service.config.text import Variable, heading, render
 from monitor.service.panels.periods import Values
 from monitor.service.pulls import preview
 from monitor.wording import listed
@@ -23,8 +25,8 @@ from storage.series import DAYS_BEHIND
 MOST_DAILY_IN_MIXED = 3
 MOST_MONTHLY = 6
 """Sixty months cannot carry many more columns than these make."""
-MANY_SERIES = 80
-"""Beyond this a rolling window of 300 rows has hardly more rows than coefficients."""
+MANY_SERIES = 100
+"""From here on, intervals make a backfill long enough to say so."""
 _RATE = re.compile(r"RATE|FEDFUNDS|^DFF$|^D?GS\d|^T\d+Y|^TB\d|^[AB]AA|FCI$|FSI\d?$")
 _HEADLINE_MACRO = ("INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL", "FEDFUNDS", "HOUST")
 
@@ -47,8 +49,23 @@ class FirstFile:
     _sources: dict[str, dict[str, Any]] = field(default_factory=dict)
     _series: list[_Series] = field(default_factory=list)
     _trimmed: set[str] = field(default_factory=set)
+    _groups: dict[str, set[str]] = field(default_factory=dict)
+    """By file: the series that it gives a group."""
+
+    def add_groups(self, file: str) -> None:
+        self._groups[file] = set(chain(*read_groups(file, Path(file).expanduser()).values()))
 
     def add_files(self, paths: Sequence[str], given: Mapping[str, Any]) -> None:
+        """A table of series and their sectors among them is taken for the groups."""
+        files = expand(paths)
+        for file in files:
+            if len(files) > 1 and is_groups(file, Path(file)):
+                self.add_groups(file)
+        taken = {Path(file).resolve() for file in self._groups}
+        if data := [file for file in files if Path(file).resolve() not in taken]:
+            self._add_sources(data if len(data) < len(files) else paths, given)
+
+    def _add_sources(self, paths: Sequence[str], given: Mapping[str, Any]) -> None:
         for guess in describe(paths, **given):
             self.assumptions.append(
                 f"{guess.name}: {len(guess.series)} {guess.frequency or 'daily'} series "
@@ -88,10 +105,13 @@ class FirstFile:
         """The configuration. With no source added, it is an example to fill in."""
         if not self._sources:
             self._sources["markets"] = {"kind": "file", "path": "data/*.csv", "holds": "ohlc"}
-            systems = {"markets": {"sources": ["markets"]}}
+            systems: dict[str, Any] = {"markets": {"sources": ["markets"]}}
             self.assumptions.append("A daily price file for each asset in data/. Edit to suit.")
         else:
             systems = dict(self._systems())
+        used = {system.get("groups") for system in systems.values()}
+        for file in (file for file in self._groups if self._portable(file) not in used):
+            self.assumptions.append(f"{file} gives groups, but no system takes them from it.")
         return render(self._sources, systems)
 
     def _portable(self, paths: str | list[str]) -> str | list[str]:
@@ -175,12 +195,15 @@ class FirstFile:
         if frequency == "mixed" and markets:  # Before that it would be the macro series alone.
             system["start"] = min(markets).replace(day=1)
         self.assumptions.append(f"System {name}: {frequency}, of {listed(names)}.")
+        for file, grouped in self._groups.items():
+            if grouped.intersection(names) and "groups" not in system:
+                system["groups"] = self._portable(file)
+                self.assumptions.append(f"System {name}: its groups are those of {file}.")
         if len(members) > MANY_SERIES:
-            tvp = {"kind": "tvp", "shrinkage": 0.05}
-            system |= {"identification": "uncorrelated", "estimators": {"tvp": tvp}}
+            table = heading("systems", name, "estimators", "debiased")
             self.assumptions.append(
-                f"System {name} is large, so it takes lagged links only, and TVP alone with a "
-                "tighter prior, without which few draws would be stable."
+                f"System {name} is large: `spillwatch check` says how long it will take. To do "
+                f"without intervals in an eighth of the time, put `blocks = 0` under {table}."
             )
         return name, system
 

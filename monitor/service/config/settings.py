@@ -1,7 +1,7 @@
 """The configuration: what `spillwatch.toml` may say, checked as a whole."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from ipaddress import ip_address
@@ -26,11 +26,14 @@ from monitor.service.config.editions import Edition, system_defaults
 from monitor.service.config.parsing import ConfigError, as_table, located, parse, parse_kind
 from monitor.service.config.rules import effective_rules
 from monitor.service.panels.rows import Membership, Missing
+from monitor.service.results.retention import KeepTables
 from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
 from monitor.wording import suggest
 
 Port = Annotated[int, Field(ge=1, le=65535)]
+ROWS_A_COEFFICIENT = 3
+"""With fewer, least squares is mostly noise."""
 
 
 class _Table(BaseModel):
@@ -90,7 +93,10 @@ class System(_Table):
     identification: Identification | None = None
     groups: dict[str, list[str]] | None = None
     seed: int | None = None
+    keep_tables: KeepTables = "all"
     estimators: dict[str, Estimator] = {}
+    _usual_kinds: list[str] | None = None
+    """The edition's estimators for a system that lists none."""
     _groups_file: str | None = None
 
     @property
@@ -107,13 +113,28 @@ class System(_Table):
     def models(self) -> dict[str, Model]:
         """Each estimator with its settings resolved. The first is the one that alerts watch."""
         kinds = ("tvp", "rolling") if self.frequency in ("daily", "weekly") else ("rolling", "tvp")
-        estimators = self.estimators or {kind: ESTIMATORS[kind](kind=kind) for kind in kinds}
+        usual = {kind: ESTIMATORS[kind](kind=kind) for kind in self._usual_kinds or kinds}
+        estimators = self.estimators or usual
         given = self.model_dump(include=set(Spec.model_fields), exclude_none=True)
         built = {}
         for name, estimator in estimators.items():
             with located(f"estimator {name}" if self.estimators else ""):
                 built[name] = Model.build(estimator, **given)
         return built
+
+    def models_for(self, columns: int, watched: Collection[str]) -> dict[str, Model]:
+        """`models`, less an edition's second opinions that have too few rows for this size.
+
+        Those that a rule has `watched` stay in any case.
+        """
+        optional = [] if self.estimators else (self._usual_kinds or [])[1:]
+        return {
+            name: model
+            for name, model in self.models.items()
+            if name not in optional
+            or name in watched
+            or model.min_rows >= ROWS_A_COEFFICIENT * (columns * model.spec.lags + 1)
+        }
 
     def check(self, model: Model, names: Sequence[str], widths: Sequence[int]) -> None:
         """Raise EstimationError if a model could estimate no date of these series.
@@ -171,6 +192,10 @@ class Config(_Table):
         """The configured rules and the default ones."""
         models = {name: system.models for name, system in self.systems.items()}
         return effective_rules(self.alerts, models)
+
+    def watched(self, system: str) -> set[str]:
+        """The estimators of a system that some rule watches."""
+        return {str(rule.estimator) for rule in self.rules.values() if rule.system == system}
 
     @property
     def cores(self) -> int:
@@ -250,17 +275,18 @@ def _system(
         estimators[label] = parse_kind(ESTIMATORS, settings, place, default)
         if ":" in label:
             raise ConfigError(f"{place}: a colon marks a result's companions; use another name")
-    keys = system_defaults(edition, table.get("frequency", "daily")) | table
+    defaults = system_defaults(edition, table.get("frequency", "daily"))
+    keys = {key: value for key, value in (defaults | table).items() if key != "estimators"}
     file = keys.get("groups") if isinstance(keys.get("groups"), str) else None
     if file is not None:
         keys["groups"] = _groups(file, folder, f"[{where}]")
-    system = parse(System, keys | {"estimators": estimators}, f"[{where}]")
-    system._groups_file = file
+    system = parse(System, keys | ({"estimators": estimators} if estimators else {}), f"[{where}]")
+    system._groups_file, system._usual_kinds = file, defaults.get("estimators")
     with located(f"[{where}]"):
         for source in system.sources:
             if source not in sources:
                 raise ConfigError(f"unknown source {source!r}{suggest(source, sources)}")
-        for label, model in system.models.items():
+        for label, model in system.models_for(len(system.series or ()), ()).items():
             with located(f"estimator {label}"):
                 if not model.causal:
                     raise ConfigError(

@@ -31,6 +31,13 @@ _HINTS = {
     "bands": "{ transitory = 5, persistent = inf }  # upper edges, in observations",
     "max_wait_hours": "12  # for a late series, before the date is estimated without it",
 }
+_ESTIMATORS = """\
+# Its estimators are debiased and, unless it is large, rolling. List any, and it has those alone:
+#
+# {}
+# bandwidth = 60
+# blocks = 16  # 0 is quicker, and gives no intervals
+"""
 _TAIL = """\
 # Each system's first estimator raises an alert on a significant shift, falsely about once a year.
 # A rule of your own:
@@ -57,12 +64,10 @@ def render(sources: Mapping[str, Any], systems: Mapping[str, Any]) -> str:
     for name, source in sources.items():
         parts.append(_table(heading("sources", name), source, _SOURCE_HINTS))
     for name, system in systems.items():
-        settings = {key: value for key, value in system.items() if key != "estimators"}
-        parts.append(
-            _table(heading("systems", name), settings, {} if "frequency" in system else _HINTS)
-        )
-        for label, estimator in system.get("estimators", {}).items():
-            parts.append(_table(heading("systems", name, "estimators", label), estimator, {}))
+        hints = {} if "frequency" in system else _HINTS
+        parts.append(_table(heading("systems", name), system, hints))
+        if system.get("frequency") != "mixed":
+            parts.append(_ESTIMATORS.format(heading("systems", name, "estimators", "debiased")))
     return "\n".join([*parts, _TAIL.format(system=_value(next(iter(systems), "NAME")))])
 
 

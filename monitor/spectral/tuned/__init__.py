@@ -7,10 +7,11 @@ import numpy as np
 
 from monitor.spectral.arrays import Array
 from monitor.spectral.bands import Bands
-from monitor.spectral.responses import ROOT_LIMIT, is_stable
-from monitor.spectral.tuned import blas, lanes
+from monitor.spectral.responses import ROOT_LIMIT, damped, is_stable, largest_root
+from monitor.spectral.tuned import blas, lanes, narrowing
 from monitor.spectral.tuned.basis import basis
 from monitor.spectral.tuned.bounds import DOUBTFUL, NEGLIGIBLE_TAIL, UNSTABLE
+from monitor.spectral.tuned.roots import largest_root_from
 
 # By bytes of precision. Lanes beat BLAS while a register of coefficients fits in the second-level
 # cache. Double precision stops sooner, as it often comes one date at a time and leaves lanes idle.
@@ -31,10 +32,25 @@ def gains(coefficients: Array) -> Array:
     return found
 
 
-def energies(coefficients: Array, first: Array, gain: Array, bands: Bands) -> Array:
+def damping(coefficients: Array, cap: float) -> tuple[Array, Array | None]:
+    """(n,) the factor, at most 1, that brings each VAR's roots within `cap`, and their `gains`.
+
+    A large system has none, since they would cost more than they save.
+    """
+    if not _fits_lanes(coefficients):
+        return cap / np.array([largest_root_from(each, cap) for each in coefficients]), None
+    factors = np.ones(len(coefficients))
+    gain = gains(damped(coefficients, factors * ROOT_LIMIT / cap))
+    if (beyond := gain < 0).any():
+        factors[beyond] = np.minimum(cap / largest_root(coefficients[beyond]), 1)
+    return factors, np.where(beyond, np.inf, gain)
+
+
+def energies(coefficients: Array, first: Array, gain: Array | None, bands: Bands) -> Array:
     """Band energies (n, B, K, K) of VARs (n, K, pK) from M_0 = `first` (n, K, K).
 
-    The series should be standardised, and `gain` comes from `gains`.
+    The series should be standardised, and `gain` comes from `gains`. Without it, the recursion of
+    a large system is narrowed instead of cut short.
     """
     count, size, _ = coefficients.shape
     if not count:
@@ -43,10 +59,13 @@ def energies(coefficients: Array, first: Array, gain: Array, bands: Bands) -> Ar
     negligible = NEGLIGIBLE_TAIL[first.itemsize] * np.einsum("njk,njk->nj", first, first).min(
         axis=1
     )
-    limits = np.where(gain > 0, negligible / gain, 0).astype(first.dtype)
+    bound = np.inf if gain is None else gain
+    limits = np.where(bound > 0, negligible / bound, 0).astype(first.dtype)
     vectors = basis(bands, first.dtype)
     if _fits_lanes(coefficients):
         found = lanes.energies(coefficients, first, limits, vectors)
+    elif gain is None:
+        found = narrowing.energies(coefficients, first, vectors)
     else:
         found = blas.energies(coefficients, first, limits, vectors)
     found[:, 0] -= found[:, 1:].sum(axis=1)

@@ -55,34 +55,42 @@ def energies(coefficients: Array, first: Array, limits: Array, basis: Basis) -> 
     terms = history[lags - 1 :]
     for index, limit in enumerate(limits):
         terms[0], length = first[index], 1
-        for length in (_in_pairs if lags == 2 else _one_by_one)(coefficients[index], history):
+        for length in recursion(coefficients[index], history):
             state = history[length - 1 : length - 1 + lags]
             if length % _STEPS_BETWEEN_CHECKS == 0 and np.vdot(state, state) <= limit:
                 break
-        _project(terms[:length].reshape(length, -1), basis, found[index])
+        project(terms[:length].reshape(length, -1), basis, found[index])
     return found.reshape(count, -1, size, size)
 
 
+def recursion(coefficients: Array, history: Array) -> Iterator[int]:
+    """Fill `history` (blocks, K, m) on from its first p blocks, yielding the terms so far.
+
+    The last of those p counts as the first term.
+    """
+    size, order = coefficients.shape
+    return (_in_pairs if order == 2 * size else _one_by_one)(coefficients, history)
+
+
 def _one_by_one(coefficients: Array, history: Array) -> Iterator[int]:
-    """Extend p − 1 blocks of zeros and M_0 by M_1, M_2…, yielding the number of terms so far."""
     size, order = coefficients.shape
     lags = order // size
     oldest_first = np.hstack(np.split(coefficients, lags, axis=1)[::-1])
     for h in range(1, len(history) - lags + 1):
-        state = history[h - 1 : h - 1 + lags].reshape(order, size)
+        state = history[h - 1 : h - 1 + lags].reshape(order, -1)
         np.matmul(oldest_first, state, out=history[h - 1 + lags])
         yield h + 1
 
 
 def _in_pairs(coefficients: Array, history: Array) -> Iterator[int]:
-    """The same for two lags, with three products for every two terms instead of four.
+    """For two lags, with three products for every two terms instead of four.
 
     With S = (A_1 + A_2) M_h, both M_(h+1) = S + A_2 (M_(h−1) − M_h) and M_(h+2) = S +
     A_1 (M_(h+1) − M_h).
     """
     recent, older = np.split(coefficients, 2, axis=1)
     both = recent + older
-    shared, change = np.empty_like(both), np.empty_like(both)
+    shared, change = np.empty_like(history[0]), np.empty_like(history[0])
     for new in range(2, len(history)):
         if new % 2 == 0:
             np.matmul(both, history[new - 1], out=shared)
@@ -94,11 +102,12 @@ def _in_pairs(coefficients: Array, history: Array) -> Iterator[int]:
         yield new
 
 
-def _project(terms: Array, basis: Basis, found: Array) -> None:
-    """Fill `found` (B, K²) from the responses (length, K²)."""
+def project(terms: Array, basis: Basis, found: Array) -> None:
+    """Fill `found` (B, cells) from the responses (length, cells)."""
     vectors, starts = basis.whole[:, : len(terms)], basis.starts[::2]
     for cell in range(0, terms.shape[1], _CELLS_IN_CACHE):
         cells = slice(cell, cell + _CELLS_IN_CACHE)
-        by_band = np.split(vectors @ terms[:, cells], starts[1:])[:-1]
+        projected = vectors @ terms[:, cells]
+        by_band = [projected[start:stop] for start, stop in pairwise(starts)]
         for band, part in enumerate([terms[:, cells], *by_band]):
             np.einsum("hc,hc->c", part, part, out=found[band, cells])

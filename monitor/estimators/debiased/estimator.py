@@ -1,0 +1,179 @@
+"""The debiased kernel VAR: its settings, and how dates and refits are put through the recipe."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import groupby
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from monitor.estimators.core.context import FitContext
+from monitor.estimators.core.panel import Frequency, Panel
+from monitor.estimators.core.spec import Spec
+from monitor.estimators.debiased.algebra import Plain, Tuned
+from monitor.estimators.debiased.jackknife import least_errors, leaving_out
+from monitor.estimators.debiased.recipe import clean
+from monitor.estimators.debiased.sample import NoShocksError
+from monitor.estimators.fit import Fit, Jackknife, Window
+from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
+from monitor.estimators.var.least_squares import collinear
+from monitor.spectral.arrays import Array
+from monitor.spectral.responses import damped
+from monitor.wording import plural
+
+ROOT_CAP = 0.985
+_SPAN = 4
+"""The age, in bandwidths, at which the kernel has fallen to exp(−8)."""
+_FLAT = 100_000
+_CELLS_IN_CACHE = 2**18
+_MONTHS = {"bandwidth": 36.0, "warm_up": 60}
+
+
+class Debiased(Estimator):
+    """A VAR for each date with its estimation noise taken out, so that unrelated series read as 0.
+
+    A row of age s has the weight exp(−(s/W)²/2), where W is `bandwidth`. Intervals come from
+    refitting without each of `blocks` runs of rows, and use no random numbers.
+
+    >>> import numpy as np, pandas as pd
+    >>> from monitor import Debiased, estimate
+    >>> noise = np.random.default_rng(0).normal(size=(250, 20))
+    >>> frame = pd.DataFrame(noise, pd.bdate_range("2020", periods=250)).add_prefix("firm ")
+    >>> bool(estimate(frame, Debiased()).total["all"].iloc[-1] < 5)
+    True
+    """
+
+    kind: Literal["debiased"] = "debiased"
+    bandwidth: Annotated[float, Field(ge=1, le=_FLAT)] = 60.0
+    """W, in observations."""
+    blocks: Annotated[int, Field(ge=0, le=1000)] = 16
+    """The jackknife's refits a date; 0 gives no interval."""
+    warm_up: Annotated[int, Field(ge=1)] = 250
+    """The first estimate is at this row."""
+
+    frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
+        "weekly": {"bandwidth": 52.0, "warm_up": 104},
+        "monthly": _MONTHS,
+        "mixed": _MONTHS,
+    }
+
+    @field_validator("blocks")
+    @classmethod
+    def _can_be_left_out(cls, blocks: int) -> int:
+        if blocks == 1:
+            raise ValueError("one block cannot be left out: use 2 or more, or 0 for no interval")
+        return blocks
+
+    def capabilities(self) -> Capabilities:
+        return Capabilities(
+            "warm_up",
+            intervals=self.blocks > 0,
+            calibration="simulation",
+            repetitions=self.blocks,
+            counts_noise=False,
+        )
+
+    def with_draws_up_to(self, most: int) -> Self:
+        return self.model_copy(update={"blocks": 0})  # Refits play no part in `value`.
+
+    def over(self, rows: int) -> Self:
+        return self.model_copy(update={"bandwidth": _FLAT, "warm_up": rows})
+
+    def min_rows(self, spec: Spec) -> int:
+        return self.warm_up
+
+    def reach(self, spec: Spec) -> int:
+        return max(self.warm_up, math.ceil(_SPAN * self.bandwidth) + spec.lags)
+
+    def check(self, spec: Spec, columns: int) -> None:
+        rows, lags = 2 * spec.lags + 10, plural(spec.lags, "lag")
+        if self.warm_up < (needed := rows + spec.lags):
+            raise EstimationError(
+                f"warm_up = {self.warm_up} is too short for {lags}: use at least {needed}"
+            )
+        if self.bandwidth < (needed := math.ceil(rows / math.sqrt(math.pi))):
+            raise EstimationError(
+                f"bandwidth = {self.bandwidth:g} is too short for {lags}: use at least {needed}"
+            )
+
+    def weights(self, rows: int) -> Array:
+        """(rows,) for the regression rows, oldest first."""
+        return np.exp(-((np.arange(rows)[::-1] / self.bandwidth) ** 2) / 2)
+
+    def fit(self, window: Window, context: FitContext) -> Fit:
+        values = np.ascontiguousarray(window.values.T)[None]
+        try:
+            [point] = self._points(values, context)
+        except NoShocksError as error:
+            raise collinear(context.column_names[error.column]) from None
+        return self._with_refits(point, values, context)
+
+    def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
+        reach = self.reach(context.spec)
+        for length, alike in groupby(rows, lambda row: min(reach, row + 1)):
+            ends, size = list(alike), _fits_at_once(length, context)
+            for batch in (ends[start : start + size] for start in range(0, len(ends), size)):
+                values = np.array([panel.values[end + 1 - length : end + 1].T for end in batch])
+                try:
+                    points = self._points(np.ascontiguousarray(values), context)
+                except (NoShocksError, np.linalg.LinAlgError):  # Alone, each shows whose fault.
+                    yield from super().fit_rows(panel, batch, context)
+                    continue
+                for point, window in zip(points, values, strict=True):
+                    yield self._with_refits(point, window[None], context)
+
+    def _points(self, windows: Array, context: FitContext) -> list[Fit]:
+        weights = self.weights(windows.shape[-1] - context.spec.lags)
+        tables, damping = _tables(windows, np.tile(weights, (len(windows), 1)), context, np.float64)
+        return [
+            Fit(each, statistics={"root_damping": factor})
+            for each, factor in zip(tables, damping.tolist(), strict=True)
+        ]
+
+    def _with_refits(self, point: Fit, window: Array, context: FitContext) -> Fit:
+        if not (self.blocks and context.sampling and point.tables is not None):
+            return point
+        weights = self.weights(window.shape[-1] - context.spec.lags)
+        refits, size = leaving_out(weights, self.blocks), _fits_at_once(len(weights), context)
+
+        def measures(start: int) -> Array:
+            some = refits[start : start + size]
+            with np.errstate(all="ignore"):
+                tables, _ = _tables(window.repeat(len(some), axis=0), some, context, np.float32)
+            return context.measures.of(tables)
+
+        try:
+            with ThreadPoolExecutor(context.threads) as pool:
+                spread = pool.map if context.threads > 1 else map
+                found = np.concatenate(list(spread(measures, range(0, len(refits), size))))
+            cause = None if np.isfinite(found).all() else "a refit overflowed"
+        except NoShocksError as error:
+            cause = f"{context.column_names[error.column]} moves in one run of rows only"
+        except np.linalg.LinAlgError as error:
+            cause = f"a refit broke down numerically ({error})"
+        if cause:
+            return replace(point, flag="few_draws", detail=f"{cause}, so there is no interval")
+        rows = weights.sum() ** 2 / (weights**2).sum()
+        return replace(point, jackknife=Jackknife(found, least_errors(point.tables, rows)))
+
+
+def _fits_at_once(rows: int, context: FitContext) -> int:
+    cells = len(context.column_names) * context.spec.lags * rows
+    return max(1, _CELLS_IN_CACHE // cells) if context.tuned else 1
+
+
+def _tables(
+    windows: Array, weights: Array, context: FitContext, precision: type[np.floating[Any]]
+) -> tuple[Array, Array]:
+    """Each fit's band tables (F, B, N, N), and the factor (F,) that its roots were scaled by."""
+    var = clean(windows, weights, Tuned() if context.tuned else Plain())
+    if not np.isfinite(var.coefficients).all():
+        raise np.linalg.LinAlgError("its coefficients are not finite")
+    damping, gain = context.damping(var.coefficients, ROOT_CAP)
+    coefficients, first = damped(var.coefficients, damping), context.impact(var.correlations)
+    if context.tuned:
+        coefficients, first = coefficients.astype(precision), first.astype(precision)
+    return context.standard_tables(coefficients, first, gain, var.units), damping

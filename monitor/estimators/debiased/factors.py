@@ -1,0 +1,112 @@
+"""Steps 2 and 3: the common factors, and one regression for their lags and each series' own."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from monitor.estimators.debiased.algebra import Algebra
+from monitor.estimators.debiased.sample import Sample
+from monitor.spectral.arrays import Array
+
+MOST_FACTORS = 8
+OWN_SPREAD = 0.15
+"""The prior standard deviation of a series' own lag around the mean of all series."""
+_CLEAR_OF_NOISE = 0.3
+"""How far above what noise can reach a factor's variance must be for it to count in full."""
+_ORDINARY_VARIANCE = 1.2
+"""Of a series in units of its shocks: that of an autoregression with a root of about 0.4."""
+_DOUBT_OF_FACTORS = 2.0
+
+
+@dataclass(frozen=True)
+class Factors:
+    loadings: Array
+    """(F, K, N) unit vectors, the strongest first."""
+    variances: Array
+    """(F, K) of the shocks along each."""
+    real: Array
+    """(F, K) from 0 for a factor that unrelated series could show, to 1 for one beyond doubt."""
+    past: Array
+    """(F, K, p, T) each factor's lags."""
+    products: Array
+    """(F, K, p, p) of those lags with one another."""
+    independent: Array
+    """(F,) how many unrelated series the shocks amount to, from 1 to N."""
+    doubt: Array
+    """(F,) how much harm a false link would do: high for persistent series with unrelated shocks.
+
+    Such series wander together by chance, and their persistence magnifies any link between them.
+    """
+
+    @classmethod
+    def of(cls, sample: Sample, algebra: Algebra) -> Self:
+        fits, size, lags, length = sample.past.shape
+        rows, shocks = sample.rows, sample.shocks
+        count = min(MOST_FACTORS, max(1, size // 3), length - lags - 1)
+        loadings = algebra.components(shocks, count)
+        scores = loadings @ shocks
+        variances = np.vecdot(scores, scores) / rows[:, None]
+        edge = (1 + np.sqrt(size / rows[:, None])) ** 2  # Marchenko and Pastur (1967)
+        past = (loadings @ sample.past.reshape(fits, size, -1)).reshape(fits, count, lags, -1)
+        squared_correlation = algebra.overlap(shocks) / (size * rows) ** 2 - 1 / rows
+        independent = 1 / np.maximum(squared_correlation, 1 / size)
+        variance = np.vecdot(sample.present, sample.present).mean(axis=-1) / rows
+        return cls(
+            loadings,
+            variances,
+            np.clip((variances / edge - 1) / _CLEAR_OF_NOISE, 0, 1),
+            past,
+            past @ past.mT,
+            independent,
+            np.maximum(variance - _ORDINARY_VARIANCE, 0) * (independent / size) ** 2,
+        )
+
+
+def common_lags(sample: Sample, factors: Factors) -> tuple[Array, Array]:
+    """A_l = diag(own_l) + Σ_k extra_kl·f_k·f_k', as (F, N, p, N), and its errors (F, N, T).
+
+    Each series' own lags are eliminated first, which leaves a small system in what all share:
+    the factors' extra lags, and the mean that the own lags are pulled towards.
+    """
+    fits, size, lags, _ = sample.past.shape
+    loadings, count = factors.loadings, factors.loadings.shape[1]
+    order, pull = count * lags, np.eye(lags) / OWN_SPREAD**2
+
+    cross = np.empty((fits, size, lags, order + lags))
+    products = _flat(sample.past) @ _flat(factors.past).mT
+    cross[..., :order] = products.reshape(fits, size, lags, order)
+    cross[..., :order] *= np.repeat(loadings.mT, lags, axis=-1)[:, :, None]
+    cross[..., order:] = -pull
+    inverse = np.linalg.inv(sample.own_products + pull)
+    alone = inverse @ np.vecdot(sample.past, sample.present[:, :, None])[..., None]
+    yields, cross = _flat(inverse @ cross), _flat(cross)
+
+    normal, moments = -cross.mT @ yields, -cross.mT @ _flat(alone)
+    blocks = [slice(first, first + lags) for first in range(0, order, lags)]
+    for factor, block in enumerate(blocks):
+        normal[:, block, block] += factors.products[:, factor]
+    normal[:, order:, order:] += size * pull
+    moments[:, :order] += _flat(factors.past @ (loadings @ sample.present)[..., None])
+    covariance = np.linalg.inv(normal)
+    extra = (covariance @ moments)[:, :order].reshape(fits, count, lags, 1)
+
+    noise = np.stack([covariance[:, block, block] for block in blocks], axis=1)
+    wald = (extra.mT @ np.linalg.solve(noise, extra))[..., 0, 0] / (lags * factors.variances)
+    kept = np.sqrt(np.maximum(1 - _DOUBT_OF_FACTORS * factors.doubt[:, None] / wald, 0))
+    extra = extra * (factors.real + (1 - factors.real) * kept)[..., None, None]
+    remainder = moments[:, order:] - normal[:, order:, :order] @ _flat(extra)
+    mean = np.linalg.solve(normal[:, order:, order:], remainder)
+    own = alone - (yields @ np.concatenate([_flat(extra), mean], axis=1)).reshape(alone.shape)
+
+    explained = (own.mT @ sample.past)[:, :, 0] + loadings.mT @ (extra.mT @ factors.past)[:, :, 0]
+    shares = (extra * loadings[:, :, None]).reshape(fits, count, -1)
+    coefficients = (loadings.mT @ shares).reshape(fits, size, lags, size)
+    series = np.arange(size)
+    coefficients[:, series, :, series] += own[..., 0].swapaxes(0, 1)
+    return coefficients, sample.present - explained
+
+
+def _flat(blocks: Array) -> Array:
+    """(F, n, p, m) to (F, n·p, m)."""
+    return blocks.reshape(len(blocks), -1, blocks.shape[-1])

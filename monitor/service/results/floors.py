@@ -1,0 +1,67 @@
+"""Keeping a stored model's noise floors up to date. No estimate is touched."""
+
+from collections.abc import Callable, Iterator
+from datetime import date
+from itertools import zip_longest
+
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Panel
+from monitor.estimators.floor import floor_dates, floor_of_totals, floor_period
+from monitor.progress import Progress
+from monitor.service.estimation import Job, read_panel
+from monitor.service.runtime.workers import Workers
+from storage import estimates, floors, members, models
+from storage.database import Database
+
+
+def update_floors(
+    database: Database,
+    workers: Workers,
+    job: Job,
+    progress: Progress,
+    interrupt: Callable[[], bool],
+) -> None:
+    """Make the missing ones, newest first, until `interrupt` says so. Each commits alone."""
+    record, model = job.record, job.model
+    if not has_floors(model):
+        return
+    with database.read() as connection:
+        complete = models.get(connection, record.id).floored_until or date.min
+        end = estimates.newest(connection, record.id, job.until) or date.min
+        if end <= complete:
+            return
+        start = floor_period(model, complete)
+        days = estimates.dates(connection, record.id, start, end)
+        rolls = members.rolls(connection, record, start, end)
+        present = {roll.date: members.is_member(roll.states).tobytes() for roll in rolls}
+        wanted = floor_dates(model, days, [present[day] for day in days])
+        missing = sorted(set(wanted).difference(floors.read(connection, record.id, start, end)))
+
+    def tasks() -> Iterator[tuple[Model, Panel]]:
+        for day in reversed(missing):
+            with database.read() as connection:
+                window = read_panel(connection, record, day, day, model.reach - 1)
+            yield model, window
+            if interrupt():
+                return
+
+    done = 0
+    for (_, window), found in workers.map(_floor, tasks()):
+        values = dict(zip_longest(record.all_bands, found or ()))
+        with database.write() as connection:
+            floors.save(connection, record.id, window.dates[-1].item(), values)
+        done += 1
+        progress(f"{record.label} noise floors", done, len(missing))
+    if done == len(missing):
+        with database.write() as connection:
+            floors.settle(connection, record.id, start, end, wanted)
+
+
+def has_floors(model: Model) -> bool:
+    """A mixed system has a floor of every measure instead, as a companion model."""
+    return model.estimator.capabilities().counts_noise and model.spec.frequency != "mixed"
+
+
+def _floor(task: tuple[Model, Panel]) -> list[float] | None:
+    model, window = task
+    return floor_of_totals(model, window, len(window) - 1)

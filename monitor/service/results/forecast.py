@@ -1,0 +1,60 @@
+"""How long a backfill will take on this machine and how much room, from a trial of a few dates."""
+
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Panel
+from monitor.service.results.retention import dates_to_keep, stored_bytes
+from monitor.shifts.calibration import CADENCES, rows_per_year, usual_method
+
+_LARGEST_TRIED_IN_FULL = 30
+_REPETITION = 0.6
+"""What a draw or refit of a larger system costs beside its point estimate, in single precision."""
+_TRIAL_CELLS = 1600
+_ROWS_OF_A_REFIT = 64
+_STORED_BYTES_A_SECOND = 15e6
+
+
+class Forecast(NamedTuple):
+    dates: int
+    seconds: float
+    size: int
+    """In bytes."""
+
+
+def forecast(model: Model, panel: Panel, cores: int, *, thinned: bool, scored: bool) -> Forecast:
+    """For every date of a panel that has at least the model's `min_rows`.
+
+    `scored` says whether shift scores are to be calibrated as well.
+    """
+    days = panel.dates[model.min_rows - 1 :].tolist()
+    names = panel.members_at(-1)
+    if len(names) < 2:
+        return Forecast(len(days), 0, 0)
+    size = stored_bytes(model, names, len(days), len(dates_to_keep(days) if thinned else days))
+    newest, model = panel.among(names), model.among(names)
+    can, columns = model.estimator.capabilities(), sum(newest.widths)
+    point = replace(model, estimator=model.estimator.with_draws_up_to(0))
+    if columns <= _LARGEST_TRIED_IN_FULL:
+        work = len(days) * _seconds_a_date(model, newest)
+    else:
+        work = len(days) * _seconds_a_date(point, newest) * (1 + _REPETITION * can.repetitions)
+    if scored and len(days) > 1 and usual_method(model, columns) == "simulation":
+        cadence = CADENCES[model.spec.frequency]
+        calibrations = len({cadence.period_start(day) for day in days})
+        rows = calibrations * cadence.simulated_years * rows_per_year(panel.dates)
+        work += rows * _seconds_a_date(point, newest)
+    return Forecast(len(days), work / cores + size / _STORED_BYTES_A_SECOND, size)
+
+
+def _seconds_a_date(model: Model, panel: Panel) -> float:
+    columns, rows = sum(panel.widths), range(model.min_rows - 1, len(panel))
+    count = max(1, _TRIAL_CELLS // columns**2)
+    if model.estimator.capabilities().refits_by_calendar:
+        count = _ROWS_OF_A_REFIT
+    model.estimate(panel, rows[:1])  # This loads the compiled code.
+    start = time.perf_counter()
+    model.estimate(panel, rows[-count:])
+    return (time.perf_counter() - start) / max(len(rows[-count:]), 1)
