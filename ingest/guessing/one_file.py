@@ -91,7 +91,7 @@ def _from_numbers(
     wander = np.median([_wander(values) for values in columns])
     if typical < 0.002:
         return "variance", f"A typical value is {typical:.2g}, the size of a daily variance"
-    if re.search(r"variance|(?<![a-z])rv", words):
+    if re.search(r"variance|(?<![a-z])rv(?![a-z])", words):
         return "variance", "The names speak of variance"
     if re.search(r"volatility|vix|(?<![a-z])vol(?![a-z])", words):
         return "volatility", "The names speak of volatility"

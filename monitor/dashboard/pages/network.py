@@ -53,8 +53,9 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     band = choose_band(view, reader, "Band of the table")
     net = view.choose("links", "Links", LINKS, kind="buttons") == "net"
     cutoff = view.choose_percent("cutoff", "Cut-off (% of strongest)", 30 if net else 50)
+    remarks: list[Remark] = []
     if show == GROUPS:
-        scenes, remarks = [_of_groups(reader, day) for day in days], []
+        scenes = [_of_groups(reader, day) for day in days]
     else:
         scenes, remarks = _of_series(reader, days, None if show == SERIES else show[1:])
     groups = [
