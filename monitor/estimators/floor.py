@@ -84,7 +84,9 @@ class NoiseFloor(Estimator):
         return self.of.drops_frequency_zero
 
     def capabilities(self) -> Capabilities:
-        return replace(self.of.capabilities(), intervals=True, calibration="history")
+        return replace(
+            self.of.capabilities(), intervals=True, calibration="history", counts_noise=False
+        )
 
     def with_draws_up_to(self, most: int) -> Self:
         return self.model_copy(update={"of": self.of.with_draws_up_to(most)})

@@ -1,20 +1,17 @@
 """The speed of estimation on one core: `python -m tests.benchmarks.kernels [PART...]`.
 
 Every figure is CPU time of this process with BLAS on one thread, and every ratio is to something
-that is timed beside it. The parts are rolling, draws, sectors and market; market takes minutes.
+that is timed beside it. The parts are rolling, draws, sectors and debiased, which takes minutes.
 """
 
 import argparse
-import resource
-import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from multiprocessing import get_context
+from functools import partial
 
 import numpy as np
 
-from monitor import TVP, Rolling
+from monitor import TVP, Debiased, Rolling
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.threads import single_threaded_blas
 from monitor.spectral.responses import largest_root
@@ -59,19 +56,19 @@ def checked(model, panel, rows):
     """Estimate, and refuse to time a run that gave up on its draws."""
     estimates = model.estimate(panel, rows)
     for estimate in estimates:
-        draws, kept = model.estimator.draws, estimate.statistics.get("rejected_share", 0) < 0.85
+        kept = estimate.statistics.get("rejected_share", 0) < 0.85
+        draws = model.estimator.capabilities().intervals
         if estimate.measures is None or not kept or (draws and np.isnan(estimate.measures).any()):
             raise RuntimeError(f"{estimate.date} is incomplete: {estimate.detail}")
     return estimates
 
 
 def time_draws(model, panel, rows, repeats):
-    """Seconds a date, all steps included, a row of the table for them, and the peak bytes."""
+    """A row of the table: seconds a date, all steps included."""
     warm = replace(model, estimator=model.estimator.model_copy(update={"draws": 2}))
     warm.estimate(panel, rows[:1])
     peak, estimates = peak_flops(), []
     cost = seconds(lambda: estimates.extend(checked(model, panel, rows)), repeats) / len(rows)
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak = max(peak, peak_flops())
 
     spec, size, tvp = model.spec, len(panel.names), model.estimator
@@ -80,17 +77,16 @@ def time_draws(model, panel, rows, repeats):
     root = np.mean([largest_root(posterior.coefficients) for posterior in fitted])
     rejected = np.mean([estimate.statistics["rejected_share"] for estimate in estimates])
     twin = twin_seconds(model, panel, rows[len(rows) // 2])
-    line = (
+    return (
         f"| {size} | {root:.2f} | {rejected:.1%} | {cost:.3g} | {flops / 1e9:.0f} of "
         f"{peak / 1e9:.0f} | {flops / peak:.0%} | {twin / cost:.0f}× |"
     )
-    return cost, line, memory * (1 if sys.platform == "darwin" else 1024)
 
 
 def twin_seconds(model, panel, row):
     """The NumPy twin's cost for a date. For a large system it is scaled up from fewer draws."""
     wanted, size = model.estimator.draws, len(panel.names)
-    few = wanted if size <= 20 else 60 if size <= 100 else 4
+    few = wanted if size <= 20 else 60
 
     def cost(draws):
         twin = Model(model.estimator.model_copy(update={"draws": draws}), model.spec, tuned=False)
@@ -131,7 +127,7 @@ def draws():
     for size, dates in [(10, 20), (66, 2)]:
         for factor_shock in (0.1, 0.3):
             panel = log_volatilities(250 + 25 * dates, size, factor_shock)
-            print(time_draws(Model.build(TVP()), panel, range(250, len(panel), 25), 5)[1])
+            print(time_draws(Model.build(TVP()), panel, range(250, len(panel), 25), 5))
 
 
 def sectors():
@@ -145,27 +141,27 @@ def sectors():
     )
 
 
-def market_in_this_process(count):
-    # With the default of 0.1, hardly any draw of so many coefficients is stable.
-    model = Model.build(TVP(shrinkage=0.05, draws=count), identification="uncorrelated")
-    panel, rows = log_volatilities(250, 496), range(249, 250)
-    with single_threaded_blas():
-        return time_draws(model, panel, rows, repeats=1)
-
-
-def market(count=500):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        cost, line, memory = pool.submit(market_in_this_process, count).result()
-    print(f"TVP, {count} draws, uncorrelated, shrinkage 0.05\n")
-    print(f"{HEADING}\n{line}\n")
-    print(
-        f"{cost:.0f} core-seconds (the paper, on other hardware: about {PAPER_MARKET:,}); "
-        f"peak memory {memory / 1e9:.2f} GB"
-    )
+def debiased():
+    """Beyond 100 series hardly any draw of TVP is stable unless its prior is tightened."""
+    print("A date with its interval, in seconds\n")
+    print("| Series | TVP, 500 draws | Debiased | Ratio | Its twin | Without the interval |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for size, dates, repeats in [(10, 20, 5), (100, 2, 2), (486, 1, 1)]:
+        panel = log_volatilities(250 + 25 * dates, size)
+        rows, ours = range(250, len(panel), 25), Model.build(Debiased())
+        theirs = Model.build(TVP(shrinkage=0.1 if size <= 100 else 0.05))
+        for model in (ours, replace(theirs, estimator=theirs.estimator.with_draws_up_to(2))):
+            model.estimate(panel, rows[:1])
+        models = theirs, ours, replace(ours, tuned=False), Model.build(Debiased(blocks=0))
+        tvp, cost, twin, point = (
+            seconds(partial(checked, model, panel, rows), repeats) / dates for model in models
+        )
+        print(f"| {size} | {tvp:.3g} | {cost:.3g} | {tvp / cost:.1f}× | {twin:.3g} | {point:.3g} |")
+    print(f"\nThe paper takes about {PAPER_MARKET:,} for 496 series, on other hardware")
 
 
 def main():
-    parts = {part.__name__: part for part in (rolling, draws, sectors, market)}
+    parts = {part.__name__: part for part in (rolling, draws, sectors, debiased)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
     chosen = parser.parse_args().parts or parts

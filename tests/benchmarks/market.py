@@ -16,7 +16,7 @@ from monitor.wording import rough_size
 from storage import estimates, members, models, panels
 from storage.database import Database
 from tests.benchmarks.dashboard import measure
-from tests.conftest import SHARED
+from tests.conftest import NO_SHARED, SHARED
 
 COMMAND = [sys.executable, "-m", "monitor.cli"]
 
@@ -60,6 +60,9 @@ def coverage(url):
 
 
 def main():
+    if not SHARED.is_dir():
+        print(f"Left out: the whole S&P 500 {NO_SHARED}")
+        return
     with TemporaryDirectory() as temporary:
         folder = Path(sys.argv[1] if len(sys.argv) > 1 else temporary).absolute()
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,109 +1,118 @@
-"""How close each estimator comes to a known, moving connectedness, and how often it covers it.
+"""How close the estimators come to a known connectedness, and how often their intervals hold it.
 
-    python -m tests.studies.accuracy [--replications 20]
+    python -m tests.studies.accuracy [constant] [unrelated] [moving] [--replications 20]
 
-Each process is a VAR(1) that moves between a calm state and a stressed one. The truth on a date is
-the connectedness of that date's parameters. Estimators run with the daily defaults: 2 lags, a
-horizon of 100 and a band edge of 5.
+Everything runs with the daily defaults. Without ../shared, what rests on real data is left out.
 """
 
 import argparse
-from collections import defaultdict
-from itertools import product
+from multiprocessing import get_context
 
 import numpy as np
 
-from monitor import TVP, Rolling, tune
+from monitor import DCC, TVP, Debiased, Markov, Rolling
 from monitor.estimators.core.model import Model
-from monitor.spectral.bands import band_energies
-from monitor.spectral.measures import band_tables, band_totals
-from monitor.spectral.responses import impact, responses
-from tests.support import simulate
+from monitor.estimators.core.threads import cores
+from monitor.estimators.protocol import EstimationError
+from tests.conftest import SHARED
+from tests.studies import moving
+from tests.support import processes, simulate
 
-ROWS, FIRST, EVERY = 1300, 300, 25
-CYCLE = (1 - np.cos(2 * np.pi * np.arange(ROWS) / 500)) / 2
-STRESS = {"break": 1.0 * (np.arange(ROWS) >= 800), "cycle": CYCLE, "fat tails": CYCLE}
-SIZES = (2, 10)
-BANDS = {"all": -1, "persistent": 1}
-TAIL_FREEDOM = 4
-BOOTSTRAP_DRAWS = 200
+SAMPLES = {"debiased": (1000, 300), "tvp": (200, 40)}
+"""Below 30 series, and from there on."""
+SPANS = {10: 100, 30: 30, 100: 10}
+"""How many panels of unrelated series are made of each size."""
+ROUNDING = 1e-9
 
 
-def parameters(process, series):
-    """(T, 1, N, N) lag matrices and (T, N, N) covariances. The largest root is 0.5 to 0.9."""
-    stress = STRESS[process]
-    lags = [simulate.coupling(series, 0.4 + 0.2 * s, 0.1 + 0.2 * s) for s in stress]
-    return np.array(lags), np.array(
-        [simulate.equicorrelation(series, 0.2 + 0.4 * s) for s in stress]
+def newest(model, values):
+    """(B+1, M, 5) the measures of the last row."""
+    [estimate] = model.estimate(simulate.panel(values), range(len(values) - 1, len(values)))
+    if estimate.measures is None:
+        raise EstimationError(estimate.detail)
+    return estimate.measures
+
+
+def judge(estimator, process, seed):
+    """The total's truth, bias and RMSE, and (coverage, width) of total, persistent and net."""
+    model, size = Model.build(estimator), len(process.covariance)
+    rng, truth = np.random.default_rng([2023, seed]), process.measures(model)
+    samples = range(SAMPLES[estimator.kind][size >= 30])
+    value, _, lower, _, upper = np.moveaxis(
+        [newest(model, process.sample(rng)) for _ in samples], -1, 0
     )
+    held, widths = (lower - ROUNDING <= truth) & (truth <= upper + ROUNDING), upper - lower
+    errors = value[:, -1, 0] - truth[-1, 0]
+    places = [np.s_[:, -1, 0], np.s_[:, 1, 0], np.s_[:, -1, 3 + 2 * size :]]
+    intervals = [figure[place].mean() for place in places for figure in (held, widths)]
+    return [truth[-1, 0], errors.mean(), np.sqrt(np.mean(errors**2)), *intervals]
 
 
-def sample(process, lags, covariances, rng):
-    noise = rng.standard_normal((*covariances.shape[:2], 1))
-    if process == "fat tails":
-        noise *= np.sqrt((TAIL_FREEDOM - 2) / rng.chisquare(TAIL_FREEDOM, (ROWS, 1, 1)))
-    return simulate.panel(simulate.respond(lags, (np.linalg.cholesky(covariances) @ noise)[..., 0]))
-
-
-def truth(lags, covariances):
-    bands = Model.build(TVP()).bands
-    terms = responses(lags[:, 0], impact(covariances, "generalized"), bands.horizon)
-    return band_totals(band_tables(band_energies(terms, bands)))
-
-
-def contenders(training):
-    """Tuning sees another sample of the process, never the one that it is judged on."""
-    return {
-        "TVP, defaults": TVP(),
-        "TVP, paper's preset": TVP(preset="paper"),
-        "TVP, tuned": tune(training, max_dates=250).best,
-    } | {
-        f"Rolling {rows}": Rolling(window=rows, draws=BOOTSTRAP_DRAWS)
-        for rows in (60, 120, 240, 300)
-    }
-
-
-def study(process, series, replications):
-    """For each estimator: RMSE and coverage, by band."""
-    lags, covariances = parameters(process, series)
-    true_totals = truth(lags, covariances)
-    errors, covered = defaultdict(list), defaultdict(list)
-    for replication in range(replications):
-        rng = np.random.default_rng([list(STRESS).index(process), series, replication])
-        training, panel = (sample(process, lags, covariances, rng) for _ in range(2))
-        rows = range(FIRST + replication * EVERY // replications, ROWS, EVERY)
-        for name, estimator in contenders(training).items():
-            estimates = Model.build(estimator, seed=replication).estimate(panel, rows)
-            value, point, lower, _, upper = np.array([e.measures[:, 0] for e in estimates]).T
-            # What each kind shows by default; a rolling window has no draws unless asked.
-            shown, true = (value if estimator.kind == "tvp" else point), true_totals[rows].T
-            errors[name].append(shown - true)
-            covered[name].append((lower <= true) & (true <= upper))
-    return {
-        name: (
-            np.sqrt(np.mean(np.hstack(errors[name]) ** 2, axis=1)),
-            np.hstack(covered[name]).mean(axis=1),
+def constant(pool, _):
+    cases = processes.invented() | (processes.like_real(SHARED) if SHARED.is_dir() else {})
+    ours, theirs = (
+        np.array(pool.starmap(judge, [(each, p, i) for i, p in enumerate(cases.values())], 1))
+        for each in (Debiased(), TVP())
+    )
+    print("Debiased, with coverage (mean width) of the 95% intervals; then TVP's total\n")
+    print("| Process, series | Truth | Bias | RMSE | Total | Persistent | Net | `tvp` |")
+    print("|---|" + "--:|" * 7)
+    rows = zip([*cases, "Mean"], *(np.vstack([x, x.mean(0)]) for x in (ours, theirs)), strict=True)
+    for name, (truth, bias, rmse, *held), tvp in rows:
+        cells = " | ".join(f"{held[at]:.0%} ({held[at + 1]:.0f})" for at in (0, 2, 4))
+        print(
+            f"| {name} | {truth:.1f} | {bias:+.1f} | {rmse:.2f} | {cells} | "
+            f"{tvp[1]:+.1f}, {tvp[2]:.1f}, {tvp[3]:.0%} |"
         )
-        for name in errors
-    }
+
+
+def mean_total(estimator, source, size):
+    """Over panels of unrelated series that are as long as the estimator's first window."""
+    model, rng = Model.build(estimator), np.random.default_rng([2023, size])
+    stocks = processes.stocks(SHARED) if source == "Stocks" else None
+
+    def sample():
+        if stocks is not None:
+            return processes.from_different_spans(stocks, size, rng, model.min_rows)
+        persistent = processes.uniform(size, 0.93, 0, 0)
+        process = persistent if source == "Persistent" else processes.independent(size)
+        return process.sample(rng, model.min_rows)
+
+    try:
+        return f"{np.mean([newest(model, sample())[-1, 0, 0] for _ in range(SPANS[size])]):.1f}"
+    except EstimationError:
+        return "–"
+
+
+def unrelated(pool, _):
+    sources = ["Simulated", "Persistent", *["Stocks"] * SHARED.is_dir()]
+    estimators = [Debiased(blocks=0), TVP(draws=16), Rolling(), DCC(), Markov()]
+    print("The mean total of unrelated series, where the truth is 0\n")
+    print("| Series |", " | ".join(f"`{each.kind}`" for each in estimators), "|")
+    print("|---|" + "--:|" * len(estimators))
+    for source in sources:
+        for size in SPANS:
+            # Those that are refitted by an optimiser take too long for the larger sizes.
+            quick = [e for e in estimators if size == 10 or not e.capabilities().refits_by_calendar]
+            cells = pool.starmap(mean_total, [(each, source, size) for each in quick], 1)
+            cells += [""] * (len(estimators) - len(quick))
+            print(f"| {source}, {size} |", " | ".join(cells), "|", flush=True)
 
 
 def main():
+    parts = {"constant": constant, "unrelated": unrelated, "moving": moving.report}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replications", type=int, default=20)
-    replications = parser.parse_args().replications
-    if replications < 1:
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    parser.add_argument("--replications", type=int, default=20, help="of the moving processes")
+    given = parser.parse_args()
+    if given.replications < 1:
         parser.error("--replications must be at least 1")
-    columns = {
-        f"{process.capitalize()}, {series}": study(process, series, replications)
-        for series, process in product(SIZES, STRESS)
-    }
-    print("RMSE in percentage points (coverage of the 95% interval), by process and series\n")
-    print("| Band | Estimator |", " | ".join(columns), "|")
-    print("|---|---|" + "--:|" * len(columns))
-    for (band, place), name in product(BANDS.items(), next(iter(columns.values()))):
-        cells = [f"{c[name][0][place]:.1f} ({c[name][1][place]:.0%})" for c in columns.values()]
-        print(f"| {band} | {name} |", " | ".join(cells), "|")
+    if unknown := set(given.parts) - set(parts):
+        parser.error(f"unknown part {unknown.pop()}: use {', '.join(parts)}")
+    with get_context("spawn").Pool(cores()) as pool:
+        for name in given.parts or parts:
+            parts[name](pool, given.replications)
+            print(flush=True)
 
 
 if __name__ == "__main__":

@@ -5,14 +5,14 @@ from datetime import date
 from pandas.testing import assert_frame_equal
 from sqlalchemy import select
 
-from storage import estimates, models
+from storage import estimates, floors, models
 from storage.database import Database
 from storage.schema.results import estimates as estimates_table
 from tests.support.project import Project
 
 
 def stored(project):
-    """Every active model's measures, tables, statistics and flags, by (system, estimator)."""
+    """Each active model's measures, tables, statistics, flags and floors, by its names."""
     with Database.reader(project.database) as database, database.read() as connection:
         return {
             (model.system, model.estimator): (
@@ -23,6 +23,7 @@ def stored(project):
                 ],
                 estimates.read_statistics(connection, model.id),
                 estimates.read_flags(connection, model.id),
+                floors.read(connection, model.id, date.min, date.max),
             )
             for model in models.active(connection)
         }

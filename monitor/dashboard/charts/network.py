@@ -15,6 +15,8 @@ from monitor.dashboard.palette import INK, PAPER, rgba
 MOST_LINKS = 120
 CROWDED = 24
 """With more series than this, names are set along the radius."""
+MOST_LABELS = 100
+"""As many names as fit around the circle."""
 WEIGHTS = 5
 """Links are drawn in this many widths, since one trace has one width."""
 
@@ -105,10 +107,22 @@ def chart(
         xaxis=hidden,
         yaxis=hidden | {"scaleanchor": "x"},
         annotations=[
-            _label(name, angle, size, crowded)
-            for name, angle, size in zip(names, angles.tolist(), sizes.tolist(), strict=True)
+            _label(names[node], float(angles[node]), float(sizes[node]), crowded)
+            for node in _labelled(angles, links)
         ],
     )
+
+
+def _labelled(angles: Floats, links: Sequence[Link]) -> list[int]:
+    """Every node, or if that is too many, the ends of the strongest links that have room."""
+    if len(angles) <= MOST_LABELS:
+        return list(range(len(angles)))
+    chosen: list[int] = []
+    for node in dict.fromkeys(end for link in links for end in (link.source, link.target)):
+        apart = np.abs((angles[chosen] - angles[node] + np.pi) % (2 * np.pi) - np.pi)
+        if (apart >= 2 * np.pi / MOST_LABELS).all():
+            chosen.append(node)
+    return chosen
 
 
 def _net(table: Floats) -> Floats:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri, stdtr, stdtrit
+from scipy.special import expit, logit, ndtri, stdtr, stdtrit
 
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.fit import Fit, Jackknife
@@ -13,6 +13,8 @@ from monitor.spectral.arrays import Array
 from monitor.spectral.measures import Measures
 
 QUANTILES = np.array([0.025, 0.5, 0.975])
+_OVERHANG = 0.05
+"""How far the logit scale reaches beyond a range, so that an interval can hold the range's ends."""
 
 
 class Summary:
@@ -25,6 +27,7 @@ class Summary:
         self._series = np.array([place["to", name, ""] for name in wanted.names])
         self._series -= self._series.min()
         self._ranges = wanted.ranges
+        self._is_share = np.array([key[0] not in ("to", "net") for key in wanted.keys])[:, None]
         self._floor = np.array([-np.inf if key[0] == "net" else 0 for key in wanted.keys])[:, None]
 
     def estimates(self, dates: Sequence[datetime.date], fits: Sequence[Fit]) -> list[Estimate]:
@@ -53,11 +56,16 @@ class Summary:
         return estimates
 
     def _student(self, values: Array, refits: Jackknife) -> Array:
+        """(B+1, M, 3) limits. A share varies less near an end of its range, so its interval is
+        made on a logit scale, which stretches the side that faces the middle."""
         errors = refits.errors(refits.measures, refits.least_errors[:, None])[:, self._keys]
-        limits = values[..., None] + errors[..., None] * stdtrit(refits.freedom, QUANTILES).round(
-            12
-        )
-        return np.asarray(np.clip(limits, self._ranges[:, :1], self._ranges[:, 1:]))
+        steps = errors[..., None] * stdtrit(refits.freedom, QUANTILES[2]) * np.array([-1, 1])
+        (least, most), centres = self._ranges.T[..., None], values[..., None]
+        start, length = least - _OVERHANG * (most - least), (1 + 2 * _OVERHANG) * (most - least)
+        part = (centres - start) / length
+        bent = start + length * expit(logit(part) + steps / (length * part * (1 - part)))
+        limits = np.clip(np.where(self._is_share, bent, centres + steps), least, most)
+        return np.stack([limits[..., 0], values, limits[..., 1]], axis=-1)
 
     def _points(self, tables: Array) -> tuple[Array, Array]:
         points = self._measures.of(tables)[..., self._keys]

@@ -21,7 +21,7 @@ from monitor.estimators.fit import Fit, Jackknife, Window
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
 from monitor.estimators.var.least_squares import collinear
 from monitor.spectral.arrays import Array
-from monitor.spectral.responses import damped
+from monitor.spectral.responses import ROOT_LIMIT, damped
 from monitor.wording import plural
 
 ROOT_CAP = 0.985
@@ -127,7 +127,7 @@ class Debiased(Estimator):
 
     def _points(self, windows: Array, context: FitContext) -> list[Fit]:
         weights = self.weights(windows.shape[-1] - context.spec.lags)
-        tables, damping = _tables(windows, np.tile(weights, (len(windows), 1)), context, np.float64)
+        tables, damping = _tables(windows, np.tile(weights, (len(windows), 1)), context)
         return [
             Fit(each, statistics={"root_damping": factor})
             for each, factor in zip(tables, damping.tolist(), strict=True)
@@ -138,11 +138,12 @@ class Debiased(Estimator):
             return point
         weights = self.weights(window.shape[-1] - context.spec.lags)
         refits, size = leaving_out(weights, self.blocks), _fits_at_once(len(weights), context)
+        damping = point.statistics["root_damping"]
 
         def measures(start: int) -> Array:
             some = refits[start : start + size]
             with np.errstate(all="ignore"):
-                tables, _ = _tables(window.repeat(len(some), axis=0), some, context, np.float32)
+                tables, _ = _tables(window.repeat(len(some), axis=0), some, context, damping)
             return context.measures.of(tables)
 
         try:
@@ -166,14 +167,21 @@ def _fits_at_once(rows: int, context: FitContext) -> int:
 
 
 def _tables(
-    windows: Array, weights: Array, context: FitContext, precision: type[np.floating[Any]]
+    windows: Array, weights: Array, context: FitContext, point_damping: float | None = None
 ) -> tuple[Array, Array]:
-    """Each fit's band tables (F, B, N, N), and the factor (F,) that its roots were scaled by."""
+    """Each fit's band tables (F, B, N, N), and the factor (F,) that its roots were scaled by.
+
+    Refits take their `point_damping`, and more only to stay stable: held to the same cap they would
+    all agree, however uncertain the root. Their responses are in single precision.
+    """
     var = clean(windows, weights, Tuned() if context.tuned else Plain())
     if not np.isfinite(var.coefficients).all():
         raise np.linalg.LinAlgError("its coefficients are not finite")
-    damping, gain = context.damping(var.coefficients, ROOT_CAP)
-    coefficients, first = damped(var.coefficients, damping), context.impact(var.correlations)
-    if context.tuned:
-        coefficients, first = coefficients.astype(precision), first.astype(precision)
+    coefficients, first, cap = var.coefficients, context.impact(var.correlations), ROOT_CAP
+    if point_damping is not None:
+        coefficients, cap = damped(coefficients, np.array(point_damping)), ROOT_LIMIT
+    damping, gain = context.damping(coefficients, cap)
+    coefficients = damped(coefficients, damping)
+    if point_damping is not None and context.tuned:
+        coefficients, first = coefficients.astype(np.float32), first.astype(np.float32)
     return context.standard_tables(coefficients, first, gain, var.units), damping

@@ -13,7 +13,7 @@ KeepTables = Literal["all", "some"]
 MOST_SERIES_IN_FULL = 50
 """Up to this size the tables take about as much room as the measures, and all are kept."""
 RECENT_ROWS = 20
-# On SQLite, with its keys and the pages' spare room. PostgreSQL takes about three times as much.
+# A row on SQLite, with its key and the pages' spare room.
 _MEASURE_BYTES, _INTERVAL_BYTES = 60, 27
 
 

@@ -60,7 +60,7 @@ def test_files_are_grouped_by_contents_and_kept_apart_if_they_clash(shared):
 )
 def test_contents_from_the_numbers_alone(tmp_path, holds, make):
     numbers = make(np.random.default_rng(0).normal(size=(100, 2)))
-    frame = pd.DataFrame(numbers, pd.bdate_range("2020-01-01", periods=100), ["a", "b"])
+    frame = pd.DataFrame(numbers, pd.bdate_range("2020-01-01", periods=100), ["a", "RVTY"])
     (guess,) = describe([save(tmp_path / "x.csv", frame.to_csv())])
     assert guess.settings["holds"] == holds
 

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from ingest.readers.groups import read_groups
+from ingest.readers.groups import is_groups, read_groups
 from ingest.source import SourceError
 
 GROUPS = {"Banks": ["JPM", "NA"], "Énergie": ["XOM"]}
@@ -44,3 +44,17 @@ def test_refusals_name_the_cause(tmp_path, text, complaint):
         (tmp_path / "x.csv").write_text(text)
     with pytest.raises(SourceError, match=f"x.csv.*{complaint}"):
         read_groups("x.csv", tmp_path / "x.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Sectors\n\nTicker;Sector\nJPM;Banks\nXOM;Energy\n", True),
+        ("date,JPM\n2020-01-02,1\n2020-01-03,2\n", False),
+        ("date,ticker,sector,close\n2020-01-02,JPM,Banks,1\n2020-01-03,JPM,Banks,2\n", False),
+        ("", False),
+    ],
+)
+def test_groups_are_told_from_data(tmp_path, text, expected):
+    (tmp_path / "x.csv").write_text(text)
+    assert is_groups("x.csv", tmp_path / "x.csv") is expected

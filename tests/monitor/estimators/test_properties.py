@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pytest
 
-from monitor import DCC, TVP, VECM, Markov, Rolling, check_estimator
+from monitor import DCC, TVP, VECM, Debiased, Markov, Rolling, check_estimator
 from monitor.estimators import checks
 from monitor.estimators.core.model import Model
 from monitor.estimators.dcc import estimator as dcc
@@ -50,7 +50,13 @@ class Case:
         return checks.Trial(self.model, self.panel, forget_fits)
 
 
+SHORT = {"bandwidth": 20, "warm_up": 60}
 CASES = {
+    "debiased": Case(Debiased(**SHORT), spec={"groups": {"pair": ["alpha", "charlie"]}}),
+    "debiased-point": Case(Debiased(blocks=0), "weekly", {"identification": "uncorrelated"}),
+    "debiased-cholesky": Case(Debiased(lags=3, **SHORT), spec={"identification": "cholesky"}),
+    "debiased-monthly": Case(Debiased(blocks=4), "monthly", {"grid": "dft"}),
+    "debiased-mixed": Case(Debiased(bandwidth=20, blocks=4), "mixed"),
     "tvp": Case(TVP(bandwidth=20, prior_window=60, draws=24)),
     "tvp-point": Case(TVP(bandwidth=20, prior_window=60, draws=0), "weekly"),
     "tvp-exponential": Case(TVP(bandwidth=9, prior_window=60, draws=24, kernel="exponential")),
@@ -75,6 +81,7 @@ CASES = {
         Markov(regimes=3, switching=["intercept", "coefficients", "covariance"], **DAILY)
     ),
     "markov-mixed": Case(Markov(**MONTHLY), "mixed"),
+    "floor-debiased": Case(Debiased(bandwidth=20), "mixed", floor=True),
     "floor-tvp-mixed": Case(TVP(bandwidth=20), "mixed", floor=True),
     "floor-rolling": Case(Rolling(window=60), floor=True),
     "floor-rolling-mixed": Case(Rolling(), "mixed", floor=True),
@@ -114,7 +121,7 @@ def test_the_promise_is_kept(case, check):
     check(case.trial)
 
 
-@over(lambda case: case.model.estimator.capabilities().intervals)
+@over(lambda case: case.model.estimator.for_tables().capabilities().intervals)
 def test_another_seed_gives_other_draws(case):
     [other] = case.trial.with_spec(seed=1).run(case.panel, case.trial.rows[-1:])
     _, _, lower, median, upper = other.measures[-1, 0]

@@ -81,3 +81,39 @@ def test_a_file_of_groups_may_list_more_and_fewer_series(tmp_path, edition, capl
     assert "sectors.csv gives no group for charlie" in caplog.text
     (projects[0].folder / "sectors.csv").write_text("series,sector\nzulu,two\n")
     assert "sectors.csv lists none of alpha" in projects[0].run("check", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("edition", "frequency", "series", "watched", "expected"),
+    [
+        (1, "daily", 200, (), ["tvp", "rolling"]),
+        (1, "monthly", 3, (), ["rolling", "tvp"]),
+        (2, "daily", 49, (), ["debiased", "rolling"]),
+        (2, "daily", 50, (), ["debiased"]),
+        (2, "daily", 50, ("rolling",), ["debiased", "rolling"]),
+        (2, "weekly", 11, (), ["debiased", "rolling"]),
+        (2, "monthly", 20, (), ["debiased"]),
+        (2, "mixed", 30, (), ["rolling", "tvp"]),
+    ],
+)
+def test_the_usual_estimators(tmp_path, edition, frequency, series, watched, expected):
+    tables = {
+        "edition": edition,
+        "sources": {"s": {"path": "x.csv", "holds": "level"}},
+        "systems": {"x": {"sources": ["s"], "frequency": frequency}},
+    }
+    assert list(from_tables(tables, tmp_path).systems["x"].models_for(series, watched)) == expected
+
+
+def test_a_system_too_large_for_rolling_is_neither_faulty_nor_stalled(project):
+    tables = SMALL.partition("[systems.markets.estimators")[0] + 'frequency = "monthly"\n' + QUIET
+    project.configure(tables, edition=2).write(
+        simulate.frame(simulate.connected(70, 40), "monthly")
+    )
+    project.run("update")
+    found = project.status()["systems"]["markets"]
+    assert (list(found["estimators"]), found["problem"], found["stalled"]) == (
+        ["debiased"],
+        None,
+        None,
+    )
