@@ -66,7 +66,7 @@ class Headline:
     def sentence(self) -> str:
         total = self.levels[0]
         if total.floor is not None and total.measure.value <= total.floor:
-            return f"{self._level()}; noise alone would give as much."
+            return f"{self._level()}; noise alone would give as much, and {self._driver()}."
         if total.measure.lower == 0:
             return f"{self._level()}; that cannot be told from zero, and {self._driver()}."
         return f"{self._level()}; {self._persistence()}{self._driver()}."

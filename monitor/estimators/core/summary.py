@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit, logit, ndtri, stdtr, stdtrit
 
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.fit import Fit, Jackknife
@@ -58,6 +57,8 @@ class Summary:
     def _student(self, values: Array, refits: Jackknife) -> Array:
         """(B+1, M, 3) limits. A share varies less near an end of its range, so its interval is
         made on a logit scale, which stretches the side that faces the middle."""
+        from scipy.special import expit, logit, stdtrit
+
         errors = refits.errors(refits.measures, refits.least_errors[:, None])[:, self._keys]
         steps = errors[..., None] * stdtrit(refits.freedom, QUANTILES[2]) * np.array([-1, 1])
         (least, most), centres = self._ranges.T[..., None], values[..., None]
@@ -97,6 +98,8 @@ def jackknife_tests(totals: Array, refits: Jackknife) -> dict[str, float]:
 
     Student's t is turned into the χ²(1) that is as improbable, so that it reads the same.
     """
+    from scipy.special import ndtri, stdtr
+
     found = {"interval_freedom": float(refits.freedom)}
     if len(totals) > 1:
         gaps = refits.measures[:, -2, 0] - refits.measures[:, 0, 0]

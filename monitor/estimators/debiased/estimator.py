@@ -13,9 +13,7 @@ from pydantic import Field, field_validator
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Spec
-from monitor.estimators.debiased.algebra import Plain, Tuned
 from monitor.estimators.debiased.jackknife import least_errors, leaving_out
-from monitor.estimators.debiased.recipe import clean
 from monitor.estimators.debiased.sample import NoShocksError
 from monitor.estimators.fit import Fit, Jackknife, Window
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
@@ -174,6 +172,9 @@ def _tables(
     Refits take their `point_damping`, and more only to stay stable: held to the same cap they would
     all agree, however uncertain the root. Their responses are in single precision.
     """
+    from monitor.estimators.debiased.algebra import Plain, Tuned
+    from monitor.estimators.debiased.recipe import clean
+
     var = clean(windows, weights, Tuned() if context.tuned else Plain())
     if not np.isfinite(var.coefficients).all():
         raise np.linalg.LinAlgError("its coefficients are not finite")

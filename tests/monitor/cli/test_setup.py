@@ -94,4 +94,5 @@ def test_paths_follow_the_configuration_and_odd_names_survive():
 def test_a_large_system_gets_settings_that_can_carry_it():
     simulate.frame(np.exp(simulate.connected(260, 120) - 9)).to_csv("rv.csv", index_label="date")
     assert "is large" in run("init", "rv.csv").stdout
-    assert "estimator tvp: from 2001-12-14" in run("check").stdout
+    said = run("check").stdout
+    assert ("estimator debiased: from 2001-12-14" in said, "rolling" in said) == (True, False)

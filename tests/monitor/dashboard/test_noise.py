@@ -30,7 +30,7 @@ def unrelated(tmp_path_factory):
 def test_unrelated_series_have_no_transmitter(unrelated, show):
     assert f"that cannot be told from zero, and {NONE}." in show(unrelated).text("summary")
     for estimator in ("tvp", "rolling"):
-        assert "largest" not in show(unrelated, estimator=estimator).text("summary")
+        assert NONE in show(unrelated, estimator=estimator).text("summary")
 
 
 def test_a_hub_is_named_where_there_are_intervals(tmp_path, show):

@@ -38,7 +38,8 @@ def test_the_overview_ranks_and_compares_with_the_past_alone(updated, measures, 
         rank = round(stats.percentileofscore(past.value, value, kind="mean"))
         assert any(f" {rank}{end} percentile" in text for end in ("st", "nd", "rd", "th"))
     nets = measures.query("measure == 'net' and band == 'all' and date == @day")
-    assert f"{nets.source[nets.value.idxmax()]} is the largest net transmitter" in text
+    assert (nets.lower < 0).all()
+    assert "of the 4 series none stands out as a transmitter." in text
 
 
 def test_a_past_date_shows_the_alerts_as_they_stood_then(updated, show):

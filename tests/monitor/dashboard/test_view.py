@@ -70,7 +70,7 @@ def reading(total, transitory, wald=None, floor=None):
         )
         for band, value in zip(bands, (total, transitory, total - transitory), strict=True)
     ]
-    return headline.Headline(NOW.date(), levels, {"A": -1, "B": 1}, wald)
+    return headline.Headline(NOW.date(), levels, 2, "B", True, wald)
 
 
 def test_the_sentence_claims_no_more_than_the_numbers_do():
@@ -79,5 +79,5 @@ def test_the_sentence_claims_no_more_than_the_numbers_do():
         "75% of it is long (more than 5 days), and B is the largest net transmitter."
     )
     assert "; neither band clearly dominates, and B" in reading(80, 20, wald=3).sentence
-    assert reading(20, 5, floor=18).sentence.endswith("transmitter beyond that floor.")
-    assert reading(17, 5, floor=18).sentence.endswith("; noise alone would give as much.")
+    assert "20.0% against a noise floor of 18.0%" in reading(20, 5, floor=18).sentence
+    assert "; noise alone would give as much, and" in reading(17, 5, floor=18).sentence

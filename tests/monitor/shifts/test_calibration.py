@@ -63,7 +63,11 @@ def test_what_is_too_large_or_too_unlike_a_constant_var_goes_by_history():
         kind: calibration.usual_method(Model.build(estimator()), 5)
         for kind, estimator in ESTIMATORS.items()
     }
-    assert {kind for kind in methods if methods[kind] == "simulation"} == {"tvp", "rolling"}
+    assert {kind for kind in methods if methods[kind] == "simulation"} == {
+        "debiased",
+        "tvp",
+        "rolling",
+    }
     assert calibration.usual_method(Model.build(TVP()), 496) == "history"
 
 
