@@ -10,7 +10,7 @@ from datetime import UTC, date, datetime, time
 from prometheus_client import Metric
 from sqlalchemy import Connection
 
-from storage import alerts, calibrations, counters, estimates, members, outbox
+from storage import alerts, calibrations, counters, estimates, floors, members, outbox
 from storage.views import status
 from storage.views.status import ModelStatus, SourceStatus, SystemStatus
 
@@ -20,6 +20,7 @@ HELP = {
     "connectedness_ratio": "Share of variance due to other series in a band; the bands add up.",
     "connectedness_lower_ratio": "Lower end of the 95% interval of a band's connectedness.",
     "connectedness_upper_ratio": "Upper end of the 95% interval of a band's connectedness.",
+    "noise_floor_ratio": "What the estimator reports in a band for unrelated series.",
     "within_connectedness_ratio": "Share of a band's own variance that is due to other series.",
     "transmitted_ratio": "The part of a band's connectedness that a series sends to the others.",
     "received_ratio": "The part of a band's connectedness that a series takes from the others.",
@@ -173,6 +174,9 @@ def _model(connection: Connection, state: ModelStatus) -> Iterator[Sample]:
         return
     tests = estimates.read_statistics(connection, model.id, day, day).get(day, {})
     yield "dominance_probability_ratio", labels, tests.get("dominance_probability")
+    for band, floor in floors.on(connection, model.id, day).items():
+        if band != "all":
+            yield "noise_floor_ratio", labels | {"band": band}, floor / 100
     size = len(members.on(connection, model, day))
     kinds = [*_BY_BAND, *_BY_SERIES]
     for row in estimates.read_measures(connection, model.id, day, day, kinds=kinds):

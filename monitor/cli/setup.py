@@ -124,7 +124,7 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
         if rule.system == name and watched and watched not in [*chosen, *system.entry]:
             raise ConfigError(f"alerts.{label}: no series {watched!r}{suggest(watched, chosen)}")
 
-    recipes = dict.fromkeys(each.recipe for each in planned)
+    recipes = dict.fromkeys(each.recipe for each in everything)
     built = {recipe: panel_of(system, recipe, chosen.values()) for recipe in recipes}
     for each in planned:
         _check_newest(each, built[each.recipe][0])
@@ -146,21 +146,27 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
             yield f"waiting for {short}"
         else:
             yield f"estimator {each.name}: from {rows[each.model.min_rows - 1]}"
-            yield f"  {_cost(config, name, each, built[each.recipe][0])}"
+            family = [p for p in everything if p.name.partition(":")[0] == each.name]
+            yield f"  {_cost(config, name, [(p, built[p.recipe][0]) for p in family])}"
 
 
-def _cost(config: Config, system: str, planned: Planned, panel: Panel) -> str:
+def _cost(config: Config, system: str, family: list[tuple[Planned, Panel]]) -> str:
+    """That of an estimator and, after it, its companions."""
     from monitor.service.results.forecast import forecast
     from monitor.service.results.retention import thins
 
     watching = {(rule.kind, rule.system, rule.estimator) for rule in config.rules.values()}
-    dates, seconds, size = forecast(
-        planned.model,
-        panel,
-        config.cores,
-        thinned=thins(config.systems[system].keep_tables, len(panel.names)),
-        scored=("shift", system, planned.name) in watching,
-    )
+    costs = [
+        forecast(
+            planned.model,
+            panel,
+            config.cores,
+            thinned=thins(config.systems[system].keep_tables, len(panel.names)),
+            scored=("shift", system, planned.name) in watching,
+        )
+        for planned, panel in family
+    ]
+    dates, seconds, size = costs[0].dates, sum(c.seconds for c in costs), sum(c.size for c in costs)
     return (
         f"a backfill of {plural(dates, 'date')}: {'about ' * (seconds >= 60)}{rough_time(seconds)} "
         f"on {plural(config.cores, 'core')}, and about {rough_size(size)} of disk"

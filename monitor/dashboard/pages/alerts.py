@@ -87,9 +87,13 @@ def _signal(reader: ModelReader, rule: RuleRecord, period: DateRange) -> Card:
         np.array([np.nan if each.void else each.value for each in signals]),
     )
     bands = {band.name: band for band in reader.bands}
-    colour = bands.get(rule.settings.get("band", ""), ALL).colour
+    band = bands.get(rule.settings.get("band", ""), ALL)
     limits = [rule.settings.get(side) for side in ("above", "below")] if is_level else [1]
-    traces = [timeline.line(dates, values, label, colour, places=1 if is_level else 2)]
+    traces = [timeline.line(dates, values, label, band.colour, places=1 if is_level else 2)]
+    # A total's floor is also that of the average series' `to` and `from`.
+    floor = reader.floor_history(dates, band)
+    if floor and is_level and rule.settings["measure"] != "net":
+        traces.append(timeline.line(floor.dates, floor.value, "Noise floor", band.colour, "dot"))
     traces += [timeline.level(period, x, f"Threshold {x:g}") for x in limits if x is not None]
     firing = np.array([each.state == "firing" for each in signals])
     traces.append(timeline.strip(dates, firing, "Firing", ALERT))

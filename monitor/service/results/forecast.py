@@ -25,13 +25,12 @@ class Forecast(NamedTuple):
 
 
 def forecast(model: Model, panel: Panel, cores: int, *, thinned: bool, scored: bool) -> Forecast:
-    """For every date of a panel that has at least the model's `min_rows`.
+    """For every date of a panel that the model can estimate.
 
     `scored` says whether shift scores are to be calibrated as well.
     """
     days = panel.dates[model.min_rows - 1 :].tolist()
-    names = panel.members_at(-1)
-    if len(names) < 2:
+    if not days or len(names := panel.members_at(-1)) < 2:
         return Forecast(len(days), 0, 0)
     size = stored_bytes(model, names, len(days), len(dates_to_keep(days) if thinned else days))
     newest, model = panel.among(names), model.among(names)

@@ -64,3 +64,9 @@ def test_the_floor_is_on_every_page_that_shows_such_an_estimator(unrelated, show
     for page in ("network", "series"):
         assert f"{floor:.1f}%" in show(unrelated, page=page, estimator=estimator).text("caveats")
         assert "caveats" not in show(unrelated, page=page).cards
+
+
+def test_a_threshold_is_drawn_against_the_floor_of_the_estimator_it_watches(updated, show):
+    floor = updated.status()["systems"]["desk"]["estimators"]["tvp"]["noise_floor"]["all"]
+    drawn = show(updated, page="alerts", rule="too_high").trace("signal", "Noise floor")
+    assert drawn["y"][-1] == pytest.approx(floor, abs=1e-3)
