@@ -99,6 +99,7 @@ def default_rule():
 def other_settings():
     print("| Case | Series | Stated | Years | Alerts a year | Critical |")
     cases = [
+        ("debiased, daily", 4, "daily", {"kind": "debiased", "blocks": 0}, {}, 3),
         ("rolling, daily", 4, "daily", {"kind": "rolling"}, {}, 2),
         ("tvp, daily, by history", 4, "daily", POINT_TVP, {"calibration": "history"}, 4),
         ("tvp, weekly", 4, "weekly", POINT_TVP, {}, 2),

@@ -31,8 +31,8 @@ class Ridge(NamedTuple):
 
 
 class Algebra(Protocol):
-    def components(self, matrices: Array, count: int) -> Array:
-        """(count, m) the leading unit eigenvectors of Z·Z', the strongest first."""
+    def components(self, matrices: Array, count: int) -> tuple[Array, Array]:
+        """(count, m) the leading unit eigenvectors of Z·Z', strongest first, and `overlap`."""
 
     def ridge(self, matrices: Array, penalty: Array) -> Ridge: ...
 
@@ -47,8 +47,8 @@ class Algebra(Protocol):
 
 
 class Plain:
-    def components(self, matrices: Array, count: int) -> Array:
-        return np.asarray(np.linalg.svd(matrices, full_matrices=False).U.mT[:, :count])
+    def components(self, matrices: Array, count: int) -> tuple[Array, Array]:
+        return np.linalg.svd(matrices, full_matrices=False).U.mT[:, :count], self.overlap(matrices)
 
     def ridge(self, matrices: Array, penalty: Array) -> Ridge:
         left, values, right = np.linalg.svd(matrices, full_matrices=False)
@@ -68,7 +68,7 @@ class Plain:
 
 
 class Tuned:
-    def components(self, matrices: Array, count: int) -> Array:
+    def components(self, matrices: Array, count: int) -> tuple[Array, Array]:
         products = _shorter_products(matrices)
         size = products.shape[-1]
         if size <= _SMALL:
@@ -77,20 +77,22 @@ class Tuned:
             top = (size - count, size - 1)
             vectors = np.array([eigh(each, subset_by_index=top)[1] for each in products])
         leading = np.ascontiguousarray(vectors.mT[:, ::-1])
-        if not _more_variables(matrices):
-            return leading
-        leading = leading @ matrices.mT
-        return np.asarray(leading / np.sqrt(np.vecdot(leading, leading))[..., None])
+        if _more_variables(matrices):
+            leading = leading @ matrices.mT
+            leading /= np.sqrt(np.vecdot(leading, leading))[..., None]
+        return leading, _sum_of_squares(products)
 
     def ridge(self, matrices: Array, penalty: Array) -> Ridge:
         products = _shorter_products(matrices)
-        shift = penalty[:, None, None] * np.eye(products.shape[-1])
-        inverse = _inverse(products + shift)
+        diagonal = np.arange(products.shape[-1])
         if _more_variables(matrices):
-            found = matrices @ inverse
+            found = matrices @ _inverse(products + penalty[:, None, None] * np.eye(len(diagonal)))
             return Ridge(found, np.vecdot(found, matrices), np.vecdot(found @ products, found))
-        mixing = np.eye(products.shape[-1]) - penalty[:, None, None] * inverse
-        return Ridge(inverse @ matrices, np.diagonal(mixing, 0, 1, 2), np.vecdot(mixing, mixing))
+        products[:, diagonal, diagonal] += penalty[:, None]
+        inverse, penalty = _inverse(products), penalty[:, None]
+        retained = 1 - penalty * inverse[:, diagonal, diagonal]  # H = I − penalty·inverse
+        leverage = 2 * retained - 1 + penalty**2 * np.vecdot(inverse, inverse)
+        return Ridge(inverse @ matrices, retained, leverage)
 
     def axes(self, matrices: Array) -> tuple[Array, Array]:
         values, vectors = np.linalg.eigh(_shorter_products(matrices))
@@ -106,8 +108,12 @@ class Tuned:
         return np.asarray(np.vecdot(products, products))
 
     def overlap(self, matrices: Array) -> Array:
-        products = _shorter_products(matrices).reshape(len(matrices), -1)
-        return np.asarray(np.vecdot(products, products))
+        return _sum_of_squares(_shorter_products(matrices))
+
+
+def _sum_of_squares(matrices: Array) -> Array:
+    cells = matrices.reshape(len(matrices), -1)
+    return np.asarray(np.vecdot(cells, cells))
 
 
 def _more_variables(matrices: Array) -> bool:

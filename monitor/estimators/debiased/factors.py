@@ -44,12 +44,12 @@ class Factors:
         fits, size, lags, length = sample.past.shape
         rows, shocks = sample.rows, sample.shocks
         count = min(MOST_FACTORS, max(1, size // 3), length - lags - 1)
-        loadings = algebra.components(shocks, count)
+        loadings, overlap = algebra.components(shocks, count)
         scores = loadings @ shocks
         variances = np.vecdot(scores, scores) / rows[:, None]
         edge = (1 + np.sqrt(size / rows[:, None])) ** 2  # Marchenko and Pastur (1967)
         past = (loadings @ sample.past.reshape(fits, size, -1)).reshape(fits, count, lags, -1)
-        squared_correlation = algebra.overlap(shocks) / (size * rows) ** 2 - 1 / rows
+        squared_correlation = overlap / (size * rows) ** 2 - 1 / rows
         independent = 1 / np.maximum(squared_correlation, 1 / size)
         variance = np.vecdot(sample.present, sample.present).mean(axis=-1) / rows
         return cls(

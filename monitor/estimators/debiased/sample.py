@@ -71,16 +71,17 @@ class Sample:
             raise NoShocksError(int(sound.argmin()))
 
         units = np.sqrt(variances)[..., None]
-        inverse = 1 / units
+        both *= 1 / units[..., None]  # That is `present` and `past`.
+        shocks *= 1 / units
         return cls(
             rows,
             units[..., 0] * scales,
-            present * inverse,
-            past * inverse[..., None],
+            present,
+            past,
             products / variances[..., None, None],
             whitening * units[..., None],
             white,
-            shocks * inverse,
+            shocks,
         )
 
     @property

@@ -2,9 +2,10 @@
 
 After some steps only the slow roots are left in the responses, so those to most sources are
 combinations of those to a few. From then on the few are enough (an interpolative decomposition).
+The long tail that is left also has few shapes in time, and only those are spread over all pairs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,10 +39,12 @@ def energies(coefficients: Array, first: Array, basis: Basis) -> Array:
     found = np.empty((count, len(basis.starts) // 2 + 1, size * size), dtype)
     height = max(1, _CELLS_IN_CACHE // size)
     for index in range(count):
-        stretches = _responses(coefficients[index], first[index], horizon)
+        stretches, vectors = _fold_tail(
+            _responses(coefficients[index], first[index], horizon), basis
+        )
         for top in range(0, size, height):
             strip = np.concatenate([_targets(each, slice(top, top + height)) for each in stretches])
-            blas.project(strip, basis, found[index, :, top * size : (top + height) * size])
+            blas.project(strip, vectors, found[index, :, top * size : (top + height) * size])
     return found.reshape(count, -1, size, size)
 
 
@@ -78,6 +81,25 @@ def _narrow(state: Array) -> tuple[NDArray[np.int32], Array] | None:
         upper = np.triu(factor[:rank])
         combination[:, pivots - 1] = solve_triangular(upper[:, :rank], upper, check_finite=False)
     return pivots[:rank] - 1, combination
+
+
+def _fold_tail(stretches: list[_Stretch], basis: Basis) -> tuple[list[_Stretch], Basis]:
+    """Rotate the last stretch's steps onto their few principal axes, and the bands' vectors too.
+
+    A rotation keeps every sum of squares, and every product with a rotated vector.
+    """
+    *head, tail = stretches
+    steps, _, width = tail.terms.shape
+    if tail.mixture is None or width > _FEW_ENOUGH or steps <= _STEPS_BETWEEN_TRIES:
+        return stretches, basis
+    flat = tail.terms.reshape(steps, -1)
+    if (narrowed := _narrow(flat.T)) is None:
+        return stretches, basis
+    axes = np.linalg.qr(narrowed[1].T).Q
+    start = sum(len(each.terms) for each in head)
+    whole = np.hstack([basis.whole[:, :start], basis.whole[:, start : start + steps] @ axes])
+    folded = _Stretch((axes.T @ flat).reshape(-1, *tail.terms.shape[1:]), tail.mixture)
+    return [*head, *[folded] * bool(axes.size)], replace(basis, whole=whole)
 
 
 def _targets(stretch: _Stretch, rows: slice) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from monitor.spectral.arrays import Array
 from monitor.spectral.responses import largest_root
 
-_STEPS = (30, 60, 120)
+_STEPS = (24, 48, 96)
 _CONVERGED = 1e-11
 _SAFETY = 3
 
