@@ -14,6 +14,8 @@ OWN_SPREAD = 0.15
 """The prior standard deviation of a series' own lag around the mean of all series."""
 _CLEAR_OF_NOISE = 0.3
 """How far above what noise can reach a factor's variance must be for it to count in full."""
+_MEAN_CORRELATION_SCORES = (1.5, 2.5)
+"""In standard errors: where a mean correlation begins to count, and where it counts in full."""
 _ORDINARY_VARIANCE = 1.2
 """Of a series in units of its shocks: that of an autoregression with a root of about 0.4."""
 _DOUBT_OF_FACTORS = 2.0
@@ -48,6 +50,12 @@ class Factors:
         scores = loadings @ shocks
         variances = np.vecdot(scores, scores) / rows[:, None]
         edge = (1 + np.sqrt(size / rows[:, None])) ** 2  # Marchenko and Pastur (1967)
+        real = np.clip((variances / edge - 1) / _CLEAR_OF_NOISE, 0, 1)
+        # A weak factor that all share shows sooner in the mean correlation than in its variance.
+        together = shocks.sum(axis=1)
+        excess = np.vecdot(together, together) / rows - size
+        score = np.abs(excess) * np.sqrt(rows / (2 * size * (size - 1)))
+        real[:, 0] = np.maximum(real[:, 0], np.interp(score, _MEAN_CORRELATION_SCORES, (0, 1)))
         past = (loadings @ sample.past.reshape(fits, size, -1)).reshape(fits, count, lags, -1)
         squared_correlation = overlap / (size * rows) ** 2 - 1 / rows
         independent = 1 / np.maximum(squared_correlation, 1 / size)
@@ -55,7 +63,7 @@ class Factors:
         return cls(
             loadings,
             variances,
-            np.clip((variances / edge - 1) / _CLEAR_OF_NOISE, 0, 1),
+            real,
             past,
             past @ past.mT,
             independent,

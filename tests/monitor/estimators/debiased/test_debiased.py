@@ -54,6 +54,12 @@ def test_unrelated_series_that_wander_far_do_too():
     assert sampled(wandering, 60, Debiased(blocks=0))[:, -1, 0, 0].mean() < 4
 
 
+def test_a_weak_common_factor_among_such_series_is_still_found():
+    process = processes.uniform(5, 0.85, 0.1, 0.1)
+    truth = process.measures(Model.build(Debiased()))[-1, 0]
+    assert sampled(process, 100, Debiased(blocks=0))[:, -1, 0, 0].mean() > 0.7 * truth
+
+
 @pytest.mark.parametrize(("size", "most"), [(10, 5), (30, 5), (100, 8)])
 def test_real_stocks_from_different_spans_do_too(shared, size, most):
     stocks, rng = processes.stocks(shared), np.random.default_rng(size)
