@@ -203,7 +203,7 @@ class FirstFile:
             table = heading("systems", name, "estimators", "debiased")
             self.assumptions.append(
                 f"System {name} is large: `spillwatch check` says how long it will take. To do "
-                f"without intervals in an eighth of the time, put `blocks = 0` under {table}."
+                f"without intervals in a seventh of the time, put `blocks = 0` under {table}."
             )
         return name, system
 
