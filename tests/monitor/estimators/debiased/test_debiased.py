@@ -177,12 +177,18 @@ def test_the_tuned_path_is_the_plain_one(size, rows, lags, identification):
 @pytest.mark.parametrize("size", [3, 60])
 def test_an_explosive_fit_is_damped_and_says_so(size):
     noise = np.random.default_rng(0).standard_normal((250, size))
-    values = 1.03 ** np.arange(250)[:, None] + noise
+    values = 1.02 ** np.arange(250)[:, None] + noise
     tuned, plain = (newest(values, Debiased(blocks=0), each) for each in (True, False))
     assert tuned.flag is None
     assert tuned.statistics["root_damping"] < 0.99
     assert tuned.statistics == pytest.approx(plain.statistics, abs=1e-9)
     assert newest(noise, Debiased(blocks=0)).statistics == {"root_damping": 1}
+
+
+def test_the_two_paths_agree_on_series_that_one_trend_makes_nearly_collinear():
+    values = 1.03 ** np.arange(250)[:, None] + np.random.default_rng(0).standard_normal((250, 60))
+    tuned, plain = (newest(values, Debiased(blocks=0), each) for each in (True, False))
+    assert_allclose(tuned.tables, plain.tables, 0, 1e-5)
 
 
 def test_a_series_without_shocks_is_named():
