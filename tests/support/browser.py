@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import time
 from contextlib import contextmanager
 from urllib.parse import urlencode
 
@@ -131,6 +132,7 @@ class DistantReader(Reader):
     def __init__(self, browser, address):
         super().__init__(browser, address)
         self._holding, self._held, self._losing_until = False, None, None
+        self._last_reply = time.monotonic()
         self.page.route_web_socket("**/stream", self._relay)
 
     @contextmanager
@@ -145,6 +147,8 @@ class DistantReader(Reader):
     def double_click(self, address, last_label):
         """Follow a link twice. The first redraw is lost as far as a control's label."""
         follow = "(board, address) => board.go(address)"
+        # Begin between two polls, so that no part of a poll's reply is lost as well.
+        self._wait_while(lambda: not 0.3 < time.monotonic() - self._last_reply < 0.8)
         self._losing_until = last_label.encode()
         self.page.locator(".sw").first.evaluate(follow, address)
         self._wait_while(lambda: self._losing_until)
@@ -162,6 +166,7 @@ class DistantReader(Reader):
                 self._server.send(message)
 
         def reply(message):
+            self._last_reply = time.monotonic()
             if not self._losing_until:
                 tab.send(message)
             elif self._losing_until in message:
