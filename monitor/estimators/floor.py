@@ -50,7 +50,7 @@ def floor_of_totals(model: Model, panel: Panel, row: int) -> list[float] | None:
     copies = max(_FEWEST_COPIES, _SERIES_IN_ALL_COPIES // max(len(part.names), 5))
     if model.estimator.capabilities().refits_by_calendar:
         copies = _FEWEST_COPIES
-    ungrouped = replace(model, spec=model.spec.model_copy(update={"groups": {}}))
+    ungrouped = model.among(())
     [found] = noise_floor(ungrouped, copies).estimate(part, range(len(part) - 1, len(part)))
     return None if found.measures is None else list(found.measures[:, 0, 0].tolist())
 

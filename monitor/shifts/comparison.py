@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
-from monitor.estimators.fit import Fit
+from monitor.estimators.fit import Fit, Jackknife
 from monitor.estimators.protocol import EstimationError
 from monitor.spectral.arrays import Array
 from monitor.spectral.measures import band_totals
@@ -60,11 +60,15 @@ def compare(model: Model, first: Panel, second: Panel, threads: int = 1) -> Comp
     if days[0] == days[1]:
         raise EstimationError(f"both dates fall on the estimate of {days[0]}: choose two")
     fits = [model.fit(panel, len(panel) - 1, threads) for panel in (first, second)]
+    for day, fit in zip(days, fits, strict=True):
+        if not (fit.draws or fit.jackknife):
+            cause = fit.detail or "use an estimator with `draws` or `blocks` above 0"
+            raise EstimationError(f"there are no draws or refits for {day}: {cause}")
     bands, (before, after) = model.spec.all_bands, fits
     if before.draws and after.draws:
         found = differences(bands, before.draws.measures[..., 0], after.draws.measures[..., 0])
     else:
-        found = _by_student(bands, *map(_level, days, fits))
+        found = _by_student(bands, _level(before), _level(after))
     shared = np.intersect1d(first.dates[-model.reach :], second.dates[-model.reach :])
     return Comparison(days[0], days[1], found, len(shared))
 
@@ -92,15 +96,10 @@ class _Level(NamedTuple):
     freedom: int
 
 
-def _level(day: date, fit: Fit) -> _Level:
-    if fit.draws:
-        totals = fit.draws.measures[..., 0]
-        return _Level(totals.mean(axis=0), totals.std(axis=0), len(totals) - 1)
-    if fit.tables is None or not (refits := fit.jackknife):
-        cure = "use an estimator with `draws` or `blocks` above 0"
-        raise EstimationError(f"there are no draws or refits for {day}: {fit.detail or cure}")
+def _level(fit: Fit) -> _Level:
+    tables, refits = cast(Array, fit.tables), cast(Jackknife, fit.jackknife)
     errors = refits.errors(refits.measures[..., 0], refits.least_errors)
-    return _Level(band_totals(fit.tables), errors, refits.freedom)
+    return _Level(band_totals(tables), errors, refits.freedom)
 
 
 def _by_student(bands: list[str], first: _Level, second: _Level) -> list[Difference]:
