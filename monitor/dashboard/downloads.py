@@ -22,7 +22,8 @@ def links(view: View, card: Card) -> dict[str, str]:
     """By label."""
     if card.sheet is None:
         return {}
-    query = urlencode(view.honoured)
+    shown = {each.parameter: each.value for each in view.controls if each.parameter == "show"}
+    query = urlencode({**view.honoured, **shown})
     labels = {"CSV": "csv", "Excel": "xlsx"}
     return {label: f"download/{card.key}.{suffix}?{query}" for label, suffix in labels.items()}
 
@@ -31,7 +32,8 @@ def respond(request: Request) -> Response:
     key, suffix = request.path_params["card"], request.path_params["format"]
     if suffix not in MEDIA_TYPES:
         return PlainTextResponse("A download ends in .csv or .xlsx.", 404)
-    view = View(dict(request.query_params), datetime.now(UTC))
+    # A large system's page opens on its groups, but an address that does not say so gives series.
+    view = View({"show": "series", **request.query_params}, datetime.now(UTC))
     try:
         with routing.database().read() as connection:
             card = next((each for each in routing.cards(connection, view) if each.key == key), None)

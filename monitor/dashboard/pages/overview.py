@@ -119,9 +119,9 @@ def _as_of(alert: AlertRecord, day: date) -> AlertRecord:
 
 def _drivers(reader: ModelReader, day: date) -> Card:
     nets = {band: reader.nets(day, band) for band in (*reader.bands, ALL)}
-    by_groups, unit = reader.by_groups(day), "series"
-    if by_groups:
-        groups, unit = reader.groups(nets[ALL]), "group"
+    series = {"series": list(nets[ALL])} | {f"net_{b.name}": [*n.values()] for b, n in nets.items()}
+    if by_groups := reader.by_groups(day):
+        groups = reader.groups(nets[ALL])
         nets = {
             band: {group: fmean(net[name] for name in names) for group, names in groups.items()}
             for band, net in nets.items()
@@ -141,12 +141,11 @@ def _drivers(reader: ModelReader, day: date) -> Card:
         note += " Each group shows the mean of its series."
     if len(shown) < len(names):
         note += f" The {len(shown)} extremes of {len(names)}."
-    columns = {f"net_{band.name}": list(net.values()) for band, net in nets.items()}
     return Card(
         "drivers",
         "Who is driving it",
         note,
         figure=bars.chart(shown, sets, "relative", CHART_HEIGHT),
-        sheet=lambda: {"date": [day] * len(names), unit: names, **columns},
+        sheet=lambda: {"date": [day] * len(series["series"]), **series},
         columns=4,
     )

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from starlette.requests import Request
 
-from monitor.dashboard import palette
+from monitor.dashboard import downloads, palette, routing
 from monitor.dashboard.charts import network
+from storage.database import Database
 from tests.support import market
 from tests.support.project import Project
 
@@ -19,10 +21,25 @@ def large(tmp_path_factory):
 
 
 def test_the_overview_ranks_groups(large, show):
-    sheet = show(large).sheets["drivers"]
+    shown = show(large)
     nets = large.export("measures", "--from", LAST).query("measure == 'net' and band == 'all'")
-    assert sheet["group"] == list(market.SECTORS)
-    assert sheet["net_all"][0] == pytest.approx(nets.value[:24].mean())
+    drawn = shown.trace("drivers", "Total")
+    assert len(drawn["y"]) == len(market.SECTORS)
+    assert drawn["x"][drawn["y"].index("Banks")] == round(nets.value[:24].mean(), 2)
+    assert shown.sheets["drivers"]["net_all"] == nets.value.tolist()
+
+
+def test_a_download_gives_series_unless_its_address_asks_for_groups(large, show, monkeypatch):
+    def lines(query):
+        place = {"card": "graph-0-0", "format": "csv"}
+        request = Request({"type": "http", "query_string": query.encode(), "path_params": place})
+        return downloads.respond(request).body.count(b"\n")
+
+    shown = show(large, page="network")
+    link = downloads.links(shown.view, shown.cards["graph-0-0"])["CSV"]
+    with Database.reader(large.database) as database:
+        monkeypatch.setattr(routing, "database", lambda: database)
+        assert (lines("page=network"), lines(link.partition("?")[2])) == (1 + 54**2, 1 + 3**2)
 
 
 @pytest.mark.parametrize("day", [LAST, NOT_KEPT])
