@@ -1,7 +1,7 @@
 """The life of an alert as a pure function of a rule's signals: ok, pending, firing, ok."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from alerts.rules import Grade, Rule
 from storage.alerts import Severity, Signal
@@ -9,24 +9,32 @@ from storage.alerts import Severity, Signal
 
 @dataclass
 class Episode:
-    """An unbroken run of firing signals, by the signals at which something happened."""
+    """A run of firing signals, by the signals at which something happened."""
 
     fired: Signal
-    critical: Signal | None = None
-    """The first critical signal, which may be `fired` itself."""
+    later: list[Signal] = field(default_factory=list)
+    """Those with a step of their own."""
     resolved: Signal | None = None
+    """If it is itself firing, it begins the next episode, in the other direction."""
 
 
-def advance(rule: Rule, previous: Signal | None, readings: Iterable[Signal]) -> list[Signal]:
-    """The readings with their states filled in, carrying on from the signal before them."""
+def advance(
+    rule: Rule, previous: Signal | None, readings: Iterable[Signal], told: Signal | None = None
+) -> list[Signal]:
+    """The readings with their states filled in, carrying on from the signal before them.
+
+    `told` is the signal of that one's `raised` date.
+    """
     signals = []
     for reading in readings:
-        previous = _step(rule, previous or reading, reading)
+        before = previous or reading
+        previous = _next(rule, before, told or before, reading)
+        told = previous if previous.step else told
         signals.append(previous)
     return signals
 
 
-def _step(rule: Rule, before: Signal, reading: Signal) -> Signal:
+def _next(rule: Rule, before: Signal, told: Signal, reading: Signal) -> Signal:
     if reading.void:
         return reading
     grade = rule.grade(reading)
@@ -37,9 +45,14 @@ def _step(rule: Rule, before: Signal, reading: Signal) -> Signal:
             return reading
         streak = before.streak + 1
         pending = reading._replace(state="pending", streak=streak)
-        return raised if streak >= rule.fire_after else pending
+        return raised._replace(step="fired") if streak >= rule.fire_after else pending
+    news = rule.news(told, before, reading) if grade >= Grade.WARNING else None
+    if news == "reversed":
+        return raised._replace(step=news)
     if severity == "critical" and before.severity != "critical":
-        return raised
+        return raised._replace(step="critical")
+    if news:
+        return raised._replace(step=news, severity=before.severity)
     streak = before.streak + 1 if grade is Grade.CLEAR else 0
     if streak >= rule.resolve_after:
         return reading
@@ -51,11 +64,10 @@ def episodes(signals: Iterable[Signal]) -> list[Episode]:
     found: list[Episode] = []
     current = None
     for signal in signals:
-        if signal.state == "firing":
-            if current is None:
-                found.append(current := Episode(signal))
-            if signal.severity == "critical" and current.critical is None:
-                current.critical = signal
-        elif current is not None:
+        if current and (signal.state != "firing" or signal.step == "reversed"):
             current.resolved, current = signal, None
+        if current is None and signal.state == "firing":
+            found.append(current := Episode(signal))
+        elif current and signal.step:
+            current.later.append(signal)
     return found

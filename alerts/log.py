@@ -15,7 +15,8 @@ from sqlalchemy import Connection
 
 from alerts.delivery.settings import NotifySettings
 from alerts.lifecycle import Episode, episodes
-from alerts.messages import RuleMessages, notification, one_line
+from alerts.messages import RuleMessages, direction_told, one_line
+from alerts.notification import notification
 from alerts.rules import Grade
 from monitor.wording import plural
 from storage import alerts, outbox
@@ -37,13 +38,14 @@ class AlertLog:
     def tell(self, alert: AlertRecord) -> None:
         """Store the alert as it stands and queue the news.
 
-        A resolution goes only to the targets that were told of the alert.
+        A resolution or a retraction goes only to the targets that were told of the alert.
         """
         alert_id = alerts.save(self.connection, alert)
         labels = [target.label for target in self.notify.targets]
         if alert.ended is not None and alert.severity != "info":
             told = outbox.targets_told(self.connection, alert_id)
-            labels = [label for label in labels if label in told and self.notify.send_resolved]
+            wanted = self.notify.send_resolved or alert.retracted
+            labels = [label for label in labels if label in told and wanted]
         message = notification(alert)
         for label in labels:
             outbox.queue(self.connection, alert_id, label, message, self.now)
@@ -65,6 +67,14 @@ class AlertLog:
         alert.ended, alert.resolution = max(day, alert.started), one_line(reason)
         self.tell(alert)
 
+    def retract(self, alert: AlertRecord, day: date, reason: str) -> None:
+        """Take back an alert, whether it is open or long closed."""
+        alert.retracted = max(day, alert.started)
+        alert.ended = alert.ended or alert.retracted
+        said = [f"Retracted on {alert.retracted}: {reason}.", alert.resolution]
+        alert.resolution = one_line(" ".join(filter(None, said)))
+        self.tell(alert)
+
     def follow(self, messages: RuleMessages, signals: Sequence[Signal], judged: date) -> None:
         """Carry a rule's log on from the date `judged`, telling every step.
 
@@ -74,7 +84,7 @@ class AlertLog:
         for episode in self._continue_open(messages, present, judged):
             alert = messages.alert(episode.fired, self._cause(messages.name, episode.fired))
             self.tell(alert)
-            self._extend(messages, alert, episode)
+            self._extend(messages, alert, episode.later, episode.resolved)
 
     def rebuild(
         self, messages: RuleMessages, signals: Sequence[Signal], judged: date | None
@@ -126,11 +136,23 @@ class AlertLog:
         found = episodes(present)
         if not present:
             self.resolve(alert, judged, "Closed: the rule has nothing left to judge.")
-        elif present[0].state == "firing":
-            self._extend(messages, alert, found.pop(0))
+        elif present[0].state == "firing" and not self._has_turned(alert, present[0]):
+            own = found.pop(0)
+            news = [own.fired] if self._is_news(alert, own.fired) else []
+            self._extend(messages, alert, news + own.later, own.resolved)
         else:
             self.resolve(alert, present[0].date, messages.resolution(present[0]))
         return found
+
+    def _has_turned(self, alert: AlertRecord, signal: Signal) -> bool:
+        """Whether what is firing now is a shift against the one that was told."""
+        return direction_told(alert) * self._cause(alert.rule, signal).direction < 0
+
+    def _is_news(self, alert: AlertRecord, signal: Signal) -> bool:
+        """Whether a signal, or a revision before it, has brought a step that was not told."""
+        cause = self._cause(alert.rule, signal)
+        untold = cause.step == "further" and cause.date > alert.latest.date
+        return untold or (signal.severity == "critical" and alert.severity != "critical")
 
     def _is_echo(self, messages: RuleMessages, signal: Signal) -> bool:
         """Whether only hysteresis keeps this firing, after a breach that the log has closed.
@@ -140,7 +162,8 @@ class AlertLog:
         if signal.raised is None or messages.rule.grade(signal) >= Grade.WARNING:
             return False
         system, rule = messages.results.model.system, messages.name
-        return bool(alerts.read_log(self.connection, system, start=signal.raised, rule=rule))
+        logged = alerts.read_log(self.connection, system, start=signal.raised, rule=rule)
+        return any(not each.retracted for each in logged)
 
     def _cause(self, rule: str, signal: Signal) -> Signal:
         """The signal that raised this one: an earlier one, if a revision brought it to light."""
@@ -148,12 +171,18 @@ class AlertLog:
             return signal
         return alerts.read_signals(self.connection, rule, signal.raised, signal.raised)[0]
 
-    def _extend(self, messages: RuleMessages, alert: AlertRecord, episode: Episode) -> None:
-        if episode.critical and alert.severity != "critical":
-            messages.escalate(alert, episode.critical, self._cause(messages.name, episode.critical))
-            self.tell(alert)
-        if episode.resolved:
-            self.resolve(alert, episode.resolved.date, messages.resolution(episode.resolved))
+    def _extend(
+        self,
+        messages: RuleMessages,
+        alert: AlertRecord,
+        steps: Sequence[Signal],
+        resolved: Signal | None,
+    ) -> None:
+        for signal in steps:
+            if messages.add(alert, signal, self._cause(messages.name, signal)):
+                self.tell(alert)
+        if resolved:
+            self.resolve(alert, resolved.date, messages.resolution(resolved))
 
 
 @contextmanager

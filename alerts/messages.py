@@ -7,21 +7,24 @@ written on that day or in a backfill years later.
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 from urllib.parse import quote, urlencode
 
 from alerts.lifecycle import Episode
-from alerts.results import Move, Results
+from alerts.results import Culprit, Move, Results, Watched
 from alerts.rules import Rule
-from monitor.wording import listed, plural
-from storage.alerts import AlertRecord, Signal
-from storage.outbox import Message, Tone
+from monitor.wording import listed, nth_percentile, plural
+from storage.alerts import AlertRecord, Said, Signal
 
 PERIODS = {"daily": "trading day", "weekly": "week", "monthly": "month", "mixed": "month"}
+_DIRECTIONS = {1: "up", -1: "down"}
+_NAMED, _MOST_FACTS = 3, 10
+"""How many series' contributions a message names, and its facts hold."""
 
 
 @dataclass(frozen=True)
 class RuleMessages:
-    """Puts one rule's signals into words: what moved, the rule's verdict, and who moved it."""
+    """Puts one rule's signals into words: the total, each band, the verdict, and who moved it."""
 
     name: str
     rule: Rule
@@ -30,30 +33,41 @@ class RuleMessages:
 
     def alert(self, fired: Signal, cause: Signal) -> AlertRecord:
         """The alert as it is first raised. `cause` is `fired`, or an earlier, revised signal."""
-        system, estimator = self.results.model.system, self.results.model.estimator
-        return AlertRecord(
+        alert = AlertRecord(
             rule=self.name,
             kind=self.rule.kind,
-            system=system,
-            estimator=estimator,
+            system=self.results.model.system,
+            estimator=self.results.model.estimator,
             band=cause.band,
             severity=fired.severity or "warning",
             started=fired.date,
             value=cause.value,
-            message=self._explain(cause),
+            message="",
             series=self.rule.watched().series or "",
-            link=dashboard_link(self.dashboard_url, system, estimator, cause.date),
         )
+        alert.message = self._explain(alert, cause)
+        return alert
 
-    def escalate(self, alert: AlertRecord, critical: Signal, cause: Signal) -> None:
-        alert.severity, alert.escalated = "critical", critical.date
-        alert.escalation = f"Now critical. {self._explain(cause)}"
+    def add(self, alert: AlertRecord, signal: Signal, cause: Signal) -> bool:
+        """Add a later step, unless it is an escalation that the alert has had."""
+        if signal.severity == "critical" and alert.severity != "critical":
+            alert.severity, alert.escalated = "critical", signal.date
+            alert.escalation = f"Now critical. {self._explain(alert, cause)}"
+        elif cause.step == "further":
+            alert.updates.append(
+                Said(signal.date, f"A further shift. {self._explain(alert, cause)}")
+            )
+        else:
+            return False
+        return True
 
     def resolution(self, signal: Signal) -> str:
         if signal.void:
             return one_line(
                 f"Closed on {signal.date}: {self.rule.watched().series} has left the system."
             )
+        if signal.state == "firing":
+            return f"Superseded on {signal.date} by a shift in the other direction."
         return one_line(f"Resolved on {signal.date}: {self.rule.all_clear(signal)}.")
 
     def whole(
@@ -61,36 +75,92 @@ class RuleMessages:
     ) -> AlertRecord:
         """Everything that is said in the course of an episode."""
         alert = self.alert(episode.fired, cause(episode.fired))
-        if episode.critical and alert.severity != "critical":
-            self.escalate(alert, episode.critical, cause(episode.critical))
+        for signal in episode.later:
+            self.add(alert, signal, cause(signal))
         if episode.resolved:
             alert.ended, alert.resolution = episode.resolved.date, self.resolution(episode.resolved)
         return alert
 
-    def _explain(self, signal: Signal) -> str:
-        model, watched = self.results.model, self.rule.watched(signal.band)
-        move = self.rule.move(self.results, signal)
+    def _explain(self, alert: AlertRecord, signal: Signal) -> str:
+        """The words for a step. The alert's link and facts become those of this step too."""
+        results, model, subject = self.results, self.results.model, self.rule.subject(signal)
+        move = self.rule.move(results, signal)
+        moves = {band: results.alongside(band, move) for band in model.all_bands}
+        total, rank = moves.pop("all"), results.rank(signal.date)
         ranked = sorted(move.parts.items(), key=lambda part: -part[1] if move.rose else part[1])
-        largest = [f"{name} {part:+.1f}" for name, part in ranked if name != watched.series][:3]
-        movement = _movement(move, PERIODS[model.frequency])
-        return one_line(
-            f"{model.system}: {watched} {movement}. {self.rule.verdict(self.results, signal)} "
-            f"Largest contributions, in points: {', '.join(largest)}."
-        )
+        parts = [(name, part) for name, part in ranked if name != subject.series]
+        culprit = self.rule.culprit(results, signal, move)
+
+        alert.link = dashboard_link(self.dashboard_url, model.system, model.estimator, signal.date)
+        alert.facts = {
+            "date": str(signal.date),
+            "since": str(move.first),
+            "band": signal.band,
+            "value": signal.value,
+            "direction": _DIRECTIONS.get(signal.direction),
+            "statistic": signal.statistic,
+            "return_years": signal.return_years,
+            "total": _figures(total) | {"percentile": rank.percentile},
+            "bands": {band: _figures(each) for band, each in moves.items()},
+            "contributions": dict(parts[:_MOST_FACTS]),
+            "due_to": culprit and {"series": culprit.series, "date": str(culprit.dates[0])},
+        }
+        movement, standing = _movement(total, PERIODS[model.frequency]), ""
+        if rank.percentile is not None:
+            standing = f", and is at the {nth_percentile(rank.percentile)} of its history"
+        bands = [f"{band} {_change(each)}" for band, each in moves.items()]
+        to_what = "" if subject == Watched("all") else f" to {subject}"
+        largest = ", ".join(f"{name} {part:+.1f}" for name, part in parts[:_NAMED])
+        sentences = [
+            f"{model.system}: {Watched('all')} {movement}{standing}.",
+            len(bands) > 1 and f"By band, {listed(bands, len(bands), last=' and ')}.",
+            subject.series and f"{subject.opening} {_change(move)}.",
+            self.rule.verdict(results, signal),
+            f"Largest contributions{to_what}, in points: {largest}.",
+            culprit and _blame(culprit, Watched(signal.band)),
+        ]
+        return one_line(" ".join(each for each in sentences if each))
+
+
+def direction_told(alert: AlertRecord) -> int:
+    """That of its last step: +1, −1, or 0 for none."""
+    signs = {word: sign for sign, word in _DIRECTIONS.items()}
+    return signs.get(alert.facts.get("direction") or "", 0)
+
+
+def _figures(move: Move) -> dict[str, Any]:
+    """`change` leaves out the steps of a change of members, where the message does."""
+    change = 0.0 if move.first == move.last else sum(move.parts.values())
+    return {"value": move.now, "before": move.before, "change": change}
+
+
+def _change(move: Move) -> str:
+    if move.first == move.last:
+        return f"is {move.now:.1f}%"
+    verb, points = "rose" if move.rose else "fell", abs(sum(move.parts.values()))
+    if move.like_for_like:
+        return f"{verb} by {points:.1f} points to {move.now:.1f}%"
+    if f"{move.before:.1f}" == f"{move.now:.1f}":
+        return f"stayed at {move.now:.1f}%"
+    return f"{verb} from {move.before:.1f}% to {move.now:.1f}%"
 
 
 def _movement(move: Move, period: str) -> str:
     if move.first == move.last:
-        return f"is {move.now:.1f}% on {move.last}"
-    verb = "rose" if move.rose else "fell"
+        return f"{_change(move)} on {move.last}"
     span = f"over {plural(move.periods, period)} ({move.first} to {move.last})"
     changes = listed([f"{each} on {each.date}" for each in move.member_changes], 3)
-    if move.like_for_like:
-        points = abs(sum(move.parts.values()))
-        moved = f"{verb} by {points:.1f} points, to {move.now:.1f}%"
-        return f"{moved}, {span}, not counting that {changes}"
-    during = f", during which {changes}" if changes else ""
-    return f"{verb} from {move.before:.1f}% to {move.now:.1f}% {span}{during}"
+    beside = "not counting that" if move.like_for_like else "during which"
+    return f"{_change(move)} {span}" + (f", {beside} {changes}" if changes else "")
+
+
+def _blame(culprit: Culprit, watched: Watched) -> str:
+    days = " and ".join(map(str, culprit.dates))
+    return (
+        f"One value accounts for most of this, and may be a bad print: that of {culprit.series} on "
+        f"{days}, {culprit.deviations:.0f} standard deviations out. Without it {watched} would "
+        f"have moved by {culprit.move_without:+.1f} points."
+    )
 
 
 def one_line(text: str) -> str:
@@ -102,20 +172,3 @@ def dashboard_link(dashboard_url: str, system: str, estimator: str, day: date | 
     view = {"system": system, "estimator": estimator, "date": day and str(day)}
     query = urlencode({key: value for key, value in view.items() if value}, quote_via=quote)
     return f"{dashboard_url.rstrip('/')}/?{query}"
-
-
-def notification(alert: AlertRecord) -> Message:
-    """The alert as it stands: the newest thing said about it first, then what came before."""
-    tone: Tone = alert.severity
-    if alert.severity == "info":
-        status, since = "NOTICE", str(alert.started)
-    elif alert.ended is None:
-        status, since = f"FIRING ({alert.severity})", f"since {alert.started}"
-    else:
-        tone, status, since = "resolved", "RESOLVED", f"from {alert.started} to {alert.ended}"
-    lines = [alert.resolution, alert.escalation, alert.message, alert.link]
-    return Message(
-        tone,
-        one_line(f"{status}: {alert.rule} on {alert.system}, {since}"),
-        "\n".join(line for line in lines if line),
-    )

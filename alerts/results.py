@@ -17,6 +17,7 @@ from storage.estimates import Tables
 from storage.members import MemberChange
 from storage.models import ModelRecord
 from storage.views import moves
+from storage.views.page_queries import Rank, standing
 
 if TYPE_CHECKING:
     from alerts.rules import Shift
@@ -39,6 +40,11 @@ class Watched(NamedTuple):
             return whole
         return f"{whole} {_OF_SERIES[self.measure].format(self.series)}"
 
+    @property
+    def opening(self) -> str:
+        """At the start of a sentence."""
+        return str(self)[0].upper() + str(self)[1:]
+
 
 class Move(NamedTuple):
     """A measure on two dates. They are the same date if there is no earlier estimate."""
@@ -59,6 +65,15 @@ class Move(NamedTuple):
         return sum(self.parts.values()) >= 0
 
 
+class Culprit(NamedTuple):
+    """A value that accounts for most of a move."""
+
+    series: str
+    dates: list[date]
+    deviations: float
+    move_without: float
+
+
 class ShiftScores(Protocol):
     """Scores need an estimator and its calibrations, which the service supplies."""
 
@@ -67,6 +82,9 @@ class ShiftScores(Protocol):
 
     def score(self, rule: Shift, start: date, end: date) -> tuple[list[Signal], str | None]:
         """The rule's signals, and what is amiss on the last date, if anything."""
+
+    def culprit(self, band: str, move: Move) -> Culprit | None:
+        """The value without which a band would move less than half as far between those dates."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +119,17 @@ class Results:
         """The change up to `day` from the earliest estimate within so many rows."""
         start = self.row_before(day, rows or _USUAL_SPAN[self.model.frequency])
         return self._between(watched, next(iter(self.values(watched, start, day))), day)
+
+    def alongside(self, band: str, move: Move) -> Move:
+        """A band's total over the same dates as another move, and counted in the same way."""
+        own = self._between(Watched(band), move.first, move.last)
+        return self.like_for_like(band, own) if move.like_for_like else own
+
+    def rank(self, day: date) -> Rank:
+        """Where a date's total stands among those up to it, as on the dashboard."""
+        [value] = self.values(Watched("all"), day, day).values()
+        with self.database.read() as connection:
+            return standing(connection, self.model.id, "all", day, value)
 
     def last_step(self, watched: Watched, move: Move) -> Move:
         """The part of a move since the estimate before its last."""

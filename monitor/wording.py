@@ -1,5 +1,7 @@
 """Counts, lists, labels and suggestions in words. Every package may import this module."""
 
+import json
+import re
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
@@ -31,6 +33,19 @@ def suggest(word: str, choices: Collection[str]) -> str:
     if choice := nearest(word, choices):
         return f"; did you mean {choice!r}?"
     return f"; the choices are {listed(choices, _MOST_CHOICES)}" if choices else "; there are none"
+
+
+def nth_percentile(percentile: float) -> str:
+    """As in "22nd percentile", from the 1st to the 99th."""
+    rank = min(max(round(percentile), 1), 99)
+    ending = "th" if 10 < rank < 14 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
+    return f"{rank}{ending} percentile"
+
+
+def toml_key(name: str) -> str:
+    """A name as it must be written in the configuration."""
+    bare = re.fullmatch(r"[A-Za-z0-9_-]+", name)
+    return name if bare else json.dumps(name, ensure_ascii=False).replace("${", "$${")
 
 
 def with_all(bands: Iterable[str]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
@@ -14,11 +14,19 @@ from storage.schema.alerts import alerts, outbox, rules, signals
 Severity = Literal["info", "warning", "critical"]
 """`info` is for a notice, which ends on the date that it starts and is never firing."""
 State = Literal["ok", "pending", "firing"]
+Step = Literal["fired", "reversed", "critical", "further"]
+"""What is news in a signal. An alert begins; begins in place of one in the other direction;
+becomes critical; or has more to tell."""
+
+
+class Said(NamedTuple):
+    date: datetime.date
+    message: str
 
 
 @dataclass(kw_only=True)
 class AlertRecord:
-    """One episode. What is said is only ever added to: an escalation, then a resolution."""
+    """One episode. What is said is only ever added to."""
 
     id: int | None = None
     rule: str
@@ -38,7 +46,35 @@ class AlertRecord:
     escalation: str | None = None
     resolution: str | None = None
     link: str = ""
-    """The dashboard's address as it was then: the one field that depends on the deployment."""
+    """The dashboard's address for the last step, as it was then."""
+    updates: list[Said] = field(default_factory=list)
+    """The steps other than the first and the escalation."""
+    facts: dict[str, Any] = field(default_factory=dict)
+    """The figures behind the last step, ready for JSON."""
+    retracted: date | None = None
+    """When revised data was found to undo it. `resolution` then begins by saying so."""
+    sent: bool = field(default=False, compare=False)
+    """Whether any target has taken a message about it."""
+
+    @property
+    def steps(self) -> list[Said]:
+        """All that was said while it fired, oldest first."""
+        escalation = [Said(self.escalated, self.escalation or "")] if self.escalated else []
+        later = sorted([*escalation, *self.updates], key=lambda step: step.date)
+        return [Said(self.started, self.message), *later]
+
+    @property
+    def latest(self) -> Said:
+        return self.steps[-1]
+
+    @property
+    def updated(self) -> date | None:
+        return self.updates[-1].date if self.updates else None
+
+    @property
+    def update(self) -> str | None:
+        """Every update, each on a line of its own."""
+        return "\n".join(each.message for each in self.updates) or None
 
 
 @dataclass(frozen=True)
@@ -65,7 +101,7 @@ class Signal(NamedTuple):
     """Percent for a threshold; for the other kinds a score, significant above 1."""
     band: str
     span: int | None = None
-    """For a shift: over how many rows the most unusual change took place."""
+    """For a shift: over how many rows the move took place."""
     return_years: float | None = None
     """For a score above 1: the mean years between shifts this large in the calibration."""
     state: State = "ok"
@@ -73,7 +109,14 @@ class Signal(NamedTuple):
     """Rows in a row that were in breach (while pending) or clear (while firing)."""
     severity: Severity | None = None
     raised: datetime.date | None = None
-    """While firing: the date on which it reached this severity."""
+    """While firing: the date of the last signal with a `step`."""
+    step: Step | None = None
+    direction: int = 0
+    """For a shift: +1 or −1 if what it watches clearly rose or fell."""
+    since: datetime.date | None = None
+    """For a shift: the date that its `span` reaches back to."""
+    statistic: str | None = None
+    """For a shift: which of them gave the score."""
 
     @property
     def void(self) -> bool:
@@ -105,7 +148,8 @@ def firing(connection: Connection, system: str | None = None) -> list[AlertRecor
 
 def save(connection: Connection, alert: AlertRecord) -> int:
     """Add an alert to the log, giving it its id, or add to what a logged one says."""
-    values = asdict(alert)
+    values = asdict(alert) | {"updates": [(str(day), text) for day, text in alert.updates]}
+    del values["sent"]  # That is the outbox's to set.
     if values.pop("id") is None:
         new = insert(alerts).values(values).returning(alerts.c.id)
         alert.id = connection.execute(new).scalar_one()
@@ -183,11 +227,8 @@ def replace_signals(
 ) -> None:
     """Make these the rule's signals from `start` on."""
     connection.execute(delete(signals).where(signals.c.rule == rule_name, signals.c.date >= start))
-    rows = (
-        (rule_name, str(each.date), model_id, *each[1:-1], each.raised and str(each.raised))
-        for each in new
-    )
-    insert_many(connection, signals, rows)
+    cells = ([str(cell) if isinstance(cell, date) else cell for cell in each] for each in new)
+    insert_many(connection, signals, ((rule_name, day, model_id, *rest) for day, *rest in cells))
 
 
 def _signals(rule_name: str) -> Select[Any]:
@@ -199,6 +240,8 @@ def _matching(query: Select[Any], **wanted: str | None) -> Select[Any]:
 
 
 def _alerts(connection: Connection, query: Select[Any]) -> list[AlertRecord]:
+    found = [AlertRecord(**row) for row in connection.execute(query).mappings()]
+    for alert in found:
+        alert.updates = [Said(date.fromisoformat(str(day)), text) for day, text in alert.updates]
     # Sorted here, so that the order does not depend on the database's collation.
-    found = (AlertRecord(**row) for row in connection.execute(query).mappings())
     return sorted(found, key=lambda alert: (alert.started, alert.rule, alert.series, alert.id))

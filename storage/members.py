@@ -1,6 +1,7 @@
 """Who is in a system on each date.
 
-A panel row keeps a byte for each series: its `Standing`, plus `OBSERVED` if the value is its own.
+A panel row keeps a byte for each series: its `Standing`, plus `OBSERVED` if the value is its own,
+or `SCREENED` if it had one that was kept out.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,7 @@ States = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 
 OBSERVED = 0x80
+SCREENED = 0x40
 
 
 class Standing(IntEnum):
@@ -50,7 +52,7 @@ _REASONS = {
 
 
 def standings(states: States) -> States:
-    return states & np.uint8(OBSERVED - 1)
+    return states & np.uint8(SCREENED - 1)
 
 
 def is_member(states: States) -> Mask:
@@ -59,6 +61,10 @@ def is_member(states: States) -> Mask:
 
 def is_observed(states: States) -> Mask:
     return states >= OBSERVED
+
+
+def is_screened(states: States) -> Mask:
+    return np.asarray(states & SCREENED > 0)
 
 
 def unpack(stored: Sequence[bytes | None], series: int) -> States:

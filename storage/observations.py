@@ -43,6 +43,19 @@ def read(
     )
 
 
+def reaching_back(connection: Connection, series_id: int, day: date, values: int) -> date:
+    """The date from which a series has so many values before `day`; the earliest if it has not."""
+    query = select(observations.c.date).where(_current(series_id), observations.c.date < day)
+    query = query.order_by(observations.c.date.desc()).offset(values - 1).limit(1)
+    return connection.scalar(query) or date.min
+
+
+def next_date(connection: Connection, series_id: int, day: date) -> date | None:
+    query = select(observations.c.date).where(_current(series_id), observations.c.date > day)
+    found: date | None = connection.scalar(query.order_by(observations.c.date).limit(1))
+    return found
+
+
 def history(
     connection: Connection, series_id: int, start: date, end: date
 ) -> list[tuple[date, float, int, datetime, datetime | None]]:

@@ -1,12 +1,12 @@
 """Messages that are owed to each target. They are queued in the transaction of their alert."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, func, insert, select, update
 
-from storage.schema.alerts import outbox
+from storage.schema.alerts import alerts, outbox
 
 Tone = Literal["info", "warning", "critical", "resolved", "test"]
 
@@ -15,6 +15,8 @@ class Message(NamedTuple):
     tone: Tone
     title: str
     body: str
+    fields: Mapping[str, Any] = {}
+    """The same facts for programs, ready for JSON."""
 
 
 class Queued(NamedTuple):
@@ -53,7 +55,7 @@ def unsent(connection: Connection) -> list[Queued]:
             row.id,
             row.alert_id,
             row.target,
-            Message(row.tone, row.title, row.body),
+            Message(row.tone, row.title, row.body, row.fields),
             row.failures,
             row.failed_at,
             row.parked,
@@ -74,6 +76,9 @@ def record_attempt(
     failure = {"failures": outbox.c.failures + 1, "failed_at": at, "error": error}
     outcome = {"sent_at": at} if error is None else failure
     connection.execute(update(outbox).filter_by(id=message_id).values(outcome))
+    if error is None:
+        alert_id = select(outbox.c.alert_id).filter_by(id=message_id).scalar_subquery()
+        connection.execute(update(alerts).where(alerts.c.id == alert_id).values(sent=True))
 
 
 def tallies(connection: Connection) -> list[Tally]:

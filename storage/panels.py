@@ -1,7 +1,7 @@
 """Model-ready rows, kept so that an update reads a window and never the whole history."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import NamedTuple
 
@@ -44,7 +44,8 @@ class Gap(NamedTuple):
     date: date
     series: str
     reason: str
-    """`missing`, `not_positive` (under a logarithm) or `no_previous` (under a difference)."""
+    """`missing`, `suspect`, `not_positive` (under a logarithm) or `no_previous` (under a
+    difference)."""
     action: str
     """`dropped` for its row; `carried` or `filled` for the value."""
 
@@ -115,6 +116,13 @@ def lay_out(
     row = update(panels).filter_by(id=panel.id)
     row = row.values(layout=layout, names=list(names), widths=list(widths), stale_from=date.min)
     return PanelRecord(**connection.execute(row.returning(panels)).mappings().one()), outdated
+
+
+def start_afresh(connection: Connection, panel: PanelRecord, layout: str | None) -> PanelRecord:
+    """Have a fixed panel built again from the beginning. Rows that come out the same stay."""
+    row = update(panels).filter_by(id=panel.id).values(layout=layout, stale_from=date.min)
+    connection.execute(row)
+    return replace(panel, layout=layout, stale_from=date.min)
 
 
 def set_stale_from(connection: Connection, panel_id: int, day: date | None) -> None:
@@ -200,6 +208,15 @@ def read_gaps(
     query = select(gaps).filter_by(panel_id=panel_id, action=action)
     rows = connection.execute(query.where(gaps.c.date.between(start, end)))
     return sorted(Gap(*row[1:]) for row in rows)
+
+
+def settled_until(connection: Connection, panel_id: int) -> date | None:
+    """The last date that is a row, or was dropped: nothing more is waited for up to there."""
+    lasts = (
+        connection.scalar(select(func.max(table.c.date)).filter_by(panel_id=panel_id))
+        for table in (panel_rows, gaps)
+    )
+    return max(filter(None, lasts), default=None)
 
 
 def count_gaps(connection: Connection, panel_id: int) -> GapCounts:

@@ -33,6 +33,7 @@ def send(target: Target, message: Message) -> str | None:
     service = _service(target)
     if service is None:
         return _UNUSABLE
+    _add_fields(service, message)
     # Declared as text, a name is escaped for whichever markup the service speaks.
     result = service.notify(
         message.body,
@@ -63,6 +64,15 @@ def _service(target: Target) -> Apprise | None:
     asset.app_id = asset.app_desc = "spillwatch"
     service = Apprise(asset=asset)
     return service if service.add(target.url.get_secret_value()) else None
+
+
+def _add_fields(service: Apprise, message: Message) -> None:
+    """A webhook's JSON gets them beside the text. A field that its URL sets keeps that value."""
+    from apprise.plugins.custom_json import NotifyJSON
+
+    for each in service:
+        if isinstance(each, NotifyJSON):
+            each.payload_extras = {**message.fields, **each.payload_extras}
 
 
 def _cause(lines: Iterable[str]) -> str:

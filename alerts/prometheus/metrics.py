@@ -31,6 +31,9 @@ HELP = {
     "alert_pending": "1 while a rule is in breach but has yet to fire.",
     "alert_info": "The explanation of a firing alert.",
     "alert_started_timestamp_seconds": "The data date on which a firing alert started.",
+    "alert_told_timestamp_seconds": "The data date of a firing alert's last step.",
+    "data_alert_info": "The explanation of a firing alert on suspect values.",
+    "screened_values": "Values that a system keeps out as suspect.",
     "alerts_total": "Alerts in the log.",
     "rule_problem": "1 while a rule cannot work as configured.",
     "failed_calibrations": "Calibrations of a model's shift score that failed.",
@@ -144,6 +147,7 @@ def _system(state: SystemStatus, counts: list[counters.Count]) -> Iterator[Sampl
     present = set(state.members)
     for name in state.models[0].model.names if state.models else ():
         yield "series_member", labels | {"series": name}, name in present
+    yield "screened_values", labels, state.screened
     yield "system_stalled", labels, state.lag.stall is not None
     yield "system_periods_behind", labels, state.lag.periods
     if state.lag.stall:
@@ -194,7 +198,11 @@ def _model(connection: Connection, state: ModelStatus) -> Iterator[Sample]:
 
 
 def _rules(connection: Connection) -> Iterator[Sample]:
-    firing = {(alert.rule, alert.kind): alert for alert in alerts.firing(connection)}
+    everything = alerts.firing(connection)
+    for each in (alert for alert in everything if alert.kind == "data"):
+        said = {"system": each.system, "series": each.series, "message": each.message}
+        yield "data_alert_info", said, 1
+    firing = {(alert.rule, alert.kind): alert for alert in everything}
     logged = alerts.count_by_rule(connection)
     for rule in alerts.active_rules(connection):
         of_model = {"rule": rule.name, "system": rule.system, "estimator": rule.estimator}
@@ -209,9 +217,10 @@ def _rules(connection: Connection) -> Iterator[Sample]:
         if (score := f"{rule.kind}_score") in HELP:
             yield score, of_model, rule.value
         if alert:
-            said = {"message": alert.escalation or alert.message, "link": alert.link}
+            said = {"message": alert.latest.message, "link": alert.link}
             yield "alert_info", labels | said, 1
             yield "alert_started_timestamp_seconds", labels, alert.started
+            yield "alert_told_timestamp_seconds", labels, alert.latest.date
 
 
 def _delivery(connection: Connection) -> Iterator[Sample]:

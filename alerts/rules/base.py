@@ -8,9 +8,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from alerts.results import Move, Results, Watched
+from alerts.results import Culprit, Move, Results, Watched
 from monitor.wording import suggest
-from storage.alerts import Signal
+from storage.alerts import Signal, Step
 
 Rows = Annotated[int, Field(ge=1)]
 
@@ -87,21 +87,37 @@ class Rule(BaseModel, ABC):
     def check(self, abilities: Abilities) -> None:
         """Raise RuleError if the settings contradict each other, or the estimator."""
 
+    def news(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
+        """What an open alert, whose last step was `told`, would hide of a reading in breach."""
+        return None
+
+    def bears_out(self, told: Signal, revised: Signal) -> bool:
+        """Whether a signal from revised data still shows what was told, or nearly."""
+        return self.grade(revised) > Grade.CLEAR
+
     def watched(self, band: str = "all") -> Watched:
         """The measure that a message about this band tells of."""
         return Watched(band)
 
+    def subject(self, signal: Signal) -> Watched:
+        """The measure whose contributions a message lists."""
+        return self.watched(signal.band)
+
     def move(self, results: Results, signal: Signal) -> Move:
-        """The change that led up to a signal."""
-        return results.move(self.watched(signal.band), signal.date, signal.span)
+        """The change in the subject that led up to a signal."""
+        return results.move(self.subject(signal), signal.date, signal.span)
+
+    def culprit(self, results: Results, signal: Signal, move: Move) -> Culprit | None:
+        """The one value that accounts for a signal, if the rule looks for one."""
+        return None
 
     def all_clear(self, signal: Signal) -> str:
         """The end of the sentence "Resolved on DATE: ..."."""
         return f"the {self.kind} score is {signal.value:.2f}"
 
-    def resolve(self, estimator: str, abilities: Abilities) -> Self:
-        """These settings for an estimator, with its frequency's defaults where none are set."""
-        defaults = self.frequency_defaults.get(abilities.frequency, {})
+    def resolve(self, estimator: str, abilities: Abilities, of_edition: Mapping[str, Any]) -> Self:
+        """These settings for an estimator, with the defaults of its frequency and the edition."""
+        defaults = {**self.frequency_defaults.get(abilities.frequency, {}), **of_edition}
         unset = {name: defaults[name] for name in defaults.keys() - self.model_fields_set}
         resolved = self.model_copy(update={**unset, "estimator": estimator})
         resolved.check(abilities)

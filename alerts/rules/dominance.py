@@ -50,10 +50,7 @@ class Dominance(Rule):
 
     def verdict(self, results: Results, signal: Signal) -> str:
         day, band = signal.date, results.model.bands[0]
-        tests, transitory = (
-            results.statistics(day, day)[day],
-            results.values(Watched(band), day, day),
-        )
+        tests = results.statistics(day, day)[day]
         chance = tests["dominance_probability"]
         support = (
             f"the confidence is {chance:.1%}"
@@ -61,6 +58,6 @@ class Dominance(Rule):
             else f"{chance:.1%} of the draws agree"
         )
         return (
-            f"That is significantly above {band} connectedness, at {transitory[day]:.1f}%: the "
+            f"{Watched(signal.band).opening} is significantly above {band} connectedness: the "
             f"Wald statistic is {tests['dominance_wald']:.1f}, and {support}."
         )

@@ -6,13 +6,16 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from alerts.results import Move, Results
+from alerts.results import Culprit, Move, Results, Watched
 from alerts.rules.base import Abilities, Grade, Readings, Rows, Rule, RuleError, require
 from monitor.wording import with_all
-from storage.alerts import Signal
+from storage.alerts import Signal, Step
 
 Rate = Annotated[float, Field(gt=0, le=4)]
 
+CLEARLY_LARGER = 1.5
+"""The ratio to the score that was last told, from which a shift is told again."""
+_NEARLY = 0.9
 _MONTHLY = {"spans": (1, 3), "resolve_after": 3, "false_alarms_per_year": 0.2}
 
 
@@ -25,6 +28,8 @@ class Shift(Rule):
     direction: Literal["both", "up", "down"] = "both"
     spans: Annotated[tuple[Annotated[int, Field(ge=1, le=120)], ...], Field(min_length=1)] = (5, 20)
     """The numbers of observations over which changes are taken."""
+    statistics: Annotated[tuple[Literal["change", "cusum"], ...], Field(min_length=1)] = ("change",)
+    """They share one budget of false alarms."""
     false_alarms_per_year: Rate = 1.0
     critical_false_alarms_per_year: Rate | None = None
     """By default a tenth of `false_alarms_per_year`."""
@@ -37,7 +42,19 @@ class Shift(Rule):
         "mixed": _MONTHLY,
     }
 
+    @property
+    def uses_cusum(self) -> bool:
+        """It sees a rise in correlation, and can tell neither a fall nor one band from another."""
+        return (
+            "cusum" in self.statistics and self.direction != "down" and self.band in (None, "all")
+        )
+
     def check(self, abilities: Abilities) -> None:
+        if "change" not in self.statistics and not self.uses_cusum:
+            raise RuleError(
+                'the CUSUM sees only a rise of the total: for a band or a fall, add "change" to '
+                "`statistics`"
+            )
         if self.band is not None:
             require("band", self.band, with_all(abilities.bands))
         if self.calibration == "simulation" and not abilities.stationary:
@@ -60,14 +77,39 @@ class Shift(Rule):
         rate = self.critical_false_alarms_per_year or self.false_alarms_per_year / 10
         return Grade.CRITICAL if (signal.return_years or 0) * rate >= 1 else Grade.WARNING
 
+    def news(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
+        """A move that began before the one that was told is what a long span still shows."""
+        began = reading.since or reading.date
+        if reading.direction * told.direction < 0:
+            return "reversed" if began >= (told.since or told.date) else None
+        larger = reading.value >= CLEARLY_LARGER * told.value
+        reaches_total = reading.direction and not told.direction and began >= told.date
+        after_a_lull = 4 * before.streak >= self.resolve_after
+        another = after_a_lull and self.grade(reading) is Grade.CRITICAL
+        return "further" if larger or reaches_total or another else None
+
+    def bears_out(self, told: Signal, revised: Signal) -> bool:
+        return revised.value > _NEARLY and revised.direction * told.direction >= 0
+
+    def subject(self, signal: Signal) -> Watched:
+        """The total, unless the move is of one band against another."""
+        return Watched(self.band or ("all" if signal.direction else signal.band))
+
     def move(self, results: Results, signal: Signal) -> Move:
-        return results.like_for_like(signal.band, super().move(results, signal))
+        return results.like_for_like(self.subject(signal).band, super().move(results, signal))
+
+    def culprit(self, results: Results, signal: Signal, move: Move) -> Culprit | None:
+        """To the CUSUM, one odd value is evidence against a rise."""
+        return None if signal.statistic == "cusum" else results.shifts.culprit(signal.band, move)
 
     def verdict(self, results: Results, signal: Signal) -> str:
         simulated = results.shifts.method(self, signal.date) == "simulation"
         where = "by chance alone" if simulated else "in this system's own history"
+        what = f"a move this large in {Watched(signal.band)}"
+        if signal.statistic == "cusum":
+            what = "so strong a rise in the correlation of the series' shocks"
         return (
-            f"The shift score is {signal.value:.2f}: {where}, a move this large comes "
+            f"The shift score is {signal.value:.2f}: {where}, {what} comes "
             f"{how_often(signal.return_years or 1 / self.false_alarms_per_year)}."
         )
 

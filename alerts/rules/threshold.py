@@ -90,12 +90,15 @@ class Threshold(Rule):
 
     def verdict(self, results: Results, signal: Signal) -> str:
         level = self.critical if signal.severity == "critical" else self.level
-        return f"That is {self.side} the limit of {level:g}%{self._rank(results, signal)}."
+        what = "That" if self.series else self.watched(self.band).opening
+        return f"{what} is {self.side} the limit of {level:g}%{self._rank(results, signal)}."
 
     def all_clear(self, signal: Signal) -> str:
         return f"{self.watched(self.band)} is {signal.value:.1f}%"
 
     def _rank(self, results: Results, signal: Signal) -> str:
+        if self.watched(self.band) == Watched("all"):  # Every message gives its percentile.
+            return ""
         first = results.row_before(signal.date, _RANKED_AMONG)
         *earlier, _ = results.values(self.watched(self.band), first, signal.date).values()
         if len(earlier) < 2:

@@ -15,6 +15,20 @@ groups:
             {{- end }}
           runbook_url: docs/runbook.md#spillwatchconnectednessshift
 
+      # Alertmanager sends nothing when only the description of an open alert changes.
+      - alert: SpillwatchShiftUpdated
+        expr: >-
+          changes(spillwatch_alert_told_timestamp_seconds{kind="shift"}[1h]) > 0
+          unless on (instance, rule) (
+            changes(spillwatch_alert_firing{severity="critical"}[1h]) > 0
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: Connectedness has shifted again, or the other way.
+          description: *explanation
+          runbook_url: docs/runbook.md#spillwatchshiftupdated
+
       - alert: SpillwatchThresholdCrossed
         expr: last_over_time(spillwatch_alert_firing{kind="threshold"}[1h]) == 1
         annotations:
@@ -51,6 +65,15 @@ groups:
           summary: A source cannot be read.
           description: No pull of {{ $labels.source }} has succeeded for 30 minutes.
           runbook_url: docs/runbook.md#spillwatchsourcefailing
+
+      - alert: SpillwatchDataSuspect
+        expr: last_over_time(spillwatch_data_alert_info[1h]) == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: A value is implausible, and is kept out.
+          description: "{{ $labels.message }}"
+          runbook_url: docs/runbook.md#spillwatchdatasuspect
 
       - alert: SpillwatchSeriesStopped
         expr: last_over_time(spillwatch_series_stopped[1h]) == 1

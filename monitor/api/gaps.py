@@ -7,7 +7,7 @@ import numpy as np
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.estimators.protocol import EstimationError
-from monitor.service.config.editions import NEWEST, system_defaults
+from monitor.service.config.editions import NEWEST, defaults
 from monitor.service.panels.membership import Requirement
 from monitor.service.panels.rows import Candidate, Membership, Missing, RowRules, build, panel_from
 from storage.panels import Gap
@@ -18,7 +18,7 @@ def to_rows(
 ) -> tuple[Panel, list[Gap]]:
     """The rows and members that a system would have, and the values that rows lacked."""
     frequency = model.spec.frequency
-    missing = missing or system_defaults(NEWEST, frequency).get("missing", "drop")
+    missing = missing or defaults(NEWEST, frequency).get("missing", "drop")
     for key, value, kind in (("membership", membership, Membership), ("missing", missing, Missing)):
         if value not in get_args(kind):
             raise EstimationError(f"{key} = {value!r} is unknown: use {', '.join(get_args(kind))}")

@@ -162,10 +162,10 @@ def _backtest_lines(result: Backtest) -> Iterator[str]:
     yield f"{result.rule}: {plural(len(result.alerts), 'alert')} from {first} to {last}{rate}"
     for alert in result.alerts:
         ended = str(alert.ended or "firing")
-        at_first = "warning" if alert.escalated else alert.severity
-        yield f"  {alert.started}  {ended:<10}  {at_first:<8}  {alert.message}"
-        if alert.escalated:
-            yield f"  {'':<22}  {alert.severity}  {alert.escalation}"
+        for day, said in alert.steps:
+            severity = "warning" if day < (alert.escalated or day) else alert.severity
+            dates = f"{day}  {ended:<10}" if said == alert.message else ""
+            yield f"  {dates:<22}  {severity:<8}  {said}"
 
 
 def _window(connection: Connection, record: ModelRecord, day: date) -> Panel:

@@ -93,7 +93,9 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
                 code = WRONG_CALL
     for name, rule in settings.rules.items():
         print(f"Rule {name}: {rule.kind}, on {rule.system}/{rule.estimator}")
-    if news := list(editions.what_would_change(settings.edition, settings.systems)):
+    if news := list(
+        editions.what_would_change(settings.edition, settings.systems, settings.declared_rules)
+    ):
         heading = f"`edition = {editions.NEWEST}` at the top would recompute with these defaults:"
         print(f"This is edition {settings.edition}. {heading}", *news, sep="\n  ")
     for complaint in unusable(settings.notify):
@@ -106,8 +108,16 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
     """What a system would be made of. Raises ConfigError."""
     from monitor.service.config.parsing import ConfigError
     from monitor.service.panels.gaps import describe_gaps
-    from monitor.service.plan import choose, plan, too_few_rows, too_slow, ungrouped, unknown_names
-    from monitor.service.pulls.preview import panel_of
+    from monitor.service.plan import (
+        choose,
+        plan,
+        screen_of,
+        too_few_rows,
+        too_slow,
+        ungrouped,
+        unknown_names,
+    )
+    from monitor.service.pulls.preview import panel_of, suspects_of
 
     system = config.systems[name]
     chosen = {label: available[at] for label, at in choose(system, available).items()}
@@ -125,7 +135,8 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
             raise ConfigError(f"alerts.{label}: no series {watched!r}{suggest(watched, chosen)}")
 
     recipes = dict.fromkeys(each.recipe for each in everything)
-    built = {recipe: panel_of(system, recipe, chosen.values()) for recipe in recipes}
+    suspects = suspects_of(screen_of(system, config.sources, chosen), chosen.values())
+    built = {recipe: panel_of(system, recipe, chosen.values(), suspects) for recipe in recipes}
     for each in planned:
         _check_newest(each, built[each.recipe][0])
     panel, gaps = built[planned[0].recipe]
@@ -140,6 +151,8 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
         yield f"in no group of {system.groups_file}: {listed(alone)}"
     if gaps:
         yield describe_gaps(gaps)
+    if runs := [f"{s.source or s.series} on {s.since}" for s in suspects if not s.trusted]:
+        yield f"suspect, and kept out: {listed(dict.fromkeys(reversed(runs)))}"
     for each in planned:
         rows = built[each.recipe][0].dates
         if short := too_few_rows(each, len(rows)):
@@ -152,17 +165,18 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
 
 def _cost(config: Config, system: str, family: list[tuple[Planned, Panel]]) -> str:
     """That of an estimator and, after it, its companions."""
+    from alerts.rules import Shift
     from monitor.service.results.forecast import forecast
     from monitor.service.results.retention import thins
 
-    watching = {(rule.kind, rule.system, rule.estimator) for rule in config.rules.values()}
+    shifts = [r for r in config.rules.values() if isinstance(r, Shift) and r.system == system]
     costs = [
         forecast(
             planned.model,
             panel,
             config.cores,
             thinned=thins(config.systems[system].keep_tables, len(panel.names)),
-            scored=("shift", system, planned.name) in watching,
+            scored={"cusum" in r.statistics for r in shifts if r.estimator == planned.name},
         )
         for planned, panel in family
     ]

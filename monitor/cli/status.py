@@ -39,7 +39,8 @@ def status(
                 for rule in alerts.active_rules(connection)
             },
             "firing": [
-                {column: getattr(alert, column) for column in (*columns, "message")}
+                {column: getattr(alert, column) for column in (*columns, "link", "sent")}
+                | {"told": alert.latest.date, "message": alert.latest.message}
                 for alert in alerts.firing(connection)
             ],
             "undelivered": alerts.undelivered(connection),
@@ -78,6 +79,7 @@ def _system(connection: Connection, each: SystemStatus) -> Document:
         "waiting_for": each.system.waiting_for,
         "problem": each.system.problem,
         **each.gaps._asdict(),
+        "screened_values": each.screened,
         "stopped": _stopped(each.series),
         "estimators": {one.model.estimator: _estimator(connection, one) for one in each.models},
     }
@@ -140,6 +142,7 @@ def _lines(document: Document) -> Iterator[str]:
             not_members=listed(map("{0[0]} ({0[1]})".format, system["not_members"].items()), 20),
             waiting_for=system["waiting_for"],
             stopped=_joined(system["stopped"], "{} after {}"),
+            values_screened_out=system["screened_values"],
             dates_dropped=system["dropped_dates"],
             values_carried=system["carried_values"],
             values_filled=system["filled_values"],

@@ -9,15 +9,13 @@ from scipy.special import stdtrit
 
 from monitor.dashboard import palette, words
 from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
+from monitor.wording import nth_percentile
 from storage import estimates
 from storage.estimates import Measure
 from storage.views import page_queries
-from storage.views.page_queries import Rank
 
 SIGNIFICANT_WALD = 3.841
 """The 95% point of χ²(1)."""
-ENOUGH_HISTORY = 30
-"""A percentile among fewer estimates than this says nothing."""
 LOOK_BACK = {"day": (1, 20), "week": (1, 13), "month": (1, 12)}
 
 
@@ -45,7 +43,7 @@ class Level:
     def rank(self) -> str:
         if self.percentile is None:
             return "Too little history to rank"
-        return f"{words.ordinal(min(max(round(self.percentile), 1), 99))} percentile"
+        return nth_percentile(self.percentile)
 
 
 @dataclass(frozen=True)
@@ -120,9 +118,9 @@ def read(reader: ModelReader, day: date) -> Headline:
                 for first, points in moved.items()
                 if points is not None
             ],
-            percentile(
-                page_queries.standing(reader.connection, reader.model.id, band.name, day, value)
-            ),
+            page_queries.standing(
+                reader.connection, reader.model.id, band.name, day, value
+            ).percentile,
             floors.get(band.name),
         )
 
@@ -166,13 +164,6 @@ def _nets(reader: ModelReader, day: date) -> dict[str, tuple[float, float | None
             net, margins = net - floor.value, [*margins, floor.upper - floor.value]
         nets[name] = net, max(margins, default=None)
     return nets
-
-
-def percentile(standing: Rank) -> float | None:
-    """The mid-rank, so that a flat history stands at 50."""
-    if standing.size < ENOUGH_HISTORY:
-        return None
-    return 100 * (standing.below + standing.equal / 2) / standing.size
 
 
 def describe(rank: float) -> str:

@@ -45,11 +45,6 @@ def ago(then: datetime, now: datetime) -> str:
     return "just now"
 
 
-def ordinal(rank: int) -> str:
-    ending = "th" if 10 < rank % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
-    return f"{rank}{ending}"
-
-
 def slug(text: str) -> str:
     """One of our own fixed names, such as `constant_series`, as words."""
     return text.replace("_", " ")

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 
 from sqlalchemy import Connection
 
-from alerts import membership, stalled, stopped
+from alerts import data, membership, stalled, stopped
 from alerts.log import opened_log
 from alerts.rules import RuleError
 from monitor.progress import Progress, unseen
@@ -132,13 +132,15 @@ class Cycle:
         return states
 
     def alert_on_data(self, fault: str | None = None) -> None:
-        """Tell of stopped series, changes of members and stalled systems, as `advance` left them.
+        """Tell of suspect values, stopped series, members and stalls, as `advance` left them.
 
         Call this when no pull is under way: a source yet to be pulled looks left behind. `fault`
         is why `advance` failed, if it did.
         """
         link = self.config.server.dashboard_link
         with opened_log(self.database, self.config.notify, self.clock()) as alert_log:
+            screened = {name: s.exit for name, s in self.config.systems.items() if s.screen}
+            data.record(alert_log, link, screened, self._until)
             stopped.record(alert_log, link)
             membership.record(alert_log, link, self._until)
             found = stalls.examine(

@@ -29,6 +29,7 @@ ALERTS = pl.Schema(
     | {"started": pl.Date(), "ended": pl.Date(), "value": pl.Float64()}
     | {"message": pl.String(), "series": pl.String(), "escalated": pl.Date()}
     | {"escalation": pl.String(), "resolution": pl.String()}
+    | {"updated": pl.Date(), "update": pl.String(), "retracted": pl.Date(), "sent": pl.Boolean()}
 )
 MEMBERS = pl.Schema({"date": pl.Date(), "series": pl.String(), "filled": pl.Boolean()})
 OBSERVATIONS = pl.Schema(

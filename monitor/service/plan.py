@@ -17,6 +17,8 @@ from monitor.service.panels.alignment import Alignment, Member
 from monitor.service.panels.assembly import Assembly
 from monitor.service.panels.membership import Requirement
 from monitor.service.panels.rows import RowRules
+from monitor.service.panels.screening.screen import Screen, Subject
+from monitor.service.panels.screening.trust import Trust
 from monitor.wording import listed, suggest
 from storage.models import Role
 
@@ -87,9 +89,9 @@ def unknown_names(system: System, chosen: Collection[str]) -> list[str]:
 
 def _named(system: System) -> list[str]:
     groups = {} if system.groups_file else system.groups or {}
-    return list(
-        dict.fromkeys(chain(system.series or (), system.entry, system.exit, *groups.values()))
-    )
+    trusted = [name for name in Trust.of(system.trusted).names if name not in system.sources]
+    named = chain(system.series or (), system.entry, system.exit, trusted, *groups.values())
+    return list(dict.fromkeys(named))
 
 
 def ungrouped(system: System, chosen: Iterable[str]) -> list[str]:
@@ -136,6 +138,24 @@ def plan(
     if system.frequency == "mixed":
         planned += [companion for main in planned for companion in _companions(main)]
     return planned
+
+
+def screen_of(
+    system: System, sources: Mapping[str, Source], chosen: Mapping[str, Available]
+) -> Screen | None:
+    if not system.screen:
+        return None
+    subjects = tuple(
+        Subject(
+            name,
+            each.source,
+            sources[each.source].holds,
+            sources[each.source].quantity,
+            each.frequency == "daily",
+        )
+        for name, each in chosen.items()
+    )
+    return Screen(subjects, Trust.of(system.trusted))
 
 
 def too_slow(members: Iterable[Member], system: System) -> str | None:

@@ -20,6 +20,7 @@ from monitor.service.plan import (
     Planned,
     choose,
     plan,
+    screen_of,
     too_few_rows,
     too_slow,
     ungrouped,
@@ -69,8 +70,9 @@ def prepare(
         failing = any(s.error and s.name in system.sources for s in sources.active(connection))
         return SystemState(name, problem=str(error), misconfigured=not failing)
 
+    screen, own = screen_of(system, config.sources, chosen), [*chosen.values()]
     built = {
-        recipe: panel_update.refresh(connection, name, system, recipe, [*chosen.values()], patience)
+        recipe: panel_update.refresh(connection, name, system, recipe, screen, own, patience)
         for recipe in dict.fromkeys(each.recipe for each in planned)
     }
     first = built[planned[0].recipe]

@@ -4,8 +4,8 @@ By simulation, that is the same estimator run over a constant VAR fitted to the 
 history, it is the model's own trailing totals, true shifts included.
 """
 
+from bisect import bisect_right
 from dataclasses import dataclass
-from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from monitor.estimators.core.threads import single_threaded_blas
 from monitor.estimators.fit import FitError
 from monitor.estimators.protocol import EstimationError
 from monitor.estimators.var.least_squares import VAR, fit_var, rows_needed
+from monitor.shifts import cusum
 from monitor.spectral.arrays import Array
 from monitor.spectral.responses import damped, largest_root
 
@@ -40,15 +41,29 @@ class Cadence:
     """A new calibration is due on the first row of each year that this divides."""
     least_history: int
     most_history: int
+    sparing_years: int
+    """The same for the simulations of a rule with the CUSUM. Years next to each other share most of
+    their trailing rows, so little is lost."""
 
-    def period_start(self, day: date) -> date:
-        return date(day.year - day.year % self.every_years, 1, 1)
+    def years(self, first: int, start: int, end: int, *, sparing: bool) -> list[int]:
+        """Those in which a calibration is due, from the one in force in `start` up to `end`.
+
+        The one of the year `first` rests on few rows, so the next two years are never spared.
+        """
+        every = self.sparing_years if sparing else self.every_years
+        young = range(first, first + 3) if sparing else [first]
+        due = [year for year in range(first, end + 1) if year in young or year % every == 0]
+        return due[max(bisect_right(due, start) - 1, 0) :]
 
 
-_MONTHS = Cadence(240, simulated_years=200, every_years=2, least_history=60, most_history=480)
+_MONTHS = Cadence(240, 200, every_years=2, least_history=60, most_history=480, sparing_years=4)
 CADENCES: dict[Frequency, Cadence] = {
-    "daily": Cadence(1000, simulated_years=30, every_years=1, least_history=250, most_history=2500),
-    "weekly": Cadence(520, simulated_years=60, every_years=1, least_history=104, most_history=1040),
+    "daily": Cadence(
+        1000, 30, every_years=1, least_history=250, most_history=2500, sparing_years=3
+    ),
+    "weekly": Cadence(
+        520, 60, every_years=1, least_history=104, most_history=1040, sparing_years=3
+    ),
     "monthly": _MONTHS,
     "mixed": _MONTHS,
 }
@@ -60,6 +75,8 @@ class Calibration:
     """(rows, B+1) in percent, NaN where a date was flagged. None if it failed: see `note`."""
     rows_per_year: float
     note: str | None = None
+    evidence: Array | None = None
+    """(rows,) for the CUSUM."""
 
 
 def usual_method(model: Model, columns: int) -> Method:
@@ -76,7 +93,7 @@ def rows_to_fit(model: Model, columns: int) -> int:
     return max(CADENCES[model.spec.frequency].fit_rows, 2 * rows_needed(columns, model.spec.lags))
 
 
-def simulate(model: Model, trailing: Panel) -> Calibration:
+def simulate(model: Model, trailing: Panel, *, with_cusum: bool = False) -> Calibration:
     """The model's point totals on a constant VAR with resampled residuals, fitted to `trailing`.
 
     It is seeded from the model's seed and the last date, and depends on nothing else.
@@ -104,11 +121,15 @@ def simulate(model: Model, trailing: Panel) -> Calibration:
     # Evenly spaced dates, for the estimators that refit by the calendar.
     days = np.datetime64("1900-01-01") + (np.arange(len(values)) * 365.25 / per_year).astype(int)
     panel = Panel(days, values, trailing.names, trailing.widths)
-    return _checked(model.totals(panel, range(warm_up, len(panel))), per_year, note)
+    evidence = cusum.evidence(values, cusum.REFERENCES[spec.frequency]) if with_cusum else None
+    totals = model.totals(panel, range(warm_up, len(panel)))
+    return _checked(totals, per_year, note, None if evidence is None else evidence[warm_up:])
 
 
-def from_history(dates: NDArray[np.datetime64], totals: Array) -> Calibration:
-    return _checked(totals, rows_per_year(dates))
+def from_history(
+    dates: NDArray[np.datetime64], totals: Array, evidence: Array | None = None
+) -> Calibration:
+    return _checked(totals, rows_per_year(dates), None, evidence)
 
 
 def rows_per_year(dates: NDArray[np.datetime64]) -> float:
@@ -117,11 +138,13 @@ def rows_per_year(dates: NDArray[np.datetime64]) -> float:
     return float(365.25 * (len(dates) - 1) / days)
 
 
-def _checked(totals: Array, per_year: float, note: str | None = None) -> Calibration:
+def _checked(
+    totals: Array, per_year: float, note: str | None, evidence: Array | None
+) -> Calibration:
     flagged = np.isnan(totals[:, 0]).mean()
     if flagged > 0.5:
         return Calibration(None, per_year, f"{flagged:.0%} of its dates have no sound estimate")
-    return Calibration(totals.astype(np.float64), per_year, note)
+    return Calibration(totals.astype(np.float64), per_year, note, evidence)
 
 
 def _stationary(var: VAR) -> tuple[VAR, str | None]:

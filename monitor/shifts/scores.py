@@ -1,25 +1,28 @@
-"""The shift score: the largest standardised change, over the level that is passed too rarely.
+"""The shift score: the largest of several statistics, over the level that is passed too rarely.
 
 For each watched total x and each span s, z = (x_t − x_(t−s)) / sd, where sd is the standard
-deviation of the same change in the calibration. The statistic is the largest z in size.
+deviation of the same change in the calibration. Beside these may stand the CUSUM, scaled so that
+it and the largest z are unusual equally often.
 """
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from monitor.shifts import cusum
+from monitor.shifts.levels import NO_VARIATION, CalibrationError, Levels
 from monitor.spectral.arrays import Array
 
-_TAIL_EPISODES = 10
-_NO_VARIATION = 1e-9
-_LONGEST_RETURN_YEARS = 1e6
-
-
-class CalibrationError(ValueError):
-    """A calibration's totals cannot tell what is unusual."""
+_TAIL_ALLOWANCE = 1.25
+"""A calibration is itself an estimate, and its error adds more alarms where it is too low than it
+saves where it is too high. On stationary data the rarest levels were passed 1.3 times as often as
+stated, which this widening of the tail takes back."""
+_GAPS_BETWEEN_ALARMS = 12
+"""The statistics are put on one scale where each gives an episode in so many gaps: a year."""
+_CLEAR_DIRECTION = 1.5
+"""The z from which a total counts as having risen or fallen."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +31,20 @@ class Detector:
 
     spans: tuple[int, ...] = (5, 20)
     column: int | None = None
-    """The one total to watch; None for all of them."""
+    """The one total to watch; None for all of them. The last is their sum."""
     direction: Literal["both", "up", "down"] = "both"
     run: int = 1
     """An episode begins with this many exceedances in a row."""
     gap: int = 20
     """Exceedances up to this many rows apart are one episode."""
+    of_changes: bool = True
+    longest_run: int = 0
+    """That of the CUSUM; 0 leaves it out."""
+
+    @property
+    def memory(self) -> int:
+        """The rows before its own that a score depends on."""
+        return max(*self.spans, self.longest_run) + 1
 
     def changes(self, totals: Array, steps: Array | None = None) -> Array:
         """(T, spans, columns), NaN where either end is missing.
@@ -58,84 +69,110 @@ class Scores(NamedTuple):
     """The mean years between episodes that reach this score, in the calibration."""
     span: NDArray[np.intp]
     column: NDArray[np.intp]
-    """The span and the total of the most unusual change."""
+    """The span and the total of the move that the score is for."""
+    direction: NDArray[np.intp]
+    """+1 or −1 if the total, or the one watched band, clearly rose or fell over it, and else 0."""
+    by_cusum: NDArray[np.bool_]
+
+
+class _Moves(NamedTuple):
+    """What a row could be scored for: a change over each span, then the CUSUM. Each is (T, M)."""
+
+    size: Array
+    """−inf where there is none."""
+    span: NDArray[np.intp]
+    column: NDArray[np.intp]
+    direction: NDArray[np.intp]
 
 
 class ShiftThresholds:
-    """The levels of the statistic that a calibration's totals reach once, twice, … k times.
+    """What a calibration makes of a detector. `evidence` is from `cusum.evidence`, row for row."""
 
-    Between them, log k is interpolated. Above the tenth highest there are too few to count on, so
-    an exponential tail is fitted to them (peaks over a threshold).
-    """
-
-    def __init__(self, detector: Detector, totals: Array, rows_per_year: float) -> None:
+    def __init__(
+        self,
+        detector: Detector,
+        totals: Array,
+        rows_per_year: float,
+        evidence: Array | None = None,
+    ) -> None:
         self._detector = detector
-        changes = np.ma.masked_invalid(detector.changes(totals))
-        scales = changes.std(axis=0).filled(0)
+        scales = np.ma.masked_invalid(detector.changes(totals)).std(axis=0).filled(0)
         watched = np.arange(totals.shape[1]) == detector.column
-        usable = (scales > _NO_VARIATION) & (watched | (detector.column is None))
-        self._scales = np.where(usable, scales, np.nan)
-        statistic = self._standardised(totals).max(axis=1)
-        self._years = np.isfinite(statistic).sum() / rows_per_year
-        levels = episode_levels(statistic, detector.run, detector.gap)
-        levels = levels[levels > 0]
-        if len(levels) < 3 or levels[0] == levels[-1]:
-            raise CalibrationError("its totals move too seldom to tell what is unusual")
-        self._counted_from = min(_TAIL_EPISODES, len(levels))
-        self._levels = levels[self._counted_from - 1 :]
-        self._log_counts = np.log(np.arange(self._counted_from, len(levels) + 1))
-        excesses = levels[: self._counted_from - 1] - self._levels[0]
-        self._tail_scale = max(float(excesses.mean()), _NO_VARIATION)
+        usable = (scales > NO_VARIATION) & (watched | (detector.column is None))
+        self._scales = np.where(usable & detector.of_changes, scales, np.nan)
+        self._weight = 1.0
+
+        def levels(statistic: Array) -> Levels:
+            allowance = 1 if evidence is None else _TAIL_ALLOWANCE
+            return Levels(statistic, rows_per_year, detector.run, detector.gap, allowance)
+
+        if detector.longest_run and detector.of_changes:
+            sizes = self._moves(totals, None, evidence).size
+            rate = rows_per_year / (_GAPS_BETWEEN_ALARMS * detector.gap)
+            changes = levels(sizes[:, :-1].max(axis=1)).level(rate)
+            try:
+                self._weight = changes / levels(sizes[:, -1]).level(rate)
+            except CalibrationError:  # A short history may have too little of it.
+                self._weight = 0
+        self._levels = levels(self._moves(totals, None, evidence).size.max(axis=1))
 
     def level(self, episodes_per_year: float) -> float:
-        """The level of the statistic that is passed this often."""
-        log_count = np.log(episodes_per_year * self._years)
-        into_tail = max(self._log_counts[0] - log_count, 0)
-        counted = np.interp(log_count, self._log_counts, self._levels)
-        return float(counted + self._tail_scale * into_tail)
+        return self._levels.level(episodes_per_year)
 
     def return_years(self, statistic: Array) -> Array:
-        """The inverse of `level`, as years between episodes."""
-        counted = np.interp(statistic, self._levels[::-1], self._log_counts[::-1])
-        into_tail = np.maximum(statistic - self._levels[0], 0) / self._tail_scale
-        log_years = np.log(self._years) - counted + into_tail
-        years: Array = np.exp(np.minimum(log_years, np.log(_LONGEST_RETURN_YEARS)))
-        return years
+        return self._levels.return_years(statistic)
 
     def score(
-        self, totals: Array, false_alarms_per_year: float, steps: Array | None = None
+        self,
+        totals: Array,
+        false_alarms_per_year: float,
+        steps: Array | None = None,
+        evidence: Array | None = None,
     ) -> Scores:
         """Score each row of (T, B+1) totals from that row and the ones before it."""
-        standardised = self._standardised(totals, steps)
-        statistic = standardised.max(axis=1)
-        statistic[np.isinf(statistic)] = np.nan
-        span, column = np.divmod(standardised.argmax(axis=1), totals.shape[1])
+        moves, level = self._moves(totals, steps, evidence), self.level(false_alarms_per_year)
+        chosen = _leading(moves, level)
+        at = np.arange(len(totals)), chosen
+        size = np.where(np.isinf(moves.size[at]), np.nan, moves.size[at])
         return Scores(
-            statistic / self.level(false_alarms_per_year),
-            self.return_years(statistic),
-            np.array(self._detector.spans)[span],
-            column,
+            size / level,
+            self.return_years(size),
+            moves.span[at],
+            moves.column[at],
+            moves.direction[at],
+            chosen == len(self._detector.spans),
         )
 
-    def _standardised(self, totals: Array, steps: Array | None = None) -> Array:
-        """(T, spans·columns) changes in the watched direction; −inf where there is none."""
-        z = self._detector.changes(totals, steps) / self._scales
-        signed = {"both": np.abs(z), "up": z, "down": -z}[self._detector.direction]
-        return np.where(np.isnan(z), -np.inf, signed).reshape(len(z), -1)
+    def _moves(self, totals: Array, steps: Array | None, evidence: Array | None) -> _Moves:
+        detector = self._detector
+        z = detector.changes(totals, steps) / self._scales
+        signed = {"both": np.abs(z), "up": z, "down": -z}[detector.direction]
+        signed = np.where(np.isnan(z), -np.inf, signed)
+        own = np.nan_to_num(z[..., -1 if detector.column is None else detector.column])
+        direction = (np.sign(own) * (np.abs(own) > _CLEAR_DIRECTION)).astype(np.intp)
+        spans = np.broadcast_to(detector.spans, own.shape)
+        changes = _Moves(signed.max(axis=2), spans, signed.argmax(axis=2), direction)
+        if evidence is None or not detector.longest_run:
+            return changes
+        statistic, run = cusum.accumulate(evidence, detector.longest_run)
+        size = np.where(np.isnan(statistic + totals[:, 0]), -np.inf, self._weight * statistic)
+        rise = size, run, np.full_like(run, totals.shape[1] - 1), np.ones_like(run)
+        return _Moves._make(map(np.column_stack, zip(changes, rise, strict=True)))
 
 
-def episode_levels(statistic: Array, run: int, gap: int) -> Array:
-    """Element k−1 is the highest level at which the statistic makes k episodes.
+def _leading(moves: _Moves, level: float) -> NDArray[np.intp]:
+    """Which move each row is scored for: the largest, unless that would hide a newer one.
 
-    Row t begins an episode at level L if L lies from the largest of the `gap` rows before it up
-    to its own value. Sweeping L downwards over the ends of those intervals counts them all.
+    A long span still shows an old shift when a short one shows the next, the other way.
     """
-    held = sliding_window_view(np.r_[np.full(run - 1, -np.inf), statistic], run).min(axis=1)
-    before = sliding_window_view(np.r_[np.full(gap, -np.inf), held[:-1]], gap).max(axis=1)
-    begins = held > before
-    ends = np.r_[before[begins], held[begins]]
-    steps = np.repeat([-1, 1], begins.sum())
-    order = np.argsort(-ends, kind="stable")
-    most = np.maximum.accumulate(np.cumsum(steps[order]))
-    levels: Array = ends[order][np.diff(most, prepend=0) > 0]
-    return levels
+    rows, largest = np.arange(len(moves.size)), moves.size.argmax(axis=1)
+    lasting = np.r_[False, moves.size.max(axis=1)[:-1] > level]
+    newer = (
+        (moves.size > level)
+        & lasting[:, None]
+        & (moves.span < moves.span[rows, largest, None])
+        & (moves.direction != moves.direction[rows, largest, None])
+        & (moves.direction != 0)
+    )
+    newest = np.where(newer, moves.size, 0).argmax(axis=1)
+    return np.asarray(np.where(newer.any(axis=1), newest, largest))

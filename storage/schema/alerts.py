@@ -12,6 +12,7 @@ from sqlalchemy import (
     LargeBinary,
     Table,
     Text,
+    false,
 )
 
 from storage.schema.base import Instant, finite, metadata, owner
@@ -45,6 +46,10 @@ signals = Table(
     Column("streak", Integer, nullable=False),
     Column("severity", Text),
     Column("raised", Date),
+    Column("step", Text),
+    Column("direction", Integer, nullable=False, server_default="0"),
+    Column("since", Date),
+    Column("statistic", Text),
     finite("value"),
     sqlite_with_rowid=False,
 )
@@ -82,6 +87,13 @@ alerts = Table(
     Column("escalation", Text),
     Column("resolution", Text),
     Column("link", Text, nullable=False),
+    # Pairs of a date and what was said on it, beside the first message and the escalation.
+    Column("updates", JSON, nullable=False, server_default="[]"),
+    # The figures behind the last step.
+    Column("facts", JSON, nullable=False, server_default="{}"),
+    Column("retracted", Date),
+    # Whether any target has taken a message about it.
+    Column("sent", Boolean, nullable=False, server_default=false()),
     Index(None, "ended"),
     sqlite_autoincrement=True,
 )
@@ -93,6 +105,14 @@ told_members = Table(
     Column("system", Text, primary_key=True),
     Column("date", Date, nullable=False),
     Column("names", JSON, nullable=False),
+)
+
+# The date up to which the log accounts for a system's suspect values.
+screened_systems = Table(
+    "screened_systems",
+    metadata,
+    Column("system", Text, primary_key=True),
+    Column("date", Date, nullable=False),
 )
 
 outbox = Table(
@@ -112,6 +132,8 @@ outbox = Table(
     Column("sent_at", Instant),
     # The target is no longer configured. The message is kept in case it comes back.
     Column("parked", Boolean, nullable=False),
+    # What a webhook gets beside the text.
+    Column("fields", JSON, nullable=False, server_default="{}"),
     Index(None, "sent_at"),
     sqlite_autoincrement=True,
 )

@@ -45,7 +45,8 @@ panels = Table(
     # The earliest date observed or revised since the rows were last built.
     Column("stale_from", Date),
     Column("membership", Text, nullable=False, server_default="fixed"),
-    # An open panel outlives any one set of series. This is a digest of its present ones.
+    # A digest of what may change without making it another panel: its screening, and if it is
+    # open, its set of series.
     Column("layout", Text),
     UniqueConstraint("system", "fingerprint"),
 )
@@ -76,6 +77,23 @@ gaps = Table(
     Column("series", Text, primary_key=True),
     Column("reason", Text, nullable=False),
     Column("action", Text, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+suspects = Table(
+    "suspects",
+    metadata,
+    owner("panel_id", "panels.id"),
+    Column("date", Date, primary_key=True),
+    Column("series", Text, primary_key=True),
+    Column("series_id", Integer, nullable=False),
+    Column("source", Text),
+    Column("reason", Text, nullable=False),
+    Column("value", Double, nullable=False),
+    Column("usual", Double),
+    Column("deviation", Double),
+    Column("since", Date, nullable=False),
+    Column("trusted", Boolean, nullable=False),
     sqlite_with_rowid=False,
 )
 

@@ -19,6 +19,9 @@ from storage.schema.results import (
     systems,
 )
 
+ENOUGH_HISTORY = 30
+"""A percentile among fewer estimates than this says nothing."""
+
 
 class Key(NamedTuple):
     """One measure of a model; `source` and `target` are "" where they do not apply."""
@@ -34,6 +37,13 @@ class Rank(NamedTuple):
     below: int
     equal: int
     size: int
+
+    @property
+    def percentile(self) -> float | None:
+        """The mid-rank, so that a flat history stands at 50."""
+        if self.size < ENOUGH_HISTORY:
+            return None
+        return 100 * (self.below + self.equal / 2) / self.size
 
 
 class Revision(NamedTuple):
@@ -60,7 +70,8 @@ def stamp(connection: Connection) -> list[tuple[Any, ...]]:
             estimates.c.model_id.in_(active)
         ),
         select(rules).order_by(rules.c.name),
-        select(func.count(), func.count(alerts.c.ended), func.count(alerts.c.escalated)),
+        select(func.count(), func.count(alerts.c.ended), func.count(alerts.c.retracted)),
+        select(alerts.c.id, alerts.c.link).where(alerts.c.ended.is_(None)).order_by(alerts.c.id),
         select(func.count()).where(outbox.c.sent_at.is_(None)),
     ]
     return [tuple(row) for query in queries for row in connection.execute(query)]

@@ -5,7 +5,7 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from storage import alerts, estimates, members, models, panels, series, sources, systems
+from storage import alerts, estimates, members, models, panels, series, sources, suspects, systems
 from storage.alerts import RuleRecord
 from storage.members import Roll
 from storage.models import ModelRecord
@@ -58,6 +58,8 @@ class SystemStatus:
     """Who is a member on that row, for its first estimator."""
     lag: Lag
     rules: list[RuleRecord]
+    screened: int = 0
+    """How many values are kept out as suspect."""
 
     @property
     def is_open(self) -> bool:
@@ -133,6 +135,7 @@ def _system(connection: Connection, system: SystemRecord) -> SystemStatus:
         members.rolls(connection, records[0], newest, newest)[0] if newest else None,
         lag,
         rules,
+        suspects.count_kept_out(connection, panel_id),
     )
 
 

@@ -36,8 +36,8 @@ def test_severity_only_rises_within_an_episode():
 def test_episodes_name_their_turning_points():
     signals = advance(Threshold(system="s", above=50, critical=60), None, readings([51, 61, 0, 70]))
     first, second = episodes(signals)
-    assert [first.fired, first.critical, first.resolved] == signals[:3]
-    assert (second.fired, second.critical, second.resolved) == (signals[3], signals[3], None)
+    assert [first.fired, *first.later, first.resolved] == signals[:3]
+    assert (second.fired, second.later, second.resolved) == (signals[3], [], None)
 
 
 @settings(derandomize=True, database=None, deadline=None)

@@ -1,6 +1,7 @@
 import pytest
 
-from alerts.messages import dashboard_link, notification
+from alerts.messages import dashboard_link
+from alerts.notification import notification
 from alerts.rules.shift import how_often
 from monitor.api.frames import to_panel
 from storage import estimates, models

@@ -1,4 +1,4 @@
-from monitor.wording import listed, plural, suggest
+from monitor.wording import listed, nth_percentile, plural, suggest
 
 
 def test_counts():
@@ -16,3 +16,8 @@ def test_suggestions():
     assert suggest("jpn", ["JPM", "C"]) == "; did you mean 'JPM'?"
     assert suggest("x", ["JPM", "C"]) == "; the choices are JPM, C"
     assert suggest("x", []) == "; there are none"
+
+
+def test_percentiles_run_from_the_first_to_the_99th():
+    names = [nth_percentile(each).split()[0] for each in (0, 2, 3.2, 11, 13, 22, 100)]
+    assert names == ["1st", "2nd", "3rd", "11th", "13th", "22nd", "99th"]

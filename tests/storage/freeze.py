@@ -40,6 +40,7 @@ estimators.tvp = { kind = "tvp", prior_window = 60, bandwidth = 20, draws = 20 }
 sources = ["prices", "more"]
 membership = "open"
 missing = "fill"
+screen = true
 horizon = 10
 estimators.short = { kind = "rolling", window = 30 }
 
@@ -74,6 +75,7 @@ def main():
         project = Project(folder).configure(TABLES + nobody)
         more = np.exp(simulate.frame(simulate.connected(70, 2, seed=1), names=["gone", "new"]))
         more.iloc[45:, 0] = more.iloc[:30, 1] = np.nan
+        more.iloc[35, 0] *= 1e8
         project.write(more.round(4), "more.csv")
         for revision in (1, 2):
             data.iloc[30, 1] *= revision

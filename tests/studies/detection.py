@@ -1,20 +1,51 @@
-"""How soon the default shift rule fires after residual correlation jumps from 0.2 to 0.7.
+"""How soon a shift rule fires after a break, with the changes alone and with the CUSUM.
 
 Five series with own lags 0.45 and 0.2. Each calibration is made on 1,000 calm rows, and judges
-several continuations of them, in which the jump comes at a random row of the next year.
+several continuations of them, in which the break comes at a random row of the next year.
 """
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.estimators.core.model import Model
+from monitor.estimators.debiased import Debiased
 from monitor.estimators.tvp import TVP
-from monitor.shifts import calibration
+from monitor.shifts import calibration, cusum
 from monitor.shifts.scores import Detector, ShiftThresholds
 from tests.support import simulate
 
-SERIES, CALM_ROWS, FOLLOWED = 5, 1000, 40
-LAGS = np.array([0.45 * np.eye(SERIES), 0.2 * np.eye(SERIES)])
-MODEL = Model.build(TVP(draws=0))
+SERIES, CALM_ROWS, FOLLOWED = 5, 1000, 60
+MODELS = {"debiased": Model.build(Debiased(blocks=0)), "tvp": Model.build(TVP(draws=0))}
+REFERENCE = cusum.REFERENCES["daily"]
+BOTH = Detector(longest_run=REFERENCE.longest_run)
+
+
+class Break(NamedTuple):
+    before: float
+    after: float
+    """The correlation of the shocks."""
+    first_lag: float = 0.45
+    """After the break."""
+
+
+JUMP = Break(0.2, 0.7)
+BREAKS = {
+    "Correlation from 0.2 to 0.7": JUMP,
+    "Correlation from 0.2 to 0.5": Break(0.2, 0.5),
+    "First lag from 0.45 to 0.75, at a correlation of 0.2": Break(0.2, 0.2, 0.75),
+    "The same at 0.7": Break(0.7, 0.7, 0.75),
+    "Correlation from 0.7 to 0.2": Break(0.7, 0.2),
+    "No break": Break(0.2, 0.2),
+}
+
+
+def lags(rows, first=0.45):
+    return np.broadcast_to(
+        [first * np.eye(SERIES), 0.2 * np.eye(SERIES)], (rows, 2, SERIES, SERIES)
+    )
 
 
 def shocks(rows, correlation, rng):
@@ -22,26 +53,55 @@ def shocks(rows, correlation, rng):
     return rng.standard_normal((rows, SERIES)) @ factor.T
 
 
-def trials(seed, count):
-    """Rows from the first changed one to the first score above 1; infinite if there is none."""
-    rng = np.random.default_rng(seed)
-    calm = shocks(CALM_ROWS, 0.2, rng)
-    made = calibration.simulate(MODEL, simulate.panel(simulate.respond(LAGS, calm)))
-    thresholds = ShiftThresholds(Detector(), made.totals, made.rows_per_year)
+@cache
+def calibrated(estimator, correlation, seed):
+    calm = shocks(CALM_ROWS, correlation, np.random.default_rng(seed))
+    trailing = simulate.panel(simulate.respond(lags(CALM_ROWS), calm))
+    made = calibration.simulate(MODELS[estimator], trailing, with_cusum=True)
+    return calm, [
+        ShiftThresholds(Detector(), made.totals, made.rows_per_year),
+        ShiftThresholds(BOTH, made.totals, made.rows_per_year, made.evidence),
+    ]
+
+
+def trials(estimator, change, seed, count):
+    """For each rule, rows from the first changed one to the first score above 1, or infinity."""
+    calm, rules = calibrated(estimator, change.before, seed)
+    rng, seen = np.random.default_rng([seed, 1]), FOLLOWED + BOTH.memory
     for _ in range(count):
-        later = [calm[-400:], shocks(rng.integers(250), 0.2, rng), shocks(FOLLOWED, 0.7, rng)]
-        panel = simulate.panel(simulate.respond(LAGS, np.vstack(later)))
-        totals = MODEL.totals(panel, range(len(panel) - FOLLOWED - 20, len(panel)))
-        fired = thresholds.score(totals, 1.0).score[20:] > 1
-        yield fired.argmax() if fired.any() else np.inf
+        before = np.vstack([calm[-400:], shocks(rng.integers(250), change.before, rng)])
+        moving = np.concatenate([lags(len(before)), lags(FOLLOWED, change.first_lag)])
+        values = simulate.respond(moving, np.vstack([before, shocks(FOLLOWED, change.after, rng)]))
+        rows = range(len(values) - seen, len(values))
+        totals = MODELS[estimator].totals(simulate.panel(values), rows)
+        evidence = cusum.evidence(values, REFERENCE)[-seen:]
+        fired = [each.score(totals, 1.0, None, evidence).score[-FOLLOWED:] > 1 for each in rules]
+        yield [each.argmax() if each.any() else np.inf for each in fired]
 
 
-def delays(calibrations, continuations):
-    return np.array([each for seed in range(calibrations) for each in trials(seed, continuations)])
+def delays(estimator, change, calibrations, continuations):
+    """(trials, 2): with the changes alone, and with the CUSUM too."""
+    seeds = range(calibrations)
+    return np.array([each for s in seeds for each in trials(estimator, change, s, continuations)])
+
+
+def table(estimator):
+    return {name: delays(estimator, change, 50, 20) for name, change in BREAKS.items()}
+
+
+def summary(found):
+    median = np.median(found)
+    shares = " | ".join(f"{(found <= rows).mean():.0%}" for rows in (10, 30))
+    return f"{f'{median:g}' if np.isfinite(median) else f'over {FOLLOWED}'} | {shares}"
 
 
 if __name__ == "__main__":
-    found = delays(100, 10)
-    print(f"{len(found)} trials: median delay {np.median(found):g} rows")
-    for rows in (10, 20, 30):
-        print(f"caught within {rows} rows: {(found <= rows).mean():.1%}")
+    print(
+        "| Break | Estimator | With the CUSUM: median | In 10 | In 30 | Changes alone | 10 | 30 |"
+    )
+    with ProcessPoolExecutor() as pool:
+        tables = dict(zip(MODELS, pool.map(table, MODELS), strict=True))
+    for name in BREAKS:
+        for estimator, found in tables.items():
+            changes, both = found[name].T
+            print(f"| {name} | `{estimator}` | {summary(both)} | {summary(changes)} |")

@@ -36,7 +36,7 @@ STATES: dict[str, Tone] = {"ok": "good", "pending": "warn", "firing": "bad"}
 SEVERITIES: dict[str, Tone] = {"info": "muted", "warning": "warn", "critical": "bad"}
 LOG_COLUMNS = [
     *("rule", "kind", "system", "estimator", "band", "severity", "started", "ended", "value"),
-    *("series", "message", "escalation", "resolution"),
+    *("series", "message", "escalation", "resolution", "updated", "update", "retracted", "sent"),
 ]
 MEANINGS = {
     "shift": words.DEFINITIONS["score"],
@@ -129,13 +129,26 @@ def _log(connection: Connection, view: View, system: str, period: DateRange) -> 
             if alert.ended
             else Cell("firing", str(date.max), tone="bad"),
             Cell(alert.rule),
-            Cell(alert.severity, tone=SEVERITIES[alert.severity]),
-            Cell("\n".join(filter(None, [alert.message, alert.escalation, alert.resolution]))),
+            Cell("retracted", tone="muted")
+            if alert.retracted
+            else Cell(alert.severity, tone=SEVERITIES[alert.severity]),
+            Cell("sent") if alert.sent else Cell("not sent", tone="muted"),
+            Cell("\n".join(filter(None, [*(said for _, said in alert.steps), alert.resolution]))),
         ]
         for alert in logged[:MOST_LOGGED]
     ]
-    heads: Heads = ["Started", "Ended", "Rule", "Severity", Column("Explanation", "prose")]
-    note = "What was said at the time, by data date. Revised data never rewrites it."
+    heads: Heads = [
+        "Started",
+        "Ended",
+        "Rule",
+        "Severity",
+        "Delivery",
+        Column("Explanation", "prose"),
+    ]
+    note = (
+        "What was said at the time, by data date. Revised data may retract it, and never rewrites "
+        "it. What is not sent was found in a backfill, or no receiver has taken it."
+    )
     if len(logged) > MOST_LOGGED:
         note += f" These are the newest {MOST_LOGGED}; the download has them all."
     body = table(heads, rows, "No alert in this period.")

@@ -82,17 +82,18 @@ def traces(reader: ModelReader, totals: Totals, period: DateRange) -> list[Trace
     heights = {band.name: history.value for band, history in totals.items()}
     rows = {day: row for row, day in enumerate(totals[ALL].dates)}
     began = [
-        (
-            a.started,
-            heights.get(a.band, heights["all"])[rows[a.started]],
-            f"{a.rule} ({a.severity})",
-        )
+        (a.started, heights.get(a.band, heights["all"])[rows[a.started]], _alert_label(a))
         for a in alerts.read_log(reader.connection, reader.name, reader.model.estimator, *period)
         if a.started in rows and a.severity != "info"
     ]
     if began:
         drawn.append(timeline.marks(began, "Alert began", palette.ALERT, "diamond"))
     return drawn + flag_marks(reader, totals[ALL], period) + member_marks(reader, totals[ALL])
+
+
+def _alert_label(alert: alerts.AlertRecord) -> str:
+    remarks = [alert.severity, alert.retracted and "retracted", not alert.sent and "not sent"]
+    return f"{alert.rule} ({', '.join(each for each in remarks if each)})"
 
 
 def member_marks(reader: ModelReader, history: History) -> list[Trace]:

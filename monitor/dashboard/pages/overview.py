@@ -111,7 +111,8 @@ def _alarm(reader: ModelReader, firing: int, log: str | None, is_latest: bool, a
 
 
 def _as_of(alert: AlertRecord, day: date) -> AlertRecord:
-    """Without an escalation that still lay ahead."""
+    """Without the steps that still lay ahead."""
+    alert = replace(alert, updates=[each for each in alert.updates if each.date <= day])
     if alert.escalated and alert.escalated > day:
         return replace(alert, severity="warning", escalated=None, escalation=None)
     return alert

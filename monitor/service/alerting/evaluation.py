@@ -12,6 +12,7 @@ from alerts.delivery.settings import NotifySettings
 from alerts.log import AlertLog, opened_log
 from alerts.messages import RuleMessages
 from alerts.results import Results
+from alerts.revisions import retract_undone
 from alerts.rules import Readings, Rule, RuleError
 from monitor.estimators.core.model import Model
 from monitor.progress import Progress, unseen
@@ -135,9 +136,13 @@ def _apply(
         stored.judged_until,
     )
     previous = alerts.signal_before(connection, stored.name, start)
-    signals = lifecycle.advance(messages.rule, previous, readings.signals)
+    raised = previous and previous.raised
+    told = alerts.read_signals(connection, stored.name, raised, raised) if raised else []
+    former = alerts.read_signals(connection, stored.name, start)
+    signals = lifecycle.advance(messages.rule, previous, readings.signals, *told)
     alerts.replace_signals(connection, stored.name, model_id, start, signals)
     if stored.model_id == model_id and judged is not None:
+        retract_undone(alert_log, messages, former, signals, judged)
         alert_log.follow(messages, [previous, *signals] if previous else signals, judged)
     else:
         alert_log.rebuild(messages, signals, judged)

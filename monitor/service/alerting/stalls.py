@@ -172,6 +172,8 @@ class _Examination:
             return f"its dates are flagged, as {flags[-1][2]}", "correct that data or setting"
         if gaps := panels.read_gaps(self.connection, record.panel_id, since, date.max, "dropped"):
             cure = "supply those values" + (go_on or "; members that go on lacking them will leave")
+            if all(gap.reason == "suspect" for gap in gaps):
+                cure = "correct those values or trust them, as the `data` alert says"
             return f"dates are dropped for want of a value ({causes(gaps)})", cure
         if fixed:
             return f"it is waiting for {self.state.waiting_for}", "mend its source" + go_on

@@ -11,21 +11,25 @@ NEWEST: Edition = 2
 
 
 class Default(NamedTuple):
-    """A key of a system whose default has changed. That of edition 1 is the field's own."""
+    """A key whose default has changed. That of edition 1 is the field's own."""
 
     edition: Edition
     key: str
     value: Any
     frequencies: tuple[str, ...]
     effect: str
+    of: str = "system"
+    """Or a kind of rule."""
 
 
+_ANY = ("daily", "weekly", "monthly", "mixed")
+_STEADY = "a measure that hovers at its level no longer fires and resolves in turn"
 DEFAULTS = (
     Default(
         2,
         "membership",
         "open",
-        ("daily", "weekly", "monthly", "mixed"),
+        _ANY,
         "a series that stops or is new leaves or joins, and no longer holds up the others",
     ),
     Default(
@@ -34,6 +38,13 @@ DEFAULTS = (
         "fill",
         ("daily", "weekly"),
         "a holiday or a halt is filled in, and no longer drops the date for all",
+    ),
+    Default(
+        2,
+        "screen",
+        True,
+        _ANY,
+        "an implausible value is kept out and reported, and no longer passes for a shift",
     ),
     Default(
         2,
@@ -49,24 +60,43 @@ DEFAULTS = (
         ("daily", "weekly"),
         "beyond 50 series, most dates' tables are made on request instead of stored",
     ),
+    Default(
+        2,
+        "statistics",
+        ("change", "cusum"),
+        _ANY,
+        "a rise in correlation is told in half the time, with no more false alarms",
+        of="shift",
+    ),
+    Default(2, "resolve_after", 20, ("daily",), _STEADY, of="threshold"),
+    Default(2, "resolve_after", 4, ("weekly",), _STEADY, of="threshold"),
+    Default(2, "resolve_after", 3, ("monthly", "mixed"), _STEADY, of="threshold"),
 )
 
 
-def system_defaults(edition: Edition, frequency: object) -> dict[str, Any]:
+def defaults(edition: Edition, frequency: object, of: str = "system") -> dict[str, Any]:
     return {
         each.key: each.value
         for each in DEFAULTS
-        if each.edition <= edition and frequency in each.frequencies
+        if each.edition <= edition and frequency in each.frequencies and each.of == of
     }
 
 
-def what_would_change(edition: Edition, systems: Mapping[str, Any]) -> Iterator[str]:
-    """A line for each default of a later edition that one of these systems leaves unset."""
+def what_would_change(
+    edition: Edition, systems: Mapping[str, Any], rules: Mapping[str, Any]
+) -> Iterator[str]:
+    """A line for each default of a later edition that a system or a rule leaves unset."""
+    tables = [(name, "system", each, each.frequency) for name, each in systems.items()]
+    tables += [
+        (name, r.kind, r, systems[r.system].frequency) for name, r in rules.items() if r.enabled
+    ]
     for each in DEFAULTS:
         affected = [
             name
-            for name, system in systems.items()
-            if system.frequency in each.frequencies and each.key not in system.model_fields_set
+            for name, of, table, frequency in tables
+            if of == each.of
+            and frequency in each.frequencies
+            and each.key not in table.model_fields_set
         ]
         if affected and each.edition > edition:
             listing = isinstance(each.value, list)

@@ -22,10 +22,11 @@ from monitor.estimators.protocol import Estimator
 from monitor.estimators.registry import ESTIMATORS
 from monitor.service.config import parsing
 from monitor.service.config.crontab import triggers
-from monitor.service.config.editions import Edition, system_defaults
+from monitor.service.config.editions import Edition, defaults
 from monitor.service.config.parsing import ConfigError, as_table, located, parse, parse_kind
-from monitor.service.config.rules import effective_rules
+from monitor.service.config.rules import effective_rules, with_default_rules
 from monitor.service.panels.rows import Membership, Missing
+from monitor.service.panels.screening.trust import Trusted
 from monitor.service.results.retention import KeepTables
 from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
@@ -85,6 +86,8 @@ class System(_Table):
     max_wait_hours: Annotated[float, Field(ge=0, le=24 * 366)] = 12
     missing: Missing = "drop"
     max_carry: Annotated[int, Field(ge=1, le=60)] = 3
+    screen: bool = False
+    trusted: Trusted = {}
     lags: Lags | None = None
     horizon: Horizon | None = None
     bands: dict[str, float] | None = None
@@ -187,11 +190,16 @@ class Config(_Table):
             raise ValueError('executor = "dask" and scheduler = "tcp://HOST:PORT" go together')
         return self
 
+    @property
+    def declared_rules(self) -> dict[str, Rule]:
+        """The configured rules and the default ones, with only the keys that were set."""
+        return with_default_rules(self.alerts, self.systems)
+
     @cached_property
     def rules(self) -> dict[str, Rule]:
-        """The configured rules and the default ones."""
+        """Those that are enabled, with every default filled in."""
         models = {name: system.models for name, system in self.systems.items()}
-        return effective_rules(self.alerts, models)
+        return effective_rules(self.alerts, models, self.edition)
 
     def watched(self, system: str) -> set[str]:
         """The estimators of a system that some rule watches."""
@@ -275,13 +283,13 @@ def _system(
         estimators[label] = parse_kind(ESTIMATORS, settings, place, default)
         if ":" in label:
             raise ConfigError(f"{place}: a colon marks a result's companions; use another name")
-    defaults = system_defaults(edition, table.get("frequency", "daily"))
-    keys = {key: value for key, value in (defaults | table).items() if key != "estimators"}
+    usual = defaults(edition, table.get("frequency", "daily"))
+    keys = {key: value for key, value in (usual | table).items() if key != "estimators"}
     file = keys.get("groups") if isinstance(keys.get("groups"), str) else None
     if file is not None:
         keys["groups"] = _groups(file, folder, f"[{where}]")
     system = parse(System, keys | ({"estimators": estimators} if estimators else {}), f"[{where}]")
-    system._groups_file, system._usual_kinds = file, defaults.get("estimators")
+    system._groups_file, system._usual_kinds = file, usual.get("estimators")
     with located(f"[{where}]"):
         for source in system.sources:
             if source not in sources:

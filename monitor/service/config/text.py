@@ -1,13 +1,13 @@
 """A configuration as commented TOML text."""
 
 import json
-import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
 from monitor.service.config.editions import NEWEST
 from monitor.service.config.parsing import DEFAULT_DATABASE
+from monitor.wording import toml_key
 
 _HEAD = f"""\
 # spillwatch. Try it with `spillwatch check`, and start it with `spillwatch run`.
@@ -72,8 +72,7 @@ def render(sources: Mapping[str, Any], systems: Mapping[str, Any]) -> str:
 
 
 def heading(*keys: str) -> str:
-    quoted = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key) for key in keys)
-    return f"[{'.'.join(quoted)}]"
+    return f"[{'.'.join(map(toml_key, keys))}]"
 
 
 def _table(title: str, settings: Mapping[str, Any], hints: Mapping[str, str]) -> str:

@@ -12,7 +12,7 @@ from ingest.source import Quantity, Transform
 from monitor.estimators.core.panel import Frequency
 from monitor.service.panels import periods
 from monitor.service.panels.periods import Dates, Values
-from monitor.service.panels.transforms import LONGEST_MEMORY, NEED_POSITIVE, TRANSFORMS
+from monitor.service.panels.transforms import LEVELS, LONGEST_MEMORY, NEED_POSITIVE, TRANSFORMS
 from storage.panels import Gap
 
 
@@ -45,11 +45,15 @@ class Member:
     def on_grid(
         self, grid: Dates, dates: Dates, values: Values
     ) -> tuple[Values, NDArray[np.object_]]:
-        """Its values on these periods, and why each is unusable, or "" if it is not."""
+        """Its values on these periods, and why each is unusable, or "" if it is not.
+
+        A period that it has, but with no number, is one that screening has emptied.
+        """
         block = np.full((len(grid), values.shape[1]), np.nan)
         block[np.isin(grid, dates)] = values[np.isin(dates, grid)]
         reasons = np.full(len(grid), "", dtype=object)
         reasons[np.isnan(block).any(axis=1)] = "missing"
+        reasons[np.isin(grid, dates[np.isnan(values).all(axis=1)])] = "suspect"
         if self.transform in NEED_POSITIVE:
             reasons[(block <= 0).any(axis=1)] = "not_positive"
         elif self.quantity != "level":
@@ -115,13 +119,17 @@ class Alignment(Columns):
         ):
             block, reasons[:, column] = member.on_grid(grid, dates, values)
             blocks.append(_carried(block, reasons[:, column] == "", self.carry))
+            if member.transform not in LEVELS:
+                blocks[-1][reasons[:, column] == "suspect"] = np.nan
 
         # A daily change spans the holidays that were dropped. A monthly one never spans a hole,
-        # for it would pass two months' change off as one's.
+        # for it would pass two months' change off as one's. None spans a suspect value, which may
+        # be a step in the level.
         known = np.column_stack([~np.isnan(block[:, 0]) for block in blocks])
         rows = np.all(known, axis=1) | (self.frequency != "daily")
         for column, (member, block) in enumerate(zip(self.members, blocks, strict=True)):
-            block[rows] = member.transformed(block[rows])
+            own = rows | (~known[:, column] & (reasons[:, column] == "suspect"))
+            block[own] = member.transformed(block[own])
             reasons[known[:, column] & ~np.isfinite(block).all(axis=1), column] = "no_previous"
 
         values = np.hstack(blocks)

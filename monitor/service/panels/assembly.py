@@ -67,12 +67,15 @@ class Assembly(Columns):
     def _transformed(
         self, member: Member, grid: Dates, dates: Dates, values: Values
     ) -> tuple[Values, NDArray[np.object_]]:
-        """A weekly or monthly difference never spans a hole: it would pass for one period's."""
+        """A weekly or monthly difference never spans a hole: it would pass for one period's.
+
+        None spans a suspect value, which may be a step in the level.
+        """
         block, reasons = member.on_grid(grid, dates, values)
         block[reasons != ""] = np.nan
         runs = [np.arange(len(grid))]
         if self.frequency == "daily":
-            usable = np.flatnonzero(reasons == "")
+            usable = np.flatnonzero((reasons == "") | (reasons == "suspect"))
             runs = np.split(usable, np.flatnonzero(np.diff(grid[usable]) > LONGEST_SPANNED) + 1)
         for run in runs:
             block[run] = member.transformed(block[run])

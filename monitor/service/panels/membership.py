@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.service.panels.periods import Values
-from storage.members import Mask, Standing, States, is_observed, standings
+from storage.members import Mask, Standing, States, is_observed, is_screened, standings
 
 RECENT_ROWS = 5
 """A series stays in while it has a value in this many rows."""
+MOST_SCREENED = 10
+"""For so many rows, a value that is kept out still shows that its series is alive."""
 LEAST_PRESENT = 0.8
 LATE_START_ROWS = 5
 """A series that begins within this many rows of the system's first has been there all along."""
@@ -60,7 +62,9 @@ class Roster:
         self.hole = np.zeros(series, int)
         """Rows since its last value."""
 
-    def standings(self, values: Values, missed: NDArray[np.int_]) -> tuple[States, Mask]:
+    def standings(
+        self, values: Values, screened: Mask, missed: NDArray[np.int_]
+    ) -> tuple[States, Mask]:
         """Each series' standing if a date with these values (NaN for none) is the next row.
 
         `missed` counts the dates since the last row that are held against each series. Also
@@ -74,7 +78,8 @@ class Roster:
         found[self._flat_with(values) >= MOST_FLAT * needs.least] = Standing.FLAT
         found[self._is_sparse(age, has) | (self._dense < needs.probation)] = Standing.SPARSE
         found[~covers] = Standing.NEW
-        found[~self._trades(values) & (self._quiet + missed + 1 >= RECENT_ROWS)] = Standing.SILENT
+        quiet = ~self._trades(values, screened & (missed == 0))
+        found[quiet & (self._quiet + missed + 1 >= RECENT_ROWS)] = Standing.SILENT
         established = found == Standing.MEMBER
         found[established & (age < needs.least)] = Standing.NEW
         return found, established
@@ -87,7 +92,8 @@ class Roster:
         observed = is_observed(states)
         own = np.where(observed, values, np.nan)
         silent = standings(states) == Standing.SILENT
-        self._quiet = np.where(silent, RECENT_ROWS, np.where(self._trades(own), 0, self._quiet + 1))
+        trades = self._trades(own, is_screened(states))
+        self._quiet = np.where(silent, RECENT_ROWS, np.where(trades, 0, self._quiet + 1))
         self._flat = np.where(np.isnan(values), 0, self._flat_with(own))
         self._last = np.where(observed | np.isnan(values), own, self._last)
         self.age = np.where(np.isnan(values), 0, self.age + 1)
@@ -103,8 +109,9 @@ class Roster:
         earlier = self._observed[self._rows + 1 - span, np.arange(len(age))]
         return np.asarray(self._observed[self._rows] - earlier + has < LEAST_PRESENT * span)
 
-    def _trades(self, values: Values) -> Mask:
-        return np.asarray(~np.isnan(values) & ~(self._volatilities & (values == 0)))
+    def _trades(self, values: Values, screened: Mask) -> Mask:
+        has = ~np.isnan(values) & ~(self._volatilities & (values == 0))
+        return np.asarray(has | (screened & (self.hole < MOST_SCREENED)))
 
     def _flat_with(self, values: Values) -> NDArray[np.int_]:
         return np.where(np.isnan(values) | (values == self._last), self._flat + 1, 0)

@@ -15,6 +15,8 @@ from monitor.service.panels.alignment import Alignment
 from monitor.service.panels.assembly import Assembly
 from monitor.service.panels.awaited import late_start, settled_to
 from monitor.service.panels.rows import Built
+from monitor.service.panels.screening.screen import Screen
+from monitor.service.panels.screening.stored import read_screened, rescreen
 from storage import models, observations, panels
 from storage.panels import Gap, PanelRecord, Rows
 from storage.series import SeriesRecord
@@ -52,13 +54,15 @@ def refresh(
     name: str,
     system: System,
     recipe: Alignment | Assembly,
+    screen: Screen | None,
     series: Sequence[SeriesRecord],
     patience: Patience,
 ) -> Refreshed:
     """Rebuild the rows from the earliest change on, and queue the estimates that they affect."""
-    panel = _ensure(connection, name, system, recipe, [each.id for each in series])
+    panel = _ensure(connection, name, system, recipe, screen, [each.id for each in series])
     if panel.stale_from is None:
         return Refreshed(panel)
+    rescreen(connection, panel.id, screen, series, panel.stale_from)
 
     # New data can also settle dates after the last row that lie before the change itself.
     last = panels.dates_before(connection, panel.id, date.max, 1)
@@ -90,17 +94,30 @@ def refresh(
 
 
 def _ensure(
-    connection: Connection, name: str, system: System, recipe: Alignment | Assembly, ids: list[int]
+    connection: Connection,
+    name: str,
+    system: System,
+    recipe: Alignment | Assembly,
+    screen: Screen | None,
+    ids: list[int],
 ) -> PanelRecord:
-    """A fixed panel belongs to one set of series. An open one stays, and gains or loses columns."""
-    whole = fingerprint([asdict(recipe), ids, system.start, system.end])
+    """A fixed panel belongs to one set of series. An open one stays, and gains or loses columns.
+
+    Either stays when its screening changes, so that only the rows that differ are estimated again.
+    """
+    parts: list[object] = [asdict(recipe), ids, system.start, system.end]
+    layout = fingerprint([*parts, asdict(screen)] if screen else parts)
     if isinstance(recipe, Alignment) or system.membership == "fixed":
-        return panels.ensure(connection, name, whole, recipe.names, recipe.widths, ids)
+        panel = panels.ensure(
+            connection, name, fingerprint(parts), recipe.names, recipe.widths, ids
+        )
+        wanted = layout if screen else None
+        return panel if panel.layout == wanted else panels.start_afresh(connection, panel, wanted)
     identity = fingerprint([asdict(recipe.rules), recipe.frequency, system.start, system.end])
     panel = panels.ensure(connection, name, identity, recipe.names, recipe.widths, ids, "open")
-    if panel.layout != whole:
-        panel, outdated = panels.lay_out(connection, panel, whole, recipe.names, recipe.widths, ids)
-        models.invalidate(connection, panel.id, outdated)
+    if panel.layout != layout:
+        panel, stale = panels.lay_out(connection, panel, layout, recipe.names, recipe.widths, ids)
+        models.invalidate(connection, panel.id, stale)
     return panel
 
 
@@ -115,7 +132,7 @@ def _align(
     context = panels.dates_before(connection, panel_id, start, alignment.memory)
     since = context[-1] if len(context) == alignment.memory else date.min
     since = periods.start(since, alignment.frequency)
-    aligned = alignment.align([observations.read(connection, each.id, since) for each in series])
+    aligned = alignment.align(read_screened(connection, panel_id, series, since))
     dates, values, gaps = aligned.between(max(start, span[0]), span[1])
     return Rows(dates, values), gaps
 
@@ -135,8 +152,7 @@ def _assemble(
         start = min(start, *(day + timedelta(day < date.max) for day in settled))
     before = panels.read(connection, panel_id, start, date.min, assembly.rules.memory)
     start = before.dates[-1].item() + timedelta(1) if len(before.dates) else date.min
-    since = assembly.needed_from(start)
-    data = [observations.read(connection, each.id, since) for each in series]
+    data = read_screened(connection, panel_id, series, assembly.needed_from(start))
     return start, assembly.build(data, (max(start, span[0]), span[1]), settled, before)
 
 

@@ -60,13 +60,14 @@ def average(dates: Dates, values: Values, frequency: Frequency, parts: int) -> t
     """Means by period: (P,) periods and (P, parts) values, NaN where a part has none.
 
     Observation i of a period's n, counted from 0, falls in part ⌊parts·i/n⌋ (Cotter, Hallam and
-    Yılmaz 2017).
+    Yılmaz 2017). One that is NaN keeps its place, and is left out of the mean.
     """
     periods, first, which, count = np.unique(
         ends(dates, frequency), return_index=True, return_inverse=True, return_counts=True
     )
     cell = which * parts + parts * (np.arange(len(dates)) - first[which]) // count[which]
     size = len(periods) * parts
+    known = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
-        means = np.bincount(cell, values, size) / np.bincount(cell, minlength=size)
+        means = np.bincount(cell[known], values[known], size) / np.bincount(cell, known, size)
     return periods, means.reshape(-1, parts)

@@ -18,7 +18,7 @@ from monitor.estimators.core.threads import single_threaded_blas
 from monitor.service.panels import filling
 from monitor.service.panels.membership import RECENT_ROWS, Requirement, Roster
 from monitor.service.panels.periods import Dates, Values
-from storage.members import OBSERVED, Mask, Standing, States, is_member, is_observed
+from storage.members import OBSERVED, SCREENED, Mask, Standing, States, is_member, is_observed
 from storage.panels import Gap, Rows
 
 Membership = Literal["fixed", "open"]
@@ -103,6 +103,7 @@ class _Builder:
         # Fills are computed in the order of the names, so that the order given changes no bit.
         self._by_name = np.argsort([candidates[at].name for at in self._owner], kind="stable")
         self._offered = np.hstack([each.values for each in candidates])
+        self._screened = np.column_stack([each.reasons == "suspect" for each in candidates])
         self._entry, self._exit, self._settled_to = (
             np.array([getattr(each, key) for each in candidates], "datetime64[D]")
             for key in ("entry", "exit", "settled_to")
@@ -169,8 +170,9 @@ class _Builder:
             fills = self._rules.missing == "fill"
             self._fill(at, values, patched, voters) if fills else self._carry(values, patched)
             self._note(at, patched, "filled" if fills else "carried")
+        marks = OBSERVED * has + SCREENED * (patched & self._screened[at])
         self._append(
-            self._dates[at], values, (standings * (has | patched) + OBSERVED * has).astype(np.uint8)
+            self._dates[at], values, (standings * (has | patched) + marks).astype(np.uint8)
         )
         self._missed[:] = self._stranded[:] = 0
         return True
@@ -191,7 +193,7 @@ class _Builder:
         """Each series' standing on a date, and who has a say in it."""
         if self._rules.membership == "fixed":
             return np.full(len(values), Standing.MEMBER, np.uint8), np.ones(len(values), bool)
-        standings, voters = self._roster.standings(values, self._held_against())
+        standings, voters = self._roster.standings(values, self._screened[at], self._held_against())
         day = self._dates[at]
         allowed = (self._entry <= day) & (day < self._exit)
         # Rows must exist before the first estimate, even if every series has a date of entry.

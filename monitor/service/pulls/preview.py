@@ -1,7 +1,7 @@
 """Panels straight from a pull, with no database: for `check`, `table` and `init`."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,9 +15,11 @@ from monitor.service.panels.assembly import Assembly
 from monitor.service.panels.awaited import settled_to
 from monitor.service.panels.periods import Dates, Values
 from monitor.service.panels.rows import panel_from
+from monitor.service.panels.screening.screen import Screen, without
 from monitor.service.pulls.storing import DATES_TO_TELL_FREQUENCY
 from storage.panels import Gap
 from storage.series import SeriesRecord
+from storage.suspects import Suspect
 
 
 @dataclass(frozen=True)
@@ -57,11 +59,19 @@ def describe_dropped(batch: Batch) -> str:
     return ", ".join(f"{count:,} {reason}" for reason, count in rows.most_common())
 
 
+def suspects_of(screen: Screen | None, series: Collection[Offered]) -> list[Suspect]:
+    data = [(each.dates, each.values) for each in series]
+    return screen.suspects(range(len(data)), data) if screen else []
+
+
 def panel_of(
-    system: System, recipe: Alignment | Assembly, series: Collection[Offered]
+    system: System,
+    recipe: Alignment | Assembly,
+    series: Collection[Offered],
+    suspects: Sequence[Suspect] = (),
 ) -> tuple[Panel, list[Gap]]:
     """The rows that the system would have if no more data came, and the values that rows lacked."""
-    data = [(each.dates, each.values) for each in series]
+    data = without(suspects, range(len(series)), [(each.dates, each.values) for each in series])
     span = system.span(dates[0].item() for dates, _ in data)
     if isinstance(recipe, Alignment):
         dates, values, gaps = recipe.align(data).between(*span)

@@ -1,6 +1,7 @@
 """How long a backfill will take on this machine and how much room, from a trial of a few dates."""
 
 import time
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,10 +25,12 @@ class Forecast(NamedTuple):
     """In bytes."""
 
 
-def forecast(model: Model, panel: Panel, cores: int, *, thinned: bool, scored: bool) -> Forecast:
+def forecast(
+    model: Model, panel: Panel, cores: int, *, thinned: bool, scored: Collection[bool]
+) -> Forecast:
     """For every date of a panel that the model can estimate.
 
-    `scored` says whether shift scores are to be calibrated as well.
+    `scored` has an entry for each kind of shift score to calibrate: whether it has the CUSUM.
     """
     days = panel.dates[model.min_rows - 1 :].tolist()
     if not days or len(names := panel.members_at(-1)) < 2:
@@ -42,7 +45,8 @@ def forecast(model: Model, panel: Panel, cores: int, *, thinned: bool, scored: b
         work = len(days) * _seconds_a_date(point, newest) * (1 + _REPETITION * can.repetitions)
     if scored and len(days) > 1 and usual_method(model, columns) == "simulation":
         cadence = CADENCES[model.spec.frequency]
-        calibrations = len({cadence.period_start(day) for day in days})
+        years = days[0].year, days[0].year, days[-1].year
+        calibrations = sum(len(cadence.years(*years, sparing=each)) for each in scored)
         rows = calibrations * cadence.simulated_years * rows_per_year(panel.dates)
         work += rows * _seconds_a_date(point, newest)
     return Forecast(len(days), work / cores + size / _STORED_BYTES_A_SECOND, size)

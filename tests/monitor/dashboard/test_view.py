@@ -45,16 +45,10 @@ def test_a_change_that_rounds_to_nothing_has_no_sign(value, written):
     assert words.signed(value) == written
 
 
-def test_ordinals():
-    assert [words.ordinal(n) for n in (1, 2, 3, 11, 13, 22, 99)] == [
-        *("1st", "2nd", "3rd", "11th", "13th", "22nd", "99th")
-    ]
-
-
 def test_a_flat_history_is_usual_and_a_short_one_has_no_rank():
-    assert headline.describe(headline.percentile(Rank(0, 100, 100))) == "in its usual range"
-    assert headline.describe(headline.percentile(Rank(99, 1, 100))) == "unusually high"
-    assert headline.percentile(Rank(9, 1, 10)) is None
+    assert headline.describe(Rank(0, 100, 100).percentile) == "in its usual range"
+    assert headline.describe(Rank(99, 1, 100).percentile) == "unusually high"
+    assert Rank(9, 1, 10).percentile is None
 
 
 def reading(total, transitory, wald=None, floor=None):

@@ -9,7 +9,7 @@ from monitor.estimators.rolling import Rolling
 from monitor.estimators.tvp import TVP
 from monitor.shifts import calibration
 from monitor.shifts.scores import Detector, ShiftThresholds
-from tests.studies.detection import delays
+from tests.studies.detection import JUMP, delays
 from tests.studies.false_alarms import stationary
 from tests.support import simulate
 
@@ -83,7 +83,20 @@ def test_the_default_gives_about_one_episode_a_year_on_a_stationary_var():
     assert 0.5 <= episodes / years <= 1.5
 
 
-def test_a_jump_in_correlation_is_caught_within_days():
-    found = delays(calibrations=8, continuations=25)
-    assert np.median(found) <= 10
-    assert (found <= 30).mean() >= 0.9
+def test_the_cusum_halves_the_delay_after_a_jump_in_correlation():
+    found = delays("tvp", JUMP, calibrations=8, continuations=25)
+    changes, both = found.T
+    assert (np.median(changes) <= 10, (changes <= 30).mean() >= 0.9) == (True, True)
+    assert (np.median(both) <= 6, (both <= 10).mean() >= 0.8) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("sparing", "start", "expected"),
+    [
+        (False, 2008, [2008, 2009, 2010]),
+        (True, 2000, [2000, 2001, 2002, 2004, 2007, 2010]),
+        (True, 2009, [2007, 2010]),
+    ],
+)
+def test_the_years_of_the_calibrations(sparing, start, expected):
+    assert calibration.CADENCES["daily"].years(2000, start, 2010, sparing=sparing) == expected

@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.shifts.scores import CalibrationError, Detector, ShiftThresholds, episode_levels
+from monitor.shifts.levels import CalibrationError, episode_levels
+from monitor.shifts.scores import Detector, ShiftThresholds
 
 
 def wander(rows, seed):

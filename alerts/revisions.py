@@ -1,0 +1,70 @@
+"""Retracting the alerts that revised data has undone."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from alerts.log import AlertLog
+from alerts.messages import RuleMessages
+from alerts.rules import Rule
+from storage import alerts
+from storage.alerts import AlertRecord, Signal
+
+_LEEWAY = 2
+"""A revision may put off a breach by so many rows, and undo nothing."""
+
+
+def retract_undone(
+    alert_log: AlertLog,
+    messages: RuleMessages,
+    former: Sequence[Signal],
+    revised: Sequence[Signal],
+    judged: date,
+) -> None:
+    """`former` are the signals that `revised` have taken the place of.
+
+    An open alert goes by its last step, which is what it says now. A closed one is retracted only
+    if nothing of it is left.
+    """
+    if not former:
+        return
+    revision = _Revision(messages.rule, {each.date: each for each in former}, revised)
+    system = messages.results.model.system
+    for alert in alerts.read_log(
+        alert_log.connection, system, start=former[0].date, rule=messages.name
+    ):
+        steps = alert.steps if alert.ended else [alert.latest]
+        told = [signal for day, _ in steps if (signal := revision.behind(day))]
+        if alert.retracted or len(told) < len(steps):
+            continue
+        if not any(map(revision.bears_out, told)) or revision.overstates(alert, told[-1]):
+            now = [each for each in revision.since(told[-1])[:1] if not each.void]
+            state = f": for {now[0].date}, {messages.rule.all_clear(now[0])}" if now else ""
+            reason = f"the data has been revised, and what this alert said no longer holds{state}"
+            alert_log.retract(alert, judged, reason)
+
+
+@dataclass(frozen=True)
+class _Revision:
+    rule: Rule
+    former: dict[date, Signal]
+    revised: Sequence[Signal]
+
+    def behind(self, day: date) -> Signal | None:
+        """The signal that was told on a date, if it is among those that were replaced."""
+        signal = self.former.get(day)
+        return self.former.get(signal.raised) if signal and signal.raised else None
+
+    def since(self, told: Signal) -> Sequence[Signal]:
+        return self.revised[bisect_left(self.revised, told.date, key=lambda each: each.date) :]
+
+    def bears_out(self, told: Signal) -> bool:
+        near = self.since(told)[: _LEEWAY + 1]
+        return any(self.rule.bears_out(told, each) for each in near if not each.void)
+
+    def overstates(self, alert: AlertRecord, told: Signal) -> bool:
+        """Whether an open alert has a severity that the revised signals never reach."""
+        enough = {alert.severity, "critical"}
+        reached = any(each.severity in enough for each in self.since(told))
+        return alert.ended is None and told.severity in enough and not reached

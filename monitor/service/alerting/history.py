@@ -1,0 +1,50 @@
+"""A stored model's totals and evidence, row by row, as shift scores read them."""
+
+from datetime import date
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection
+
+from monitor.estimators.core.panel import Panel
+from monitor.shifts import cusum
+from storage import estimates, panels
+from storage.models import ModelRecord
+from storage.observations import Dates, Values
+from storage.views.moves import membership_steps
+
+
+class Totals(NamedTuple):
+    dates: Dates
+    values: Values
+    """(T, B+1) `point` totals, NaN where there is no result."""
+    steps: Values
+    """The part of each row's move that is due to a change of members."""
+
+
+def read_totals(
+    connection: Connection, record: ModelRecord, start: date, end: date, rows_before: int
+) -> Totals:
+    days = panels.dates_before(connection, record.panel_id, start, rows_before)[::-1]
+    days += [day for day in panels.dates(connection, record.panel_id, start) if day <= end]
+    row_of = {day: row for row, day in enumerate(days)}
+    column_of = {band: column for column, band in enumerate(record.all_bands)}
+    totals = np.full((len(days), len(column_of)), np.nan)
+    for each in estimates.read_measures(connection, record.id, days[0], end, kinds=["total"]):
+        totals[row_of[each.date], column_of[each.band]] = each.point
+    steps = membership_steps(connection, record, days, totals)
+    return Totals(np.array(days, "datetime64[D]"), totals, steps)
+
+
+def evidence_among_members(panel: Panel, rows: int, reference: cusum.Reference) -> Values:
+    """That of the panel's last `rows` rows. Each is judged against its own members' past, so a
+    change of members is no evidence."""
+    found = np.full(len(panel), np.nan)
+    for names, group in groupby(range(len(panel) - rows, len(panel)), panel.members_at):
+        run = list(group)
+        if len(names) > 1:
+            part = panel[max(0, run[0] + 1 - reference.reach) : run[-1] + 1].among(names)
+            own = cusum.evidence(part.values, reference)[-len(run) :]
+            found[run[-1] + 1 - len(own) : run[-1] + 1] = own
+    return found[len(panel) - rows :]

@@ -1,0 +1,113 @@
+"""How far a value lies from what its own series has been doing. No I/O.
+
+A *deviation* is on a log scale, on which 0 is usual and 1 is the limit of the plausible, so that
+series of any kind can be compared. It is NaN where there is no telling.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.service.panels.periods import Values
+from storage.members import Mask
+
+VOLATILITY_MEMORY = 60
+LEVEL_MEMORY = 250
+FEWEST = 20
+"""The values that a series needs before another can be judged."""
+BEYOND_MARKETS = 1.7
+"""No market moves this far: for a volatility it is a factor of 50."""
+
+_RECENT = 5
+_LIMIT = np.log(10)
+_TAIL_ABOVE, _TAIL_BELOW = 3.3, 6.0
+"""The limits of a noisy measure, such as absolute returns, in steps from its median to a decile."""
+_RECORD = 2.5
+_SMOOTH, _RESCALED = np.log(3), np.log(20)
+
+_SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50])
+_CURRENCY_UNITS = np.log([100, 1000])
+_MOVE_BESIDE, _MOST_BESIDE = 4, 0.1
+"""What a day's own move may add to the ratio of a split: so many usual returns, up to 10%."""
+
+
+class Deviations(NamedTuple):
+    """Each is (N,)."""
+
+    size: Values
+    usual: Values
+    """What each value was compared with."""
+
+
+def of_volatilities(values: Values, past: Values) -> Deviations:
+    """A rise counts from the higher of the series' usual and recent level, a fall from the lower.
+
+    `past` (N, T) ends with the newest value, and begins with NaN where there are too few.
+    """
+    low, middle, high = _quantiles(past[:, -VOLATILITY_MEMORY:], (0.1, 0.5, 0.9))
+    [recent] = _quantiles(past[:, -_RECENT:], (0.5,))
+    above, below = np.maximum(middle, recent), np.minimum(middle, recent)
+    rise = np.log(values / above) / np.maximum(_LIMIT, _TAIL_ABOVE * np.log(high / middle))
+    fall = np.log(values / below) / np.maximum(_LIMIT, _TAIL_BELOW * np.log(middle / low))
+    size = np.maximum(rise, 0) + np.fmin(fall, 0)
+    known = ~np.isnan(past[:, -FEWEST]) & (middle > 0) & (values > 0)
+    return Deviations(np.where(known, size, np.nan), np.where(values < below, below, above))
+
+
+def of_levels(values: Values, past: Values, stepped_to: Values, daily: Mask) -> Deviations:
+    """The change since the last value, against the largest before it. It is never negative.
+
+    `stepped_to` is a value that was just kept out, where the level may have stayed. A weekly or
+    monthly level is judged by its scale alone: in April 2020 true ones broke every record tenfold.
+    """
+    last, changes = past[:, -1], np.abs(np.diff(past))
+    count = (~np.isnan(changes)).sum(axis=1)
+    changes = np.nan_to_num(changes)
+    typical, largest = changes.sum(axis=1) / count, changes.max(axis=1)
+    change = np.fmin(np.abs(values - last), np.abs(values - stepped_to))
+    size = np.log(np.maximum(change / typical, 1)) / np.log(_RECORD * largest / typical)
+    moves = daily & (2 * (changes > 0).sum(axis=1) > count)  # Not so a policy rate.
+
+    steps, factor = past[:, 1:] / past[:, :-1], np.abs(np.log(values / last))
+    smooth = ((np.abs(np.log(steps)) < _SMOOTH) | np.isnan(past[:, :-1])).all(axis=1)
+    rescaled = smooth & (factor > _RESCALED) & np.isfinite(factor)
+    size = np.where(rescaled, BEYOND_MARKETS * factor / _RESCALED, np.where(moves, size, np.nan))
+    return Deviations(np.where(count + 1 >= FEWEST, size, np.nan), last)
+
+
+def is_rescaled(value: float, last: float, size: float) -> bool:
+    """Whether a level has changed by such a factor that no crisis explains it."""
+    return bool(size >= BEYOND_MARKETS and abs(np.log(np.divide(value, last))) > _RESCALED)
+
+
+def price_ratio(move: float, usual: float) -> tuple[float, bool] | None:
+    """The round ratio by which an absolute log return says that a price jumped, if there is one.
+
+    Also whether it is that between a currency and its small unit, which no crisis explains.
+    """
+    own_move = min(_MOVE_BESIDE * usual, _MOST_BESIDE)
+    for ratios, leeway in ((_CURRENCY_UNITS, np.log(1.5)), (_SPLITS, own_move)):
+        nearest = ratios[np.abs(ratios - move).argmin()]
+        if abs(nearest - move) <= leeway:
+            return round(float(np.exp(nearest)), 1), ratios is _CURRENCY_UNITS
+    return None
+
+
+def chance_of_repeat(past: Values, *, of_returns: bool) -> float:
+    """That one series repeats itself once more than it just has, going by its habit before that.
+
+    A close that repeats is a return of zero.
+    """
+    past = past[~np.isnan(past)]
+    repeats = past == 0 if of_returns else past[1:] == past[:-1]
+    run = int(np.logical_and.accumulate(repeats[::-1]).sum())
+    before = repeats[: len(repeats) - run]
+    habit = (before.sum() + 0.5) / (len(before) + 1)
+    return float(habit ** (run + 1)) if len(before) >= FEWEST else 1.0
+
+
+def _quantiles(past: Values, shares: tuple[float, ...]) -> Values:
+    """(shares, N) order statistics of each row, without its NaNs."""
+    last = np.maximum((~np.isnan(past)).sum(axis=1) - 1, 0)
+    places = np.rint(np.multiply.outer(shares, last)).astype(int)
+    return np.asarray(np.sort(past)[np.arange(len(past)), places])

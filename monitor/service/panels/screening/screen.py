@@ -1,0 +1,289 @@
+"""Which values of a date are suspect. No I/O.
+
+A verdict rests on the series' own last values that were let in, on whether its last value was
+suspect, and on the other series' values of the same date. So it uses nothing after that date, and
+the screening can be taken up again anywhere.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ingest.source import Holds, Quantity
+from monitor.service.panels.periods import Dates, Values
+from monitor.service.panels.screening import deviation
+from monitor.service.panels.screening.trust import Trust
+from storage.members import Mask
+from storage.suspects import Reason, Suspect
+
+Observed = tuple[Dates, Values]
+Places = NDArray[np.intp]
+
+# These are deviations. In brackets, the factor that each is for a range or a realized volatility.
+_CRISIS = 0.477
+"""(3) The median of the other series, on a day when everything is wild."""
+_STILL_SUSPECT = 0.6
+"""(4) After a suspect value, or with a round ratio, less than the limit is enough."""
+_UNITS, _UNITS_TWICE, _UNITS_DOWN = 1.0, 0.75, -0.85
+"""(10, 5.6, 1/7) The median of a source whose units have changed: on one date, on two in a row, or
+downwards. On the wildest day of eleven US banks in 24 years it was 0.77."""
+_UNITS_STILL = 0.3
+"""(2)"""
+_UNLIKELY = 1e-5
+_IN_OWN_UNITS = ("variance", "volatility", "level")
+"""What is measured from prices is a ratio, and has no units to change."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One series, as far as screening goes."""
+
+    name: str
+    source: str
+    holds: Holds
+    quantity: Quantity
+    daily: bool
+
+    @property
+    def memory(self) -> int:
+        """The most values that a verdict looks back on, beside those that were kept out."""
+        return deviation.LEVEL_MEMORY if self.quantity == "level" else deviation.VOLATILITY_MEMORY
+
+
+@dataclass(frozen=True)
+class Screen:
+    subjects: tuple[Subject, ...]
+    trust: Trust
+
+    def suspects(
+        self,
+        ids: Sequence[int],
+        data: Sequence[Observed],
+        start: date = date.min,
+        earlier: Sequence[Suspect] = (),
+    ) -> list[Suspect]:
+        """Those from `start` on. `data` reaches back far enough, and `earlier` has its suspects."""
+        day = np.datetime64(start)
+        past = [(dates[dates < day], values[dates < day]) for dates, values in data]
+        grid = np.unique(np.concatenate([dates[dates >= day] for dates, _ in data]))
+        table = np.full((len(grid), len(data)), np.nan)
+        for column, (dates, values) in enumerate(data):
+            table[np.searchsorted(grid, dates[dates >= day]), column] = values[dates >= day]
+        with np.errstate(all="ignore"):
+            judge = _Judge(self, ids, past, earlier)
+            return [each for row in zip(grid.tolist(), table, strict=True) for each in judge(*row)]
+
+
+def without(
+    found: Sequence[Suspect], ids: Sequence[int], data: Sequence[Observed]
+) -> list[Observed]:
+    """The same dates, with NaN for each value that is kept out."""
+    days: dict[int, list[date]] = {each: [] for each in ids}
+    for each in found:
+        if not each.trusted:
+            days[each.series_id].append(each.date)
+    return [
+        (dates, np.where(np.isin(dates, np.array(days[each], dates.dtype)), np.nan, values))
+        for each, (dates, values) in zip(ids, data, strict=True)
+    ]
+
+
+class _Verdict(NamedTuple):
+    reason: Reason
+    size: float | None = None
+    whole_source: bool = False
+
+
+class _Judge:
+    """Takes one date after another. Variances are turned into volatilities on the way in."""
+
+    def __init__(
+        self,
+        screen: Screen,
+        ids: Sequence[int],
+        past: Sequence[Observed],
+        earlier: Sequence[Suspect],
+    ) -> None:
+        self._subjects, self._trust, self._ids = screen.subjects, screen.trust, ids
+        subjects = screen.subjects
+        self._levels = np.array([each.quantity == "level" for each in subjects])
+        self._variances = np.array([each.quantity == "variance" for each in subjects])
+        self._returns = np.array([each.holds == "close" for each in subjects])
+        self._daily = np.array([each.daily for each in subjects])
+        sources = np.array([each.source for each in subjects])
+        self._sources = [np.flatnonzero(sources == name) for name in np.unique(sources)]
+
+        self._past = np.full((len(subjects), max(each.memory for each in subjects)), np.nan)
+        """The values that were let in, with the newest last."""
+        self._seen = np.full(len(subjects), np.nan)
+        """Each series' last value, whatever became of it."""
+        self._open: dict[int, Suspect] = {}
+        """The series whose last value was suspect."""
+        last = {each.series: each for each in earlier}
+        let_in = without(earlier, ids, past)
+        for at, (each, (dates, values)) in enumerate(zip(subjects, past, strict=True)):
+            own = let_in[at][1][~np.isnan(let_in[at][1])][-each.memory :]
+            self._past[at, self._past.shape[1] - len(own) :] = own
+            if len(dates):
+                self._seen[at] = values[-1]
+                if each.name in last and last[each.name].date == dates[-1].item():
+                    self._open[at] = last[each.name]
+        self._past, self._seen = self._comparable(self._past.T).T, self._comparable(self._seen)
+
+    def __call__(self, day: date, observed: Values) -> list[Suspect]:
+        values, has = self._comparable(observed), ~np.isnan(observed)
+        size, usual = self._deviations(values)
+        verdicts = dict(self._outliers(values, size, usual)) | dict(self._repeats(values, has))
+        for places in self._sources:
+            present = places[has[places]]
+            verdicts |= self._units(present, values, size) | _repriced(present, verdicts)
+
+        usual = np.where(self._variances, usual**2, usual)
+        found = {
+            at: self._suspect(at, day, observed[at], usual[at], verdict)
+            for at, verdict in sorted(verdicts.items())
+        }
+        self._open = {at: each for at, each in self._open.items() if not has[at]} | found
+        self._seen = np.where(has, values, self._seen)
+        has[[at for at, each in found.items() if not each.trusted]] = False
+        self._past[has] = np.column_stack([self._past[has, 1:], values[has]])
+        return list(found.values())
+
+    def _comparable(self, values: Values) -> Values:
+        return np.where(self._variances, np.sign(values) * np.sqrt(np.abs(values)), values)
+
+    def _deviations(self, values: Values) -> deviation.Deviations:
+        size, usual = deviation.of_volatilities(values, self._past)
+        if (levels := self._levels).any():
+            stepped_to = np.full(len(values), np.nan)
+            stepped = [at for at, each in self._open.items() if not self._lasts(at, each)]
+            stepped_to[stepped] = self._seen[stepped]
+            size[levels], usual[levels] = deviation.of_levels(
+                values[levels], self._past[levels], stepped_to[levels], self._daily[levels]
+            )
+        return deviation.Deviations(size, usual)
+
+    def _lasts(self, at: int, last: Suspect) -> bool:
+        """Whether later values like this one are as suspect. A level may truly step."""
+        if self._returns[at] or last.deviation is None:
+            return False
+        far = last.deviation >= deviation.BEYOND_MARKETS
+        return far or last.reason == "units" or not self._levels[at]
+
+    def _carries_on(self, at: int, size: float, least: float) -> bool:
+        """Whether a series is still nearer to its last, suspect value than to its usual ones."""
+        last = self._open.get(at)
+        if last is None or last.deviation is None or not self._lasts(at, last):
+            return False
+        return bool(size * np.sign(last.deviation) > max(abs(last.deviation) / 2, least))
+
+    def _outliers(
+        self, values: Values, size: Values, usual: Values
+    ) -> Iterator[tuple[int, _Verdict]]:
+        """What the other series did that day, in the same direction, is no fault of one."""
+        for at in np.flatnonzero(
+            np.where(self._returns, size, np.abs(size)) > _STILL_SUSPECT
+        ).tolist():
+            others = np.delete(np.where(self._daily == self._daily[at], size, np.nan), at)
+            common, own = _median(others), float(size[at])
+            alone = own - (max(common, 0) if own > 0 else min(common, 0))
+            crisis = own > 0 and common > _CRISIS
+            if self._returns[at] and (jump := deviation.price_ratio(values[at], usual[at])):
+                ratio, of_currency = jump
+                if of_currency or (alone > _STILL_SUSPECT and not crisis):
+                    yield at, _Verdict("ratio", ratio)
+            elif (
+                (alone * np.sign(own) > 1 and not crisis)
+                or (self._levels[at] and deviation.is_rescaled(values[at], usual[at], own))
+                or self._carries_on(at, alone, _STILL_SUSPECT)
+            ):
+                yield at, _Verdict("outlier", own)
+
+    def _repeats(self, values: Values, has: Mask) -> Iterator[tuple[int, _Verdict]]:
+        """A run that is unlikely for its series, or for all of a source's series at once.
+
+        A volatility of zero is a halt, of which membership takes care.
+        """
+        same = np.where(self._returns, values == 0, (values == self._seen) & (values != 0))
+        if not same.any():
+            return
+        chance = np.ones(len(values))
+        for at in np.flatnonzero(same).tolist():
+            past = self._past[at, -self._subjects[at].memory :]
+            chance[at] = deviation.chance_of_repeat(past, of_returns=self._returns[at])
+            if at in self._open and self._open[at].reason == "repeated":
+                chance[at] = 0
+        for places in self._sources:
+            present = places[has[places]]
+            whole = len(present) > 1 and bool(same[present].all())
+            together = chance[present].prod() if whole else chance[present]
+            for at in present[np.broadcast_to(together < _UNLIKELY, len(present))].tolist():
+                yield at, _Verdict("repeated", whole_source=whole)
+
+    def _units(self, places: Places, values: Values, size: Values) -> dict[int, _Verdict]:
+        """A verdict on all that one source has for the date, if its scale has changed."""
+        if not len(places) or self._subjects[places[0]].holds not in _IN_OWN_UNITS:
+            return {}
+        held = [
+            at for at in places.tolist() if at in self._open and self._open[at].reason == "units"
+        ]
+        middle = _median(size[places])
+        if not (held and self._carries_on(held[0], middle, _UNITS_STILL)):
+            if abs(middle) < _UNITS_TWICE or np.isfinite(size[places]).sum() < 2:
+                return {}
+            if not self._has_rescaled(places, values, size):
+                return {}
+        return dict.fromkeys(places.tolist(), _Verdict("units", middle, whole_source=True))
+
+    def _has_rescaled(self, places: Places, values: Values, size: Values) -> bool:
+        middle = _median(size[places])
+        if middle >= deviation.BEYOND_MARKETS or middle < _UNITS_DOWN:
+            return True
+        if self._levels[places[0]] or _median(np.delete(size, places)) > _CRISIS:
+            return False
+        lower = np.minimum(values, self._seen)
+        twice = _median(deviation.of_volatilities(lower[places], self._past[places]).size)
+        return middle > _UNITS or twice > _UNITS_TWICE
+
+    def _suspect(
+        self, at: int, day: date, value: float, usual: float, verdict: _Verdict
+    ) -> Suspect:
+        subject, last = self._subjects[at], self._open.get(at)
+        source = subject.source if verdict.whole_source else None
+        if source:  # A series that was on holiday joins the run of the others.
+            last = next((each for each in self._open.values() if each.source == source), None)
+        same_run = last and (last.source, last.reason == "repeated") == (
+            source,
+            verdict.reason == "repeated",
+        )
+        since = last.since if last and same_run else day
+        return Suspect(
+            day,
+            subject.name,
+            self._ids[at],
+            source,
+            verdict.reason,
+            float(value),
+            float(usual) if np.isfinite(usual) else None,
+            verdict.size,
+            since,
+            self._trust.covers((subject.name, subject.source), (day, since)),
+        )
+
+
+def _repriced(places: Places, verdicts: Mapping[int, _Verdict]) -> dict[int, _Verdict]:
+    """If all of a source's prices jump by one ratio, that is one fault."""
+    found = {verdicts.get(at) for at in places.tolist()}
+    if len(places) < 2 or len(found) > 1 or not (one := found.pop()) or one.reason != "ratio":
+        return {}
+    return dict.fromkeys(places.tolist(), one._replace(whole_source=True))
+
+
+def _median(sizes: Values) -> float:
+    """Of those that are known, or else 0."""
+    known = np.sort(sizes[np.isfinite(sizes)])
+    return float(known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2 if len(known) else 0.0

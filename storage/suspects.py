@@ -1,0 +1,70 @@
+"""The values that screening found implausible. Like a panel's rows, they follow the data."""
+
+import datetime
+from collections.abc import Iterable
+from datetime import date
+from typing import Literal, NamedTuple
+
+from sqlalchemy import Connection, delete, func, select
+
+from storage.engines.bulk import upsert
+from storage.schema.alerts import screened_systems
+from storage.schema.results import suspects
+
+Reason = Literal["outlier", "ratio", "repeated", "units"]
+"""Too far from the series' own level; a price that jumped by a round ratio; a value that repeats;
+or a source whose series have all changed their scale."""
+
+
+class Suspect(NamedTuple):
+    date: datetime.date
+    series: str
+    series_id: int
+    source: str | None
+    """Set if all of that source's values of this date are suspect."""
+    reason: Reason
+    value: float
+    """As it was observed."""
+    usual: float | None
+    """What it was compared with, in the same units."""
+    deviation: float | None
+    """How far that is, where 1 is the limit; for a `ratio`, the ratio."""
+    since: datetime.date
+    """The first date of the run of suspect values that it belongs to."""
+    trusted: bool
+    """It was let in all the same."""
+
+
+def read(
+    connection: Connection, panel_id: int, start: date = date.min, end: date = date.max
+) -> list[Suspect]:
+    query = select(*(suspects.c[name] for name in Suspect._fields)).filter_by(panel_id=panel_id)
+    rows = connection.execute(query.where(suspects.c.date.between(start, end)))
+    return sorted(map(Suspect._make, rows))
+
+
+def replace(connection: Connection, panel_id: int, start: date, found: Iterable[Suspect]) -> None:
+    """Make these the suspects from `start` on."""
+    connection.execute(
+        delete(suspects).filter_by(panel_id=panel_id).where(suspects.c.date >= start)
+    )
+    if rows := [{"panel_id": panel_id, **each._asdict()} for each in found]:
+        connection.execute(suspects.insert(), rows)
+
+
+def count_kept_out(connection: Connection, panel_id: int) -> int:
+    query = select(func.count()).select_from(suspects).filter_by(panel_id=panel_id, trusted=False)
+    return connection.execute(query).scalar_one()
+
+
+def told_until(connection: Connection, system: str) -> date | None:
+    """The date up to which the alert log accounts for a system's suspects; None at first."""
+    day: date | None = connection.scalar(select(screened_systems.c.date).filter_by(system=system))
+    return day
+
+
+def set_told_until(connection: Connection, system: str, day: date | None) -> None:
+    if day is None:
+        connection.execute(delete(screened_systems).filter_by(system=system))
+    else:
+        upsert(connection, screened_systems, {"system": system, "date": day})
