@@ -109,7 +109,7 @@ class RuleMessages:
         if rank.percentile is not None:
             standing = f", and is at the {nth_percentile(rank.percentile)} of its history"
         bands = [f"{band} {_change(each)}" for band, each in moves.items()]
-        to_what = "" if subject == Watched("all") else f" to {subject}"
+        to_what = "" if subject.series or subject.band == "all" else f" to {subject}"
         largest = ", ".join(f"{name} {part:+.1f}" for name, part in parts[:_NAMED])
         sentences = [
             f"{model.system}: {Watched('all')} {movement}{standing}.",

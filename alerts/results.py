@@ -24,7 +24,11 @@ if TYPE_CHECKING:
 
 _USUAL_SPAN = {"daily": 20, "weekly": 4, "monthly": 3, "mixed": 3}
 """Over how many rows a message tells the change, if its rule has no span of its own."""
-_OF_SERIES = {"to": "from {} to the others", "from": "to {} from the others", "net": "of {}, net,"}
+_OF_SERIES = {
+    "to": "from {} to the others",
+    "from": "to {} from the others",
+    "net": "of {} on balance",
+}
 
 
 class Watched(NamedTuple):

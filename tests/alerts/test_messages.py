@@ -8,6 +8,7 @@ from storage import estimates, models
 from tests.support.cycles import Desk, storm
 
 RULES = {
+    "rising": {"kind": "threshold", "above": 30, "critical": 55, "resolve_after": 500},
     "high": {"kind": "threshold", "band": "transitory", "above": 35},
     "sends": {"kind": "threshold", "measure": "to", "series": "bravo", "above": 50},
     "takes": {"kind": "threshold", "measure": "from", "series": "bravo", "above": 50},
@@ -34,22 +35,36 @@ def rows_before(day, rows):
     return days[days.index(day) - rows]
 
 
-def test_a_shift_says_what_moved_how_far_how_unusually_and_through_whom(desk):
+def test_a_shift_tells_the_total_then_each_band_then_how_unusual_and_through_whom(desk):
     [alert] = [each for each in desk.log("desk_shift") if each.value > 1.5]
     [signal] = [each for each in desk.signals("desk_shift") if each.date == alert.started]
     days = rows_before(alert.started, signal.span), alert.started
-    before, now = (stored(desk, day, "total", alert.band)[""] for day in days)
-    sent_before, sent_now = (stored(desk, day, "to", alert.band) for day in days)
+    moves = {
+        band: "from {:.1f}% to {:.1f}%".format(*(stored(desk, d, "total", band)[""] for d in days))
+        for band in ("all", "transitory", "persistent")
+    }
+    sent_before, sent_now = (stored(desk, day, "to", "all") for day in days)
     parts = sorted(((sent_now[n] - sent_before[n]) / 4, n) for n in sent_now)[::-1]
     assert alert.message == (
-        f"desk: {alert.band.replace('all', 'total')} connectedness rose from {before:.1f}% to "
-        f"{now:.1f}% over {signal.span} trading days ({days[0]} to {days[1]}). The shift score is "
-        f"{alert.value:.2f}: by chance alone, a move this large comes "
-        f"{how_often(signal.return_years)}. Largest contributions, in points: "
+        f"desk: total connectedness rose {moves['all']} over {signal.span} trading days "
+        f"({days[0]} to {days[1]}), and is at the 99th percentile of its history. By band, "
+        f"transitory rose {moves['transitory']} and persistent rose {moves['persistent']}. The "
+        f"shift score is {alert.value:.2f}: by chance alone, a move this large in {alert.band} "
+        f"connectedness comes {how_often(signal.return_years)}. Largest contributions, in points: "
         + ", ".join(f"{name} {part:+.1f}" for part, name in parts[:3])
         + "."
     )
-    link = f"http://127.0.0.1:8501/?system=desk&estimator=first&date={alert.started}"
+
+
+def test_the_link_and_the_facts_are_those_of_the_last_step(desk):
+    [alert] = desk.log("rising")
+    last = alert.latest.date
+    assert last > alert.started
+    assert alert.facts["date"] == str(last)
+    for band, figures in {"all": alert.facts["total"], **alert.facts["bands"]}.items():
+        assert figures["value"] == pytest.approx(stored(desk, last, "total", band)[""])
+        assert figures["change"] == pytest.approx(figures["value"] - figures["before"])
+    link = f"http://127.0.0.1:8501/?system=desk&estimator=first&date={last}"
     assert notification(alert).body.endswith(link)
 
 
@@ -64,7 +79,7 @@ def test_a_series_rule_tells_its_own_measure_and_its_counterparts(desk, rule):
     alert = desk.log(rule)[-1]
     value = stored(desk, alert.started, RULES[rule]["measure"], "all")["bravo"]
     assert (alert.series, alert.value) == ("bravo", value)
-    assert f" to {value:.1f}% over" in alert.message
+    assert f" to {value:.1f}%. That is " in alert.message
     counterparts = alert.message.partition("in points:")[2]
     assert [name in counterparts for name in storm(series=4)] == [True, False, True, True]
 

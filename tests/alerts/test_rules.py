@@ -36,7 +36,9 @@ def test_dominance_holds_until_the_score_has_halved():
 
 
 def test_months_have_their_own_defaults_which_the_user_overrides():
-    rule = Shift(system="s", resolve_after=6).resolve("first", Abilities([], "monthly", True, True))
+    rule = Shift(system="s", resolve_after=6).resolve(
+        "first", Abilities([], "monthly", True, True), {}
+    )
     assert (rule.spans, rule.false_alarms_per_year, rule.resolve_after) == ((1, 3), 0.2, 6)
 
 

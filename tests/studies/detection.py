@@ -96,9 +96,7 @@ def summary(found):
 
 
 if __name__ == "__main__":
-    print(
-        "| Break | Estimator | With the CUSUM: median | In 10 | In 30 | Changes alone | 10 | 30 |"
-    )
+    print("| Break | Estimator | With the CUSUM | In 10 | In 30 | Changes alone | 10 | 30 |")
     with ProcessPoolExecutor() as pool:
         tables = dict(zip(MODELS, pool.map(table, MODELS), strict=True))
     for name in BREAKS:

@@ -1,4 +1,4 @@
-"""The default shift rule of edition 2 on real markets, through the update cycle. It needs ../shared."""
+"""The default shift rule of edition 2 on real markets, through the cycle. It needs ../shared."""
 
 import logging
 import tempfile

@@ -73,3 +73,27 @@ def test_a_date_without_a_result_has_no_score_and_is_no_end_of_a_change():
 def test_totals_that_show_nothing_are_refused(totals):
     with pytest.raises(CalibrationError, match="too seldom"):
         ShiftThresholds(Detector(), totals, 250)
+
+
+def test_a_new_move_is_not_hidden_by_a_larger_old_one_the_other_way():
+    totals = np.zeros((45, 3))
+    totals[25:, 1:] -= 400
+    totals[35:, 1:] += 100
+    scores = ShiftThresholds(Detector(), wander(7500, seed=1), 250).score(totals, 1)
+    found = list(zip(scores.direction.tolist(), scores.span.tolist(), strict=True))
+    assert (found[34], found[35], found[40]) == ((-1, 20), (1, 5), (-1, 20))
+    assert (scores.score[25:] > 1).all()
+
+
+@pytest.mark.parametrize("rate", [0.1, 1])
+def test_the_changes_and_the_cusum_share_one_budget(rate):
+    def sample(seed):
+        evidence = np.random.default_rng([seed, 1]).normal(-0.3, 0.8, 250 * 400)
+        return wander(250 * 400, seed), evidence
+
+    (calm, evidence), (fresh, later) = sample(1), sample(2)
+    thresholds = ShiftThresholds(Detector(longest_run=40), calm, 250, evidence)
+    scores = thresholds.score(fresh, rate, None, later)
+    assert abs(count(scores.score > 1) - rate * 400) < 3 * np.sqrt(2 * rate * 400)
+    of_cusum = count((scores.score > 1) & scores.by_cusum) / count(scores.score > 1)
+    assert 0.25 < of_cusum < 0.75

@@ -16,14 +16,17 @@ LEVEL_MEMORY = 250
 FEWEST = 20
 """The values that a series needs before another can be judged."""
 BEYOND_MARKETS = 1.7
-"""No market moves this far: for a volatility it is a factor of 50."""
+"""No market moves this far: for a volatility it is a factor of 50, and for a level 20."""
 
 _RECENT = 5
 _LIMIT = np.log(10)
 _TAIL_ABOVE, _TAIL_BELOW = 3.3, 6.0
 """The limits of a noisy measure, such as absolute returns, in steps from its median to a decile."""
 _RECORD = 2.5
-_SMOOTH, _RESCALED = np.log(3), np.log(20)
+_SMOOTH, _RESCALED = np.log10(3), np.log10(20)
+"""A level that never moves by the first factor has changed its scale if it does by the second."""
+_LARGEST_STEP = 1.5
+"""Any other step is within what markets do."""
 
 _SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50])
 _CURRENCY_UNITS = np.log([100, 1000])
@@ -37,6 +40,8 @@ class Deviations(NamedTuple):
     size: Values
     usual: Values
     """What each value was compared with."""
+    digits: Values
+    """The base-ten logarithm of its ratio to the usual magnitude."""
 
 
 def of_volatilities(values: Values, past: Values) -> Deviations:
@@ -51,11 +56,12 @@ def of_volatilities(values: Values, past: Values) -> Deviations:
     fall = np.log(values / below) / np.maximum(_LIMIT, _TAIL_BELOW * np.log(middle / low))
     size = np.maximum(rise, 0) + np.fmin(fall, 0)
     known = ~np.isnan(past[:, -FEWEST]) & (middle > 0) & (values > 0)
-    return Deviations(np.where(known, size, np.nan), np.where(values < below, below, above))
+    usual = np.where(values < below, below, above)
+    return Deviations(np.where(known, size, np.nan), usual, np.log10(values / usual))
 
 
 def of_levels(values: Values, past: Values, stepped_to: Values, daily: Mask) -> Deviations:
-    """The change since the last value, against the largest before it. It is never negative.
+    """The change since the last value, against the largest before it; or else a change of scale.
 
     `stepped_to` is a value that was just kept out, where the level may have stayed. A weekly or
     monthly level is judged by its scale alone: in April 2020 true ones broke every record tenfold.
@@ -68,16 +74,14 @@ def of_levels(values: Values, past: Values, stepped_to: Values, daily: Mask) -> 
     size = np.log(np.maximum(change / typical, 1)) / np.log(_RECORD * largest / typical)
     moves = daily & (2 * (changes > 0).sum(axis=1) > count)  # Not so a policy rate.
 
-    steps, factor = past[:, 1:] / past[:, :-1], np.abs(np.log(values / last))
-    smooth = ((np.abs(np.log(steps)) < _SMOOTH) | np.isnan(past[:, :-1])).all(axis=1)
-    rescaled = smooth & (factor > _RESCALED) & np.isfinite(factor)
-    size = np.where(rescaled, BEYOND_MARKETS * factor / _RESCALED, np.where(moves, size, np.nan))
-    return Deviations(np.where(count + 1 >= FEWEST, size, np.nan), last)
-
-
-def is_rescaled(value: float, last: float, size: float) -> bool:
-    """Whether a level has changed by such a factor that no crisis explains it."""
-    return bool(size >= BEYOND_MARKETS and abs(np.log(np.divide(value, last))) > _RESCALED)
+    steps = np.abs(np.log10(past[:, 1:] / past[:, :-1]))
+    smooth = ((steps < _SMOOTH) | np.isnan(past[:, :-1])).all(axis=1)
+    digits = np.log10(np.abs(values) / np.abs(past[:, -FEWEST:]).mean(axis=1))
+    wild = moves & (size > 1)
+    rescaled = np.isfinite(digits) & (np.where(smooth, np.abs(digits), digits * wild) > _RESCALED)
+    size = np.where(moves, np.minimum(size, _LARGEST_STEP), np.nan)
+    size = np.where(rescaled, BEYOND_MARKETS * digits / _RESCALED, size)
+    return Deviations(np.where(count + 1 >= FEWEST, size, np.nan), last, digits)
 
 
 def price_ratio(move: float, usual: float) -> tuple[float, bool] | None:

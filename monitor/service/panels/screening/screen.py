@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ingest.source import Holds, Quantity
 from monitor.service.panels.periods import Dates, Values
 from monitor.service.panels.screening import deviation
+from monitor.service.panels.screening.deviation import BEYOND_MARKETS, Deviations
 from monitor.service.panels.screening.trust import Trust
 from storage.members import Mask
 from storage.suspects import Reason, Suspect
@@ -28,11 +29,16 @@ _CRISIS = 0.477
 """(3) The median of the other series, on a day when everything is wild."""
 _STILL_SUSPECT = 0.6
 """(4) After a suspect value, or with a round ratio, less than the limit is enough."""
-_UNITS, _UNITS_TWICE, _UNITS_DOWN = 1.0, 0.75, -0.85
-"""(10, 5.6, 1/7) The median of a source whose units have changed: on one date, on two in a row, or
-downwards. On the wildest day of eleven US banks in 24 years it was 0.77."""
+_OVERNIGHT = {"variance": 0.78, "volatility": 0.9}
+"""(6, 8) The median of a source whose units have changed, counted from its last values too. The
+least such change is 10 for a variance, in percent, and 16 for a volatility, by the year. A crisis
+has a run-up: counted in this way, no three of eleven US banks passed 4.7 in 24 years."""
+_UNITS_TWICE, _UNITS_DOWN = 0.7, -0.85
+"""(5, 1/7) The same on two dates in a row, and downwards."""
 _UNITS_STILL = 0.3
-"""(2)"""
+"""(2) It takes no more than this for them to stay changed."""
+_STILL_RESCALED = 0.65
+"""A level drifts while it is kept out, so it is back once it is within this many digits (4.5)."""
 _UNLIKELY = 1e-5
 _IN_OWN_UNITS = ("variance", "volatility", "level")
 """What is measured from prices is a ratio, and has no units to change."""
@@ -136,13 +142,13 @@ class _Judge:
 
     def __call__(self, day: date, observed: Values) -> list[Suspect]:
         values, has = self._comparable(observed), ~np.isnan(observed)
-        size, usual = self._deviations(values)
-        verdicts = dict(self._outliers(values, size, usual)) | dict(self._repeats(values, has))
+        far = self._deviations(values)
+        verdicts = dict(self._outliers(values, far)) | dict(self._repeats(values, has))
         for places in self._sources:
             present = places[has[places]]
-            verdicts |= self._units(present, values, size) | _repriced(present, verdicts)
+            verdicts |= self._units(present, values, far) | _repriced(present, verdicts)
 
-        usual = np.where(self._variances, usual**2, usual)
+        usual = np.where(self._variances, far.usual**2, far.usual)
         found = {
             at: self._suspect(at, day, observed[at], usual[at], verdict)
             for at, verdict in sorted(verdicts.items())
@@ -156,52 +162,55 @@ class _Judge:
     def _comparable(self, values: Values) -> Values:
         return np.where(self._variances, np.sign(values) * np.sqrt(np.abs(values)), values)
 
-    def _deviations(self, values: Values) -> deviation.Deviations:
-        size, usual = deviation.of_volatilities(values, self._past)
+    def _deviations(self, values: Values) -> Deviations:
+        size, usual, digits = deviation.of_volatilities(values, self._past)
         if (levels := self._levels).any():
             stepped_to = np.full(len(values), np.nan)
             stepped = [at for at, each in self._open.items() if not self._lasts(at, each)]
             stepped_to[stepped] = self._seen[stepped]
-            size[levels], usual[levels] = deviation.of_levels(
+            size[levels], usual[levels], digits[levels] = deviation.of_levels(
                 values[levels], self._past[levels], stepped_to[levels], self._daily[levels]
             )
-        return deviation.Deviations(size, usual)
+        return Deviations(size, usual, digits)
 
     def _lasts(self, at: int, last: Suspect) -> bool:
         """Whether later values like this one are as suspect. A level may truly step."""
         if self._returns[at] or last.deviation is None:
             return False
-        far = last.deviation >= deviation.BEYOND_MARKETS
-        return far or last.reason == "units" or not self._levels[at]
+        return not self._levels[at] or abs(last.deviation) >= BEYOND_MARKETS
 
-    def _carries_on(self, at: int, size: float, least: float) -> bool:
+    def _carries_on(self, at: int, size: float, digits: float, least: float) -> bool:
         """Whether a series is still nearer to its last, suspect value than to its usual ones."""
         last = self._open.get(at)
         if last is None or last.deviation is None or not self._lasts(at, last):
             return False
+        if self._levels[at]:
+            return bool(digits * np.sign(last.deviation) > _STILL_RESCALED)
         return bool(size * np.sign(last.deviation) > max(abs(last.deviation) / 2, least))
 
-    def _outliers(
-        self, values: Values, size: Values, usual: Values
-    ) -> Iterator[tuple[int, _Verdict]]:
+    def _outliers(self, values: Values, found: Deviations) -> Iterator[tuple[int, _Verdict]]:
         """What the other series did that day, in the same direction, is no fault of one."""
-        for at in np.flatnonzero(
-            np.where(self._returns, size, np.abs(size)) > _STILL_SUSPECT
-        ).tolist():
+        size = found.size
+        notable = np.where(self._returns, size, np.abs(size)) > _STILL_SUSPECT
+        for at in np.flatnonzero(notable).tolist():
             others = np.delete(np.where(self._daily == self._daily[at], size, np.nan), at)
             common, own = _median(others), float(size[at])
             alone = own - (max(common, 0) if own > 0 else min(common, 0))
             crisis = own > 0 and common > _CRISIS
-            if self._returns[at] and (jump := deviation.price_ratio(values[at], usual[at])):
+            if self._returns[at] and (jump := deviation.price_ratio(values[at], found.usual[at])):
                 ratio, of_currency = jump
                 if of_currency or (alone > _STILL_SUSPECT and not crisis):
                     yield at, _Verdict("ratio", ratio)
-            elif (
-                (alone * np.sign(own) > 1 and not crisis)
-                or (self._levels[at] and deviation.is_rescaled(values[at], usual[at], own))
-                or self._carries_on(at, alone, _STILL_SUSPECT)
+            elif self._carries_on(at, alone, found.digits[at], _STILL_SUSPECT):
+                yield at, _Verdict("outlier", self._size_of_run(at, own))
+            elif (alone * np.sign(own) > 1 and not crisis) or (
+                self._levels[at] and abs(own) >= BEYOND_MARKETS
             ):
                 yield at, _Verdict("outlier", own)
+
+    def _size_of_run(self, at: int, size: float) -> float | None:
+        """A volatility's follows the market. A level's stays that of its change of scale."""
+        return self._open[at].deviation if self._levels[at] else size
 
     def _repeats(self, values: Values, has: Mask) -> Iterator[tuple[int, _Verdict]]:
         """A run that is unlikely for its series, or for all of a source's series at once.
@@ -224,30 +233,36 @@ class _Judge:
             for at in present[np.broadcast_to(together < _UNLIKELY, len(present))].tolist():
                 yield at, _Verdict("repeated", whole_source=whole)
 
-    def _units(self, places: Places, values: Values, size: Values) -> dict[int, _Verdict]:
+    def _units(self, places: Places, values: Values, found: Deviations) -> dict[int, _Verdict]:
         """A verdict on all that one source has for the date, if its scale has changed."""
         if not len(places) or self._subjects[places[0]].holds not in _IN_OWN_UNITS:
             return {}
-        held = [
-            at for at in places.tolist() if at in self._open and self._open[at].reason == "units"
-        ]
-        middle = _median(size[places])
-        if not (held and self._carries_on(held[0], middle, _UNITS_STILL)):
-            if abs(middle) < _UNITS_TWICE or np.isfinite(size[places]).sum() < 2:
-                return {}
-            if not self._has_rescaled(places, values, size):
-                return {}
-        return dict.fromkeys(places.tolist(), _Verdict("units", middle, whole_source=True))
+        middle, digits = _median(found.size[places]), _median(found.digits[places])
+        held = [at for at, last in self._open.items() if last.reason == "units" and at in places]
+        newest = max(sorted(held), key=lambda at: self._open[at].date, default=None)
+        if newest is not None and self._carries_on(newest, middle, digits, _UNITS_STILL):
+            size = self._size_of_run(newest, middle)
+        elif abs(middle) > _CRISIS and self._has_rescaled(places, values, found):
+            size = middle
+        else:
+            return {}
+        return dict.fromkeys(places.tolist(), _Verdict("units", size, whole_source=True))
 
-    def _has_rescaled(self, places: Places, values: Values, size: Values) -> bool:
-        middle = _median(size[places])
-        if middle >= deviation.BEYOND_MARKETS or middle < _UNITS_DOWN:
-            return True
-        if self._levels[places[0]] or _median(np.delete(size, places)) > _CRISIS:
+    def _has_rescaled(self, places: Places, values: Values, found: Deviations) -> bool:
+        size, subject = found.size, self._subjects[places[0]]
+        if np.isfinite(size[places]).sum() < 2:
             return False
-        lower = np.minimum(values, self._seen)
-        twice = _median(deviation.of_volatilities(lower[places], self._past[places]).size)
-        return middle > _UNITS or twice > _UNITS_TWICE
+        middle = _median(size[places])
+        if abs(middle) >= BEYOND_MARKETS or subject.quantity == "level":
+            return abs(middle) >= BEYOND_MARKETS
+        if middle < 0:
+            return _median(found.digits[places]) < _UNITS_DOWN
+        if _median(np.delete(size, places)) > _CRISIS:
+            return False
+        overnight = _median(np.fmin(size, np.log10(values / self._seen))[places])
+        lower = np.minimum(values, self._seen)[places]
+        twice = _median(deviation.of_volatilities(lower, self._past[places]).size)
+        return overnight > _OVERNIGHT[subject.quantity] or twice > _UNITS_TWICE
 
     def _suspect(
         self, at: int, day: date, value: float, usual: float, verdict: _Verdict
@@ -255,7 +270,8 @@ class _Judge:
         subject, last = self._subjects[at], self._open.get(at)
         source = subject.source if verdict.whole_source else None
         if source:  # A series that was on holiday joins the run of the others.
-            last = next((each for each in self._open.values() if each.source == source), None)
+            own = (each for each in self._open.values() if each.source == source)
+            last = max(own, key=lambda each: each.date, default=None)
         same_run = last and (last.source, last.reason == "repeated") == (
             source,
             verdict.reason == "repeated",

@@ -95,12 +95,16 @@ def test_a_catch_up_sends_every_step_that_was_missed(desk):
 
 def test_a_revision_neither_removes_nor_back_fills_an_alert(desk):
     desk.update(DATA)
-    said = desk.log()
+    [said] = desk.log()
     desk.update(storm(250, 0, 0))
     assert all(signal.state == "ok" for signal in desk.signals("high"))
     desk.update(storm(20, 40, 190))
     assert desk.signals("high")[0].state == "firing"
-    assert (desk.log(), desk.queued()) == (said, [])
+    [alert] = desk.log()
+    assert alert.resolution.startswith(f"Retracted on {day(249)}: the data has been revised")
+    assert alert.resolution.endswith(said.resolution)
+    assert replace(alert, retracted=None, resolution=said.resolution) == said
+    assert desk.queued() == []
 
 
 def test_a_revision_under_a_firing_alert_does_not_repeat_it(desk):
@@ -119,7 +123,27 @@ def test_a_revision_settles_what_is_firing_now_as_of_now(desk):
     assert f"to {crossing.date})" in alert.message
     desk.update(storm(STORMY, 0, 0))
     assert [each.ended for each in desk.log()] == [day(STORMY - 1)]
-    assert tones(desk) == ["warning", "resolved"]
+    assert [each.title.split()[0] for each in desk.queued()] == ["FIRING", "RETRACTED:"]
+
+
+def test_a_retraction_reaches_those_who_were_told_even_if_they_want_no_resolutions(desk):
+    desk.notify["send_resolved"] = False
+    for rows in (CALM, len(DATA)):
+        desk.update(DATA[:rows])
+    desk.update(storm(250, 0, 0))
+    desk.update(storm(250, 0, 0, seed=1))
+    assert [each.fields["status"] for each in desk.queued()] == ["firing", "retracted"]
+
+
+def test_a_revision_that_leaves_only_a_warning_takes_back_the_critical_alert(desk):
+    desk.rules["high"] = HIGH | {"critical": 55}
+    desk.update(DATA[:STORMY])
+    noise = np.random.default_rng(0).normal(size=(STORMY, 3))
+    noise[:100] = 0
+    desk.update(DATA[:STORMY] + 1.5 * noise)
+    assert 30 < max(signal.value for signal in desk.signals("high")) < 55
+    found = [(each.severity, each.retracted, each.ended) for each in desk.log()]
+    assert found == [("critical", day(STORMY - 1), day(STORMY - 1)), ("warning", None, None)]
 
 
 @pytest.mark.parametrize("change", ["rule", "model"])

@@ -1,18 +1,23 @@
 from datetime import date
 
 import numpy as np
+import pytest
 from sqlalchemy import select
 
+from monitor.service.config.parsing import ConfigError
 from monitor.service.cycle import Cycle
 from monitor.service.runtime.workers import InProcess
 from storage import calibrations, models
 from storage.database import Database
 from storage.schema.alerts import calibrations as table
+from tests.studies import markets
 from tests.support import simulate
 from tests.support.cycles import Desk, storm
+from tests.support.untidy import OPEN
 
 DATA = storm()
 """From 2001 into 2003, with a storm from row 330."""
+WITH_CUSUM = {"kind": "shift", "statistics": ["change", "cusum"]}
 BY_HISTORY = {"desk_shift": {"kind": "shift", "calibration": "history"}}
 
 
@@ -125,3 +130,46 @@ def test_a_new_year_that_opens_with_flagged_dates_is_scored_as_in_a_backfill(tmp
     assert date(2003, 1, 1) not in scored
     assert scored[-1] == frame.index[-1].date()
     assert steps.signals("desk_shift") == whole.signals("desk_shift")
+
+
+@pytest.mark.parametrize("calibration", ["simulation", "history"])
+def test_with_the_cusum_and_changing_members_steps_equal_a_backfill(tmp_path, calibration):
+    frame = storm(560, 25, 40, series=4)
+    frame.iloc[540:, 3] = np.nan
+    rules = {"desk_shift": WITH_CUSUM | {"calibration": calibration}}
+    steps, whole = (Desk(tmp_path / name, rules, **OPEN) for name in "ab")
+    for rows in (300, 522, 543, 545, 546, 561, 562, 563, 565, 570, 600, 625):
+        steps.update(frame[:rows])
+    whole.update(frame)
+    assert steps.signals("desk_shift") == whole.signals("desk_shift")
+    assert steps.log() == whole.log()
+    assert "cusum" in {signal.statistic for signal in whole.signals("desk_shift")[-60:]}
+
+
+def test_a_rule_with_the_cusum_simulates_every_third_year_and_leaves_the_others_alone(tmp_path):
+    desk, frame = Desk(tmp_path, {"a": {"kind": "shift"}}), simulate.frame(simulate.connected(1650))
+    assert [day.year for day in simulated(desk, frame)] == list(range(2001, 2008))
+    before = desk.signals("a")
+    desk.rules["b"] = WITH_CUSUM
+    assert [day.year for day in simulated(desk, frame)] == [2001, 2002, 2003, 2004, 2007]
+    desk.rules["a"] = {"kind": "shift", "fire_after": 1, "resolve_after": 20, "direction": "both"}
+    desk.rules["c"] = {"kind": "shift", "band": "all"}
+    assert (simulated(desk, frame), desk.signals("a")) == ([], before)
+
+
+@pytest.mark.parametrize("keys", [{"direction": "down"}, {"band": "persistent"}])
+def test_the_cusum_has_no_say_in_a_fall_or_in_one_band(tmp_path, keys):
+    desk = Desk(tmp_path, {"desk_shift": WITH_CUSUM | keys})
+    desk.update(DATA[:400])
+    assert {signal.statistic for signal in desk.signals("desk_shift")} == {"change"}
+    desk.rules["desk_shift"]["statistics"] = ["cusum"]
+    with pytest.raises(ConfigError, match="the CUSUM sees only a rise of the total"):
+        desk.config()
+
+
+def test_under_edition_2_the_banks_raise_few_alerts_and_each_shock_in_three_days(shared):
+    log, sizes = markets.told((shared / "data/banks/*.csv", "ohlc", None))
+    assert len(log) / (len(sizes) / 252) <= 2
+    starts = sizes.index.searchsorted(log.started)
+    for shock in markets.SHOCKS:
+        assert set(starts - sizes.index.searchsorted(shock)) & {0, 1, 2, 3}, shock

@@ -42,6 +42,7 @@ def test_an_edition_changes_defaults_and_any_key_can_be_set_in_either(
         ({}, {"exit": {"a": "2020-01-01"}}, 'need membership = "open"'),
         ({"edition": 2}, {"entry": {"a": "2021-01-01"}, "exit": {"a": "2020-01-01"}}, "after its"),
         ({"edition": 2}, {"max_wait_hours": -1}, "max_wait_hours should be greater"),
+        ({}, {"trusted": {"a": ["soon"]}}, "trusted"),
         ({}, {"groups": "none.csv"}, r"\[systems.x\]: groups: none.csv: it cannot be read"),
     ],
 )
@@ -50,10 +51,32 @@ def test_refusals(tmp_path, top, keys, complaint):
         system(tmp_path, top, **keys)
 
 
+@pytest.mark.parametrize(
+    ("edition", "own", "expected"),
+    [
+        (1, {}, (False, ("change",), 1)),
+        (2, {}, (True, ("change", "cusum"), 20)),
+        (2, {"resolve_after": 2}, (True, ("change", "cusum"), 2)),
+    ],
+)
+def test_screening_and_the_defaults_of_rules(tmp_path, edition, own, expected):
+    tables = {
+        "edition": edition,
+        "sources": {"s": {"path": "x.csv", "holds": "level"}},
+        "systems": {"x": {"sources": ["s"]}},
+        "alerts": {"high": {"kind": "threshold", "system": "x", "above": 50} | own},
+    }
+    config = from_tables(tables, tmp_path)
+    shift, high = config.rules["x_shift"], config.rules["high"]
+    assert (config.systems["x"].screen, shift.statistics, high.resolve_after) == expected
+
+
 def test_check_says_what_the_next_edition_would_change(project):
     project.configure(SMALL.replace("horizon = 20", 'missing = "carry"')).write(DATA)
     said = project.run("check").stdout
     assert ('membership = "open" for markets' in said, "missing = " in said) == (True, False)
+    assert "screen = true for markets" in said
+    assert 'statistics = ["change", "cusum"] for markets_shift' in said
     assert "edition" not in project.configure(SMALL, edition=2).run("check").stdout
 
 
