@@ -145,8 +145,9 @@ class AlertLog:
         return found
 
     def _has_turned(self, alert: AlertRecord, signal: Signal) -> bool:
-        """Whether what is firing now is a shift against the one that was told."""
-        return direction_told(alert) * self._cause(alert.rule, signal).direction < 0
+        """Whether what is firing now began as a shift against the one that was told."""
+        cause = self._cause(alert.rule, signal)
+        return cause.step in ("fired", "reversed") and direction_told(alert) * cause.direction < 0
 
     def _is_news(self, alert: AlertRecord, signal: Signal) -> bool:
         """Whether a signal, or a revision before it, has brought a step that was not told."""

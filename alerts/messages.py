@@ -54,9 +54,9 @@ class RuleMessages:
             alert.severity, alert.escalated = "critical", signal.date
             alert.escalation = f"Now critical. {self._explain(alert, cause)}"
         elif cause.step == "further":
-            alert.updates.append(
-                Said(signal.date, f"A further shift. {self._explain(alert, cause)}")
-            )
+            turned = direction_told(alert) * cause.direction < 0
+            opening = "Now a shift the other way." if turned else "A further shift."
+            alert.updates.append(Said(signal.date, f"{opening} {self._explain(alert, cause)}"))
         else:
             return False
         return True

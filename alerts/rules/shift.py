@@ -78,10 +78,15 @@ class Shift(Rule):
         return Grade.CRITICAL if (signal.return_years or 0) * rate >= 1 else Grade.WARNING
 
     def news(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
-        """A move that began before the one that was told is what a long span still shows."""
+        """A move that began before the one that was told is what a long span still shows.
+
+        Every spike decays, so a fall takes the place of a rise only if it is no smaller.
+        """
         began = reading.since or reading.date
         if reading.direction * told.direction < 0:
-            return "reversed" if began >= (told.since or told.date) else None
+            if began < (told.since or told.date):
+                return None
+            return "reversed" if reading.direction > 0 or reading.value >= told.value else "further"
         larger = reading.value >= CLEARLY_LARGER * told.value
         reaches_total = reading.direction and not told.direction and began >= told.date
         after_a_lull = 4 * before.streak >= self.resolve_after

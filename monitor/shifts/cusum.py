@@ -19,7 +19,7 @@ from monitor.spectral.arrays import Array
 
 LAGS = 2
 RISE = 0.45
-FREEDOM = 5
+FREEDOM = 8
 """Few, so that errors which are merely small, as between volatility clusters, prove little."""
 PULL = 0.03
 """Of ρ towards zero, which keeps the likelihood finite for identical series."""

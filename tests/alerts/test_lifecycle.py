@@ -71,7 +71,13 @@ def test_a_shift_the_other_way_begins_an_alert_of_its_own_with_its_own_severity(
 
 
 def test_an_old_move_that_a_long_span_still_shows_is_no_second_reversal():
-    assert steps(shifts(-2, 1.2, (-1.8, 20), -1.1)) == ["fired", "reversed", None, "reversed"]
+    assert steps(shifts(-2, 1.2, (-1.8, 20), -1.3)) == ["fired", "reversed", None, "reversed"]
+
+
+def test_a_smaller_fall_is_told_and_leaves_the_alert_of_the_rise_open():
+    signals = advance(Shift(system="s"), None, shifts(4, 0.5, -1.2, -1.3))
+    [rise] = episodes(signals)
+    assert (rise.later, rise.resolved, signals[-1].severity) == ([signals[2]], None, "critical")
 
 
 def test_only_a_clearly_larger_shift_is_told_again():

@@ -23,7 +23,7 @@ def plain(values, row, reference):
     size = len(errors)
     mean = 0.97 * np.inner(residuals, residuals)[np.triu_indices(size, 1)].mean()
     before, after = (
-        multivariate_t(shape=simulate.equicorrelation(size, each) * 3 / 5, df=5).logpdf(errors)
+        multivariate_t(shape=simulate.equicorrelation(size, each) * 6 / 8, df=8).logpdf(errors)
         for each in (mean, 0.55 * mean + 0.45)
     )
     return after - before

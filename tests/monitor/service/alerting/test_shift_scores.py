@@ -13,6 +13,7 @@ from storage.schema.alerts import calibrations as table
 from tests.studies import markets
 from tests.support import simulate
 from tests.support.cycles import Desk, storm
+from tests.support.receivers import hook_url
 from tests.support.untidy import OPEN
 
 DATA = storm()
@@ -173,3 +174,20 @@ def test_under_edition_2_the_banks_raise_few_alerts_and_each_shock_in_three_days
     starts = sizes.index.searchsorted(log.started)
     for shock in markets.SHOCKS:
         assert set(starts - sizes.index.searchsorted(shock)) & {0, 1, 2, 3}, shock
+
+
+def test_every_turn_and_enlargement_is_told_once_day_by_day_as_in_a_catch_up(tmp_path):
+    frame = simulate.frame(simulate.connected(400))
+    frame.iloc[300] += 7  # All together: a rise.
+    frame.iloc[306, 0] += 9  # One alone: a smaller fall.
+    frame.iloc[313] += 12
+    frame.iloc[316] -= 40
+    frame.iloc[324, 1] += 300
+    steps, whole = (Desk(tmp_path / name, {}, urls=[hook_url(1)]) for name in "ab")
+    for rows in (299, *range(301, 330), 400):
+        steps.update(frame[:rows])
+    for rows in (299, 400):
+        whole.update(frame[:rows])
+    assert (steps.log(), steps.queued()) == (whole.log(), whole.queued())
+    openings = [each.body.partition(".")[0][:15] for each in whole.queued()]
+    assert {"A further shift", "Now a shift the", "Superseded on 2"} <= set(openings)
