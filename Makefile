@@ -21,6 +21,7 @@ lint: .venv/dev.installed
 bench: .venv/dev.installed .venv/bench.installed  ## The figures of docs/performance.md
 	$(BIN)/python -m tests.benchmarks.kernels
 	$(BIN)/python -m tests.benchmarks.pipeline
+	$(BIN)/python -m tests.benchmarks.calibration
 	$(BIN)/python -m tests.benchmarks.market
 
 bench-%: .venv/dev.installed .venv/bench.installed  ## One file of tests/benchmarks

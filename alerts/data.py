@@ -82,7 +82,7 @@ def _follow(
         if each.kind == KIND and not each.retracted
     }
     for key, alert in logged.items():
-        if key not in runs and (why := _cleared(alert, found, kept_out, model)):
+        if key not in runs and (why := _cleared(alert, found, kept_out, model, first)):
             alert_log.retract(alert, settled, why)
         elif key not in runs and alert.ended is None:
             alert_log.resolve(alert, settled, "Closed: another alert tells of these values.")
@@ -120,7 +120,11 @@ def _runs(values: Sequence[Suspect]) -> list[_Run]:
 
 
 def _cleared(
-    alert: AlertRecord, found: Sequence[Suspect], kept_out: Sequence[Suspect], model: ModelRecord
+    alert: AlertRecord,
+    found: Sequence[Suspect],
+    kept_out: Sequence[Suspect],
+    model: ModelRecord,
+    first_row: date,
 ) -> str | None:
     """Why the values of an alert's first date are in use now, or gone; None if they are neither."""
     names = alert.facts["values"].keys()
@@ -133,7 +137,7 @@ def _cleared(
     what = f"the data of {listed(names, 3)} for {alert.started}"
     if any(each.trusted for each in among(found)):
         return f"{what} is now trusted, and in use"
-    if among(found) or not names & set(model.names):
+    if among(found) or alert.started < first_row or not names & set(model.names):
         return f"{what} is no longer part of the system"
     return f"after a correction, {what} is no longer suspect"
 

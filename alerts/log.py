@@ -146,8 +146,10 @@ class AlertLog:
 
     def _has_turned(self, alert: AlertRecord, signal: Signal) -> bool:
         """Whether what is firing now began as a shift against the one that was told."""
-        cause = self._cause(alert.rule, signal)
-        return cause.step in ("fired", "reversed") and direction_told(alert) * cause.direction < 0
+        cause, told = self._cause(alert.rule, signal), direction_told(alert)
+        if not told:  # As in an alert from a release that kept no direction.
+            return cause.step == "reversed" and cause.date > alert.latest.date
+        return cause.step in ("fired", "reversed") and cause.direction == -told
 
     def _is_news(self, alert: AlertRecord, signal: Signal) -> bool:
         """Whether a signal, or a revision before it, has brought a step that was not told."""

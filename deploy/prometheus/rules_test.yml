@@ -30,6 +30,45 @@ tests:
             exp_annotations: *shift
       - {eval_time: 15m, alertname: SpillwatchConnectednessShift}
 
+  - name: an update of an open shift is told, and an escalation is not told twice
+    interval: 5m
+    input_series:
+      - series: spillwatch_alert_told_timestamp_seconds{instance="a",rule="r",kind="shift"}
+        values: 100 100 200x20 300x3
+      - series: spillwatch_alert_firing{instance="a",rule="r",kind="shift",severity="critical"}
+        values: 0x22 1x3
+      - series: spillwatch_alert_info{instance="a",rule="r",message="A further shift.",link="L"}
+        values: 1x26
+    alert_rule_test:
+      - {eval_time: 5m, alertname: SpillwatchShiftUpdated}
+      - eval_time: 10m
+        alertname: SpillwatchShiftUpdated
+        exp_alerts:
+          - exp_labels: {instance: a, rule: r, kind: shift, severity: warning}
+            exp_annotations:
+              summary: Connectedness has shifted again, or the other way.
+              description: A further shift. L
+              runbook_url: docs/runbook.md#spillwatchshiftupdated
+      - {eval_time: 90m, alertname: SpillwatchShiftUpdated}
+      - {eval_time: 120m, alertname: SpillwatchShiftUpdated}
+
+  - name: a suspect value is told in the daemon's words
+    interval: 5m
+    input_series:
+      - series: spillwatch_data_alert_info{system="banks",series="JPM",message="It is wild."}
+        values: _ 1 stale
+    alert_rule_test:
+      - {eval_time: 0m, alertname: SpillwatchDataSuspect}
+      - eval_time: 5m
+        alertname: SpillwatchDataSuspect
+        exp_alerts:
+          - exp_labels: {system: banks, series: JPM, message: It is wild., severity: warning}
+            exp_annotations:
+              summary: A value is implausible, and is kept out.
+              description: It is wild.
+              runbook_url: docs/runbook.md#spillwatchdatasuspect
+      - {eval_time: 70m, alertname: SpillwatchDataSuspect}
+
   - name: a threshold alert outlasts a restart of the daemon
     interval: 5m
     input_series:

@@ -17,7 +17,8 @@ from monitor.service.panels.alignment import Alignment, Member
 from monitor.service.panels.assembly import Assembly
 from monitor.service.panels.membership import Requirement
 from monitor.service.panels.rows import RowRules
-from monitor.service.panels.screening.screen import Screen, Subject
+from monitor.service.panels.screening.judge import Subject
+from monitor.service.panels.screening.screen import Screen
 from monitor.service.panels.screening.trust import Trust
 from monitor.wording import listed, suggest
 from storage.models import Role

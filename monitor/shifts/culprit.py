@@ -30,7 +30,7 @@ def culprit(model: Model, panel: Panel, first: int, column: int) -> Culprit | No
 
     Two are tried: the most outlying of the move's own rows, and that of either end's window.
     """
-    if panel.values.shape[1] > MOST_COLUMNS or first < 0:
+    if panel.values.shape[1] > MOST_COLUMNS or not model.min_rows - 1 <= first < len(panel) - 1:
         return None
     middle = np.median(panel.values, axis=0)
     spread = np.median(np.abs(panel.values - middle), axis=0) / _NORMAL_MAD

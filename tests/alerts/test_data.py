@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from alerts.prometheus import metrics
 from monitor.service.cycle import opened
 from storage import models, panels, suspects
 from tests.support import simulate
@@ -67,6 +68,10 @@ def test_a_bad_print_is_told_on_its_day_filled_in_and_resolved_by_the_next_value
         assert words in alert.message
     assert f"trusted = {{ bravo = [{DAYS[100]}] }}" in alert.message
     assert stored(desk)[1].max() < np.log(0.1)
+    with desk.read() as connection:
+        samples = {s.name: s for family in metrics.stored(connection) for s in family.samples}
+    assert samples["spillwatch_data_alert_info"].labels["message"] == alert.message
+    assert samples["spillwatch_screened_values"].value == 1
     desk.update(frame)
     assert (desk.log()[0].ended, statuses(desk)) == (DAYS[101], ["firing", "resolved"])
 

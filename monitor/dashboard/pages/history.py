@@ -92,8 +92,8 @@ def traces(reader: ModelReader, totals: Totals, period: DateRange) -> list[Trace
 
 
 def _alert_label(alert: alerts.AlertRecord) -> str:
-    remarks = [alert.severity, alert.retracted and "retracted", not alert.sent and "not sent"]
-    return f"{alert.rule} ({', '.join(each for each in remarks if each)})"
+    remarks = ", retracted" * bool(alert.retracted) + ", not sent" * (not alert.sent)
+    return f"{alert.rule} ({alert.severity}{remarks})"
 
 
 def member_marks(reader: ModelReader, history: History) -> list[Trace]:

@@ -8,6 +8,7 @@ import numpy as np
 from alerts.results import Culprit, Move
 from alerts.rules import Shift
 from monitor.estimators.core.model import Model
+from monitor.estimators.protocol import EstimationError
 from monitor.progress import Progress, unseen
 from monitor.service.alerting.calibrating import Calibrator
 from monitor.service.alerting.history import evidence_among_members, read_totals
@@ -93,11 +94,14 @@ class ShiftScorer:
             )
         first = np.datetime64(move.first)
         names = set(rows.members_at(-1)) & set(rows.members_at(int(rows.dates.searchsorted(first))))
-        if len(names) < 2 or move.first == move.last:
+        if len(names) < 2:
             return None
         panel, column = rows.among(names), self._record.all_bands.index(band)
         model = self._model.among(names)
-        found = culprit(model, panel, int(panel.dates.searchsorted(first)), column)
+        try:
+            found = culprit(model, panel, int(panel.dates.searchsorted(first)), column)
+        except EstimationError:  # Those that stayed do not suit the estimator.
+            return None
         return found and Culprit(*found)
 
     def _detector(self, rule: Shift) -> Detector:

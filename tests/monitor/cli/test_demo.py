@@ -4,10 +4,15 @@ import subprocess
 import sys
 from contextlib import ExitStack, suppress
 from datetime import date
+from itertools import pairwise
 
 import pandas as pd
+import pytest
 
-from monitor.service.replay import Replay
+from monitor.service.config.settings import from_tables
+from monitor.service.cycle import opened
+from monitor.service.replay import TABLES, Replay
+from storage import alerts
 from tests.support.programs import eventually
 from tests.support.project import Running
 
@@ -44,3 +49,23 @@ def test_the_crash_arrives_and_an_alert_fires(tmp_path):
     assert "replay" in demo.log()
     assert "proxy" in demo.log()
     assert [path.name for path in tmp_path.iterdir()] == ["log"]
+
+
+@pytest.mark.parametrize(("keys", "flaps"), [({}, False), ({"resolve_after": 1}, True)])
+def test_the_threshold_rule_does_not_flap_in_the_summer_of_2020(tmp_path, keys, flaps):
+    Replay.backfilled(tmp_path).publish(date(2020, 9, 30))
+    system = {"start": date(2019, 1, 1), "estimators": {"tvp": {"draws": 50}}}
+    tables = TABLES | {
+        "workers": 1,
+        "systems": {"stocks": TABLES["systems"]["stocks"] | system},
+        "alerts": {
+            "high": TABLES["alerts"]["persistent_high"] | keys,
+            "off": {"kind": "shift", "system": "stocks", "enabled": False},
+        },
+    }
+    with opened(from_tables(tables, tmp_path)) as cycle:
+        cycle.once()
+        with cycle.database.read() as connection:
+            log = alerts.read_log(connection, rule="high")
+    assert log
+    assert any((later.started - one.ended).days < 30 for one, later in pairwise(log)) == flaps

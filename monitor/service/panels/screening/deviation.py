@@ -20,8 +20,9 @@ BEYOND_MARKETS = 1.7
 
 _RECENT = 5
 _LIMIT = np.log(10)
-_TAIL_ABOVE, _TAIL_BELOW = 3.3, 6.0
-"""The limits of a noisy measure, such as absolute returns, in steps from its median to a decile."""
+_TAIL_ABOVE, _TAIL_BELOW, _USUAL_DECILE = 3.3, 8.0, 0.4
+"""The limits of a noisy measure, such as absolute returns, in steps from its median to a decile.
+Its lower tail is the longer by far, so only what that step has beyond a range's counts there."""
 _RECORD = 2.5
 _SMOOTH, _RESCALED = np.log10(3), np.log10(20)
 """A level that never moves by the first factor has changed its scale if it does by the second."""
@@ -53,7 +54,8 @@ def of_volatilities(values: Values, past: Values) -> Deviations:
     [recent] = _quantiles(past[:, -_RECENT:], (0.5,))
     above, below = np.maximum(middle, recent), np.minimum(middle, recent)
     rise = np.log(values / above) / np.maximum(_LIMIT, _TAIL_ABOVE * np.log(high / middle))
-    fall = np.log(values / below) / np.maximum(_LIMIT, _TAIL_BELOW * np.log(middle / low))
+    lower_tail = _TAIL_BELOW * (np.log(middle / low) - _USUAL_DECILE)
+    fall = np.log(values / below) / np.maximum(_LIMIT, lower_tail)
     size = np.maximum(rise, 0) + np.fmin(fall, 0)
     known = ~np.isnan(past[:, -FEWEST]) & (middle > 0) & (values > 0)
     usual = np.where(values < below, below, above)

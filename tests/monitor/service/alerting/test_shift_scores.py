@@ -2,13 +2,14 @@ from datetime import date
 
 import numpy as np
 import pytest
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from monitor.service.config.parsing import ConfigError
 from monitor.service.cycle import Cycle
 from monitor.service.runtime.workers import InProcess
 from storage import calibrations, models
 from storage.database import Database
+from storage.schema.alerts import alerts
 from storage.schema.alerts import calibrations as table
 from tests.studies import markets
 from tests.support import simulate
@@ -191,3 +192,19 @@ def test_every_turn_and_enlargement_is_told_once_day_by_day_as_in_a_catch_up(tmp
     assert (steps.log(), steps.queued()) == (whole.log(), whole.queued())
     openings = [each.body.partition(".")[0][:15] for each in whole.queued()]
     assert {"A further shift", "Now a shift the", "Superseded on 2"} <= set(openings)
+
+
+def test_an_open_alert_of_an_earlier_release_hides_no_shift_the_other_way(tmp_path):
+    frame = simulate.frame(simulate.connected(330))
+    frame.iloc[300, 0] += 30
+    frame.iloc[310] += 20
+    desk = Desk(tmp_path, {})
+    desk.update(frame[:305])
+    with Database.writer(desk.database) as database, database.write() as connection:
+        connection.execute(update(alerts).values(facts={}))
+    desk.update(frame[:311])
+    fall, rise = desk.log()[-2:]
+    assert ("fell" in fall.message, fall.ended, rise.started) == (
+        True,
+        *[frame.index[310].date()] * 2,
+    )

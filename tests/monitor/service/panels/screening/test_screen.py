@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.service.panels.screening.screen import Screen, Subject
+from monitor.service.panels.screening.judge import Subject
+from monitor.service.panels.screening.screen import Screen
 from monitor.service.panels.screening.trust import Trust
 from tests.support import faults, simulate
 from tests.support.faults import FAULTS, screened
@@ -57,6 +58,22 @@ def test_a_day_on_which_everything_is_wild_is_never_screened():
 
 def test_two_bad_prints_on_one_day_do_not_vouch_for_each_other():
     assert len(found(scaled(CALM, 100, slice(2), 100))) == 2
+
+
+@pytest.mark.parametrize("factor", [30, 100, 0.01])
+def test_one_bad_print_in_a_source_of_two_is_no_change_of_units(factor):
+    assert found(scaled(CALM.iloc[:, :2], 100, 0, factor)) == [(100, "alpha", "outlier")]
+
+
+def test_a_series_in_new_units_does_not_make_every_day_a_crisis():
+    frame = scaled(scaled(CALM.iloc[:, :3], slice(80, None), 0, 30), 100, 1, 30)
+    assert (100, "bravo", "outlier") in found(frame)
+
+
+def test_what_is_beyond_any_market_is_no_crisis():
+    assert {why for *_, why in found(scaled(CALM**2, 100, ALL, 1e5), "ohlc")} == {"units"}
+    apart = {name: name for name in CALM}
+    assert len(found(scaled(CALM, slice(100, None), ALL, 300), sources=apart)) == 5 * 100
 
 
 def test_what_the_others_did_counts_in_a_values_favour():
