@@ -5,11 +5,23 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
 
-Trusted = (
-    dict[str, list[date] | date] | list[Annotated[date | str, Field(union_mode="left_to_right")]]
-)
+
+def _in_either_form(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(
+            "give dates by series or source, as in { JPM = [2018-01-22] }, or a list of names and "
+            'dates, as in ["JPM", 2018-01-22]'
+        ) from None
+
+
+_DateOrName = Annotated[date | str, Field(union_mode="left_to_right")]
+Trusted = Annotated[
+    dict[str, list[date] | date] | list[_DateOrName], WrapValidator(_in_either_form)
+]
 """Dates by the name of a series or source; or a list of whole series, sources and dates."""
 
 

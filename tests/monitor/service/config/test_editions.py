@@ -42,7 +42,7 @@ def test_an_edition_changes_defaults_and_any_key_can_be_set_in_either(
         ({}, {"exit": {"a": "2020-01-01"}}, 'need membership = "open"'),
         ({"edition": 2}, {"entry": {"a": "2021-01-01"}, "exit": {"a": "2020-01-01"}}, "after its"),
         ({"edition": 2}, {"max_wait_hours": -1}, "max_wait_hours should be greater"),
-        ({}, {"trusted": {"a": ["soon"]}}, "trusted"),
+        ({}, {"trusted": {"a": ["soon"]}}, "trusted.*give dates by series or source"),
         ({}, {"groups": "none.csv"}, r"\[systems.x\]: groups: none.csv: it cannot be read"),
     ],
 )
