@@ -17,7 +17,7 @@ from monitor.shifts import calibration, cusum
 from monitor.shifts.scores import Detector, ShiftThresholds
 from tests.support import simulate
 
-SERIES, CALM_ROWS, FOLLOWED = 5, 1000, 60
+SERIES, CALM_ROWS, FOLLOWED = 5, 1000, 40
 MODELS = {"debiased": Model.build(Debiased(blocks=0)), "tvp": Model.build(TVP(draws=0))}
 REFERENCE = cusum.REFERENCES["daily"]
 BOTH = Detector(longest_run=REFERENCE.longest_run)
@@ -58,7 +58,7 @@ def calibrated(estimator, correlation, seed):
     calm = shocks(CALM_ROWS, correlation, np.random.default_rng(seed))
     trailing = simulate.panel(simulate.respond(lags(CALM_ROWS), calm))
     made = calibration.simulate(MODELS[estimator], trailing, with_cusum=True)
-    return calm, [
+    return [
         ShiftThresholds(Detector(), made.totals, made.rows_per_year),
         ShiftThresholds(BOTH, made.totals, made.rows_per_year, made.evidence),
     ]
@@ -66,8 +66,8 @@ def calibrated(estimator, correlation, seed):
 
 def trials(estimator, change, seed, count):
     """For each rule, rows from the first changed one to the first score above 1, or infinity."""
-    calm, rules = calibrated(estimator, change.before, seed)
-    rng, seen = np.random.default_rng([seed, 1]), FOLLOWED + BOTH.memory
+    rng, seen = np.random.default_rng(seed), FOLLOWED + BOTH.memory
+    calm, rules = shocks(CALM_ROWS, change.before, rng), calibrated(estimator, change.before, seed)
     for _ in range(count):
         before = np.vstack([calm[-400:], shocks(rng.integers(250), change.before, rng)])
         moving = np.concatenate([lags(len(before)), lags(FOLLOWED, change.first_lag)])
@@ -85,8 +85,9 @@ def delays(estimator, change, calibrations, continuations):
     return np.array([each for s in seeds for each in trials(estimator, change, s, continuations)])
 
 
-def table(estimator):
-    return {name: delays(estimator, change, 50, 20) for name, change in BREAKS.items()}
+def every_break(seed):
+    """(estimators, breaks, trials, 2)"""
+    return [[list(trials(name, each, seed, 10)) for each in BREAKS.values()] for name in MODELS]
 
 
 def summary(found):
@@ -98,8 +99,7 @@ def summary(found):
 if __name__ == "__main__":
     print("| Break | Estimator | With the CUSUM | In 10 | In 30 | Changes alone | 10 | 30 |")
     with ProcessPoolExecutor() as pool:
-        tables = dict(zip(MODELS, pool.map(table, MODELS), strict=True))
-    for name in BREAKS:
-        for estimator, found in tables.items():
-            changes, both = found[name].T
+        found = np.concatenate(list(pool.map(every_break, range(100))), axis=2)
+    for name, of_break in zip(BREAKS, found.swapaxes(0, 1), strict=True):
+        for estimator, (changes, both) in zip(MODELS, of_break.mT, strict=True):
             print(f"| {name} | `{estimator}` | {summary(both)} | {summary(changes)} |")
