@@ -12,7 +12,7 @@ DEFINITIONS = {
     "pair": "The share of the target’s forecast variance that comes from shocks to the source.",
     "group": "The share of the target group’s average forecast variance due to the source group.",
     "floor": "What the same estimator reports on unrelated series, where the truth is zero.",
-    "score": "The recent change, or rise in correlation, over its threshold: above 1 is a significant shift.",
+    "score": "The recent move over its calibrated threshold: above 1 is a significant shift.",
 }
 
 UNITS = {"daily": "day", "weekly": "week", "monthly": "month", "mixed": "month"}
