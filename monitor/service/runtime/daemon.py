@@ -12,6 +12,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import cache
 
 from alerts.delivery.queue import Courier
 from alerts.prometheus.server import Health, MetricsServer
@@ -26,6 +27,8 @@ log = logging.getLogger(__name__)
 
 FIRST_PULLS_SECONDS = 20
 """How long the first cycle waits for every source, so as to start on all the data at once."""
+LEAST_WORK_SECONDS = 2
+"""How long estimation goes on in a turn, however much new data is waiting."""
 RETRY_SECONDS = 5
 IDLE_SECONDS = 60
 SHUTDOWN_SECONDS = 5
@@ -113,13 +116,27 @@ class Daemon:
 
     def _turn(self) -> None:
         self._store_pulls()
-        states = self._cycle.advance(interrupt=lambda: bool(self._inbox))
+        states = self._cycle.advance(interrupt=self._interruption())
         if self._fault:
             log.info("Recovered")
         self._fault, self._succeeded_at = None, self._cycle.clock()
         if not self.caught_up.is_set() and not any(j.open for s in states for j in s.jobs):
             log.info("Caught up; following the schedule")
             self.caught_up.set()
+
+    def _interruption(self) -> Callable[[], bool]:
+        """Whether a turn should give way to new data. It is first asked once the rows are built.
+
+        Estimation gets at least as long as that took, or data that keeps coming would starve it.
+        """
+        began = time.monotonic()
+
+        @cache
+        def earliest() -> float:
+            now = time.monotonic()
+            return now + max(LEAST_WORK_SECONDS, now - began)
+
+        return lambda: time.monotonic() > earliest() and bool(self._inbox)
 
     def _store_pulls(self) -> None:
         while self._inbox:
