@@ -36,7 +36,6 @@ def markets():
 
 def told(market):
     """The shift alerts, and the dates that were scored."""
-    logging.disable(logging.WARNING)
     path, holds, series = market
     with tempfile.TemporaryDirectory() as folder:
         chosen = f"series = {series!r}\n" if series else ""
@@ -59,6 +58,7 @@ def delay(log, days, shock):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     print("| Market | Members | Years | Alerts a year | Critical |", " | ".join(SHOCKS), "|")
     with ProcessPoolExecutor() as pool:
         for name, (log, sizes) in zip(markets(), pool.map(told, markets().values()), strict=True):

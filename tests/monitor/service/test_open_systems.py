@@ -302,9 +302,8 @@ def test_a_shock_on_the_day_that_a_series_leaves_is_a_shift_and_is_told_like_for
     )
     move = with_bravo.iloc[-1] - with_bravo.iloc[-signal.span] + without.diff().iloc[-1]
     said = alert.escalation or alert.message
-    assert (
-        f"rose by {move:.1f} points, to {without.iloc[-1]:.1f}%, over {signal.span} trading" in said
-    )
+    assert f"rose by {move:.1f} points to {without.iloc[-1]:.1f}%" in said
+    assert f"over {signal.span} trading days" in said
     assert f"not counting that bravo left on {day}" in said
 
 
