@@ -50,6 +50,20 @@ def sessions_around(calendar: str, stamps: Stamps) -> Sessions:
     return _sessions(calendar, first - first % 10, last - last % 10 + 9)
 
 
+def daily_sessions(start: int, end: int, zone: str, stamps: Stamps) -> Sessions:
+    """A session on every day that the stamps touch, between two minutes of the day in a zone."""
+    days = np.arange(stamps.min() - _DAY, stamps.max() + 2 * _DAY, dtype="datetime64[D]")
+    opens, closes = (
+        to_utc(days.astype("datetime64[us]") + np.timedelta64(minutes, "m"), zone)
+        for minutes in (start, end)
+    )
+    known = ~(np.isnat(opens) | np.isnat(closes))
+    days, no_break = days[known], np.full(known.sum(), np.datetime64("NaT", "us"))
+    return Sessions(
+        zone, days[0], days[-1], days, opens[known], closes[known], no_break, no_break, days[:0]
+    )
+
+
 def last_close(calendar: str, now: datetime) -> str:
     """A token that changes each time a session closes."""
     moment = instant(now)

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ingest import limits
+from ingest import limits, oddities
 from ingest.calendars import Sessions, at_year_end, instant, sessions_around
 from ingest.frequency import frequency_of
 from ingest.intraday import measure_sessions
 from ingest.measures.ranges import ESTIMATORS
+from ingest.remarks import Remark
 from ingest.settings import MeasuredSource
 from ingest.source import Batch, Dropped, Series, SourceError
-from ingest.track import Mask, Track, count_dropped, settle
+from ingest.track import Mask, Track, Values, count_dropped, settle
 
 if TYPE_CHECKING:
     from ingest.readers.table import ParsedTable
@@ -28,16 +29,19 @@ def measure(
 ) -> Batch:
     """One series from its parts, from `since` or else the source's `start`."""
     track, dropped = settle(parts, source.duplicates)
+    warnings: list[str] = []
+    first = since or source.start or date.min
     if len(track.stamps):
+        warnings += oddities.about_sentinels(track)
         if source.holds == "intraday":
             track, unmeasured = measure_sessions(track, source, now)
             dropped += unmeasured
-        track = _Days(track, source, dropped).measured(now)
-    first = since or source.start or date.min
+        track = _Days(track, source, dropped, warnings).measured(now)
     track = track.take(track.stamps >= np.datetime64(first))
     values = track.fields.get("value", np.empty(0))
     series = Series(track.name, track.stamps.astype("datetime64[D]"), values, track.transform)
-    return Batch([series], [record for record in dropped if record.date >= first])
+    remarks = [Remark(track.origin, text, warning=True) for text in warnings]
+    return Batch([series], [record for record in dropped if record.date >= first], (), remarks)
 
 
 def measure_all(
@@ -61,7 +65,8 @@ def measure_table(
     table: "ParsedTable", source: MeasuredSource, now: datetime, since: date | None = None
 ) -> Batch:
     """All series of a table that is a whole source."""
-    return combine([*measure_all(table.tracks, source, now, since), Batch([], table.dropped)])
+    batches = measure_all(table.tracks, source, now, since)
+    return combine([*batches, Batch([], table.dropped, (), table.remarks)])
 
 
 def combine(batches: Sequence[Batch]) -> Batch:
@@ -71,14 +76,17 @@ def combine(batches: Sequence[Batch]) -> Batch:
     if errors and not series:
         more = [f"and {len(errors) - 5} more"] if len(errors) > 5 else []
         raise SourceError("\n".join(errors[:5] + more))
-    return Batch(series, [record for batch in batches for record in batch.dropped], errors)
+    dropped = [record for batch in batches for record in batch.dropped]
+    return Batch(series, dropped, errors, [each for batch in batches for each in batch.remarks])
 
 
 class _Days:
     """Daily rows on their way to values. Each row that is left out is added to `dropped`."""
 
-    def __init__(self, track: Track, source: MeasuredSource, dropped: list[Dropped]) -> None:
-        self.track, self.source, self.dropped = track, source, dropped
+    def __init__(
+        self, track: Track, source: MeasuredSource, dropped: list[Dropped], warnings: list[str]
+    ) -> None:
+        self.track, self.source, self.dropped, self.warnings = track, source, dropped, warnings
 
     def measured(self, now: datetime) -> Track:
         source, sessions = self.source, self._sessions()
@@ -91,13 +99,21 @@ class _Days:
         if source.holds == "ohlc":
             self._ranges()
         elif source.holds == "close":
+            self._closes()
+        elif source.holds == "return":
             self._returns()
+        elif self._may_be_prices():
+            self._warn_of_jumps(np.diff(np.log(self.track.fields["value"])), of_prices=False)
         # Thin days go last: their closes still begin the next day's return.
         if sessions and not source.keep_half_days:
             self._drop(np.isin(self.track.stamps, sessions.half_days), "half_day")
         if sessions and not source.keep_year_end:
             self._drop(at_year_end(self.track.stamps), "year_end")
         return self.track
+
+    def _may_be_prices(self) -> bool:
+        untransformed = self.source.holds == "level" and self.track.transform is None
+        return untransformed and bool((self.track.fields["value"] >= 1).all())
 
     def _sessions(self) -> Sessions | None:
         """A calendar applies to daily rows alone: a month may well be dated on a Sunday."""
@@ -118,11 +134,36 @@ class _Days:
         prices = np.array([self.track.fields[name] for name in names])
         in_range = (prices <= high * (1 + _ROUNDING)) & (prices >= low * (1 - _ROUNDING))
         self._drop(~((low > 0) & (high >= low) & in_range.all(axis=0)), "bad_prices")
+        self.warnings += oddities.about_ranges(self.track)
         fields = self.track.fields
         clipped = [np.clip(fields[name], fields["low"], fields["high"]) for name in names]
         self.track = replace(self.track, fields={"value": estimator(*clipped)})
 
-    def _returns(self) -> None:
+    def _closes(self) -> None:
         self._drop(self.track.fields["value"] <= 0, "bad_prices")
-        returns = np.abs(np.diff(np.log(self.track.fields["value"])))
-        self.track = replace(self.track.take(slice(1, None)), fields={"value": returns})
+        returns = np.diff(np.log(self.track.fields["value"]))
+        self._warn_of_jumps(returns, of_prices=True)
+        self.track = replace(self.track.take(slice(1, None)), fields={"value": np.abs(returns)})
+
+    def _returns(self) -> None:
+        """Log returns in the file's own unit; or their size as a fraction, as closes give it."""
+        whole = 100 if self.source.percent else 1
+        if self.source.returns == "simple":
+            if (self.track.fields["value"] < -whole).mean() > 0.01:
+                raise SourceError(
+                    f"{self.track.origin}: {self.track.name} often loses more than everything. "
+                    "If the returns are in percent, set `percent = true`"
+                )
+            self._drop(self.track.fields["value"] <= -whole, "bad_prices")
+        returns = self.track.fields["value"]
+        if self.source.returns == "simple":
+            returns = whole * np.log1p(returns / whole)
+        if len(returns) and np.median(np.abs(returns)) < 0.15 * whole:
+            self._warn_of_jumps(returns / whole, of_prices=True)
+        values = np.abs(returns) / whole if self.source.measure == "absolute" else returns
+        self.track = replace(self.track, fields={"value": values})
+
+    def _warn_of_jumps(self, moves: Values, *, of_prices: bool) -> None:
+        """`moves` end on the track's last date."""
+        stamps = self.track.stamps[len(self.track.stamps) - len(moves) :]
+        self.warnings += oddities.about_jumps(self.track.name, stamps, moves, of_prices=of_prices)

@@ -8,7 +8,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ingest.calendars import ROUND_THE_CLOCK, Sessions, instant, sessions_around, to_utc
+from ingest.calendars import (
+    ROUND_THE_CLOCK,
+    Sessions,
+    daily_sessions,
+    instant,
+    sessions_around,
+    to_utc,
+)
 from ingest.measures.realized import bipower_variation, realized_variance
 from ingest.settings import MeasuredSource
 from ingest.source import Dropped, SourceError
@@ -42,7 +49,7 @@ def match_calendar(stamps: Stamps, calendar: str, zone: str | None) -> CalendarM
     session, inside = _locate(stamps, sessions)
     if not inside.any():
         return CalendarMatch(0.0, 0.0)
-    step = max(30 * _MINUTE, _bar_length(stamps))
+    step = max(30 * _MINUTE, bar_length(stamps))
     ends = _interval_ends(stamps[inside], session[inside], sessions, step)
     held, counts = np.unique(session[inside][ends], return_counts=True)
     shares = np.minimum(counts / _intervals(sessions, step)[held], 1)
@@ -64,18 +71,22 @@ def measure_sessions(
     first bar's open through the last close in each interval, so one spans an interval without
     bars, or a lunch break, and none spans the night.
     """
-    if (_bar_length(track.stamps) >= np.timedelta64(23, "h")) or not _has_clock(track.stamps):
+    if (bar_length(track.stamps) >= np.timedelta64(23, "h")) or not _has_clock(track.stamps):
         raise SourceError(
             f"{track.origin}: {track.name} has one row a day, not intraday bars. "
             'Set `holds = "ohlc"` or "close"'
         )
-    calendar = source.calendar or _implied_calendar(track)
-    sessions = sessions_around(calendar, track.stamps)
+    if hours := source.own_hours():
+        sessions = daily_sessions(*hours, track.stamps)
+    else:
+        calendar = source.calendar or _implied_calendar(track)
+        sessions = sessions_around(calendar, track.stamps)
+        if track.naive:
+            _check_local(track, calendar, sessions.zone)
     dropped: list[Dropped] = []
     if track.naive:
-        _check_local(track, calendar, sessions.zone)
         track, dropped = localize(track, sessions.zone)
-    meter = _Meter(source, sessions, _bar_length(track.stamps), track.stamps[[0, -1]], instant(now))
+    meter = _Meter(source, sessions, bar_length(track.stamps), track.stamps[[0, -1]], instant(now))
     days, values = [sessions.days[:0]], [np.empty(0)]
     for bars in _whole_sessions(track, sessions, source):
         measured = meter.measure(bars, dropped)
@@ -183,7 +194,7 @@ def _whole_sessions(track: Track, sessions: Sessions, source: MeasuredSource) ->
         yield track.take(slice(begin, end))
 
 
-def _bar_length(stamps: Stamps) -> np.timedelta64:
+def bar_length(stamps: Stamps) -> np.timedelta64:
     gaps = np.sort(np.diff(stamps[:_SAMPLE]))
     length: np.timedelta64 = gaps[len(gaps) // 10] if len(gaps) else _MINUTE
     return length
@@ -199,7 +210,7 @@ def _implied_calendar(track: Track) -> str:
         return ROUND_THE_CLOCK
     raise SourceError(
         f"{track.place(0)}: the bars of {track.name} do not say which hours are the regular "
-        'session. Set `calendar` to the exchange, such as "XNYS", or to "24/7"'
+        'session. Set `calendar` to the exchange, such as "XNYS", or to "24/7"; or set `hours`'
     )
 
 

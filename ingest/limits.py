@@ -8,7 +8,7 @@ GIGABYTE = 2**30
 FILE_BYTES = 4 * GIGABYTE
 UNPACKED_BYTES = 8 * GIGABYTE
 WORKBOOK_BYTES = 1 * GIGABYTE
-"""Unpacked. A sheet is held in memory whole, where text is read block by block."""
+"""Unpacked. A sheet is held in memory whole, where text is read a chunk at a time."""
 WORKBOOK_CELLS = 50_000_000
 PACKING_RATIO = 200
 """Market data packs 3 to 20 times. The ratio is enforced from `PACKING_FLOOR` unpacked bytes."""

@@ -8,18 +8,21 @@ from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ingest.limits import SERIES
 from ingest.source import Batch, Request, Source
 
-Method = Literal["parkinson", "garman_klass", "rogers_satchell", "realized", "bipower"]
+Method = Literal[
+    "parkinson", "garman_klass", "rogers_satchell", "realized", "bipower", "signed", "absolute"
+]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
 
 METHODS: dict[str, tuple[Method, ...]] = {
     "ohlc": ("parkinson", "garman_klass", "rogers_satchell"),
     "intraday": ("realized", "bipower"),
+    "return": ("signed", "absolute"),
 }
 """The methods open to each `holds`, the default first."""
 
@@ -49,6 +52,26 @@ def _one_name(name: str) -> str:
     return name
 
 
+def _as_texts(given: object) -> object:
+    """One value stands for a list of one, and a number for its digits."""
+    values = given if isinstance(given, list) else [given]
+    return [str(each) if isinstance(each, int | float) else each for each in values]
+
+
+def minutes_of(hours: str) -> tuple[int, int]:
+    """The start and the end of "09:00-14:30", in minutes from midnight."""
+    if match := re.fullmatch(r"(\d\d?):([0-5]\d) ?- ?(\d\d?):([0-5]\d)", hours):
+        start, end = int(match[1]) * 60 + int(match[2]), int(match[3]) * 60 + int(match[4])
+        if start < end <= 24 * 60:
+            return start, end
+    raise ValueError(f'{hours!r} is not a span of one day: write it as "09:00-14:30"')
+
+
+def _known_hours(hours: str) -> str:
+    minutes_of(hours)
+    return hours
+
+
 def web_address(url: str) -> str:
     """Check an address without repeating it, since it may hold a key."""
     try:
@@ -61,6 +84,7 @@ def web_address(url: str) -> str:
     return url
 
 
+Texts = Annotated[list[str], BeforeValidator(_as_texts)]
 BaseUrl = Annotated[str, AfterValidator(web_address), AfterValidator(lambda url: url.rstrip("/"))]
 Names = Annotated[
     list[Annotated[str, AfterValidator(_one_name)]],
@@ -89,6 +113,10 @@ class MeasuredSource(Source):
     """Which end of its interval a bar's stamp names."""
     duplicates: Literal["refuse", "first", "last"] = "refuse"
     """What to do about two different values for one date."""
+    returns: Literal["log", "simple"] = "log"
+    """Simple returns are turned into log returns. Log returns are used as written."""
+    percent: bool = False
+    """The returns are in percent."""
 
     @model_validator(mode="after")
     def _method_suits_contents(self) -> Self:
@@ -96,7 +124,13 @@ class MeasuredSource(Source):
         if self.method and self.method not in allowed:
             cure = f"use {' or '.join(allowed)}" if allowed else "leave `method` out"
             raise ValueError(f'method "{self.method}" does not suit holds "{self.holds}": {cure}')
+        if self.holds != "return" and (self.percent or self.returns != "log"):
+            raise ValueError('`returns` and `percent` are for holds = "return"')
         return self
+
+    def own_hours(self) -> tuple[int, int, str] | None:
+        """A session's start and end in minutes, and their time zone, where no calendar is used."""
+        return None
 
     @property
     def measure(self) -> str:
@@ -109,19 +143,35 @@ class MeasuredSource(Source):
 class TableSource(MeasuredSource):
     """How a table's columns and cells are read. Each setting settles what a table leaves open."""
 
-    date_column: str | None = None
+    table: int | None = Field(None, ge=1)
+    """The one to read of several tables, one under another."""
+    date_column: str | int | None = None
+    """Its heading, or its number."""
+    first_date: date | None = None
+    """For a table without dates, whose rows then count as weekdays from this one on."""
     symbol_column: str | None = None
     column: str | None = None
     """The one column that holds the values."""
-    skip_columns: list[str] = Field(default_factory=list)
+    skip_columns: Texts = Field(default_factory=list)
     name: str | None = Field(None, min_length=1)
     """The series' name, for a table of one asset that does not name it."""
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
-    missing_values: list[str] = Field(default_factory=list)
+    missing_values: Texts = Field(default_factory=list)
     """Marks of a missing value beyond the usual ones, such as -999."""
     stamp_timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
     """The time zone of intraday stamps that carry no offset."""
+    hours: Annotated[str, AfterValidator(_known_hours)] | None = None
+    """Each day's session in `stamp_timezone`, for a market that has no calendar."""
+
+    @model_validator(mode="after")
+    def _one_session(self) -> Self:
+        if self.hours and self.calendar:
+            raise ValueError("`hours` takes the place of `calendar`: leave one of them out")
+        return self
+
+    def own_hours(self) -> tuple[int, int, str] | None:
+        return (*minutes_of(self.hours), self.stamp_timezone or "UTC") if self.hours else None
 
 
 class DocumentSource(TableSource):

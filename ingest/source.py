@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, SecretStr
 
-Holds = Literal["variance", "volatility", "ohlc", "close", "intraday", "level"]
-Quantity = Literal["variance", "volatility", "level"]
+from ingest.remarks import Remark
+
+Holds = Literal["variance", "volatility", "ohlc", "close", "intraday", "level", "return"]
+Quantity = Literal["variance", "volatility", "level", "return"]
 Transform = Literal["log", "none", "diff", "growth", "diff2", "growth_diff", "percent_diff"]
 """The last three complete FRED-MD's codes: 3 is Δ²x, 6 is Δ² ln x and 7 is Δ(x/x₋₁ − 1)."""
 
@@ -54,6 +56,7 @@ class Batch:
     dropped: Sequence[Dropped] = ()
     errors: Sequence[str] = ()
     """Parts that failed while the rest arrived: one ticker of many, one file of a glob."""
+    remarks: Sequence[Remark] = ()
 
 
 @dataclass(frozen=True)
@@ -121,11 +124,11 @@ class Source(BaseModel, ABC):
     @property
     def quantity(self) -> Quantity:
         """What the pulled values are. Closes give absolute log returns, a kind of volatility."""
-        if self.holds == "level":
-            return "level"
-        return "volatility" if self.holds in ("volatility", "close") else "variance"
+        if self.holds in ("volatility", "close") or self.measure == "absolute":
+            return "volatility"
+        return self.holds if self.holds in ("level", "return") else "variance"
 
     def transform_of(self, series: str, suggested: Transform | None = None) -> Transform:
         """The transform for one series: as configured, else the data's own, else the default."""
-        default: Transform = "none" if self.holds in ("close", "level") else "log"
+        default: Transform = "none" if self.holds in ("close", "level", "return") else "log"
         return self.transforms.get(series) or self.transform or suggested or default

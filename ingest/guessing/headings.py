@@ -1,28 +1,35 @@
-"""What the columns and stamps at the top of a table say about its contents."""
+"""What the columns and stamps at the top of a document say about its contents."""
 
-import polars as pl
+from collections.abc import Sequence
 
-from ingest.readers.dates import DateReader
-from ingest.readers.grid import HEAD_ROWS, LINE, CellGrid
-from ingest.readers.header import find_header, key
-from ingest.readers.layout import price_columns
+from ingest.guessing.contents import Contents
+from ingest.readers.block import Block
+from ingest.readers.grid import CellGrid
+from ingest.readers.header import Unsuited
+from ingest.readers.walking import blocks_of
+from ingest.readers.words import key
 from ingest.settings import TableSource
-from ingest.source import Holds
 
 
-def holds_by_headings(grid: CellGrid, source: TableSource) -> tuple[Holds, str] | None:
-    """The contents and the reason to think so; None if only the numbers can tell."""
-    header = find_header(grid.origin, grid.head, source.date_column)
-    if "rv5" in map(key, header.names) and not source.column:
-        return "variance", "The file is laid out as the Oxford-Man library, and rv5 is read"
-    names = {at: name for at, name in enumerate(header.names) if at != header.date and name}
-    prices = {price for fields in price_columns(header, names).values() for price in fields}
-    rows = next(grid.blocks()).filter(pl.col(LINE) >= header.first_line).head(50 * HEAD_ROWS)
-    with_times = source.model_copy(update={"holds": "intraday"})
-    reader = DateReader(grid.origin, with_times, header, grid.blocks)
-    stamps = reader.read(rows)["clock"].drop_nulls().unique()
+def contents_by_headings(grids: Sequence[CellGrid], source: TableSource) -> Contents | None:
+    """By the first block that can be read. None if only the numbers can tell."""
+    for placed in blocks_of(grids, source):
+        if isinstance(block := placed.block, Block):
+            try:
+                return _of_block(block, source)
+            except Unsuited:
+                continue
+    return None
+
+
+def _of_block(block: Block, source: TableSource) -> Contents | None:
+    if "rv5" in map(key, block.header.names) and not source.column:
+        reason = "The file is laid out as the Oxford-Man library, and rv5 is read"
+        return Contents("variance", reason)
+    stamps = block.stamps.drop_nulls().unique()
     if len(stamps) > 2 * stamps.dt.date().n_unique():
-        return "intraday", "There are several rows a day"
-    if {"high", "low"} <= prices and not source.column:
-        return "ohlc", "There is a high and a low for each day"
+        return Contents("intraday", "There are several rows a day")
+    ranged = [fields.keys() >= {"high", "low"} for fields in block.columns.priced.values()]
+    if 2 * sum(ranged) > len(ranged) and not source.column:
+        return Contents("ohlc", "There is a high and a low for each day")
     return None

@@ -12,8 +12,10 @@ import numpy as np
 
 from ingest.frequency import Frequency
 from ingest.guessing.one_file import FileGuess, guess_file
-from ingest.source import Holds, Request, SourceError
+from ingest.remarks import sentences
+from ingest.source import Holds, Request, SourceError, Transform
 from ingest.sources.file import FileSource, matches
+from monitor.wording import listed
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,14 @@ class SourceGuess:
     last: date | None
     """None if the files hold no finished day."""
     assumptions: list[str]
-    """Sentences for the user to check."""
+    """Sentences for the user to check, warnings among them."""
+    transforms: dict[str, Transform]
+    """Those that levels which trend would need. They are not among the settings."""
+
+    @property
+    def on_transforms(self) -> str:
+        described = listed(f"{series} as {how}" for series, how in self.transforms.items())
+        return f"levels that trend are differenced: {described}"
 
 
 def describe(
@@ -86,20 +95,37 @@ def _name(files: list[str], taken: set[str]) -> str:
 
 
 def _guess(group: dict[str, FileGuess], name: str) -> SourceGuess:
+    from ingest.guessing.transforms import stationary
+
     files, members = list(group), list(group.values())
     settings = {"kind": "file", "path": files[0] if len(files) == 1 else files}
     settings |= members[0].settings
+    if marks := list(dict.fromkeys(mark for each in members for mark in each.missing_values)):
+        settings["missing_values"] = marks
     batch = FileSource.model_validate(settings).pull(Request(datetime.now(UTC)))
     if batch.errors:
         raise SourceError("\n".join(batch.errors))
     days = np.concatenate([series.dates for series in batch.series])
-    sentences = list(dict.fromkeys(line for member in members for line in member.assumptions))
+    said = list(dict.fromkeys(line for member in members for line in member.assumptions))
     rows: Counter[str] = Counter()
     for record in batch.dropped:
         rows[record.reason] += record.rows
     if rows:
         counts = ", ".join(f"{count:,} ({reason})" for reason, count in rows.items())
-        sentences.append(f"Rows left out: {counts}.")
+        said.append(f"Rows left out: {counts}.")
     first, last = (days.min().item(), days.max().item()) if len(days) else (None, None)
-    series = [one.name for one in batch.series]
-    return SourceGuess(name, settings, series, members[0].frequency, first, last, sentences)
+    rates = {series for each in members if each.rates for series in each.series}
+    untransformed = settings["holds"] == "level" and not settings.keys() & {
+        "transform",
+        "transforms",
+    }
+    return SourceGuess(
+        name,
+        settings,
+        [one.name for one in batch.series],
+        members[0].frequency,
+        first,
+        last,
+        said + sentences(batch.remarks),
+        stationary(batch.series, rates) if untransformed else {},
+    )

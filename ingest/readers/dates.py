@@ -32,29 +32,29 @@ class DateReader:
         origin: str,
         source: TableSource,
         header: Header,
-        blocks: Callable[[], Iterable[pl.DataFrame]],
+        chunks: Callable[[], Iterable[pl.DataFrame]],
     ) -> None:
         self._origin, self._zone = origin, source.stamp_timezone
         self._intraday = source.holds == "intraday"
         self._date = str(header.date)
         self._time = None if header.time is None else str(header.time)
         order: DateOrder | None = "mdy" if header.american else None
-        self.order = source.date_order or order or self._find_order(blocks())
+        self.order = source.date_order or order or self._find_order(chunks())
         """None if the spelling leaves no doubt."""
 
-    def read(self, block: pl.DataFrame) -> pl.DataFrame:
+    def read(self, chunk: pl.DataFrame, *, with_time: bool = False) -> pl.DataFrame:
         """`clock`, the stamp as written or null, and `offset`, its microseconds ahead of UTC."""
-        cells = block[self._date]
+        cells = chunk[self._date]
         clock = _common(cells)
-        offset = pl.Series([None], dtype=pl.Int64).new_from_index(0, len(block))
+        offset = pl.Series([None], dtype=pl.Int64).new_from_index(0, len(chunk))
         if clock is None and (counts := _counts(cells)) is not None:
             clock, offset = self._from_counts(counts, offset)
         if clock is None:
             parts = _split(cells)
             days = _translate(parts["day"], self._day, pl.Date).cast(_STAMP)
             clock, offset = _at_time(days, parts), _offsets(parts)
-        if self._time and self._intraday:
-            parts = _split(_with_colons(block[self._time]))
+        if self._time and (self._intraday or with_time):
+            parts = _split(_with_colons(chunk[self._time]))
             clock, offset = _at_time(clock.dt.truncate("1d"), parts), _offsets(parts)
             clock = clock.set(parts["clock"].is_null(), None)
         return pl.DataFrame({"clock": clock, "offset": offset})
@@ -82,14 +82,14 @@ class DateReader:
             clock = local.dt.replace_time_zone(None)
         return clock, offset.fill_null(0)
 
-    def _find_order(self, blocks: Iterable[pl.DataFrame]) -> DateOrder | None:
+    def _find_order(self, chunks: Iterable[pl.DataFrame]) -> DateOrder | None:
         seen: dict[str, int] = {}
         orders = list(spellings.ORDERS)
-        for block in blocks:
-            cells = block[self._date]
+        for chunk in chunks:
+            cells = chunk[self._date]
             if _common(cells) is not None or _counts(cells) is not None:
                 break
-            texts = pl.DataFrame([_split(cells)["day"], block[LINE]]).drop_nulls()
+            texts = pl.DataFrame([_split(cells)["day"], chunk[LINE]]).drop_nulls()
             for text, line in texts.unique("day", keep="first", maintain_order=True).iter_rows():
                 days = spellings.readings(text)
                 if days and not spellings.beyond_doubt(days):

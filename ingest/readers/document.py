@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from ingest import limits
 from ingest.readers.grid import CellGrid
-from ingest.readers.table import ParsedTable, read_table
+from ingest.readers.table import ParsedTable, read_sheets
 from ingest.readers.text import text_grid
 from ingest.settings import DocumentSource
 from ingest.source import SourceError
@@ -24,8 +24,15 @@ _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
+_FOREIGN = {
+    rb"RD[ABX][23]\n|X\n\x00\x00\x00[\x02\x03]": ("an R data", ', with write.csv(x, "x.csv")'),
+    rb"\x00{12}\xc2\xea\x81\x60": ("a SAS", ""),
+    rb"\$FL[23]@": ("an SPSS", ""),
+    rb"MATLAB \d": ("a MATLAB", ""),
+}
 _EXTENSIONS = re.compile(
-    r"(?i)(?:\.(?:csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq))?(?:\.(?:gz|bz2|xz|zip))?$"
+    r"(?i)(?:\.(?:csv|tsv|tab|txt|dat|prn|xls[xmb]?|ods|parquet|pq|dta))?(?:\.(?:gz|bz2|xz|zip))?$"
 )
 
 
@@ -39,10 +46,12 @@ def read_document(
 ) -> ParsedTable:
     """`origin` is what messages call the document, and `name` a lone series that it leaves open."""
     with explaining(origin):
-        return read_table(open_grid(origin, content, source), source, name)
+        return read_sheets(open_grids(origin, content, source), source, name)
 
 
-def open_grid(origin: str, content: Path | bytes, source: DocumentSource) -> CellGrid:
+def open_grids(origin: str, content: Path | bytes, source: DocumentSource) -> list[CellGrid]:
+    """One grid, or one for each sheet of a workbook."""
+
     def raw() -> IO[bytes]:
         return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
 
@@ -68,13 +77,23 @@ def open_grid(origin: str, content: Path | bytes, source: DocumentSource) -> Cel
         if magic.startswith(b"PAR1"):
             from ingest.readers.parquet import parquet_grid
 
-            return parquet_grid(origin, content)
+            return [parquet_grid(origin, content)]
         if magic.startswith(b"\xd0\xcf\x11\xe0") or (zipped and not member):
-            from ingest.readers.workbook import workbook_grid
+            from ingest.readers.workbook import workbook_grids
 
-            return workbook_grid(origin, content, source.sheet)
+            return workbook_grids(origin, content, source.sheet)
         packer = next((opens for mark, opens in _PACKERS.items() if magic.startswith(mark)), None)
-        return text_grid(origin, unpacked, size, source.encoding)
+        with unpacked() as stream:
+            start = stream.read(64)
+        if _STATA.match(start):
+            from ingest.readers.stata import stata_grid
+
+            with unpacked() as stream:
+                return [stata_grid(origin, stream, size)]
+        for mark, (program, cure) in _FOREIGN.items():
+            if re.match(mark, start):
+                raise SourceError(f"{origin}: this is {program} file. Save it as CSV{cure}")
+        return [text_grid(origin, unpacked, size, source.encoding)]
 
 
 def _table_in_archive(origin: str, stream: IO[bytes], size: int) -> str | None:

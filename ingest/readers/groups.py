@@ -5,9 +5,9 @@ from unicodedata import normalize
 
 import polars as pl
 
-from ingest.readers.document import explaining, open_grid
+from ingest.readers.document import explaining, open_grids
 from ingest.readers.grid import LINE, TAIL, Row, trim
-from ingest.readers.header import key
+from ingest.readers.words import key
 from ingest.source import SourceError
 from ingest.sources.file import FileSource
 from monitor.wording import listed
@@ -57,11 +57,11 @@ def is_groups(origin: str, path: Path) -> bool:
 
 def _rows(origin: str, path: Path) -> list[Row]:
     with explaining(origin):
-        grid = open_grid(origin, path, FileSource(path=str(path), holds="level"))
+        grid = open_grids(origin, path, FileSource(path=str(path), holds="level"))[0]
         rows = [
             Row(line, [trim(cell or "") for cell in cells])
-            for block in grid.blocks()
-            for line, *cells in block.select(LINE, pl.exclude(LINE, TAIL).cast(pl.String)).rows()
+            for chunk in grid.chunks()
+            for line, *cells in chunk.select(LINE, pl.exclude(LINE, TAIL).cast(pl.String)).rows()
         ]
     # A title, a note or a series without a group has a single cell.
     return [row for row in rows if sum(map(bool, row.cells)) > 1]

@@ -1,238 +1,122 @@
-"""Which columns of a table hold which series."""
+"""Which columns of a block make which series, given what the source holds."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import polars as pl
-
 from ingest.measures.ranges import ESTIMATORS
-from ingest.readers.grid import trim
-from ingest.readers.header import DATE_NAMES, MOST_NAMED, Header, column_named, key
-from ingest.readers.numbers import is_missing, looks_numeric
+from ingest.readers.columns import Columns
+from ingest.readers.header import MOST_NAMED, Header, Unsuited, column_named
+from ingest.readers.prices import Fields
+from ingest.readers.words import RETURNS, VALUES, key
 from ingest.settings import TableSource
 from ingest.source import SourceError, Transform
 from monitor.wording import listed
 
-_PRICES = {
-    "open": "open openprice pxopen eröffnung ouverture apertura",
-    "high": "high highprice pxhigh hoch plushaut máximo",
-    "low": "low lowprice pxlow tief plusbas mínimo",
-    "close": "close closelast closeprice pxlast last lastprice price schluss schlusskurs clôture",
-    "adjusted": "adjclose adjustedclose adjusted closeadj",
-    "volume": "volume",
-}
-_PRICE_OF = {name: price for price, names in _PRICES.items() for name in names.split()}
-_SYMBOLS = ("symbol", "ticker", "permno", "seriesid", "serieskey")
-_LABELS = (
-    *("key", "tic", "ric", "series", "asset", "instrument"),
-    *("variable", "code", "isin", "id", "name"),
-)
-"""Headings that name a row's series only if the column holds text: KEY is also a bank."""
-_VALUES = ("obsvalue", "value", "variance", "volatility", "rv", "rv5", "level")
-_ROW_NUMBERS = re.compile(r"(?:unnamed\d*|indexlevel\d+|)")
 _TRANSFORMS: tuple[Transform, ...] = (
     *("none", "diff", "diff2", "log"),
     *("growth", "growth_diff", "percent_diff"),
 )
 """FRED-MD's codes 1 to 7."""
 
-Fields = dict[str, int]
-"""The column of each field of a track."""
+Assets = dict[str | None, Fields]
 
 
 @dataclass(frozen=True)
 class Layout:
-    assets: dict[str | None, Fields]
-    """By name. None stands for the series that `symbol` names, or else the table as a whole."""
-    symbol: int | None
-    prices: frozenset[str]
-    """The kinds of price that the table has, used or not."""
+    assets: Assets
+    """By name. None stands for the series that the symbol names, or else the block as a whole."""
     transforms: dict[str, Transform]
-    text: Sequence[str]
-    """The headings of columns that were passed over because they hold no numbers."""
+
+    @property
+    def used(self) -> dict[int, str]:
+        """The field that each column is read as."""
+        return {at: field for fields in self.assets.values() for field, at in fields.items()}
 
 
-def find_layout(origin: str, header: Header, rows: pl.DataFrame, source: TableSource) -> Layout:
-    """Lay out a table from its header and its first block of rows."""
-    skipped = {key(name) for name in source.skip_columns}
-    names = {
-        at: name
-        for at, name in enumerate(header.names)
-        if at not in (header.date, header.time)
-        and str(at) in rows.columns
-        and key(name) not in skipped
-    }
-    names = {at: name for at, name in names.items() if not _ROW_NUMBERS.fullmatch(key(name))}
-    text = {at: name for at, name in names.items() if _is_text(rows[str(at)])}
-    symbol = _symbol_column(origin, header, names, text, rows, source)
-    numeric = {
-        at: name
-        for at, name in names.items()
-        if at not in text and at != symbol and not _numbers_rows(name, at < header.date)
-    }
-    if not numeric:
-        raise SourceError(
-            f"{origin}: none of its columns ({listed(header.names, MOST_NAMED)}) holds numbers"
-        )
-    priced = price_columns(header, numeric)
-    assets = _assets(origin, header, numeric, priced, symbol is not None, source)
-    return Layout(
-        assets,
-        symbol,
-        frozenset(price for fields in priced.values() for price in fields),
-        _transforms(origin, header, numeric),
-        [name for at, name in text.items() if at != symbol and key(name) not in DATE_NAMES],
-    )
+def find_layout(origin: str, header: Header, columns: Columns, source: TableSource) -> Layout:
+    if source.holds == "intraday" and (source.column or not columns.priced):
+        prices = _values(origin, header, columns, source)
+        assets: Assets = {asset: {"close": at} for asset, at in prices.items()}
+    elif source.holds in ("ohlc", "intraday"):
+        assets = _bars(origin, header, columns, source)
+    else:
+        values = _values(origin, header, columns, source)
+        assets = {asset: {"value": at} for asset, at in values.items()}
+    layout = Layout(assets, _transforms(origin, header, columns.numeric))
+    if None in assets:  # Prices that come twice, with nothing to say whose they are.
+        times = Counter(columns.numeric.values())
+        if twice := [header.names[at] for at in layout.used if times[header.names[at]] > 1]:
+            raise _headed_alike(origin, twice[0])
+    return layout
 
 
-def _numbers_rows(heading: str, before_date: bool) -> bool:
-    return key(heading) in ("date", "year") or (before_date and key(heading) == "index")
-
-
-def _is_text(cells: pl.Series) -> bool:
-    if cells.dtype.is_numeric():
-        return False
-    filled = cells.drop_nulls().cast(pl.String)
-    if filled.head(20).cast(pl.Float64, strict=False).is_finite().any():
-        return False
-    texts = [trim(cell) for cell in filled.unique(maintain_order=True).head(1000)]
-    return not any(map(looks_numeric, texts)) and not all(map(is_missing, texts))
-
-
-def _symbol_column(
-    origin: str,
-    header: Header,
-    names: dict[int, str],
-    text: dict[int, str],
-    rows: pl.DataFrame,
-    source: TableSource,
-) -> int | None:
-    if source.symbol_column:
-        return column_named(origin, header.names, source.symbol_column, "symbol_column")
-    columns = {key(name): at for at, name in names.items()}
-    if symbols := [columns[name] for name in _SYMBOLS if name in columns]:
-        return symbols[0]
-    labels = [columns[name] for name in _LABELS if columns.get(name) in text]
-    dates = str(header.date)
-    if _mostly_repeated(rows, dates):
-        for at in [*labels, *text]:
-            if not _mostly_repeated(rows, dates, str(at)):
-                return at if key(names[at]) not in DATE_NAMES else None
-    anonymous = any(name in _VALUES or name in _PRICE_OF for name in columns)
-    return labels[0] if labels and anonymous else None
-
-
-def _mostly_repeated(rows: pl.DataFrame, *columns: str) -> bool:
-    dated = rows.select(columns).drop_nulls()
-    return 2 * dated.is_duplicated().sum() > len(dated)
-
-
-def price_columns(header: Header, numeric: dict[int, str]) -> dict[str | None, Fields]:
-    """The price columns of each asset; empty unless this is a table of prices."""
-    assets: dict[str | None, Fields] = {}
-    for at, name in numeric.items():
-        asset, price = _asset_and_price(name)
-        if header.tickers:
-            asset = header.tickers[at]
-        if price:
-            assets.setdefault(asset, {}).setdefault(price, at)
-    # LOW and OPEN are tickers too, so it takes a close, or both a high and a low.
-    assets = {
-        asset: fields
-        for asset, fields in assets.items()
-        if fields.keys() & {"close", "adjusted"} or fields.keys() >= {"high", "low"}
-    }
-    if None in assets:
-        return {None: assets[None]}
-    # Named as in JPM_High, prices make a table of prices only if they are most of it.
-    telling = header.tickers or sum(map(len, assets.values())) > max(len(numeric) / 2, len(assets))
-    return assets if telling else {}
-
-
-def _asset_and_price(heading: str) -> tuple[str | None, str | None]:
-    """Split JPM.High, High_JPM or ('High', 'JPM')."""
-    if key(heading) in _PRICE_OF:
-        return None, _PRICE_OF[key(heading)]
-    price = r"(adj\w*[ ._]?close|adjusted|open|high|low|close|volume)"
-    bare = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1_\2", heading)
-    if match := re.fullmatch(rf"(?i){price}[ ._](.+)", bare):
-        return match[2], _PRICE_OF.get(key(match[1]))
-    if match := re.fullmatch(rf"(?i)(.+?)[ ._]{price}", bare):
-        return match[1], _PRICE_OF.get(key(match[2]))
-    return None, None
-
-
-def _assets(
-    origin: str,
-    header: Header,
-    numeric: dict[int, str],
-    priced: dict[str | None, Fields],
-    long: bool,
-    source: TableSource,
-) -> dict[str | None, Fields]:
-    if source.holds == "intraday" and (source.column or not priced):
-        prices = _value_fields(origin, header, numeric, {}, long, source)
-        return {asset: {"close": fields["value"]} for asset, fields in prices.items()}
-    if source.holds in ("ohlc", "intraday"):
-        return {
-            asset: _bar_fields(origin, header, fields, source)
-            for asset, fields in (priced or {None: {}}).items()
-        }
-    return _value_fields(origin, header, numeric, priced, long, source)
-
-
-def _value_fields(
-    origin: str,
-    header: Header,
-    numeric: dict[int, str],
-    priced: dict[str | None, Fields],
-    long: bool,
-    source: TableSource,
-) -> dict[str | None, Fields]:
+def _values(
+    origin: str, header: Header, columns: Columns, source: TableSource
+) -> dict[str | None, int]:
     """The one column of each series."""
-    if source.column and header.tickers:
-        wanted = header.names[column_named(origin, header.names, source.column, "column")]
-        return {header.tickers[at]: {"value": at} for at in numeric if numeric[at] == wanted}
+    numeric, priced, long = columns.numeric, columns.priced, columns.symbol is not None
     if source.column:
-        return {None: {"value": column_named(origin, header.names, source.column, "column")}}
-    columns = {key(name): at for at, name in numeric.items()}
+        column = column_named(origin, header.names, source.column, "column")
+        if not header.tickers:
+            return {None: column}
+        return {header.tickers[at]: at for at in numeric if numeric[at] == header.names[column]}
     closes = {
-        asset: {"value": fields.get("adjusted", fields.get("close", -1))}
+        asset: fields.get("adjusted", fields.get("close", -1))
         for asset, fields in priced.items()
-        if fields.keys() & {"close", "adjusted"}
+        if fields.keys() & {"close", "adjusted"} and source.holds in ("close", "level")
     }
-    if closes and source.holds in ("close", "level"):
+    if header.tickers:
+        fields = Counter(header.tickers[at] for at in numeric)
+        alone: dict[str | None, int] = {
+            header.tickers[at]: at for at in numeric if fields[header.tickers[at]] == 1
+        }
+        if chosen := sorted((alone | closes).items(), key=lambda pair: pair[1]):
+            return dict(chosen)
+    elif closes:
         return closes
-    values = [columns[name] for name in _VALUES if name in columns]
-    if "rv5" in columns and source.holds == "volatility":
+    headed = {key(name): at for at, name in numeric.items()}
+    words = RETURNS + VALUES if source.holds == "return" else VALUES
+    values = [headed[name] for name in words if name in headed]
+    if "rv5" in headed and source.holds == "volatility":
         values = []
     if long and len(numeric) == 1:
         values = list(numeric)
-    if values and (long or priced or len(numeric) == 1):
-        return {None: {"value": values[0]}}
-    if long or priced:
-        raise SourceError(
+    if values and not header.tickers and (long or priced or len(numeric) == 1):
+        return {None: values[0]}
+    if long or priced or header.tickers:
+        raise Unsuited(
             f"{origin}: it is not clear which column holds the values. Set `column` to one "
             f"of {listed(dict.fromkeys(numeric.values()), MOST_NAMED)}, or correct `holds`"
         )
     if repeated := [name for name, count in Counter(numeric.values()).items() if count > 1]:
-        raise SourceError(
-            f"{origin}: two columns are headed {repeated[0]!r}. Rename or remove one of them"
-        )
-    return {name: {"value": at} for at, name in numeric.items()}
+        raise _headed_alike(origin, repeated[0])
+    return {name: at for at, name in numeric.items()}
 
 
-def _bar_fields(origin: str, header: Header, prices: Fields, source: TableSource) -> Fields:
+def _headed_alike(origin: str, heading: str) -> SourceError:
+    return SourceError(
+        f"{origin}: two columns are headed {heading!r}. Rename or remove one of them, or name "
+        "each one's asset in a row above"
+    )
+
+
+def _bars(origin: str, header: Header, columns: Columns, source: TableSource) -> Assets:
+    """The assets that have the prices that are needed."""
     needed = ESTIMATORS[source.measure][1] if source.holds == "ohlc" else ("close",)
-    if lacking := [name for name in needed if name not in prices]:
-        raise SourceError(
+    wanted = needed if source.holds == "ohlc" else ("open", "close")
+    assets = {
+        asset: {name: prices[name] for name in wanted if name in prices}
+        for asset, prices in columns.priced.items()
+        if prices.keys() >= set(needed)
+    }
+    if not assets:
+        lacking = [name for name in needed if name not in next(iter(columns.priced.values()), {})]
+        raise Unsuited(
             f'{origin}: holds = "{source.holds}" needs a column for {" and ".join(lacking)}, but '
             f"the columns are {listed(header.names, MOST_NAMED)}. Rename them, or correct `holds`"
         )
-    wanted = needed if source.holds == "ohlc" else ("open", "close")
-    return {name: prices[name] for name in wanted if name in prices}
+    return assets
 
 
 def _transforms(origin: str, header: Header, numeric: dict[int, str]) -> dict[str, Transform]:

@@ -16,7 +16,9 @@ MISSING = frozenset(
     | {"null", "(null)", "none", "nil", "missing"}
     | {"#n/a", "#na", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#null!", "#name?"}
 )
-"""In lower case. Anything that begins with Bloomberg's `#N/A ` is missing too."""
+"""In lower case."""
+_ERRORS = r"^(?:#n/a |\$\$er:)"
+"""How Bloomberg and Datastream begin a message that stands in place of a value."""
 
 _ORNAMENT = r"(?:US|[ACR]|HK|NZ)?\$|[€£¥₹₩%]|\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD)\b"
 _GAP = "[ \u00a0\u202f\u2009'’]"
@@ -40,7 +42,7 @@ def looks_numeric(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in MISSING or cell.lower().startswith("#n/a ")
+    return cell.lower() in MISSING or bool(re.match(_ERRORS, cell.lower()))
 
 
 class NumberReader:
@@ -56,22 +58,26 @@ class NumberReader:
         source: TableSource,
         delimiter: str | None,
         names: dict[str, str],
-        blocks: Callable[[], Iterable[pl.DataFrame]],
+        chunks: Callable[[], Iterable[pl.DataFrame]],
+        marks: Sequence[str] = (),
     ) -> None:
-        """`names` gives the heading of each value column, by its key in the blocks."""
-        self._origin, self._names = origin, names
-        self._missing = [*MISSING, *(mark.strip().lower() for mark in source.missing_values)]
-        self._sentinels = pl.Series(source.missing_values, dtype=pl.String).cast(
-            pl.Float64, strict=False
-        )
-        self.decimal = source.decimal or self._find_decimal(blocks(), delimiter)
+        """`names` gives the heading of each value column, by its key in the chunks.
 
-    def read(self, block: pl.DataFrame, key: str) -> pl.Series:
+        `marks` are those of a missing value that the table's vendor is known to use.
+        """
+        marks = [mark.strip().lower() for mark in (*source.missing_values, *marks)]
+        self._origin, self._names = origin, names
+        self._missing = [*MISSING, *marks]
+        numbers = pl.Series(marks, dtype=pl.String).str.replace(",", ".", literal=True)
+        self._sentinels = numbers.cast(pl.Float64, strict=False).drop_nulls()
+        self.decimal = source.decimal or self._find_decimal(chunks(), delimiter)
+
+    def read(self, chunk: pl.DataFrame, key: str) -> pl.Series:
         """One column as floats, null where a value is missing."""
-        cells = block[key]
+        cells = chunk[key]
         values = self._read_plain(cells)
         if values is None:
-            values = self._read_untidy(block, key)
+            values = self._read_untidy(chunk, key)
         if len(self._sentinels):
             values = values.set(values.is_in(self._sentinels.implode()).fill_null(False), None)
         return values.fill_nan(None)
@@ -88,11 +94,11 @@ class NumberReader:
         others = cells.filter(values.is_null()).drop_nulls().unique()
         return values if all(cell.lower() in self._missing for cell in others) else None
 
-    def _read_untidy(self, block: pl.DataFrame, key: str) -> pl.Series:
-        text = self._bare(block[key])
+    def _read_untidy(self, chunk: pl.DataFrame, key: str) -> pl.Series:
+        text = self._bare(chunk[key])
         readable = text.str.contains(_PATTERNS[self.decimal] + "|^[-+]?(?i:inf|infinity)$")
         if not readable.all():
-            self._refuse(block, key, int((~readable).arg_true()[0]))
+            self._refuse(chunk, key, int((~readable).arg_true()[0]))
         groups = "," if self.decimal == "." else r"\."
         digits = text.str.replace_all(f"{groups}|{_GAP}", "").str.replace(",", ".", literal=True)
         return digits.cast(pl.Float64)
@@ -101,7 +107,7 @@ class NumberReader:
         """Cells with a plain sign and without symbols; null where they say "missing"."""
         text = trimmed(cells)
         lower = text.str.to_lowercase()
-        missing = lower.is_in(self._missing) | lower.str.starts_with("#n/a ")
+        missing = lower.is_in(self._missing) | lower.str.contains(_ERRORS)
         return (
             text.set(missing.fill_null(False), None)
             .str.replace_all(rf"\s*(?:{_ORNAMENT})\s*", "")
@@ -109,15 +115,15 @@ class NumberReader:
             .str.replace(r"^\((.*)\)$|^(.*[0-9])-$", "-${1}${2}")
         )
 
-    def _find_decimal(self, blocks: Iterable[pl.DataFrame], delimiter: str | None) -> DecimalMark:
+    def _find_decimal(self, chunks: Iterable[pl.DataFrame], delimiter: str | None) -> DecimalMark:
         doubt = None
-        for block in blocks:
+        for chunk in chunks:
             for key in self._names:
-                if block[key].dtype.is_numeric():
+                if chunk[key].dtype.is_numeric():
                     continue
-                if any(_PLAIN_POINT.fullmatch(str(cell)) for cell in block[key].head(20)):
+                if any(_PLAIN_POINT.fullmatch(str(cell)) for cell in chunk[key].head(20)):
                     return "."
-                text = self._bare(block[key])
+                text = self._bare(chunk[key])
                 point, comma = (text.str.contains(_PATTERNS[mark]) for mark in (".", ","))
                 only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
                 if only_point or only_comma:
@@ -126,7 +132,7 @@ class NumberReader:
                 unclear = point & text.str.contains("[.,]" if delimiter == ";" else ",")
                 if doubt is None and unclear.any():
                     row = int(unclear.arg_true()[0])
-                    doubt = f"line {block[LINE][row]}: {text[row]!r}"
+                    doubt = f"line {chunk[LINE][row]}: {text[row]!r}"
         if doubt:
             raise SourceError(
                 f"{self._origin}, {doubt} may have a decimal mark or a thousands separator, and "
@@ -134,9 +140,9 @@ class NumberReader:
             )
         return "."
 
-    def _refuse(self, block: pl.DataFrame, key: str, row: int) -> NoReturn:
-        cell = trimmed(block[key])[row]
-        place = f"{self._origin}, line {block[LINE][row]}: {cell[:40]!r} in {self._names[key]}"
+    def _refuse(self, chunk: pl.DataFrame, key: str, row: int) -> NoReturn:
+        cell = trimmed(chunk[key])[row]
+        place = f"{self._origin}, line {chunk[LINE][row]}: {cell[:40]!r} in {self._names[key]}"
         if looks_numeric(cell):
             raise SourceError(
                 f'{place} is not a number with the decimal mark "{self.decimal}". '
@@ -148,8 +154,8 @@ class NumberReader:
         )
 
 
-def has_numbers(block: pl.DataFrame, keys: Sequence[str]) -> pl.Series:
+def has_numbers(chunk: pl.DataFrame, keys: Sequence[str]) -> pl.Series:
     """Whether each row holds a number in any of the columns. Meant for a few rows."""
-    rows = block.select(pl.col(keys).cast(pl.String)).iter_rows()
+    rows = chunk.select(pl.col(keys).cast(pl.String)).iter_rows()
     found = [any(looks_numeric((cell or "").strip()) for cell in row) for row in rows]
     return pl.Series(found, dtype=pl.Boolean)

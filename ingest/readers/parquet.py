@@ -23,7 +23,7 @@ def parquet_grid(origin: str, content: Path | bytes) -> CellGrid:
             io.BytesIO(content) if isinstance(content, bytes) else content, pre_buffer=False
         )
 
-    def blocks() -> Iterator[pl.DataFrame]:
+    def chunks() -> Iterator[pl.DataFrame]:
         line = 2
         try:
             with opened() as file:
@@ -44,8 +44,8 @@ def parquet_grid(origin: str, content: Path | bytes) -> CellGrid:
     unpacked = sum(group.total_byte_size for group in groups)
     limits.check_bytes(origin, "its unpacked size", unpacked, limits.UNPACKED_BYTES)
     limits.check_count(origin, metadata.num_rows, limits.VALUES, "values")
-    first = next(blocks(), None) if names else None
-    return CellGrid(origin, [Row(1, names), *([] if first is None else head_of(first))], blocks)
+    first = next(chunks(), None) if names else None
+    return CellGrid(origin, [Row(1, names), *([] if first is None else head_of(first))], chunks)
 
 
 def _is_plain(kind: pyarrow.DataType) -> bool:

@@ -30,7 +30,7 @@ def query_grid(
     statement = sa.text(query)
     if "since" in statement.compile().params:
         statement = statement.bindparams(sa.bindparam("since", since, sa.Date))
-    blocks: list[pl.DataFrame] = []
+    chunks: list[pl.DataFrame] = []
     size, line = 0.0, 2
     try:
         with _reading(url, source.timeout_seconds) as connection:
@@ -39,8 +39,8 @@ def query_grid(
             schema = {str(column): pl.String for column in range(len(names))}
             for rows in result.partitions(_BATCH_ROWS):
                 texts = [[None if cell is None else str(cell) for cell in row] for row in rows]
-                blocks.append(numbered(pl.DataFrame(texts, schema, orient="row"), line))
-                size, line = size + blocks[-1].estimated_size(), line + len(rows)
+                chunks.append(numbered(pl.DataFrame(texts, schema, orient="row"), line))
+                size, line = size + chunks[-1].estimated_size(), line + len(rows)
                 if size > source.max_megabytes * MEGABYTE:
                     raise too_large(source)
     except sa.exc.SQLAlchemyError as error:
@@ -50,7 +50,7 @@ def query_grid(
             raise Unavailable(f"the database failed: {reason}") from None
         raise SourceError(f"the query failed: {reason}. Check `query` and `url`") from None
     return CellGrid(
-        _ORIGIN, [Row(1, names), *(head_of(blocks[0]) if blocks else [])], blocks.__iter__
+        _ORIGIN, [Row(1, names), *(head_of(chunks[0]) if chunks else [])], chunks.__iter__
     )
 
 

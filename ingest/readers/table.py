@@ -1,32 +1,27 @@
-"""A grid to tracks."""
+"""A document's grids to tracks. Every block and column is either used or named as unused."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain, islice
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
-import polars as pl
+import numpy as np
 
-from ingest import limits
-from ingest.intraday import localize
-from ingest.readers.dates import DateReader
-from ingest.readers.grid import LINE, TAIL, CellGrid, trimmed
-from ingest.readers.header import find_header
-from ingest.readers.layout import Fields, Layout, find_layout
-from ingest.readers.numbers import NumberReader, has_numbers
-from ingest.readers.tail import Verdict
-from ingest.settings import DateOrder, DecimalMark, TableSource
+from ingest.readers.accounts import accounts
+from ingest.readers.block import ParsedBlock, Tail
+from ingest.readers.grid import CellGrid
+from ingest.readers.header import MOST_NAMED, Unsuited
+from ingest.readers.reshaping import has_table
+from ingest.readers.walking import Placed, blocks_of
+from ingest.remarks import Remark
+from ingest.settings import TableSource
 from ingest.source import Dropped, SourceError
-from ingest.track import Track, join, settle
+from ingest.track import Track, settle
+from monitor.wording import listed
 
-
-@dataclass(frozen=True)
-class Tail:
-    """A last line without a newline. If it is `broken`, it is in no track."""
-
-    line: int
-    verdict: Verdict
-    rows: int
-    """How many rows of data stand above it."""
+_UNNAMED = "its series"
+_DEFAULT_SHEET = re.compile(r"(?i)(?:sheet|tabelle|feuil|hoja|foglio|planilha|blad|лист) ?\d*")
 
 
 @dataclass(frozen=True)
@@ -34,191 +29,156 @@ class ParsedTable:
     tracks: list[Track]
     """One a series, with ascending and unique stamps."""
     dropped: list[Dropped]
+    remarks: list[Remark]
     tail: Tail | None
-    layout: Layout
-    date_order: DateOrder | None
-    decimal: DecimalMark
-    offset_minutes: int | None
-    """How far ahead of UTC the first stamp says that it is."""
+    first: ParsedBlock
+    """By which to tell how the document is written."""
 
 
 def read_table(grid: CellGrid, source: TableSource, name: str | None) -> ParsedTable:
     """`name` is for a lone series that the table does not name."""
-    return _Reader(grid, source, source.name or name).read()
+    return read_sheets([grid], source, name)
 
 
-class _Reader:
-    def __init__(self, grid: CellGrid, source: TableSource, name: str | None) -> None:
-        self.grid, self.source, self.name, self.origin = grid, source, name, grid.origin
-        self.header = find_header(grid.origin, grid.head, source.date_column)
-        self.tail: Tail | None = None
-        self.opening = list(islice(grid.blocks(), 2))
-        self.layout = find_layout(grid.origin, self.header, next(self._body()), source)
-        columns = [at for fields in self.layout.assets.values() for at in fields.values()]
-        self.values = {str(at): self.header.names[at] for at in columns}
-        limits.check_count(grid.origin, len(self.layout.assets), limits.SERIES, "series")
-        self.dates = DateReader(grid.origin, source, self.header, self._body)
-        self.numbers = NumberReader(grid.origin, source, grid.delimiter, self.values, self._body)
-        self.parts: dict[str, list[Track]] = {}
-        self.dropped: list[Dropped] = []
-        self.undated: pl.DataFrame | None = None
-        """Rows with numbers and no date since the last dated row: a footer, if none follows."""
-        self.offset: int | None = None
+def read_sheets(grids: Sequence[CellGrid], source: TableSource, name: str | None) -> ParsedTable:
+    origin, name = grids[0].origin, source.name or name
+    read: list[tuple[Placed, ParsedBlock]] = []
+    unsuited: list[tuple[Placed, Unsuited]] = []
+    for placed in blocks_of(grids, source):
+        try:
+            if isinstance(placed.block, Unsuited):
+                raise placed.block
+            read.append((placed, placed.block.read(name or _UNNAMED)))
+        except Unsuited as error:
+            unsuited.append((placed, error))
+    if not read:
+        if unsuited:
+            raise unsuited[0][1]
+        raise SourceError(f"{origin}: it has no table {source.table}. Correct `table`")
+    remarks = [
+        Remark(origin, f"{placed.place} is not read: {_cause(error)}", warning=True)
+        for placed, error in unsuited
+    ]
+    if empty := [grid.sheet or "" for grid in grids if len(grids) > 1 and not has_table(grid.head)]:
+        remarks.append(Remark(origin, f"sheets without a dated table: {listed(empty, MOST_NAMED)}"))
+    return _Joining(origin, source, remarks).joined(_named(origin, read, name))
 
-    def read(self) -> ParsedTable:
-        rows = 0
-        for block in self._body():
-            rows += len(block)
-            limits.check_count(self.origin, rows * len(self.layout.assets), limits.VALUES, "values")
-            self._read_block(block)
-        tracks = []
-        for name in list(self.parts):
-            # Joined before they are settled, so that the parts' memory is free for the sort.
-            track, repeats = settle([join(self.parts.pop(name))], self.source.duplicates)
-            self.dropped += repeats
-            tracks.append(track)
-        filled = [track for track in tracks if len(track.stamps)]
-        if not filled:
-            raise SourceError(f"{self.origin}: it holds no values. Check the file and `column`")
-        if self.undated is not None:
-            first = filled[0]
-            self.dropped.append(Dropped(first.name, first.day(-1), "no_date", len(self.undated)))
-        return ParsedTable(
-            filled,
-            self.dropped,
-            self.tail,
-            self.layout,
-            self.dates.order,
-            self.numbers.decimal,
-            None if self.offset is None else self.offset // 60_000_000,
-        )
 
-    def _body(self) -> Iterator[pl.DataFrame]:
-        """A pass over the rows below the header. Most passes end within the opening blocks."""
-        rows = 0
-        rest = islice(self.grid.blocks(), 2, None) if len(self.opening) == 2 else ()
-        for whole in chain(self.opening, rest):
-            block = whole.filter(pl.col(LINE) >= self.header.first_line)
-            rows += len(block)
-            if TAIL in block.columns and len(block):
-                verdict = block[TAIL][-1]
-                # A note under the table is short of cells too, but it does not begin a row of data.
-                if verdict != "broken" or self._begins_data(block.row(-1, named=True)):
-                    self.tail = Tail(block[LINE][-1], verdict, rows - 1)
-                block = (block.head(-1) if verdict == "broken" else block).drop(TAIL)
-            yield block
+def _cause(error: SourceError) -> str:
+    """The first sentence of a message, without the file's name."""
+    return re.split(r"\. (?=[A-Z])", str(error).rpartition(": ")[2])[0]
 
-    def _begins_data(self, cells: dict[str, str | None]) -> bool:
-        return (cells[str(self.header.date)] or "").strip('" ')[:1].isdigit()
 
-    def _read_block(self, block: pl.DataFrame) -> None:
-        stamps = self.dates.read(block)
-        dated = stamps["clock"].is_not_null()
-        self._check_undated(block, dated)
-        if not dated.all():
-            block, stamps = block.filter(dated), stamps.filter(dated)
-        if block.is_empty():
-            return
-        self._check_excess(block)
+def _named(
+    origin: str, read: list[tuple[Placed, ParsedBlock]], name: str | None
+) -> list[tuple[Placed, ParsedBlock]]:
+    """Name the blocks of one series each by their sheets or titles, if they are different series.
+
+    They are not if they follow each other in time, under titles such as 2023 and 2024 or none.
+    """
+    lone = [
+        at
+        for at, (_, block) in enumerate(read)
+        if len(block.layout.assets) == 1 and block.columns.symbol is None
+    ]
+    names = {at: [*(track.name for track in read[at][1].tracks), *read[at][1].empty] for at in lone}
+    renamed = list(read)
+    for shared, times in Counter(each[0] for each in names.values() if each).items():
+        group = [at for at in lone if names[at][:1] == [shared]]
+        places = [read[at][0] for at in group]
+        sheets = [None if _DEFAULT_SHEET.fullmatch(p.sheet or "sheet") else p.sheet for p in places]
+        options = (sheets, [each.title for each in places])
+        titles = next((each for each in options if all(each) and len(set(each)) == times), [])
+        tracks = [track for at in group for track in read[at][1].tracks]
+        in_turn = not _overlap(tracks) and all(re.search(r"\d", each or "") for each in titles)
+        anonymous = None in read[group[0]][1].layout.assets
+        if titles and (not in_turn if times > 1 else anonymous and len(read) > 1):
+            for at, title in zip(group, titles, strict=True):
+                renamed[at] = read[at][0], _renamed(read[at][1], title or shared)
+        elif anonymous and name is None:
+            raise SourceError(f"{origin}: nothing in it names its one series. Set `name`")
+    return renamed
+
+
+def _renamed(block: ParsedBlock, name: str) -> ParsedBlock:
+    return replace(
+        block,
+        tracks=[replace(track, name=name) for track in block.tracks],
+        dropped=[replace(record, series=name) for record in block.dropped],
+        empty=[name for _ in block.empty],
+    )
+
+
+def _overlap(tracks: Sequence[Track]) -> bool:
+    spans = sorted((track.stamps[0], track.stamps[-1]) for track in tracks)
+    return any(later[0] <= earlier[1] for earlier, later in pairwise(spans))
+
+
+class _Joining:
+    """Blocks that give one series are joined, unless they disagree about its dates."""
+
+    def __init__(self, origin: str, source: TableSource, remarks: list[Remark]) -> None:
+        self.origin, self.source, self.remarks = origin, source, remarks
+        self.parts: dict[str, list[tuple[Placed, Track]]] = {}
+
+    def joined(self, read: list[tuple[Placed, ParsedBlock]]) -> ParsedTable:
+        used = [(placed, block) for placed, block in read if self._admit(placed, block)]
         if not self.parts:
-            self.offset = stamps["offset"][0]
-        stamp, naive = self._stamps(block, stamps)
-        numbers = [self.numbers.read(block, column).alias(column) for column in self.values]
-        frame = pl.DataFrame([block[LINE], stamp.alias("stamp"), *numbers])
-        for symbol, rows in self._by_symbol(block, frame):
-            for asset, fields in self.layout.assets.items():
-                self._add(asset or symbol or self._own_name(), rows, fields, naive)
-        limits.check_count(self.origin, len(self.parts), limits.SERIES, "series")
+            raise SourceError(f"{self.origin}: it holds no values. Check the file and `column`")
+        tracks, dropped = [], [record for _, block in used for record in block.dropped]
+        for parts in self.parts.values():
+            track, repeats = settle([part for _, part in parts], self.source.duplicates)
+            tracks.append(track)
+            dropped += repeats
+        blocks = [block for _, block in used]
+        sentences = [placed.reshaped for placed, _ in used if placed.reshaped]
+        remarks = [Remark(self.origin, text) for text in dict.fromkeys(sentences)]
+        remarks += accounts(self.origin, blocks, self.parts.keys())
+        tail = next((block.tail for block in reversed(blocks) if block.tail), None)
+        return ParsedTable(tracks, dropped, remarks + self.remarks, tail, blocks[0])
 
-    def _stamps(self, block: pl.DataFrame, stamps: pl.DataFrame) -> tuple[pl.Series, bool]:
-        """Days as written, or intraday times in UTC; and whether they lack an offset."""
-        clock, offset = stamps["clock"], stamps["offset"]
-        if self.source.holds != "intraday":
-            return clock.dt.date(), False
-        if not offset.has_nulls():
-            return (clock.cast(pl.Int64) - offset).cast(clock.dtype), False
-        if offset.count():
-            row = int((offset.is_null() != offset.is_null()[0]).arg_true()[0])
+    def _admit(self, placed: Placed, block: ParsedBlock) -> bool:
+        for track in block.tracks:
+            for earlier, other in self.parts.get(track.name, ()):
+                if _clash(other, track) and not self._settled(earlier, placed, track.name):
+                    return False
+        for track in block.tracks:
+            self.parts.setdefault(track.name, []).append((placed, track))
+        return True
+
+    def _settled(self, earlier: Placed, later: Placed, series: str) -> bool:
+        """Whether both of two blocks that clash are to count. Raises if nothing says."""
+        if self.source.duplicates != "refuse":
+            return True
+        if earlier.sheet != later.sheet:
             raise SourceError(
-                f"{self.origin}, line {block[LINE][row]}: only some stamps carry an offset from "
-                "UTC. Write all with one, or all without and set `stamp_timezone`"
+                f"{self.origin}: several sheets hold {series} for the same dates "
+                f"({earlier.sheet}, {later.sheet}). Set `sheet` to one"
             )
-        return clock, True
-
-    def _by_symbol(
-        self, block: pl.DataFrame, frame: pl.DataFrame
-    ) -> Iterator[tuple[str | None, pl.DataFrame]]:
-        if self.layout.symbol is None:
-            yield None, frame
-            return
-        symbols = trimmed(block[str(self.layout.symbol)]).fill_null("")
-        for (symbol,), rows in frame.with_columns(symbol=symbols).group_by(
-            "symbol", maintain_order=True
-        ):
-            if symbol:
-                yield symbol, rows
-            elif len(valued := rows.filter(pl.any_horizontal(pl.col(*self.values).is_not_null()))):
-                raise SourceError(
-                    f"{self.origin}, line {valued[LINE][0]}: the row has values, but nothing under "
-                    f"{self.header.names[self.layout.symbol]}. Fill it in, or remove the row"
-                )
-
-    def _add(self, name: str, rows: pl.DataFrame, fields: Fields, naive: bool) -> None:
-        columns = {field: rows[str(at)].to_numpy() for field, at in fields.items()}
-        track = Track(
-            name,
-            rows["stamp"].to_numpy(),
-            columns,
-            self.origin,
-            rows[LINE].to_numpy(),
-            naive,
-            self.layout.transforms.get(name),
-        ).without_blanks()
-        if naive and self.source.stamp_timezone:
-            track, unclear = localize(track, self.source.stamp_timezone)
-            self.dropped += unclear
-        self.parts.setdefault(name, []).append(track)
-
-    def _own_name(self) -> str:
-        if self.name is None:
-            raise SourceError(f"{self.origin}: nothing in it names its one series. Set `name`")
-        return self.name
-
-    def _check_undated(self, block: pl.DataFrame, dated: pl.Series) -> None:
-        """Rows without a date may be blank, notes, or totals at the foot. Others are refused."""
-        cell = pl.col(str(self.header.date))
-        if not dated.all():
-            rest = block.filter(~dated)
-            rest = rest.filter(has_numbers(rest, list(self.values)))
-            rest = rest.select(LINE, cell=cell.cast(pl.String).fill_null("").str.strip_chars())
-            repeats_header = pl.col("cell") == self.header.names[self.header.date]
-            rest = rest.filter(~repeats_header | (pl.col("cell") == ""))
-            if len(rest):
-                self.undated = rest if self.undated is None else self.undated.vstack(rest)
-        if self.undated is None:
-            return
-        last_dated = block[LINE].filter(dated).max() or 0
-        faulty = self.undated.filter(
-            (pl.col(LINE) < last_dated) | pl.col("cell").str.contains(r"\d")
+        if earlier.number == later.number:
+            raise SourceError(
+                f"{self.origin}: {earlier.place} and {later.place} both hold {series}. Name "
+                "each one's asset in a row above its header"
+            )
+        title = f" ({later.title})" if later.title else ""
+        self.remarks.append(
+            Remark(
+                self.origin,
+                f"it holds several tables. {later.place.capitalize()}{title} is not read, as it "
+                f"has {series} again for the same dates; `table = {later.number}` reads it instead",
+                warning=True,
+            )
         )
-        if len(faulty):
-            line, text = faulty.row(0)
-            order = f" in the order {self.dates.order}" if self.dates.order else ""
-            raise SourceError(
-                f"{self.origin}, line {line}: {text[:40]!r} is not a date{order}. Correct the row, "
-                "or set `date_column` or `date_order`"
-            )
+        return False
 
-    def _check_excess(self, block: pl.DataFrame) -> None:
-        """A value under no heading means that the row's cells have slipped."""
-        names = self.header.names
-        for at in range(self.header.date + 1, block.width - 1):
-            if (at >= len(names) or not names[at]) and block[str(at)].count():
-                stray = trimmed(block[str(at)]).fill_null("") != ""
-                if stray.any():
-                    row = int(stray.arg_true()[0])
-                    raise SourceError(
-                        f"{self.origin}, line {block[LINE][row]}: {block[str(at)][row]!r} stands "
-                        "under no heading. Name its column, or put quotation marks around numbers "
-                        "that hold the delimiter"
-                    )
+
+def _clash(one: Track, other: Track) -> bool:
+    """Whether two tracks span the same dates and are not two copies of the same rows."""
+    if not _overlap([one, other]):
+        return False
+    _, here, there = np.intersect1d(one.stamps, other.stamps, return_indices=True)
+    return not len(here) or not all(
+        np.array_equal(values[here], other.fields[field][there], equal_nan=True)
+        for field, values in one.fields.items()
+        if field in other.fields
+    )

@@ -1,4 +1,4 @@
-"""Delimited text to a grid, a block at a time, whatever its encoding and line ends."""
+"""Delimited text to a grid, a chunk at a time, whatever its encoding and line ends."""
 
 import codecs
 import csv
@@ -14,13 +14,14 @@ import polars as pl
 
 from ingest import limits
 from ingest.readers import tail
+from ingest.readers.dated import first_dated
 from ingest.readers.grid import HEAD_ROWS, LINE, TAIL, CellGrid, Row, trim
-from ingest.readers.header import first_dated
+from ingest.readers.reshaping import has_table
 from ingest.source import SourceError
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
-BLOCK_CHARACTERS = 8 * limits.MEGABYTE
+CHUNK_CHARACTERS = 8 * limits.MEGABYTE
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 """The comma comes late because it also occurs in numbers, the space last for its place in dates."""
@@ -43,25 +44,30 @@ def is_web_page(start: bytes) -> bool:
 
 
 def text_grid(
-    origin: str, opener: Opener, packed: int, encoding: str | None, block: int = BLOCK_CHARACTERS
+    origin: str, opener: Opener, packed: int, encoding: str | None, chunk: int = CHUNK_CHARACTERS
 ) -> CellGrid:
     """`opener` gives the unpacked bytes, and `packed` is their size as stored."""
     with opener() as stream:
         start = stream.read(4096)
     if is_web_page(start):
         raise SourceError(f"{origin}: this is a web page, not a table. Fetch the data itself")
-    text = _Text(origin, opener, packed, _marked_encoding(start) or encoding or "utf-8", block)
+    text = _Text(origin, opener, packed, _marked_encoding(start) or encoding or "utf-8", chunk)
     with closing(text.undecoded()) as pieces:
-        first = next(pieces, "")
+        first = ""
+        while first.count("\n") < HEAD_ROWS and (piece := next(pieces, "")):
+            first += piece
     if not first.strip():
         raise SourceError(f"{origin}: it is empty. A table needs a header and dated rows")
-    lines = list(islice(io.StringIO(text.decoded(first, 1)), HEAD_ROWS))
+    decoded = text.decoded(first, 1)
+    lines = list(islice(io.StringIO(decoded), HEAD_ROWS))
     delimiter, head = _find_delimiter(origin, lines)
     width = max((len(row.cells) for row in head), default=1)
+    if delimiter != " ":
+        width = max(width, _widest_header(decoded, delimiter))
     limits.check_count(origin, width, 8 * limits.SERIES, "columns")
     splitter = _Splitter(origin, delimiter, width)
     assumed = _WESTERN if _UNDECODED.search(first[:100_000]) else None
-    return CellGrid(origin, head, lambda: splitter.blocks(text), delimiter, assumed)
+    return CellGrid(origin, head, lambda: splitter.chunks(text), delimiter, assumed)
 
 
 @dataclass(frozen=True)
@@ -70,10 +76,10 @@ class _Text:
     opener: Opener
     packed: int
     encoding: str
-    block: int
+    chunk: int
 
     def undecoded(self) -> Generator[str, None, None]:
-        """Whole lines, about a block at a time. Bytes that are not text stay as surrogates."""
+        """Whole lines, about a chunk at a time. Bytes that are not text stay as surrogates."""
         errors = "surrogateescape" if self.encoding.startswith("utf-8") else "strict"
         with self.opener() as stream:
             reader = io.TextIOWrapper(stream, self.encoding, errors)
@@ -82,7 +88,7 @@ class _Text:
                 size += len(piece)
                 limits.check_unpacked(self.origin, size, self.packed)
                 # A short last piece joins the one before, against which its last line is judged.
-                if held and len(piece) >= self.block:
+                if held and len(piece) >= self.chunk:
                     yield held
                     held = ""
                 held += piece
@@ -90,7 +96,7 @@ class _Text:
 
     def _piece(self, reader: IO[str]) -> str:
         try:
-            piece = reader.read(self.block)
+            piece = reader.read(self.chunk)
             for _ in range(100):  # Until no quoted cell is open.
                 rest = reader.readline(limits.LINE_CHARACTERS)
                 limits.check_count(
@@ -133,15 +139,15 @@ class _Splitter:
     delimiter: str
     width: int
 
-    def blocks(self, text: _Text) -> Iterator[pl.DataFrame]:
+    def chunks(self, text: _Text) -> Iterator[pl.DataFrame]:
         line = 1
         for undecoded in text.undecoded():
             piece = text.decoded(undecoded, line)
             newlines, closed = piece.count("\n"), piece.endswith("\n")
-            block = self._fast(piece, line, newlines + (not closed))
-            if block is None:
-                block = self._careful(piece, line)
-            yield block if closed else self._with_verdict(block, piece)
+            chunk = self._fast(piece, line, newlines + (not closed))
+            if chunk is None:
+                chunk = self._careful(piece, line)
+            yield chunk if closed else self._with_verdict(chunk, piece)
             line += newlines
 
     @property
@@ -153,15 +159,15 @@ class _Splitter:
         if self.delimiter == " " or f'{self.delimiter} "' in piece or piece.count('"') % 2:
             return None
         with suppress(pl.exceptions.PolarsError):
-            block = pl.read_csv(
+            chunk = pl.read_csv(
                 piece.encode(),
                 has_header=False,
                 separator=self.delimiter,
                 schema=self._schema,
                 missing_columns="insert",
             )
-            if len(block) == lines:
-                return block.with_row_index(LINE, offset=first_line)
+            if len(chunk) == lines:
+                return chunk.with_row_index(LINE, offset=first_line)
         return None
 
     def _careful(self, piece: str, first_line: int) -> pl.DataFrame:
@@ -174,8 +180,8 @@ class _Splitter:
             cells[self.width :] = ["".join(cells[self.width :])]
             rows.append([cell or None for cell in cells] + [None] * (self.width + 1 - len(cells)))
             lines.append(line)
-        block = pl.DataFrame(rows, schema=self._schema, orient="row")
-        return block.insert_column(0, pl.Series(LINE, lines, dtype=pl.UInt32))
+        chunk = pl.DataFrame(rows, schema=self._schema, orient="row")
+        return chunk.insert_column(0, pl.Series(LINE, lines, dtype=pl.UInt32))
 
     def _swallows_rows(self, cell: str) -> bool:
         """Whether a cell of several lines holds rows of data, after a stray quotation mark."""
@@ -185,13 +191,13 @@ class _Splitter:
             for line in later
         )
 
-    def _with_verdict(self, block: pl.DataFrame, piece: str) -> pl.DataFrame:
+    def _with_verdict(self, chunk: pl.DataFrame, piece: str) -> pl.DataFrame:
         lines = piece.rsplit("\n", 21)[-21:]
         *above, last = (len(_cells(line, self.delimiter)) for line in lines)
         usual = min((count for count in above if count > 1), default=last)
-        verdict = "broken" if lines[-1].count('"') % 2 else tail.judge(block, last, usual)
+        verdict = "broken" if lines[-1].count('"') % 2 else tail.judge(chunk, last, usual)
         is_last = pl.col(LINE) == pl.col(LINE).last()
-        return block.with_columns(pl.when(is_last).then(pl.lit(verdict)).alias(TAIL))
+        return chunk.with_columns(pl.when(is_last).then(pl.lit(verdict)).alias(TAIL))
 
 
 def _marked_encoding(start: bytes) -> str | None:
@@ -213,7 +219,7 @@ def _find_delimiter(origin: str, lines: list[str]) -> tuple[str, list[Row]]:
             records = _records(origin, iter(lines), delimiter, 1)
             rows = (Row(line, [trim(cell) for cell in cells]) for line, cells in records)
             heads[delimiter] = [row for row in rows if any(row.cells)]
-            if first_dated(heads[delimiter]):
+            if has_table(heads[delimiter]):
                 return delimiter, heads[delimiter]
     # In a table without dates, such as a list of groups, it is the one that splits most lines.
     split = {
@@ -221,6 +227,13 @@ def _find_delimiter(origin: str, lines: list[str]) -> tuple[str, list[Row]]:
     }
     delimiter = max(split, key=split.__getitem__) if any(split.values()) else ","
     return delimiter, heads[delimiter]
+
+
+def _widest_header(piece: str, delimiter: str) -> int:
+    """The most cells in the lines that follow an empty one, where another table may begin."""
+    openings = re.finditer(rf"\n[ {re.escape(delimiter)}]*\n((?:.*\n){{1,4}})", piece)
+    lines = (line for found in islice(openings, 1000) for line in found[1].splitlines())
+    return max((len(_cells(line, delimiter)) for line in lines), default=1)
 
 
 def _records(

@@ -1,4 +1,4 @@
-"""A spreadsheet to a grid."""
+"""A workbook to a grid for each sheet."""
 
 import re
 import zipfile
@@ -9,7 +9,6 @@ import polars as pl
 
 from ingest import limits
 from ingest.readers.grid import CellGrid, head_of, numbered
-from ingest.readers.header import first_dated
 from ingest.source import SourceError
 
 _EXTENT = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]{1,3})(\d+)"')
@@ -29,8 +28,8 @@ def check_workbook(origin: str, archive: zipfile.ZipFile, packed: int) -> None:
                 limits.check_count(origin, cells, limits.WORKBOOK_CELLS, "cells in a sheet")
 
 
-def workbook_grid(origin: str, content: Path | bytes, sheet: str | None) -> CellGrid:
-    """The named sheet, or else the only one that holds a dated table."""
+def workbook_grids(origin: str, content: Path | bytes, sheet: str | None) -> list[CellGrid]:
+    """The named sheet, or else all."""
     try:
         book = fastexcel.read_excel(content)
         if sheet is not None and sheet not in book.sheet_names:
@@ -38,25 +37,21 @@ def workbook_grid(origin: str, content: Path | bytes, sheet: str | None) -> Cell
                 f'{origin}: `sheet = "{sheet}"` names no sheet. Use {" or ".join(book.sheet_names)}'
             )
         names = book.sheet_names if sheet is None else [sheet]
-        grids = {name: _sheet_grid(origin, book, name) for name in names}
+        return [_sheet_grid(origin, book, name) for name in names]
     except fastexcel.FastExcelError:
         raise SourceError(
             f"{origin}: the workbook is damaged, unfinished or has a password. Save it again"
         ) from None
-    tables = [name for name, grid in grids.items() if first_dated(grid.head)]
-    if len(tables) > 1:
-        raise SourceError(
-            f"{origin}: several sheets hold a table ({', '.join(tables)}). Set `sheet` to one"
-        )
-    return grids[(tables or names)[0]]
 
 
 def _sheet_grid(origin: str, book: fastexcel.ExcelReader, name: str) -> CellGrid:
     texts = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
     numbers = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
     cells = pl.DataFrame([_exact(*pair) for pair in zip(texts, numbers, strict=True)])
-    block = numbered(cells, first_line=1)
-    return CellGrid(origin, head_of(block) if cells.width else [], lambda: iter([block]))
+    chunk = numbered(cells, first_line=1)
+    return CellGrid(
+        origin, head_of(chunk) if cells.width else [], lambda: iter([chunk]), sheet=name
+    )
 
 
 def _exact(texts: pl.Series, numbers: pl.Series) -> pl.Series:

@@ -81,7 +81,7 @@ class FileSource(DocumentSource):
             except SourceError as error:
                 notes.append(Batch([], errors=[str(error)]))
             else:
-                notes.append(Batch([], table.dropped))
+                notes.append(Batch([], table.dropped, (), table.remarks))
                 yield from table.tracks
 
     def _read(self, file: str, request: Request) -> "ParsedTable":

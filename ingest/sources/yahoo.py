@@ -1,5 +1,6 @@
 """Prices from Yahoo Finance, through yfinance. Yahoo's terms allow personal use only."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Literal, Self
 
@@ -84,7 +85,7 @@ class YahooSource(RemoteSource):
         running = days.stamps >= _first_unfinished_day(chart, request)
         batch = measure([days.take(~running)], self, request.now, since)
         unfinished = count_dropped(name, days.stamps[running], "unfinished_day")
-        return Batch(batch.series, [*batch.dropped, *unfinished])
+        return replace(batch, dropped=[*batch.dropped, *unfinished])
 
     def _with_calendar(self, chart: "Chart") -> "YahooSource":
         if self.calendar:

@@ -47,7 +47,9 @@ From = Annotated[date | None, date_option("--from", "The first date.")]
 To = Annotated[date | None, date_option("--to", "The last date.")]
 HoldsOption = Annotated[
     str | None,
-    typer.Option(help="variance, volatility, ohlc, close, intraday or level. Default: guessed."),
+    typer.Option(
+        help="variance, volatility, ohlc, close, intraday, return or level. Default: guessed."
+    ),
 ]
 FileSettings = Annotated[
     list[str] | None, typer.Option("--set", help="How to read the files, as in date_order=dmy.")

@@ -23,7 +23,7 @@ def init(
     files: Annotated[list[str] | None, typer.Argument(metavar="[FILE...]")] = None,
     config: ConfigFile = DEFAULT_CONFIG,
     tickers: Annotated[list[str] | None, typer.Option(help="From Yahoo: JPM,BAC.")] = None,
-    fred: Annotated[list[str] | None, typer.Option(help="From FRED: INDPRO,UNRATE.")] = None,
+    fred: Annotated[list[str] | None, typer.Option(help="From FRED: INDPRO,DGS10:daily.")] = None,
     groups: Annotated[str | None, typer.Option(help="A file of each series' sector.")] = None,
     holds: HoldsOption = None,
     reading: FileSettings = None,
@@ -55,6 +55,7 @@ def init(
 def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Validate the configuration, and try each source and system. Nothing is written."""
     from alerts.delivery.sending import unusable
+    from ingest.remarks import sentences
     from ingest.source import SourceError
     from monitor.service.config import editions
     from monitor.service.config.parsing import ConfigError
@@ -78,6 +79,8 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
             span = f"{min(s.dates[0] for s in series)} to {max(s.dates[-1] for s in series)}"
             left_out = f"; left out: {preview.describe_dropped(batch)}" if batch.dropped else ""
             print(f"Source {name}: {len(series)} series, {span}{left_out}")
+            for sentence in sentences(batch.remarks):
+                print(f"  {sentence}")
         for message in errors or ([] if series else ["it has no values yet"]):
             note(f"Source {name} failed: {message}")
             failing.add(name)

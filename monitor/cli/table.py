@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
+from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -16,10 +16,11 @@ from monitor.cli.options import FileSettings, Format, From, HoldsOption, OutputF
 from monitor.cli.terminal import note
 
 if TYPE_CHECKING:
-    from ingest.source import Source
     from monitor.api.fullsample import Table
     from monitor.estimators.core.panel import Panel
-    from monitor.service.config.settings import System
+
+_NO_DATE = date(1700, 1, 1)
+"""Where the rows of a table without dates begin."""
 
 
 def _text(help: str) -> Any:
@@ -50,14 +51,24 @@ def table(
     output: OutputFormat = Format.text,
 ) -> None:
     """The connectedness table of the whole sample, straight from files."""
+    from ingest.readers.header import NoDates
     from monitor.api import fullsample
     from monitor.estimators.registry import ESTIMATORS
     from monitor.service.config.parsing import located, parse, parse_kind
     from monitor.service.config.settings import System
+    from monitor.service.pulls.files import guessed_sources, whole_panel
 
-    sources = _sources(files, options.file_settings(reading, holds=holds, transform=transform))
+    settings = options.file_settings(reading, holds=holds, transform=transform)
+    try:
+        sources = guessed_sources(files, settings, note, differenced=estimator != "vecm")
+    except NoDates as error:
+        try:
+            sources = guessed_sources(files, settings | {"first_date": _NO_DATE}, note)
+        except NoDates:
+            raise error from None
     wanted = _given(series=options.split(series) or None, frequency=frequency, start=start, end=end)
-    system, panel = _panel(sources, parse(System, {"sources": list(sources), **wanted}, ""))
+    system = parse(System, {"sources": list(sources), **wanted}, "")
+    system, panel = whole_panel(sources, system, note)
     spec = _given(
         lags=int(lags) if lags and lags.lstrip("-").isdigit() else lags and lags.lower(),
         horizon=horizon,
@@ -84,42 +95,6 @@ def _given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _sources(files: list[str], settings: dict[str, Any]) -> dict[str, Source]:
-    """What the files look like, as far as the options leave it open."""
-    from ingest.guessing.sources import describe
-    from ingest.registry import SOURCES
-    from monitor.service.config.parsing import located, parse
-
-    with located(""):
-        guesses = describe(files, **settings)
-    for guess in guesses if "holds" not in settings else ():
-        note(f"Taking {guess.name} to hold {guess.settings['holds']}; --holds says otherwise")
-    return {guess.name: parse(SOURCES["file"], guess.settings | settings, "") for guess in guesses}
-
-
-def _panel(sources: dict[str, Source], system: System) -> tuple[System, Panel]:
-    from ingest.source import SourceError
-    from monitor.service.panels.gaps import describe_gaps
-    from monitor.service.plan import align, choose, natural_frequency
-    from monitor.service.pulls import preview
-
-    available = []
-    for name, source in sources.items():
-        series, batch = preview.pull(name, source, Path())
-        if batch.errors:
-            raise SourceError("; ".join(batch.errors))
-        if batch.dropped:
-            note(f"Rows left out: {preview.describe_dropped(batch)}")
-        available += series
-    chosen = {name: available[at] for name, at in choose(system, available).items()}
-    if "frequency" not in system.model_fields_set:
-        system = system.model_copy(update={"frequency": natural_frequency(chosen.values())})
-    panel, gaps = preview.panel_of(system, align(system, sources, chosen), chosen.values())
-    if gaps:
-        note(f"Incomplete rows: {describe_gaps(gaps)}")
-    return system, panel
-
-
 def _write_csv(result: Table) -> None:
     import polars as pl
 
@@ -142,8 +117,9 @@ def _noise(result: Table) -> Iterator[str]:
 
 def _paragraphs(result: Table, panel: Panel) -> Iterator[str]:
     spec = result.model.spec
+    span = f"{spec.frequency} rows from {panel.dates[0]} to {panel.dates[-1]}"
     yield (
-        f"{len(panel):,} {spec.frequency} rows from {panel.dates[0]} to {panel.dates[-1]}; "
+        f"{len(panel):,} {'rows' if panel.dates[0].item().year == _NO_DATE.year else span}; "
         f"lags {spec.lags}, horizon {spec.horizon}, {spec.identification}.\n"
         "Percent of each row's forecast error variance that comes from each column."
     )

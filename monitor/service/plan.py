@@ -7,7 +7,7 @@ from datetime import date
 from itertools import chain
 from typing import Protocol, cast
 
-from ingest.source import Source, Transform
+from ingest.source import Holds, Quantity, Source, Transform
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency
 from monitor.estimators.floor import noise_floor
@@ -147,16 +147,17 @@ def screen_of(
     if not system.screen:
         return None
     subjects = tuple(
-        Subject(
-            name,
-            each.source,
-            sources[each.source].holds,
-            sources[each.source].quantity,
-            each.frequency == "daily",
-        )
+        Subject(name, each.source, *_screened_as(sources[each.source]), each.frequency == "daily")
         for name, each in chosen.items()
     )
     return Screen(subjects, Trust.of(system.trusted))
+
+
+def _screened_as(source: Source) -> tuple[Holds, Quantity]:
+    """The size of a return is what closes give. A return itself is judged as any level is."""
+    if source.holds != "return":
+        return source.holds, source.quantity
+    return ("close", "volatility") if source.quantity == "volatility" else ("level", "level")
 
 
 def too_slow(members: Iterable[Member], system: System) -> str | None:

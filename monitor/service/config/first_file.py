@@ -2,7 +2,6 @@
 
 import glob
 import os
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ingest.guessing.sources import describe, expand
+from ingest.guessing.fred import fred_series
+from ingest.guessing.sources import SourceGuess, describe, expand
 from ingest.readers.groups import is_groups, read_groups
 from ingest.registry import SOURCES
 from monitor.service.config.text import Variable, heading, render
-from monitor.service.panels.periods import Values
 from monitor.service.pulls import preview
 from monitor.wording import listed
 from storage.series import DAYS_BEHIND
@@ -27,7 +26,6 @@ MOST_MONTHLY = 6
 """Sixty months cannot carry many more columns than these make."""
 MANY_SERIES = 100
 """From here on, intervals make a backfill long enough to say so."""
-_RATE = re.compile(r"RATE|FEDFUNDS|^DFF$|^D?GS\d|^T\d+Y|^TB\d|^[AB]AA|FCI$|FSI\d?$")
 _HEADLINE_MACRO = ("INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL", "FEDFUNDS", "HOUST")
 
 
@@ -75,9 +73,30 @@ class FirstFile:
             self.assumptions += [f"{guess.name}: {sentence}" for sentence in guess.assumptions]
             source = SOURCES["file"].model_validate(guess.settings)
             found, _ = preview.pull(guess.name, source, Path())
-            settings = guess.settings | {"path": self._portable(guess.settings["path"])}
-            self._sources[guess.name] = settings | self._stationary(guess.name, settings, found)
+            settings = guess.settings | {"path": self._path(guess, paths)}
+            if guess.transforms:
+                settings["transforms"] = guess.transforms
+                self.assumptions.append(f"{guess.name}: {guess.on_transforms}.")
+            elif settings["holds"] == "level" and "transform" not in settings:
+                self.assumptions.append(f"{guess.name}: no transform is added, as none is needed.")
+            self._sources[guess.name] = settings
             self._add_live(guess.name, found)
+
+    def _path(self, guess: SourceGuess, asked: Sequence[str]) -> str | list[str]:
+        """A source's files one by one, but for a folder or a glob that was given as such."""
+        named = guess.settings["path"]
+        files, patterns = [named] if isinstance(named, str) else list(named), []
+        for path in (each for each in asked if not Path(each).expanduser().is_file()):
+            found = expand([path])
+            suffixes = {Path(file).suffix for file in found}
+            if Path(path).expanduser().is_dir():
+                path = str(Path(glob.escape(path), f"*{min(suffixes)}"))
+            if len(suffixes) == 1 and set(found) <= set(files):
+                patterns.append(path)
+                files = [file for file in files if file not in found]
+                self.assumptions.append(f"{guess.name}: any file that matches {path} is input.")
+        seen = [self._portable(each) for each in patterns + files]
+        return seen[0] if len(seen) == 1 else seen
 
     def add_tickers(self, tickers: Sequence[str]) -> None:
         self._sources["yahoo"] = {"kind": "yahoo", "tickers": list(tickers), "holds": "ohlc"}
@@ -88,18 +107,27 @@ class FirstFile:
         )
 
     def add_fred(self, names: Sequence[str]) -> None:
-        settings: dict[str, Any] = {"kind": "fred", "series": list(names), "transform": "growth"}
-        if rates := [name for name in names if _RATE.search(name)]:
-            settings["transforms"] = dict.fromkeys(rates, "diff")
+        series = [fred_series(name) for name in names]
+        codes = [each.code for each in series]
+        settings: dict[str, Any] = {"kind": "fred", "series": codes, "transform": "growth"}
+        if others := {each.code: each.transform for each in series if each.transform != "growth"}:
+            settings["transforms"] = others
         if "FRED_API_KEY" in os.environ:
             settings["api_key"] = Variable("FRED_API_KEY")
         self._sources["fred"] = settings
-        self._series += [_Series("fred", name, "monthly") for name in names]
-        self.assumptions.append(
-            "fred: monthly series, taken as growth rates"
-            + (f", and {listed(rates)} as changes. " if rates else ". ")
-            + ("It uses FRED_API_KEY." if "api_key" in settings else "It needs no key.")
-        )
+        taken = (f"{s.code} ({s.frequency or 'monthly'}) as {s.transform}" for s in series)
+        key = "It uses FRED_API_KEY." if "api_key" in settings else "It needs no key."
+        self.assumptions.append(f"fred: {listed(taken, len(series))}. {key}")
+        if unknown := [each.code for each in series if each.frequency is None]:
+            self.assumptions.append(
+                f"fred: monthly is only a guess for {listed(unknown)}. If it is wrong, write "
+                f"--fred {unknown[0]}:daily (or :weekly); `spillwatch check` asks FRED."
+            )
+        for each in series:
+            if each.frequency == "quarterly":
+                self._leave_out("fred", f"{each.code} is quarterly")
+            else:
+                self._series.append(_Series("fred", each.code, each.frequency or "monthly"))
 
     def text(self) -> str:
         """The configuration. With no source added, it is an example to fill in."""
@@ -114,32 +142,14 @@ class FirstFile:
             self.assumptions.append(f"{file} gives groups, but no system takes them from it.")
         return render(self._sources, systems)
 
-    def _portable(self, paths: str | list[str]) -> str | list[str]:
-        """Paths as seen from the configuration; a whole folder's files become a glob."""
-        files = [paths] if isinstance(paths, str) else paths
-        pattern = str(Path(glob.escape(str(Path(files[0]).parent)), f"*{Path(files[0]).suffix}"))
-        if len(files) > 1 and set(map(Path, glob.glob(pattern))) == set(map(Path, files)):  # noqa: PTH207
-            files = [pattern]
-        seen = [f if Path(f).is_absolute() else os.path.relpath(f, self.folder) for f in files]
-        return seen[0] if len(seen) == 1 else seen
+    def _portable(self, path: str) -> str:
+        """A path as seen from the configuration."""
+        absolute = Path(path).expanduser().is_absolute()
+        return path if absolute else os.path.relpath(path, self.folder)
 
-    def _stationary(
-        self, name: str, settings: Mapping[str, Any], found: Sequence[preview.Offered]
-    ) -> dict[str, Any]:
-        """Transforms for the levels that trend, unless the file has its own."""
-        if settings["holds"] != "level" or "transform" in settings:
-            return {}
-        transforms = {
-            each.name: "diff" if each.values.min() <= 0 or _RATE.search(each.name) else "growth"
-            for each in found
-            if each.suggested_transform is None and _trends(each.values)
-        }
-        if not transforms:
-            self.assumptions.append(f"{name}: no transform is added, as no series needs one.")
-            return {}
-        described = listed(f"{series} as {how}" for series, how in transforms.items())
-        self.assumptions.append(f"{name}: levels that trend are differenced: {described}.")
-        return {"transforms": transforms}
+    def _leave_out(self, source: str, why: str) -> None:
+        self._trimmed.add(source)
+        self.assumptions.append(f"{source}: {why}, so it is in no system.")
 
     def _add_live(self, source: str, found: Sequence[preview.Offered]) -> None:
         """Offer a source's series to the systems, less those that none can use."""
@@ -150,8 +160,7 @@ class FirstFile:
             stopped = bool(behind > np.timedelta64(DAYS_BEHIND[frequency], "D"))
             if frequency == "quarterly" or (stopped and frequency == "monthly"):
                 why = "is quarterly" if frequency == "quarterly" else f"stops on {each.dates[-1]}"
-                self._trimmed.add(source)
-                self.assumptions.append(f"{source}: {each.name} {why}, so it is in no system.")
+                self._leave_out(source, f"{each.name} {why}")
                 continue
             self._series.append(
                 _Series(source, each.name, frequency, stopped, each.dates[0].item())
@@ -166,18 +175,28 @@ class FirstFile:
     def _systems(self) -> Iterator[tuple[str, dict[str, Any]]]:
         fast = [each for each in self._series if each.frequency != "monthly"]
         slow = [each for each in self._series if each.frequency == "monthly"]
-        slow = sorted(slow, key=lambda each: each.name not in _HEADLINE_MACRO)[:MOST_MONTHLY]
+        slow = sorted(slow, key=lambda each: each.name not in _HEADLINE_MACRO)
         if len(fast) > 1:
             name = fast[0].source if fast[0].source == fast[-1].source != "yahoo" else "markets"
             weekly = any(each.frequency == "weekly" for each in fast)
             yield self._system(name, fast, "weekly" if weekly else "daily")
         if fast and slow:
             live = [each for each in fast if not each.stopped]
-            yield self._system("macro_financial", live[:MOST_DAILY_IN_MIXED] + slow, "mixed")
+            members = live[:MOST_DAILY_IN_MIXED] + slow[:MOST_MONTHLY]
+            yield self._system("macro_financial", members, "mixed")
+            self._too_many("macro_financial", live[MOST_DAILY_IN_MIXED:] + slow[MOST_MONTHLY:])
         elif len(slow) > 1:
-            yield self._system("macro", slow, "monthly")
+            yield self._system("macro", slow[:MOST_MONTHLY], "monthly")
+            self._too_many("macro", slow[MOST_MONTHLY:])
         elif len(fast) < 2:
             self.assumptions.append("Connectedness needs two series, so this only ingests for now.")
+
+    def _too_many(self, system: str, others: Sequence[_Series]) -> None:
+        if others:
+            self.assumptions.append(
+                f"System {system} leaves out {listed((each.name for each in others), 20)}: a "
+                "window of months cannot carry more. Choose others under `series`."
+            )
 
     def _system(
         self, name: str, members: Sequence[_Series], frequency: str
@@ -206,8 +225,3 @@ class FirstFile:
                 f"without intervals in a seventh of the time, put `blocks = 0` under {table}."
             )
         return name, system
-
-
-def _trends(values: Values) -> bool:
-    """Whether a series is close to a random walk: its changes are small beside its swings."""
-    return len(values) > 2 and bool(np.diff(values).var() < 0.2 * values.var())

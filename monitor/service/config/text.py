@@ -89,7 +89,9 @@ def _value(value: Any) -> str:
             f"{{ {', '.join(f'{_value(key)} = {_value(item)}' for key, item in value.items())} }}"
         )
     if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
+        line = f"[{', '.join(map(_value, value))}]"
+        lines = "".join(f"    {_value(item)},\n" for item in value)
+        return line if len(line) < 90 else f"[\n{lines}]"
     if isinstance(value, date):
         return value.isoformat()
     return json.dumps(value, ensure_ascii=False).replace("${", "$${")

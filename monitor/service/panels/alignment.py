@@ -28,19 +28,26 @@ class Member:
     observed: str | None
     """Its own frequency, once there are enough dates to tell."""
 
+    @property
+    def is_risk(self) -> bool:
+        return self.quantity in ("variance", "volatility")
+
     def width(self, frequency: Frequency) -> int:
         stacked = frequency == "mixed" and self.observed in ("daily", "weekly")
         return periods.WEEKS_IN_MONTH if stacked else 1
 
     def by_period(self, dates: Dates, values: Values, frequency: Frequency) -> tuple[Dates, Values]:
-        """Periods (P,) and values (P, width). Variance is averaged, and volatility comes out."""
+        """Periods (P,) and values (P, width). Variance is averaged, and volatility comes out.
+
+        Returns add up.
+        """
         width = self.width(frequency)
         if not len(dates):
             return dates, np.empty((0, width))
         if self.quantity == "volatility":
             values = values * np.abs(values)
-        ends, means = periods.average(dates, values, frequency, width)
-        return ends, means if self.quantity == "level" else np.sign(means) * np.sqrt(np.abs(means))
+        ends, means = periods.average(dates, values, frequency, width, self.quantity == "return")
+        return ends, np.sign(means) * np.sqrt(np.abs(means)) if self.is_risk else means
 
     def on_grid(
         self, grid: Dates, dates: Dates, values: Values
@@ -56,7 +63,7 @@ class Member:
         reasons[np.isin(grid, dates[np.isnan(values).all(axis=1)])] = "suspect"
         if self.transform in NEED_POSITIVE:
             reasons[(block <= 0).any(axis=1)] = "not_positive"
-        elif self.quantity != "level":
+        elif self.is_risk:
             reasons[(block < 0).any(axis=1)] = "not_positive"
         return block, reasons
 

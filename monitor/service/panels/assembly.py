@@ -57,7 +57,7 @@ class Assembly(Columns):
             self.members, by_period, self.terms, settled_to, strict=True
         ):
             values, reasons = self._transformed(member, grid, *own)
-            is_volatility = member.quantity != "level" and member.transform == "none"
+            is_volatility = member.is_risk and member.transform == "none"
             kind = is_volatility, member.transform not in LEVELS
             candidates.append(
                 Candidate(member.name, values[inside], reasons[inside], *kind, *term, settled)

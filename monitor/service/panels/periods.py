@@ -56,8 +56,10 @@ def is_over(dates: Dates, observed: str | None, frequency: Frequency) -> bool:
     return bool(last >= (np.busday_offset(period, 0, roll="backward") if on_weekdays else period))
 
 
-def average(dates: Dates, values: Values, frequency: Frequency, parts: int) -> tuple[Dates, Values]:
-    """Means by period: (P,) periods and (P, parts) values, NaN where a part has none.
+def average(
+    dates: Dates, values: Values, frequency: Frequency, parts: int, add_up: bool = False
+) -> tuple[Dates, Values]:
+    """Means by period, or sums: (P,) periods and (P, parts) values, NaN where a part has none.
 
     Observation i of a period's n, counted from 0, falls in part ⌊parts·i/n⌋ (Cotter, Hallam and
     Yılmaz 2017). One that is NaN keeps its place, and is left out of the mean.
@@ -69,5 +71,6 @@ def average(dates: Dates, values: Values, frequency: Frequency, parts: int) -> t
     size = len(periods) * parts
     known = ~np.isnan(values)
     with np.errstate(invalid="ignore"):
-        means = np.bincount(cell[known], values[known], size) / np.bincount(cell, known, size)
+        counts = np.bincount(cell, known, size)
+        means = np.bincount(cell[known], values[known], size) / (counts > 0 if add_up else counts)
     return periods, means.reshape(-1, parts)

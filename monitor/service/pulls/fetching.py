@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from ingest.remarks import Remark, sentences
 from ingest.source import Batch, Dropped, Request, SourceError
 from monitor.service.config.settings import Config
 from monitor.service.fingerprint import fingerprint
@@ -33,6 +34,7 @@ class Intake:
         self._database = database
         self._clock = clock
         self._threads: dict[str, list[threading.Thread]] = {name: [] for name in config.sources}
+        self._warned: dict[str, set[Remark]] = {}
 
     def declare(self) -> None:
         """Make the configured sources the active ones."""
@@ -78,6 +80,12 @@ class Intake:
             record(connection, self._config.sources[pull.source], pull)
         if pull.error:
             log.error("Source %s: %s", pull.source, pull.error)
+        if pull.batch is not None:
+            warnings = [each for each in pull.batch.remarks if each.warning]
+            known = self._warned.get(pull.source, set())
+            for sentence in sentences(each for each in warnings if each not in known):
+                log.warning("Source %s: %s", pull.source, sentence.removeprefix("Warning: "))
+            self._warned[pull.source] = set(warnings)
 
     def _attempt(self, name: str, until: date, skip: str | None, reread: bool) -> Pull:
         source = self._config.sources[name]

@@ -92,3 +92,36 @@ def test_given_settings_settle_a_file_and_are_kept(tmp_path):
         describe([path])
     (guess,) = describe([path], date_order="dmy")
     assert (guess.settings["date_order"], str(guess.first)) == ("dmy", "2023-01-03")
+
+
+def test_the_sp500_holds_volatility_whatever_its_tickers_are(shared):
+    (guess,) = describe([shared / "data/sp500/volatility.parquet"])
+    assert guess.settings["holds"] == "volatility"
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_yields_without_telling_names(tmp_path, seed):
+    steps = np.random.default_rng(seed).normal(0, 0.02, (300, 3))
+    frame = pd.DataFrame(
+        np.add(steps.cumsum(0), [1, 3, 8]), pd.bdate_range("2020-01-01", periods=300)
+    )
+    (guess,) = describe([save(tmp_path / "x.csv", frame.round(2).add_prefix("s").to_csv())])
+    assert (guess.settings["holds"], set(guess.transforms.values())) == ("level", {"diff"})
+
+
+@pytest.mark.parametrize(
+    ("opens", "closes", "expected"),
+    [
+        ("09:30", "15:55", {"calendar": "XNYS", "stamp_timezone": "America/New_York"}),
+        ("09:00", "17:25", {"calendar": "XETR", "stamp_timezone": "Europe/Berlin"}),
+        ("04:00", "19:55", {"calendar": "XNYS", "stamp_timezone": "America/New_York"}),
+        ("09:00", "14:55", {"hours": "09:00-15:00"}),
+        ("08:30", "15:10", {"hours": "08:30-15:15"}),
+        ("08:20", "16:55", {"hours": "08:20-17:00"}),
+    ],
+)
+def test_an_exchange_is_claimed_only_for_its_own_hours(tmp_path, opens, closes, expected):
+    stamps = pd.date_range("2024-06-03", "2024-06-08", freq="5min")
+    bars = pd.Series(5.0, stamps, name="close").between_time(opens, closes)
+    (guess,) = describe([path := save(tmp_path / "x.csv", bars.to_csv())])
+    assert guess.settings == {"kind": "file", "path": str(path), "holds": "intraday", **expected}

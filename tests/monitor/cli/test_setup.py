@@ -56,7 +56,7 @@ def test_tickers_and_fred_make_a_daily_and_a_mixed_system(monkeypatch):
 
 def test_a_folder_of_vendor_files(shared):
     shutil.copytree(shared / "data/banks", "banks")
-    said = run("init", *sorted(Path("banks").iterdir()), shared / "data/fred/new_INDPRO.csv").stdout
+    said = run("init", "banks", shared / "data/fred/new_INDPRO.csv").stdout
     assert "11 daily series" in said
     assert "INDPRO as growth" in said
     assert load(CONFIG).sources["banks"].path == "banks/*.csv"

@@ -29,11 +29,6 @@ _SMOOTH, _RESCALED = np.log10(3), np.log10(20)
 _LARGEST_STEP = 1.5
 """Any other step is within what markets do."""
 
-_SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50])
-_CURRENCY_UNITS = np.log([100, 1000])
-_MOVE_BESIDE, _MOST_BESIDE = 4, 0.1
-"""What a day's own move may add to the ratio of a split: so many usual returns, up to 10%."""
-
 
 class Deviations(NamedTuple):
     """Each is (N,)."""
@@ -84,19 +79,6 @@ def of_levels(values: Values, past: Values, stepped_to: Values, daily: Mask) -> 
     size = np.where(moves, np.minimum(size, _LARGEST_STEP), np.nan)
     size = np.where(rescaled, BEYOND_MARKETS * digits / _RESCALED, size)
     return Deviations(np.where(count + 1 >= FEWEST, size, np.nan), last, digits)
-
-
-def price_ratio(move: float, usual: float) -> tuple[float, bool] | None:
-    """The round ratio by which an absolute log return says that a price jumped, if there is one.
-
-    Also whether it is that between a currency and its small unit, which no crisis explains.
-    """
-    own_move = min(_MOVE_BESIDE * usual, _MOST_BESIDE)
-    for ratios, leeway in ((_CURRENCY_UNITS, np.log(1.5)), (_SPLITS, own_move)):
-        nearest = ratios[np.abs(ratios - move).argmin()]
-        if abs(nearest - move) <= leeway:
-            return round(float(np.exp(nearest)), 1), ratios is _CURRENCY_UNITS
-    return None
 
 
 def chance_of_repeat(past: Values, *, of_returns: bool) -> float:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ingest.oddities import price_ratio
 from ingest.source import Holds, Quantity
 from monitor.service.panels.periods import Dates, Values
 from monitor.service.panels.screening import deviation
@@ -158,7 +159,7 @@ class Judge:
             alone = own - (max(common, 0) if own > 0 else min(common, 0))
             crisis = own > 0 and common > _CRISIS
             rescaled = self._levels[at] and abs(own) >= BEYOND_MARKETS
-            if self._returns[at] and (jump := deviation.price_ratio(values[at], found.usual[at])):
+            if self._returns[at] and (jump := price_ratio(values[at], found.usual[at])):
                 ratio, of_currency = jump
                 if of_currency or (alone > _STILL_SUSPECT and not crisis):
                     yield at, _Verdict("ratio", ratio)

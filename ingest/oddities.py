@@ -1,0 +1,131 @@
+"""Values that are read as written and are probably not what they seem. Each gives a warning."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ingest.track import Stamps, Track, Values
+from monitor.wording import listed, plural
+
+_SPLITS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50])
+_CURRENCY_UNITS = np.log([100, 1000])
+_MOVE_BESIDE, _MOST_BESIDE = 4, 0.1
+"""What a day's own move may add to the ratio of a split: so many usual returns, up to 10%."""
+_NEIGHBOURS = 10
+_ABRUPT = 12
+"""A jump is so many times the median move of the days on either side. A crash has company."""
+_ANY_RATIO = np.log(4)
+_SENTINEL = re.compile(r"-?9{2,}(?:\.9+)?|-9\.9{2,}|-(?:666+|777+|888+|66|77|88)")
+
+
+def price_ratio(move: float, usual: float) -> tuple[float, bool] | None:
+    """The round ratio by which an absolute log return says that a price jumped, if there is one.
+
+    Also whether it is that between a currency and its small unit, which no crisis explains.
+    """
+    own_move = min(_MOVE_BESIDE * usual, _MOST_BESIDE)
+    for ratios, leeway in ((_CURRENCY_UNITS, np.log(1.5)), (_SPLITS, own_move)):
+        nearest = ratios[np.abs(ratios - move).argmin()]
+        if abs(nearest - move) <= leeway:
+            return round(float(np.exp(nearest)), 1), ratios is _CURRENCY_UNITS
+    return None
+
+
+def sentinels(track: Track) -> Iterator[tuple[str, Stamps]]:
+    """Each number such as -99.99 that lies far from the series' other values, and its dates."""
+    for values in track.fields.values():
+        ends = (np.nanmin(values), np.nanmax(values)) if np.isfinite(values).any() else ()
+        for end in dict.fromkeys(ends):
+            if _SENTINEL.fullmatch(text := f"{end:.12g}") and _is_far(end, values):
+                yield text, track.stamps[values == end]
+
+
+def _is_far(number: float, values: Values) -> bool:
+    rest = values[np.isfinite(values) & (values != number)]
+    if not len(rest):
+        return number < 0
+    if number > 0:
+        return bool(number > 3 * np.abs(rest).max())
+    middle = np.median(rest)
+    spread = np.median(np.abs(rest - middle))
+    return bool(rest.min() >= 0 or (number < 1.1 * rest.min() and middle - number > 10 * spread))
+
+
+def on_dates(stamps: Stamps) -> str:
+    days = np.unique(stamps.astype("datetime64[D]")).astype(str).tolist()
+    if len(days) <= 3:
+        return f"on {listed(days, last=' and ')}"
+    return f"on {len(days):,} dates from {days[0]} to {days[-1]}"
+
+
+def about_sentinels(track: Track) -> Iterator[str]:
+    for text, stamps in dict(sentinels(track)).items():
+        yield (
+            f"{track.name} is {text} {on_dates(stamps)}, which looks like a mark for a missing "
+            f'value. If it is, set `missing_values = ["{text}"]`'
+        )
+
+
+def about_jumps(name: str, stamps: Stamps, moves: Values, *, of_prices: bool) -> Iterator[str]:
+    """`moves` are log returns. A level may not be a price, so it takes more to warn of one."""
+    sizes = np.abs(moves)
+    if len(moves) < _NEIGHBOURS or not (sizes > 0.3).any():
+        return
+    padded = np.pad(sizes, _NEIGHBOURS, constant_values=np.nan)
+    around = sliding_window_view(padded, 2 * _NEIGHBOURS + 1)
+    jumps: dict[int, float] = {}
+    for at in np.flatnonzero(sizes > 0.3).tolist():
+        usual = float(np.nanmedian(around[at]))
+        if sizes[at] > _ABRUPT * usual and (usual > 0 or of_prices):
+            jumps[at] = _factor(moves[at], usual, of_prices)
+    places = [at for at in jumps if jumps[at]]
+    while places:
+        at = places.pop(0)
+        factor = f"{jumps[at]:g}"
+        if places and moves[at] * moves[places[0]] < 0 and _undoes(jumps, at, places[0]):
+            wrong = stamps[at : places.pop(0)]
+            size = f"{factor} times" if moves[at] > 0 else f"1/{factor} of"
+            yield (
+                f"{name} is about {size} its usual price {on_dates(wrong)}, as in another unit. "
+                "Correct the file"
+            )
+        else:
+            move = "rises" if moves[at] > 0 else "falls"
+            cause = "a change of unit" if jumps[at] >= 100 else "a split that is not adjusted for"
+            yield (
+                f"{name} {move} by a factor of about {factor} on {stamps[at]}, as with {cause}. "
+                "If so, use adjusted prices"
+            )
+
+
+def _factor(move: float, usual: float, of_prices: bool) -> float:
+    """By which a price jumped, or 0 if markets and economies make such moves of themselves."""
+    ratio, _ = price_ratio(abs(move), usual) or (0, False)
+    if (
+        ratio > 4
+        or (move < 0 and ratio >= (1.5 if of_prices else 2))
+        or (of_prices and ratio > 1.5)
+    ):
+        return ratio
+    return round(float(np.exp(abs(move))), 1) if of_prices and abs(move) > _ANY_RATIO else 0
+
+
+def _undoes(jumps: dict[int, float], first: int, second: int) -> bool:
+    return second == first + 1 or (jumps[first] == jumps[second] and jumps[first] >= 100)
+
+
+def about_ranges(track: Track) -> Iterator[str]:
+    high, low = track.fields["high"], track.fields["low"]
+    if (wide := high > 20 * low).any():
+        yield (
+            f"{track.name}'s high is over 20 times its low {on_dates(track.stamps[wide])}, as if "
+            "one were in another unit. Correct the file"
+        )
+    if (flat := int((high == low).sum())) >= max(5, len(high) / 20):
+        yield (
+            f"{track.name}'s high equals its low on {plural(flat, 'day')} of {len(high):,}, and a "
+            'range of zero has no log. Read its closes instead, with `holds = "close"`, or leave '
+            "it out of `series`"
+        )

@@ -1,0 +1,287 @@
+"""One block to tracks."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice, pairwise
+
+import polars as pl
+
+from ingest import limits
+from ingest.intraday import localize
+from ingest.readers.columns import Columns, sort_columns
+from ingest.readers.cutting import end_of_table
+from ingest.readers.dates import DateReader
+from ingest.readers.grid import HEAD_ROWS, LINE, TAIL, CellGrid, trimmed
+from ingest.readers.header import Header
+from ingest.readers.layout import Layout, find_layout
+from ingest.readers.numbers import NumberReader, has_numbers
+from ingest.readers.prices import Fields
+from ingest.readers.tail import Verdict
+from ingest.readers.words import RETURN_CODES, RETURNS, SIGNED_PRICES, key
+from ingest.settings import DateOrder, DecimalMark, TableSource
+from ingest.source import Dropped, SourceError
+from ingest.track import Track, join, settle
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A last line without a newline. If it is `broken`, it is in no track."""
+
+    line: int
+    verdict: Verdict
+    rows: int
+    """How many rows of data stand above it."""
+
+
+@dataclass(frozen=True)
+class ParsedBlock:
+    tracks: list[Track]
+    """One a series that has values, with ascending and unique stamps."""
+    dropped: list[Dropped]
+    tail: Tail | None
+    header: Header
+    columns: Columns
+    layout: Layout
+    empty: list[str]
+    """The series that have no values."""
+    date_order: DateOrder | None
+    decimal: DecimalMark
+    offset_minutes: int | None
+    """How far ahead of UTC the first stamp says that it is."""
+
+
+class Block:
+    """A table with one header and one column of dates. It ends where another begins."""
+
+    def __init__(self, grid: CellGrid, header: Header, source: TableSource) -> None:
+        self.grid, self.header, self.source, self.origin = grid, header, source, grid.origin
+        self.tail: Tail | None = None
+        self._end: int | None = None
+        self._passed = False
+        self._searched = 0
+        """How many chunks have been searched for the end."""
+        self._opening = list(islice(grid.chunks(), 3))
+
+    @cached_property
+    def dates(self) -> DateReader:
+        return DateReader(self.origin, self.source, self.header, self.body)
+
+    @cached_property
+    def stamps(self) -> pl.Series:
+        """Those of the first rows, as written."""
+        return self.dates.read(next(self.body()).head(50 * HEAD_ROWS), with_time=True)["clock"]
+
+    @cached_property
+    def columns(self) -> Columns:
+        return sort_columns(self.origin, self.header, next(self.body()), self.stamps, self.source)
+
+    def read(self, name: str) -> ParsedBlock:
+        """`name` is for a lone series that its columns do not name."""
+        return _Reading(self, name).read()
+
+    def body(self) -> Iterator[pl.DataFrame]:
+        """A pass over the rows below the header. Most passes end within the opening chunks."""
+        rows = 0
+        rest = islice(self.grid.chunks(), 3, None) if len(self._opening) == 3 else ()
+        chunks = (
+            c.filter(pl.col(LINE) >= self.header.first_line) for c in chain(self._opening, rest)
+        )
+        before = None
+        for number, (chunk, after) in enumerate(pairwise(chain(filter(len, chunks), [None]))):
+            assert chunk is not None
+            if number == self._searched and self._end is None:
+                self._searched += 1
+                self._end = end_of_table(before, chunk, after, self.header)
+            before = chunk
+            if self._end is not None and (chunk[LINE] > self._end).any():
+                yield chunk.filter(pl.col(LINE) <= self._end).drop(TAIL, strict=False)
+                return
+            rows += len(chunk)
+            if TAIL in chunk.columns and len(chunk):
+                verdict = chunk[TAIL][-1]
+                # A note under the table is short of cells too, but it does not begin a row of data.
+                if verdict != "broken" or self._begins_data(chunk.row(-1, named=True)):
+                    self.tail = Tail(chunk[LINE][-1], verdict, rows - 1)
+                chunk = (chunk.head(-1) if verdict == "broken" else chunk).drop(TAIL)
+            yield chunk
+        self._passed = True
+
+    def last_line(self) -> int | None:
+        """None unless another table follows."""
+        if self._end is None and not self._passed:
+            deque(self.body(), maxlen=0)
+        return self._end
+
+    def _begins_data(self, cells: dict[str, str | None]) -> bool:
+        return (cells[str(self.header.date)] or "").strip('" ')[:1].isdigit()
+
+
+class _Reading:
+    def __init__(self, block: Block, name: str) -> None:
+        self.block, self.name, self.origin = block, name, block.origin
+        self.header, self.source, self.dates = block.header, block.source, block.dates
+        self.symbol = block.columns.symbol
+        self.layout = find_layout(self.origin, self.header, block.columns, self.source)
+        self.values = {str(at): self.header.label(at) for at in self.layout.used}
+        limits.check_count(self.origin, len(self.layout.assets), limits.SERIES, "series")
+        headings = [key(name) for name in self.header.names]
+        self.permno = str(headings.index("permno")) if "permno" in headings else None
+        """The column of CRSP's lasting number of a share."""
+        self.signed = {str(at) for at in self.layout.used if headings[at] in SIGNED_PRICES}
+        of_returns = self.permno and all(headings[at] in RETURNS for at in self.layout.used)
+        self.numbers = NumberReader(
+            self.origin,
+            self.source,
+            block.grid.delimiter,
+            self.values,
+            block.body,
+            RETURN_CODES if of_returns else (),
+        )
+        self.parts: dict[str, list[Track]] = {}
+        self.dropped: list[Dropped] = []
+        self.undated: pl.DataFrame | None = None
+        """Rows with numbers and no date since the last dated row: a footer, if none follows."""
+        self.offset: int | None = None
+
+    def read(self) -> ParsedBlock:
+        rows = 0
+        for chunk in self.block.body():
+            rows += len(chunk)
+            limits.check_count(self.origin, rows * len(self.layout.assets), limits.VALUES, "values")
+            self._read_chunk(chunk)
+        tracks = []
+        for name in list(self.parts):
+            # Joined before they are settled, so that the parts' memory is free for the sort.
+            track, repeats = settle([join(self.parts.pop(name))], self.source.duplicates)
+            self.dropped += repeats
+            tracks.append(track)
+        filled = [track for track in tracks if len(track.stamps)]
+        if self.undated is not None and filled:
+            first = filled[0]
+            self.dropped.append(Dropped(first.name, first.day(-1), "no_date", len(self.undated)))
+        return ParsedBlock(
+            filled,
+            self.dropped,
+            self.block.tail,
+            self.header,
+            self.block.columns,
+            self.layout,
+            [track.name for track in tracks if not len(track.stamps)],
+            self.dates.order,
+            self.numbers.decimal,
+            None if self.offset is None else self.offset // 60_000_000,
+        )
+
+    def _read_chunk(self, chunk: pl.DataFrame) -> None:
+        stamps = self.dates.read(chunk)
+        dated = stamps["clock"].is_not_null()
+        self._check_undated(chunk, dated)
+        if not dated.all():
+            chunk, stamps = chunk.filter(dated), stamps.filter(dated)
+        if chunk.is_empty():
+            return
+        self._check_excess(chunk)
+        if not self.parts:
+            self.offset = stamps["offset"][0]
+        stamp, naive = self._stamps(chunk, stamps)
+        numbers = [self.numbers.read(chunk, column).alias(column) for column in self.values]
+        numbers = [each.abs() if each.name in self.signed else each for each in numbers]
+        frame = pl.DataFrame([chunk[LINE], stamp.alias("stamp"), *numbers])
+        for symbol, rows in self._by_symbol(chunk, frame):
+            for asset, fields in self.layout.assets.items():
+                self._add(asset or symbol or self.name, rows, fields, naive)
+        limits.check_count(self.origin, len(self.parts), limits.SERIES, "series")
+
+    def _stamps(self, chunk: pl.DataFrame, stamps: pl.DataFrame) -> tuple[pl.Series, bool]:
+        """Days as written, or intraday times in UTC; and whether they lack an offset."""
+        clock, offset = stamps["clock"], stamps["offset"]
+        if self.source.holds != "intraday":
+            return clock.dt.date(), False
+        if not offset.has_nulls():
+            return (clock.cast(pl.Int64) - offset).cast(clock.dtype), False
+        if offset.count():
+            row = int((offset.is_null() != offset.is_null()[0]).arg_true()[0])
+            raise SourceError(
+                f"{self.origin}, line {chunk[LINE][row]}: only some stamps carry an offset from "
+                "UTC. Write all with one, or all without and set `stamp_timezone`"
+            )
+        return clock, True
+
+    def _by_symbol(
+        self, chunk: pl.DataFrame, frame: pl.DataFrame
+    ) -> Iterator[tuple[str | None, pl.DataFrame]]:
+        if self.symbol is None:
+            yield None, frame
+            return
+        symbols = trimmed(chunk[str(self.symbol)]).fill_null("")
+        if self.permno:  # CRSP leaves the ticker out on some of a share's rows.
+            both = pl.DataFrame({"ticker": symbols.replace("", None), "no": chunk[self.permno]})
+            ticker = pl.col("ticker").forward_fill().backward_fill().over("no")
+            symbols = both.select(pl.coalesce(ticker, pl.col("no").cast(pl.String))).to_series()
+        for (symbol,), rows in frame.with_columns(symbol=symbols).group_by(
+            "symbol", maintain_order=True
+        ):
+            if symbol:
+                yield symbol, rows
+            elif len(valued := rows.filter(pl.any_horizontal(pl.col(*self.values).is_not_null()))):
+                raise SourceError(
+                    f"{self.origin}, line {valued[LINE][0]}: the row has values, but nothing under "
+                    f"{self.header.names[self.symbol]}. Fill it in, or remove the row"
+                )
+
+    def _add(self, name: str, rows: pl.DataFrame, fields: Fields, naive: bool) -> None:
+        columns = {field: rows[str(at)].to_numpy() for field, at in fields.items()}
+        track = Track(
+            name,
+            rows["stamp"].to_numpy(),
+            columns,
+            self.origin,
+            rows[LINE].to_numpy(),
+            naive,
+            self.layout.transforms.get(name),
+        ).without_blanks()
+        if naive and self.source.stamp_timezone:
+            track, unclear = localize(track, self.source.stamp_timezone)
+            self.dropped += unclear
+        self.parts.setdefault(name, []).append(track)
+
+    def _check_undated(self, chunk: pl.DataFrame, dated: pl.Series) -> None:
+        """Rows without a date may be blank, notes, or totals at the foot. Others are refused."""
+        cell = pl.col(str(self.header.date))
+        if not dated.all():
+            rest = chunk.filter(~dated)
+            rest = rest.filter(has_numbers(rest, list(self.values)))
+            rest = rest.select(LINE, cell=cell.cast(pl.String).fill_null("").str.strip_chars())
+            repeats_header = pl.col("cell") == self.header.names[self.header.date]
+            rest = rest.filter(~repeats_header | (pl.col("cell") == ""))
+            if len(rest):
+                self.undated = rest if self.undated is None else self.undated.vstack(rest)
+        if self.undated is None:
+            return
+        last_dated = chunk[LINE].filter(dated).max() or 0
+        faulty = self.undated.filter(
+            (pl.col(LINE) < last_dated) | pl.col("cell").str.contains(r"\d")
+        )
+        if len(faulty):
+            line, text = faulty.row(0)
+            order = f" in the order {self.dates.order}" if self.dates.order else ""
+            raise SourceError(
+                f"{self.origin}, line {line}: {text[:40]!r} is not a date{order}. Correct the row, "
+                "or set `date_column` or `date_order`"
+            )
+
+    def _check_excess(self, chunk: pl.DataFrame) -> None:
+        """A value under no heading means that the row's cells have slipped."""
+        names = self.header.names
+        for at in range(self.header.date + 1, chunk.width - 1):
+            if (at >= len(names) or not names[at]) and chunk[str(at)].count():
+                stray = trimmed(chunk[str(at)]).fill_null("") != ""
+                if stray.any():
+                    row = int(stray.arg_true()[0])
+                    raise SourceError(
+                        f"{self.origin}, line {chunk[LINE][row]}: {chunk[str(at)][row]!r} stands "
+                        "under no heading. Name its column, or put quotation marks around numbers "
+                        "that hold the delimiter"
+                    )

@@ -1,0 +1,77 @@
+"""Where in the top of a grid the dated rows begin."""
+
+import re
+from collections.abc import Sequence
+
+from ingest.readers.grid import Row
+from ingest.readers.numbers import is_missing, looks_numeric
+from ingest.readers.spellings import is_count, looks_like_date
+from ingest.readers.words import DATE_NAMES, key
+
+
+def first_dated(head: Sequence[Row]) -> tuple[int, int] | None:
+    """The position in `head` of the first row of data, and the column of its date."""
+    lone = None
+    headed: set[int] = set()
+    for index, row in enumerate(head):
+        # A date that is spelt out goes before a bare number, which may be a price or a volume.
+        spelt = any(is_dated(cell, counts=False) for cell in row.cells[:50])
+        for column, cell in enumerate(row.cells[:50]):
+            if key(cell) in DATE_NAMES:
+                headed.add(column)
+            named = column in headed
+            if not is_dated(cell, counts=named or (column == 0 and not spelt)):
+                continue
+            if _has_number(row, column):
+                # A title may hold a date and a number too, but no more dates follow beneath it.
+                found = _first_of_run(head, index, column), column
+                if any(is_dated(r.cell(column), counts=True) for r in head[index + 1 : index + 4]):
+                    return found
+                lone = found
+            # A series may be blank for longer than the head is.
+            elif named and all(is_dated(r.cell(column), counts=True) for r in head[index:]):
+                return index, column
+    return lone
+
+
+def is_dated(cell: str, *, counts: bool) -> bool:
+    """`counts` allows a bare number: 20240131, a spreadsheet's day or Unix time."""
+    if re.fullmatch(r"\d+(?:\.\d+)?", cell):
+        return counts and (is_count(float(cell)) or looks_like_date(cell.removesuffix(".0")))
+    return looks_like_date(re.sub(r"^(\d{8})[T ]\d{6}.*", r"\1", cell))
+
+
+def is_value(cell: str) -> bool:
+    """A number, and not a date such as 31.01.2024."""
+    return looks_numeric(cell) and not (cell.count(".") == 2 and looks_like_date(cell))
+
+
+def date_columns(names: Sequence[str], rows: Sequence[Row]) -> list[int]:
+    """The columns that hold dates. A bare number counts if it reads as 20240131 or is headed so."""
+
+    def holds_dates(at: int) -> bool:
+        counts = at < len(names) and key(names[at]).rstrip("0123456789") in DATE_NAMES
+        cells = [cell for row in rows[:30] if not is_missing(cell := row.cell(at))][:5]
+        dated = sum(is_dated(c, counts=counts or bool(_PACKED.fullmatch(c))) for c in cells)
+        return 2 * dated > len(cells)
+
+    return [at for at in range(max(len(row.cells) for row in rows)) if holds_dates(at)]
+
+
+_PACKED = re.compile(r"(?:19|20)\d\d[01]\d(?:[0-3]\d)?")
+
+
+def _has_number(row: Row, date: int) -> bool:
+    return any(is_value(cell) for at, cell in enumerate(row.cells) if at != date)
+
+
+def _first_of_run(head: Sequence[Row], index: int, column: int) -> int:
+    """Step back over dated rows without a number, and rows of data with a faulty date."""
+    while index:
+        row, cell = head[index - 1], head[index - 1].cell(column)
+        headed = index > 1 and key(head[index - 2].cell(column)) in DATE_NAMES
+        faulty = index > 1 and (cell[:1].isdigit() or (headed and is_missing(cell)))
+        if not (is_dated(cell, counts=True) or (faulty and _has_number(row, column))):
+            break
+        index -= 1
+    return index

@@ -1,0 +1,63 @@
+"""What headings mean, in the languages and codes of the usual vendors."""
+
+import re
+import unicodedata
+
+
+def key(heading: str) -> str:
+    """A heading without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFC", heading).casefold())
+
+
+def _keys(words: str) -> tuple[str, ...]:
+    return tuple(map(key, words.split()))
+
+
+DATE_NAMES = _keys(
+    "datetime timestamp date observation_date sasdate time_period open_time trade_date datadate "
+    "dlycaldt mthcaldt caldt dates datum fecha data дата 日期 日付 날짜 tarih day month quarter "
+    "period time gmt_time local_time window_start unix dt ts"
+)
+"""The most telling first."""
+
+YEARS = _keys("year yr yyyy jahr année annee año ano anno jaar год 年")
+MONTHS = _keys("month mon mo mm monat mois mes mês mese maand месяц 月 period")
+QUARTERS = _keys("quarter qtr q quartal trimestre")
+DAYS = _keys("day dd tag jour día dia giorno dag день 日")
+COUNTERS = _keys("week weekday dow obs row t n no nr id index")
+"""Headings of a column that may do no more than count the rows."""
+
+SYMBOLS = _keys("symbol ticker permno series_id series_key")
+LABELS = _keys("key tic ric series asset instrument variable code isin id name")
+"""Headings that name a row's series only if the column holds text: KEY is also a bank."""
+VALUES = _keys("obs_value value variance volatility rv rv5 level")
+RETURNS = _keys("ret dlyret mthret return returns log_return retx")
+
+NAME_ROWS = (*SYMBOLS, *LABELS, *_keys("security securities symbols mnemonic title country_code"))
+"""What stands at the start of a header row that names the series."""
+NOTE_ROWS = _keys(
+    "unit units einheit unité unidad currency währung devise scale multiplier unit_multiplier "
+    "dimension decimals frequency freq source quelle comment comments note notes description "
+    "type category last_update updated start end"
+)
+"""And at the start of one that only describes them."""
+
+_PRICES = {
+    "open": "open open_price px_open openprc dlyopen prcod eröffnung eröffn erster ouverture ouv "
+    "apertura abertura otwarcie açılış pembukaan откр открытие 开盘 开盘价 開盤 開市 始値 시가",
+    "high": "high high_price px_high askhi dlyhigh prchd hoch plus_haut máximo máxima massimo hoog "
+    "högst najwyzszy yüksek tertinggi макс максимум 高 最高 最高价 高値 고가",
+    "low": "low low_price px_low bidlo dlylow prcld tief plus_bas mínimo mínima minimo laag lägst "
+    "najnizszy düşük terendah мин минимум 低 最低 最低价 安値 저가",
+    "close": "close close_last close_price px_last last last_price price prc dlyprc dlyclose prccd "
+    "schluss schlusskurs zuletzt clôture dernier último ultimo cierre fechamento chiusura laatste "
+    "senaste ostatnio zamkniecie şimdi terakhir цена закрытие 收盘 收盘价 收盤 收市 終値 종가",
+    "adjusted": "adj_close adjusted_close adjusted close_adj",
+    "volume": "volume px_volume",
+}
+PRICE_OF = {name: price for price, names in _PRICES.items() for name in _keys(names)}
+
+SIGNED_PRICES = _keys("prc bidlo askhi openprc")
+"""CRSP gives a price a minus sign where it is a quote and not a trade."""
+RETURN_CODES = (*"ABCDEPST", "-44", "-55", "-66", "-77", "-88", "-99")
+"""CRSP's reasons why a return is missing."""
