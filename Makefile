@@ -2,13 +2,29 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test install lint bench constraints
+.PHONY: demo test test-lowest test-old-sqlite install lint bench constraints
 
 demo: .venv/demo.installed  ## The whole service, replaying real data
 	@$(BIN)/spillwatch demo
 
 test: .venv/dev.installed  ## Every test that this machine has the parts for
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(TESTS)
+
+MAIN_JOB := tests/monitor/cli tests/monitor/service/test_cycle.py tests/monitor/service/runtime/test_daemon.py
+
+test-lowest: | $(BIN)/python  ## The main job on the lowest versions that are allowed
+	$(PIP) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable '.[postgres,yahoo]'
+	$(BIN)/uv pip install --quiet --python build/lowest pytest pytest-xdist hypothesis openpyxl psutil
+	build/lowest/bin/python -m pytest -n 2 --dist loadfile --ignore tests/monitor/cli/test_demo.py \
+		$(MAIN_JOB) tests/ingest tests/alerts tests/monitor/estimators/test_reference.py
+
+test-old-sqlite: .venv/dev.installed  ## Storage and the main job on the SQLite of RHEL 9
+	micromamba create --quiet --yes --prefix $(CURDIR)/build/sqlite --channel conda-forge sqlite=3.34
+	export LD_PRELOAD=$(CURDIR)/build/sqlite/lib/libsqlite3.so; \
+		$(BIN)/python -c 'import sqlite3; assert sqlite3.sqlite_version.startswith("3.34")' && \
+		$(BIN)/python -m pytest -n 2 -k 'not postgres' tests/storage tests/monitor/service/test_cycle.py
 
 install: .venv/dev.installed  ## .venv, with spillwatch and its extras
 

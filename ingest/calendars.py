@@ -1,8 +1,10 @@
 """Trading sessions, from exchange-calendars."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
+from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -30,6 +32,8 @@ class Sessions:
     break_ends: Stamps
     half_days: Stamps
     """The sessions that open late or close early."""
+    known_until: np.datetime64 | None = None
+    """Where the calendar's holidays end. After it, every working day of the week is a session."""
 
     def covers(self, days: Stamps) -> Mask:
         return (days >= self.first) & (days <= self.last)
@@ -113,7 +117,7 @@ def _sessions(name: str, first_year: int, last_year: int) -> Sessions:
         calendar.schedule[column].to_numpy(dtype="datetime64[us]")
         for column in ("open", "close", "break_start", "break_end")
     )
-    return Sessions(
+    known = Sessions(
         zone=str(calendar.tz),
         first=np.datetime64(first.date()),
         last=np.datetime64(last.date()),
@@ -124,3 +128,24 @@ def _sessions(name: str, first_year: int, last_year: int) -> Sessions:
         break_ends=break_ends,
         half_days=calendar.early_closes.union(calendar.late_opens).to_numpy().astype("M8[D]"),
     )
+    end = np.datetime64(f"{last_year}-12-31")
+    return _carried_on(known, end) if known.last < end else known
+
+
+def _carried_on(known: Sessions, end: np.datetime64) -> Sessions:
+    """Up to `end`, with the weekdays and the hours that were usual in the calendar's last year."""
+    recent = known.days[-250:]
+    counts = np.bincount((recent.astype(np.int64) + 3) % 7, minlength=7)
+    days = np.arange(known.last + _DAY, end + _DAY)
+    days = days[np.is_busday(days, weekmask=(counts > 20).tolist())]
+    model = np.flatnonzero(~np.isin(known.days, known.half_days))[-1]
+    zone, later = ZoneInfo(known.zone), dict[str, Any]()
+    for field in ("opens", "closes", "break_starts", "break_ends"):
+        times: Stamps = getattr(known, field)
+        more: Stamps = np.full(len(days), np.datetime64("NaT", "us"))
+        if not np.isnat(times[model]):
+            clock = times[model].item().replace(tzinfo=UTC).astimezone(zone).replace(tzinfo=None)
+            more = to_utc(days + (np.datetime64(clock, "us") - known.days[model]), known.zone)
+        later[field] = np.concatenate([times, more])
+    days = np.concatenate([known.days, days])
+    return replace(known, last=end, days=days, known_until=known.last, **later)

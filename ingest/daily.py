@@ -77,7 +77,9 @@ def combine(batches: Sequence[Batch]) -> Batch:
         more = [f"and {len(errors) - 5} more"] if len(errors) > 5 else []
         raise SourceError("\n".join(errors[:5] + more))
     dropped = [record for batch in batches for record in batch.dropped]
-    return Batch(series, dropped, errors, [each for batch in batches for each in batch.remarks])
+    remarks = [each for batch in batches for each in batch.remarks]
+    failed = {name: passing for batch in batches for name, passing in batch.failed.items()}
+    return Batch(series, dropped, errors, remarks, failed)
 
 
 class _Days:
@@ -91,6 +93,11 @@ class _Days:
     def measured(self, now: datetime) -> Track:
         source, sessions = self.source, self._sessions()
         if sessions:
+            if sessions.known_until and (self.track.stamps > sessions.known_until).any():
+                self.warnings.append(
+                    f"the calendar {source.calendar} ends on {sessions.known_until}, so every "
+                    "later weekday is kept, holiday or not. Upgrade exchange-calendars"
+                )
             self._drop(~sessions.covers(self.track.stamps), "outside_calendar")
             self._drop(~np.isin(self.track.stamps, sessions.days), "not_a_session")
             unfinished = sessions.days[sessions.closes > instant(now)]

@@ -5,6 +5,7 @@ A message from here never holds an address, since addresses carry keys.
 
 import json
 import logging
+import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -44,6 +45,38 @@ class Unavailable(SourceError):
         self.wait = wait
 
 
+class InTheWay(Unavailable):
+    """The fault is the network's and lasts until someone mends it, so no retry is made at once."""
+
+
+def untrusted(reason: str) -> InTheWay:
+    return InTheWay(
+        f"the server's certificate is not trusted ({reason}). If your network has an authority "
+        "of its own, name its file in SSL_CERT_FILE"
+    )
+
+
+def proxy_failure(message: str) -> Unavailable:
+    """From a library's own message, which may hold the proxy's password and is not repeated."""
+    if re.search(r"\b407\b", message):
+        return InTheWay(
+            "the proxy wants a login (407). Write it in HTTPS_PROXY and HTTP_PROXY, as "
+            "http://USER:PASSWORD@HOST:PORT"
+        )
+    return Unavailable("the proxy refused the connection or cannot be reached")
+
+
+class Pace:
+    """Keeps some seconds between requests."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._next = seconds, 0.0
+
+    def wait(self) -> None:
+        time.sleep(max(0, self._next - time.monotonic()))
+        self._next = time.monotonic() + self._seconds
+
+
 @dataclass(frozen=True)
 class Reply:
     status: int
@@ -59,6 +92,8 @@ def retrying(source: RemoteSource, attempt: Callable[[], T], host: str = "") -> 
     while True:
         try:
             return attempt()
+        except InTheWay:
+            raise
         except Unavailable as failure:
             tries += 1
             if failure.wait and (failure.wait > LONGEST_WAIT or tries > source.retries):
@@ -88,6 +123,8 @@ def checked(reply: Reply, explain: Callable[[Any], object] | None = None) -> byt
                 "proxy or a login page is in the way"
             )
         return reply.body
+    if reply.status == 407:
+        raise proxy_failure("407")
     message = f"the server answered {reply.status}"
     with suppress(ValueError, LookupError, TypeError):
         if explain:
@@ -109,14 +146,16 @@ def pull_each(names: Sequence[str], pull: Callable[[str], Batch]) -> Batch:
     for index, name in enumerate(names):
         if failures == _FAILURES_IN_A_ROW:
             rest = ", ".join(names[index:])
-            batches.append(Batch([], errors=[f"{rest}: not tried, as the server keeps failing"]))
+            errors = [f"{rest}: not tried, as the server keeps failing"]
+            batches.append(Batch([], errors=errors, failed=dict.fromkeys(names[index:], True)))
             break
         try:
             batches.append(pull(name))
             failures = 0
         except SourceError as error:
-            batches.append(Batch([], errors=[f"{name}: {error}"]))
-            failures = failures + 1 if isinstance(error, Unavailable) else 0
+            passing = isinstance(error, Unavailable)
+            batches.append(Batch([], errors=[f"{name}: {error}"], failed={name: passing}))
+            failures = failures + 1 if passing else 0
     return combine(batches)
 
 
@@ -132,7 +171,7 @@ class Client:
         pause: float,
     ) -> None:
         self._source, self._http, self._explain = source, http, explain
-        self._secrets, self._pause, self._next = [*filter(None, secrets)], pause, 0.0
+        self._secrets, self._pace = [*filter(None, secrets)], Pace(pause)
 
     def get(self, url: str, params: Mapping[str, str | int] | None = None) -> bytes:
         try:
@@ -154,8 +193,7 @@ class Client:
     def _send(self, url: str, params: Mapping[str, str | int] | None) -> Reply:
         import httpx
 
-        time.sleep(max(0, self._next - time.monotonic()))
-        self._next = time.monotonic() + self._pause
+        self._pace.wait()
         deadline = time.monotonic() + SLOWEST_REPLY * self._source.timeout_seconds
         cap, body = self._source.max_megabytes * MEGABYTE, bytearray()
         try:
@@ -171,7 +209,11 @@ class Client:
                         raise Unavailable("the reply timed out")
         except httpx.TimeoutException:
             raise Unavailable("the request timed out") from None
+        except httpx.ProxyError as error:
+            raise proxy_failure(str(error)) from None
         except httpx.ConnectError as error:
+            if reason := re.search(r"certificate verify failed: ([^(]*[^( ])", str(error)):
+                raise untrusted(reason[1]) from None
             raise Unavailable(f"the server cannot be reached: {error}") from None
         except (httpx.InvalidURL, httpx.LocalProtocolError, httpx.TooManyRedirects) as error:
             raise SourceError(
@@ -205,16 +247,31 @@ def connect(
             for name in headers or ():
                 request.headers.pop(name, None)
 
-    for library in ("httpx", "httpcore.connection", "httpcore.http11", "httpcore.proxy"):
+    for library in (
+        "httpx",
+        "httpcore.connection",
+        "httpcore.http11",
+        "httpcore.proxy",
+        "httpcore.socks",
+    ):
         logging.getLogger(library).addFilter(_outside_requests)
-    token = _in_request.set(True)
     try:
-        with httpx.Client(
+        http = httpx.Client(
             timeout=source.timeout_seconds,
             follow_redirects=True,
             headers=headers,
             event_hooks={"request": [keep_headers_home]},
-        ) as http:
+        )
+    except (ValueError, httpx.InvalidURL):
+        raise SourceError(
+            "a proxy in the environment cannot be used. Write HTTPS_PROXY, HTTP_PROXY and "
+            "ALL_PROXY with http://, https://, socks5:// or socks5h://"
+        ) from None
+    except OSError:
+        raise SourceError("SSL_CERT_FILE names no file of certificates in PEM form") from None
+    token = _in_request.set(True)
+    try:
+        with http:
             yield Client(source, http, explain, secrets, pause)
     finally:
         _in_request.reset(token)

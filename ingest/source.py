@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
@@ -57,6 +57,8 @@ class Batch:
     errors: Sequence[str] = ()
     """Parts that failed while the rest arrived: one ticker of many, one file of a glob."""
     remarks: Sequence[Remark] = ()
+    failed: Mapping[str, bool] = field(default_factory=dict)
+    """The series behind `errors`, where each is fetched alone, and whether its fault may pass."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,11 @@ class Request:
     """The newest stored date of each series, so that a source can skip what is known."""
     stored: Callable[[str], Mapping[date, float]] = field(default=lambda series: {})
     """The stored values of a series, by which a source can tell how far back a revision goes."""
+    only: Collection[str] | None = None
+    """On a retry, the series that failed. A source may leave out the others."""
+
+    def wanted(self, names: Sequence[str]) -> list[str]:
+        return [name for name in names if self.only is None or name in self.only]
 
 
 class Source(BaseModel, ABC):

@@ -8,7 +8,8 @@ from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import Connection, Select, case, delete, func, insert, or_, select, update
 
-from storage.engines.bulk import insert_many, upsert
+from storage.engines.bulk import insert_many, new_id, upsert
+from storage.outbox import OWED
 from storage.schema.alerts import alerts, outbox, rules, signals
 
 Severity = Literal["info", "warning", "critical"]
@@ -151,8 +152,7 @@ def save(connection: Connection, alert: AlertRecord) -> int:
     values = asdict(alert) | {"updates": [(str(day), text) for day, text in alert.updates]}
     del values["sent"]  # That is the outbox's to set.
     if values.pop("id") is None:
-        new = insert(alerts).values(values).returning(alerts.c.id)
-        alert.id = connection.execute(new).scalar_one()
+        alert.id = new_id(connection, insert(alerts).values(values))
     else:
         connection.execute(update(alerts).filter_by(id=alert.id).values(values))
     assert alert.id is not None
@@ -166,9 +166,7 @@ def count_by_rule(connection: Connection) -> dict[str, int]:
 
 def undelivered(connection: Connection) -> dict[str, int]:
     """How many messages wait for each configured target, by its label."""
-    query = select(outbox.c.target, func.count()).where(
-        outbox.c.sent_at.is_(None), ~outbox.c.parked
-    )
+    query = select(outbox.c.target, func.count()).where(OWED, ~outbox.c.parked)
     return {row[0]: row[1] for row in connection.execute(query.group_by(outbox.c.target))}
 
 

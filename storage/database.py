@@ -9,6 +9,7 @@ from typing import Self
 from sqlalchemy import Connection, Engine, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from monitor.urls import with_password_escaped
 from storage import migrations
 from storage.engines.postgres import Postgres
 from storage.engines.sqlite import SQLite
@@ -32,6 +33,7 @@ class Database:
         self._reads = self._backend.reader()
         self._resources.callback(self._reads.dispose)
         self._writes: Engine | None = None
+        self._identity = self._backend.identity()
 
     @classmethod
     def reader(cls, url: str) -> Self:
@@ -54,13 +56,16 @@ class Database:
         database = cls(url)
         with database._closed_on_error():
             database.version()  # A newer database is refused before anything can touch it.
-            database._writes = database._resources.enter_context(database._backend.writer())
+            writes = database._resources.enter_context(database._backend.writer())
+            writes.connect().close()
+            database._writes, database._identity = writes, database._backend.identity()
             database._migrate()
         return database
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
         """A read-only snapshot. It neither waits for the writer nor holds it up."""
+        self._check_identity()
         with self._explained(), self._reads.connect() as connection:
             yield connection
 
@@ -69,6 +74,7 @@ class Database:
         """A transaction that commits whole or not at all. Threads take turns; do not nest."""
         if self._writes is None:
             raise StorageError(f"{self.name} is open for reading only")
+        self._check_identity()
         with self._explained(), self._writes.begin() as connection:
             yield connection
 
@@ -104,6 +110,18 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _check_identity(self) -> None:
+        """An open file that is deleted can still be written, though nobody will read it again."""
+        identity = self._backend.identity()
+        if identity is None or (self._writes and identity != self._identity):
+            raise StorageError(
+                f"{self.name} was {'deleted' if identity is None else 'replaced'} while in use. "
+                "Stop the daemon, restore a backup if there is one, and start it again"
+            )
+        if identity != self._identity:  # A reader moves on to the new file.
+            self._reads.dispose()
+            self._identity = identity
+
     def _migrate(self) -> None:
         version = self.version()
         if version == migrations.head():
@@ -133,7 +151,7 @@ class Database:
 def backend_for(url: str) -> SQLite | Postgres:
     """The backend that a URL names. Connects to nothing."""
     try:
-        parsed = make_url(url)
+        parsed = make_url(with_password_escaped(url))
     except (ArgumentError, ValueError):
         parsed = None
     if parsed and parsed.get_backend_name() == "sqlite":

@@ -89,10 +89,9 @@ def save(
     `labels_of` a result's names gives (measure, band, source, target) for each row of its flattened
     measures. Tables are stored for the dates `with_tables`, or for all.
     """
-    taken = delete(pending).where(
-        pending.c.model_id == model_id, pending.c.date.in_([result.date for result in results])
-    )
-    queued = set(connection.scalars(taken.returning(pending.c.date)))
+    taken = pending.c.model_id == model_id, pending.c.date.in_([each.date for each in results])
+    queued = set(connection.scalars(select(pending.c.date).where(*taken)))
+    connection.execute(delete(pending).where(*taken))
     new = [((model_id, str(result.date)), result) for result in results if result.date in queued]
     computed = instant(connection, at)
 

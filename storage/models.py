@@ -21,7 +21,7 @@ from sqlalchemy import (
 
 from monitor.wording import with_all
 from storage import panels as panel_store
-from storage.engines.bulk import insert_many
+from storage.engines.bulk import insert_many, new_id
 from storage.estimates import PER_DATE
 from storage.schema.results import models, panels, pending, systems
 
@@ -103,11 +103,12 @@ def activate(connection: Connection, values: Mapping[str, Any]) -> int:
     """The id of the model with this fingerprint. A new one has its whole panel queued."""
     key = {name: values[name] for name in ("system", "estimator", "fingerprint")}
     known = update(models).filter_by(**key).values(active=True, position=values["position"])
-    model_id: int | None = connection.scalar(known.returning(models.c.id))
+    connection.execute(known)
+    model_id: int | None = connection.scalar(select(models.c.id).filter_by(**key))
     if model_id is None:
         days = panel_store.dates(connection, values["panel_id"])[values["min_rows"] - 1 :]
         row = insert(models).values(**values, active=True, changed_from=days[0] if days else None)
-        model_id = int(connection.execute(row.returning(models.c.id)).scalar_one())
+        model_id = new_id(connection, row)
         insert_many(connection, pending, ((model_id, str(day)) for day in days))
     return model_id
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, insert, or_, select, update
 
-from storage.engines.bulk import insert_many, instant, pack
+from storage.engines.bulk import insert_many, instant, new_id, pack
 from storage.schema.data import observations, series
 from storage.schema.results import panel_series, panels
 
@@ -91,7 +91,7 @@ def store(
     known = connection.execute(select(series).filter_by(**key)).one_or_none()
     if known is None:
         row = insert(series).values(**key, **description, first_date=first, last_date=last)
-        series_id, seen = connection.execute(row.returning(series.c.id)).scalar_one(), 0
+        series_id, seen = new_id(connection, row), 0
     else:
         series_id, seen = known.id, known.pulled_rows
         if _digest(dates[:seen], values[:seen]) != known.pulled_digest:

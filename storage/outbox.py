@@ -1,5 +1,6 @@
 """Messages that are owed to each target. They are queued in the transaction of their alert."""
 
+import hashlib
 from collections.abc import Collection, Mapping
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
@@ -9,6 +10,7 @@ from sqlalchemy import Connection, func, insert, select, update
 from storage.schema.alerts import alerts, outbox
 
 Tone = Literal["info", "warning", "critical", "resolved", "test"]
+OWED = outbox.c.sent_at.is_(None) & outbox.c.abandoned_at.is_(None)
 
 
 class Message(NamedTuple):
@@ -27,12 +29,26 @@ class Queued(NamedTuple):
     failures: int
     failed_at: datetime | None
     parked: bool
+    reached: list[str]
+    strikes: int
+    key: str
+    """The same for every message about one alert, and for no other alert's."""
+
+
+class Attempt(NamedTuple):
+    error: str | None
+    reached: list[str]
+    """Hashes of the recipients that have the message, while others do not."""
+    strikes: int
+    """The tries so far that were refused for good, or whose outcome is unknown."""
+    abandoned: bool = False
 
 
 class Tally(NamedTuple):
     target: str
     sent: int
     failures: int
+    abandoned: int
 
 
 def queue(
@@ -49,7 +65,8 @@ def targets_told(connection: Connection, alert_id: int) -> set[str]:
 
 def unsent(connection: Connection) -> list[Queued]:
     """Oldest first."""
-    rows = connection.execute(select(outbox).filter_by(sent_at=None).order_by(outbox.c.id))
+    query = select(outbox, alerts.c.system, alerts.c.rule, alerts.c.started).join(alerts)
+    rows = connection.execute(query.where(OWED).order_by(outbox.c.id))
     return [
         Queued(
             row.id,
@@ -59,30 +76,56 @@ def unsent(connection: Connection) -> list[Queued]:
             row.failures,
             row.failed_at,
             row.parked,
+            row.reached,
+            row.strikes,
+            _key(row.alert_id, row.system, row.rule, row.started),
         )
         for row in rows
     ]
 
 
+def _key(*identity: object) -> str:
+    """More than the id goes into it, as two installations may tell one receiver."""
+    return f"spillwatch-{hashlib.sha256(repr(identity).encode()).hexdigest()[:24]}"
+
+
 def park_others(connection: Connection, targets: Collection[str]) -> None:
     """Set aside what is owed to any other target, and take up again what is owed to these."""
     parked = outbox.c.target.not_in(targets)
-    connection.execute(update(outbox).filter_by(sent_at=None).values(parked=parked))
+    connection.execute(update(outbox).where(OWED).values(parked=parked))
 
 
-def record_attempt(
-    connection: Connection, message_id: int, at: datetime, error: str | None
-) -> None:
-    failure = {"failures": outbox.c.failures + 1, "failed_at": at, "error": error}
-    outcome = {"sent_at": at} if error is None else failure
+def record_attempt(connection: Connection, message_id: int, at: datetime, attempt: Attempt) -> None:
+    failure = {
+        "failures": outbox.c.failures + 1,
+        "failed_at": at,
+        "error": attempt.error,
+        "reached": attempt.reached,
+        "strikes": attempt.strikes,
+        "abandoned_at": at if attempt.abandoned else None,
+    }
+    outcome = {"sent_at": at} if attempt.error is None else failure
     connection.execute(update(outbox).filter_by(id=message_id).values(outcome))
-    if error is None:
+    if attempt.error is None or attempt.reached:
         alert_id = select(outbox.c.alert_id).filter_by(id=message_id).scalar_subquery()
         connection.execute(update(alerts).where(alerts.c.id == alert_id).values(sent=True))
 
 
 def tallies(connection: Connection) -> list[Tally]:
-    """Messages sent and attempts failed, ever, by target."""
-    query = select(outbox.c.target, func.count(outbox.c.sent_at), func.sum(outbox.c.failures))
+    """Messages sent, attempts failed and messages given up, ever, by target."""
+    sent, abandoned = func.count(outbox.c.sent_at), func.count(outbox.c.abandoned_at)
+    query = select(outbox.c.target, sent, func.sum(outbox.c.failures), abandoned)
     rows = connection.execute(query.group_by(outbox.c.target))
-    return sorted(Tally(target, sent, int(failures)) for target, sent, failures in rows)
+    return sorted(Tally(target, *map(int, counts)) for target, *counts in rows)
+
+
+def given_up(connection: Connection) -> dict[str, dict[str, Any]]:
+    """By target: how many messages were given up, and when and why the last one was."""
+    query = select(outbox.c.target, outbox.c.abandoned_at, outbox.c.error)
+    found: dict[str, dict[str, Any]] = {}
+    for row in connection.execute(
+        query.where(outbox.c.abandoned_at.is_not(None)).order_by(outbox.c.id)
+    ):
+        count = found.get(row.target, {}).get("messages", 0) + 1
+        found[row.target] = {"messages": count, "last": row.abandoned_at, "cause": row.error}
+    return found

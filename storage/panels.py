@@ -9,7 +9,7 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from storage import members
-from storage.engines.bulk import insert_many, pack, unpack
+from storage.engines.bulk import insert_many, new_id, pack, unpack
 from storage.observations import Dates, Values
 from storage.schema.results import gaps, panel_rows, panel_series, panels
 
@@ -72,7 +72,7 @@ def ensure(
     row = insert(panels).values(
         **key, names=list(names), widths=list(widths), stale_from=date.min, membership=membership
     )
-    panel = PanelRecord(**connection.execute(row.returning(panels)).mappings().one())
+    panel = _by_id(connection, new_id(connection, row))
     insert_many(connection, panel_series, ((each, panel.id) for each in series_ids))
     return panel
 
@@ -115,7 +115,12 @@ def lay_out(
     insert_many(connection, panel_series, ((each, panel.id) for each in series_ids))
     row = update(panels).filter_by(id=panel.id)
     row = row.values(layout=layout, names=list(names), widths=list(widths), stale_from=date.min)
-    return PanelRecord(**connection.execute(row.returning(panels)).mappings().one()), outdated
+    connection.execute(row)
+    return _by_id(connection, panel.id), outdated
+
+
+def _by_id(connection: Connection, panel_id: int) -> PanelRecord:
+    return PanelRecord(**connection.execute(select(panels).filter_by(id=panel_id)).mappings().one())
 
 
 def start_afresh(connection: Connection, panel: PanelRecord, layout: str | None) -> PanelRecord:

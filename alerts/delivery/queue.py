@@ -3,10 +3,12 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from datetime import datetime
 from typing import NamedTuple
 
-from alerts.delivery.sending import send
+from alerts.delivery.outcome import Failure
+from alerts.delivery.sending import attempt
 from alerts.delivery.settings import NotifySettings, Target
 from monitor.wording import plural
 from storage import outbox
@@ -17,6 +19,10 @@ log = logging.getLogger(__name__)
 
 _SUSPECT_AFTER = 3
 """Failures after which the fault may lie with the message, so that the next alert is tried."""
+_HEAD_START_SECONDS = 2
+"""Targets are served in their order, but none waits longer than this for the one before it."""
+_MOST_COPIES = 3
+"""Each try whose outcome is unknown may have left one with the receiver."""
 
 
 class DeliveryReport(NamedTuple):
@@ -38,20 +44,24 @@ class Courier:
         self._clock = clock
         self._turn = threading.Lock()
         self._started = False
-        self._unmarked: set[int] = set()
-        """Messages that were taken while the database could not be written, as on a full disk."""
+        self._unrecorded: dict[int, outbox.Attempt] = {}
+        """What came of sending while the database could not be written, as on a full disk."""
 
     def deliver(self) -> DeliveryReport:
         """Send what is due, once. On the first call everything is due."""
         with self._turn:
             unsent = self._unsent()
-            outcomes = []
-            for target in self._notify.targets:
-                queue = [each for each in unsent if each.target == target.label]
-                if queue and (not self._started or self._is_due(queue[0])):
-                    outcomes += self._drain(target, queue)
+            drains = []
+            with ThreadPoolExecutor(len(self._notify.targets) or 1) as threads:
+                for target in self._notify.targets:
+                    if queue := [each for each in unsent if each.target == target.label]:
+                        drains.append(threads.submit(self._drain, target, queue))
+                        wait(drains[-1:], _HEAD_START_SECONDS)
+            tried = [each for drain in drains for each in drain.result()]
             self._started = True
-        return DeliveryReport(sum(outcomes), outcomes.count(False), len(unsent) - sum(outcomes))
+        sent = sum(each.error is None for each in tried)
+        given_up = sum(each.abandoned for each in tried)
+        return DeliveryReport(sent, len(tried) - sent, len(unsent) - sent - given_up)
 
     def _unsent(self) -> list[Queued]:
         """What the configured targets are owed. What others are owed is set aside."""
@@ -70,36 +80,59 @@ class Courier:
         return [each for each in unsent if each.target in labels]
 
     def _is_due(self, first: Queued) -> bool:
-        if first.failed_at is None:
+        if first.failed_at is None or not self._started:
             return True
-        wait = self._notify.retry_seconds * 2 ** min(first.failures - 1, 30)
+        pause = self._notify.retry_seconds * 2 ** min(first.failures - 1, 30)
         waited = (self._clock() - first.failed_at).total_seconds()
         clock_went_back = waited < 0
-        return clock_went_back or waited >= min(wait, self._notify.max_retry_seconds)
+        return clock_went_back or waited >= min(pause, self._notify.max_retry_seconds)
 
-    def _drain(self, target: Target, queue: Sequence[Queued]) -> list[bool]:
-        """Send in order up to the first failure, or past a message that keeps being refused."""
-        outcomes: list[bool] = []
+    def _drain(self, target: Target, queue: Sequence[Queued]) -> list[outbox.Attempt]:
+        """Send in order up to the first failure, or past a message that keeps being refused.
+
+        A message that some recipients have holds up nothing: they need not wait for the others.
+        """
+        tried: list[outbox.Attempt] = []
         stuck: set[int] = set()
         for queued in queue:
             if queued.alert_id in stuck:
                 continue
-            outcomes.append(self._attempt(target, queued))
-            if not outcomes[-1]:
+            if not (stuck or self._is_due(queued)):
+                if queued.reached:
+                    continue
+                break
+            tried.append(last := self._attempt(target, queued))
+            if last.error and not (last.abandoned or last.reached):
                 if queued.failures < _SUSPECT_AFTER or len(stuck) == 2:
                     break
                 stuck.add(queued.alert_id)
-        return outcomes
+        return tried
 
-    def _attempt(self, target: Target, queued: Queued) -> bool:
-        error = None if queued.id in self._unmarked else send(target, queued.message)
-        if error is None:
-            self._unmarked.add(queued.id)
+    def _attempt(self, target: Target, queued: Queued) -> outbox.Attempt:
+        if queued.id not in self._unrecorded:
+            reached = set(queued.reached)
+            failure = attempt(target, queued.message, queued.key, reached)
+            self._unrecorded[queued.id] = self._judged(queued, failure, sorted(reached))
         with self._database.write() as connection:
-            outbox.record_attempt(connection, queued.id, self._clock(), error)
-        self._unmarked.discard(queued.id)
-        if error:
-            log.warning("Could not notify %s: %s. It will be tried again", target.label, error)
+            outbox.record_attempt(connection, queued.id, self._clock(), self._unrecorded[queued.id])
+        done, title = self._unrecorded.pop(queued.id), queued.message.title
+        if done.abandoned:
+            log.error("Gave up notifying %s of %s: %s", target.label, title, done.error)
+        elif done.error:
+            log.warning("Could not notify %s: %s. It will be tried again", target.label, done.error)
         else:
-            log.info("Notified %s: %s", target.label, queued.message.title)
-        return error is None
+            log.info("Notified %s: %s", target.label, title)
+        return done
+
+    def _judged(
+        self, queued: Queued, failure: Failure | None, reached: list[str]
+    ) -> outbox.Attempt:
+        if failure is None:
+            return outbox.Attempt(None, [], queued.strikes)
+        if failure.kind == "down":
+            return outbox.Attempt(failure.cause, reached, queued.strikes)
+        most = self._notify.max_tries
+        most = min(most, _MOST_COPIES) if failure.kind == "unknown" else most
+        return outbox.Attempt(
+            failure.cause, reached, queued.strikes + 1, queued.strikes + 1 >= most
+        )

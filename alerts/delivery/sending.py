@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-import logging
+import hashlib
 import re
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from alerts.delivery import outcome
+from alerts.delivery.incidents import give_key
+from alerts.delivery.outcome import Failure
 from alerts.delivery.settings import NotifySettings, Target
 from storage.outbox import Message
 
 if TYPE_CHECKING:
     from apprise import Apprise
 
-_DEADLINE_SECONDS = 30
+_SLOWEST = 10
+"""In time-outs: how long one message may take with all its recipients."""
 _TYPES = {
     "warning": "warning",
     "critical": "failure",
@@ -21,8 +24,6 @@ _TYPES = {
     "info": "info",
     "test": "info",
 }
-# These write URLs, headers and the receiver's reply into their log records.
-_INDISCREET = ("apprise", "urllib3", "oauthlib", "requests_oauthlib")
 _UNUSABLE = "Apprise cannot use this URL: check the service's name and the parts that it needs"
 
 TEST = Message("test", "Test from spillwatch", "Alerts will arrive here. Nothing is wrong.")
@@ -30,20 +31,32 @@ TEST = Message("test", "Test from spillwatch", "Alerts will arrive here. Nothing
 
 def send(target: Target, message: Message) -> str | None:
     """None if the target took the message, and otherwise why not, in our own words."""
-    service = _service(target)
-    if service is None:
-        return _UNUSABLE
-    _add_fields(service, message)
-    # Declared as text, a name is escaped for whichever markup the service speaks.
-    result = service.notify(
-        message.body,
-        message.title,
-        notify_type=_TYPES[message.tone],
-        body_format="text",
-        timeout=_DEADLINE_SECONDS,
-        log_level=logging.WARNING,
-    )
-    return None if result else _cause(entry.message for entry in result.logs())
+    failure = attempt(target, message, "spillwatch-test", set())
+    return failure.cause if failure else None
+
+
+def attempt(target: Target, message: Message, key: str, reached: set[str]) -> Failure | None:
+    """Send to the recipients that are not in `reached`, and add those that take it.
+
+    `key` is the same for all messages about one alert.
+    """
+    if (apprise := _service(target)) is None:
+        return Failure("down", _UNUSABLE)
+    for service in apprise:
+        _prepare(service, target, message, key)
+        _track(service, target, reached)
+    with outcome.witnessed() as failures:
+        # Declared as text, a name is escaped for whichever markup the service speaks.
+        result = apprise.notify(
+            message.body,
+            message.title,
+            notify_type=_TYPES[message.tone],
+            body_format="text",
+            timeout=_SLOWEST * target.timeout,
+        )
+    if result:
+        return None
+    return outcome.UNANSWERED if result.timeout_count else outcome.gravest(failures)
 
 
 def unusable(notify: NotifySettings) -> list[str]:
@@ -52,12 +65,7 @@ def unusable(notify: NotifySettings) -> list[str]:
 
 
 def _service(target: Target) -> Apprise | None:
-    for name in _INDISCREET:
-        logger = logging.getLogger(name)
-        logger.propagate = False
-        if not logger.handlers:
-            logger.addHandler(logging.NullHandler())
-
+    outcome.hush()
     from apprise import Apprise, AppriseAsset
 
     asset = AppriseAsset(async_mode=False)
@@ -66,20 +74,33 @@ def _service(target: Target) -> Apprise | None:
     return service if service.add(target.url.get_secret_value()) else None
 
 
-def _add_fields(service: Apprise, message: Message) -> None:
-    """A webhook's JSON gets them beside the text. A field that its URL sets keeps that value."""
+def _prepare(service: Any, target: Target, message: Message, key: str) -> None:
     from apprise.plugins.custom_json import NotifyJSON
+    from apprise.plugins.email import NotifyEmail
 
-    for each in service:
-        if isinstance(each, NotifyJSON):
-            each.payload_extras = {**message.fields, **each.payload_extras}
+    url = target.url.get_secret_value()
+    # Apprise would wait 4 s. A mail's one time-out is that for connecting.
+    for option, wait in (("rto", "socket_read_timeout"), ("cto", "socket_connect_timeout")):
+        if not re.search(rf"[?&]{option}=", url):
+            setattr(service, wait, target.timeout)
+    give_key(service, url, key, resolved=message.tone == "resolved")
+    if isinstance(service, NotifyJSON):  # A field that its URL sets keeps that value.
+        fields = {**message.fields, "key": key} if message.fields else {}
+        service.payload_extras = fields | service.payload_extras
+    if isinstance(service, NotifyEmail):  # With a copy for each, one's refusal is no other's.
+        if service.cc:
+            service.headers.setdefault("Cc", ", ".join(sorted(service.cc)))
+        others = (service.cc | service.bcc) - {address for _, address in service.targets}
+        service.targets += [(service.names.get(each), each) for each in sorted(others)]
+        service.cc, service.bcc = set(), set()
 
 
-def _cause(lines: Iterable[str]) -> str:
-    """Nothing of Apprise's text is passed on but a status code, since it may quote the URL."""
-    text = " ".join(lines)
-    if status := re.search(r"error=([1-5]\d\d)\b", text):
-        return f"the receiver answered with status {status[1]}"
-    if re.search("connection|socket|timed out|timeout", text, re.IGNORECASE):
-        return "the receiver could not be reached, or did not answer in time"
-    return "the service did not accept the message"
+def _track(service: Any, target: Target, reached: set[str]) -> None:
+    """Apprise's services ask these two about each recipient, and it remembers within one call."""
+
+    def mark(recipient: Any, per_message: bool) -> str:
+        slot = f"{target.url.get_secret_value()} {service._slot(recipient, per_message)}"
+        return hashlib.pbkdf2_hmac("sha256", slot.encode(), b"spillwatch", 10_000).hex()[:16]
+
+    service.is_delivered = lambda key, per_message=False: mark(key, per_message) in reached
+    service.mark_delivered = lambda key, per_message=False: reached.add(mark(key, per_message))

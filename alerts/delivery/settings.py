@@ -16,6 +16,7 @@ class Target(NamedTuple):
     label: str
     """Stands for the URL in logs, SQL and metrics, such as `slack-5d41402a`."""
     url: SecretStr
+    timeout: float
 
 
 class NotifySettings(BaseModel):
@@ -27,6 +28,9 @@ class NotifySettings(BaseModel):
     retry_seconds: Seconds = 2
     """The wait after a first failure. It doubles with each further one."""
     max_retry_seconds: Seconds = 120
+    timeout_seconds: Seconds = 30
+    max_tries: Annotated[int, Field(ge=1, le=1000)] = 5
+    """For a message that is refused for good. One whose fate is unknown gets three at most."""
 
     @field_validator("urls")
     @classmethod
@@ -43,7 +47,7 @@ class NotifySettings(BaseModel):
     def targets(self) -> list[Target]:
         """One for each distinct URL, in order."""
         distinct = dict.fromkeys(url.get_secret_value().strip() for url in self.urls)
-        return [Target(_label(url), SecretStr(url)) for url in distinct]
+        return [Target(_label(url), SecretStr(url), self.timeout_seconds) for url in distinct]
 
 
 @cache

@@ -61,6 +61,7 @@ HELP = {
     "notifications_waiting": "Messages that a target has yet to take.",
     "notifications_sent_total": "Messages that a target has taken.",
     "notification_failures_total": "Attempts to send a message that failed.",
+    "notifications_abandoned_total": "Messages given up after refusals or unanswered tries.",
     "database_up": "0 if the database failed or hung; stored metrics then keep their last values.",
     "ready": "1 once the daemon has caught up and while its cycles succeed.",
     "cycle_failures_total": "Update cycles that failed since the daemon started.",
@@ -230,6 +231,7 @@ def _delivery(connection: Connection) -> Iterator[Sample]:
         yield "notifications_waiting", labels, waiting.get(tally.target, 0)
         yield "notifications_sent_total", labels, tally.sent
         yield "notification_failures_total", labels, tally.failures
+        yield "notifications_abandoned_total", labels, tally.abandoned
 
 
 def _families(samples: list[Sample]) -> list[Metric]:

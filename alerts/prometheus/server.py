@@ -3,7 +3,7 @@
 import logging
 import socket
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from socketserver import TCPServer, ThreadingMixIn
@@ -15,6 +15,7 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
 from alerts.prometheus import metrics
 from alerts.prometheus.metrics import Health
+from monitor import hosts
 from storage.database import Database
 from storage.errors import StorageError
 
@@ -72,7 +73,8 @@ class Snapshot:
 class MetricsServer:
     """Binds on construction, which raises OSError if the port is taken. Port 0 picks a free one.
 
-    `patience` is how many seconds a request waits for the database.
+    `patience` is how many seconds a request waits for the database. It answers to loopback's
+    names and to `names`.
     """
 
     def __init__(
@@ -82,13 +84,14 @@ class MetricsServer:
         port: int,
         health: Callable[[], Health],
         patience: float = 3.0,
+        names: Collection[str] = (),
     ) -> None:
         self._snapshot = Snapshot(database, patience)
         self._health = health
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
-        self._http = _Server(host, port, self._answer)
+        self._http = _Server(host, port, self._answer, names)
         self._thread = threading.Thread(
             target=self._http.serve_forever, args=(0.1,), name="metrics", daemon=True
         )
@@ -115,7 +118,7 @@ class MetricsServer:
         if not health.alive:
             trouble = health.fault or "the scheduler has stopped"
         elif path == "/readyz" and not self._snapshot.refresh():
-            trouble = "the database does not answer"
+            trouble = ": ".join(filter(None, ["the database does not answer", health.fault]))
         elif path == "/readyz" and not health.ready:
             trouble = health.fault or "catching up"
         status = HTTPStatus.SERVICE_UNAVAILABLE if trouble else HTTPStatus.OK
@@ -128,9 +131,11 @@ class MetricsServer:
 class _Server(ThreadingMixIn, HTTPServer):
     daemon_threads = True
 
-    def __init__(self, host: str, port: int, answer: Callable[[str], Answer]) -> None:
+    def __init__(
+        self, host: str, port: int, answer: Callable[[str], Answer], names: Collection[str]
+    ) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        self.answer = answer
+        self.answer, self.names = answer, names
         super().__init__((host, port), _Handler)
 
     def server_bind(self) -> None:
@@ -151,7 +156,9 @@ class _Handler(BaseHTTPRequestHandler):
             log.debug("A client left before its reply")
 
     def do_GET(self) -> None:
-        reply = self.server.answer(urlsplit(self.path).path)
+        reply = Answer(HTTPStatus.FORBIDDEN, hosts.REFUSAL.encode())
+        if hosts.accepts(self.headers["Host"], self.server.names):
+            reply = self.server.answer(urlsplit(self.path).path)
         self.send_response(reply.status)
         self.send_header("Content-Type", reply.content_type)
         self.send_header("Content-Length", str(len(reply.body)))

@@ -1,6 +1,6 @@
 # From the repository's root: docker build -f deploy/container/Dockerfile -t spillwatch .
 
-FROM python:3.11-slim AS build
+FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY alerts alerts
@@ -10,7 +10,11 @@ COPY storage storage
 RUN python -m venv /opt/spillwatch \
  && /opt/spillwatch/bin/pip install --no-cache-dir -c constraints.txt ".[postgres,yahoo]"
 
-FROM python:3.11-slim
+FROM python:3.11-slim-bookworm
+# For `spillwatch backup`. This Debian's pg_dump is of the release that compose.yml runs, 15.
+RUN apt-get update \
+ && apt-get install -y --no-install-recommends postgresql-client \
+ && rm -rf /var/lib/apt/lists/*
 COPY --from=build /opt/spillwatch /opt/spillwatch
 RUN useradd --uid 10001 --create-home --home-dir /var/lib/spillwatch spillwatch
 ENV PATH=/opt/spillwatch/bin:$PATH \

@@ -1,7 +1,8 @@
 # Set POSTGRES_PASSWORD and GRAFANA_PASSWORD in .env beside this file, then: docker compose up -d
 
+# With no `image`, each service gets a tag of its own. Compose builds them at once, and refuses one
+# tag twice.
 x-spillwatch: &spillwatch
-  image: spillwatch
   build:
     context: ../..
     dockerfile: deploy/container/Dockerfile

@@ -161,6 +161,15 @@ groups:
           description: "Messages waiting for {{ $labels.target }}: {{ $value }}."
           runbook_url: docs/runbook.md#spillwatchnotificationsundelivered
 
+      - alert: SpillwatchNotificationsAbandoned
+        expr: increase(spillwatch_notifications_abandoned_total[1h]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: A notification was given up.
+          description: "{{ $labels.target }} refused a message or never answered; status says why."
+          runbook_url: docs/runbook.md#spillwatchnotificationsabandoned
+
       - alert: SpillwatchDashboardDown
         expr: spillwatch_dashboard_up == 0 or increase(spillwatch_dashboard_restarts_total[5m]) > 2
         for: 10m

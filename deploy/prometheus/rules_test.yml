@@ -272,3 +272,20 @@ tests:
               description: banks has stalled, as far as the daemon last said.
               runbook_url: docs/runbook.md#spillwatchsystemstalled
       - {eval_time: 15m, alertname: SpillwatchSystemStalled}
+
+  - name: a message that is given up is told for an hour
+    interval: 5m
+    input_series:
+      - series: spillwatch_notifications_abandoned_total{target="mailto-1"}
+        values: 0 0 1x20
+    alert_rule_test:
+      - {eval_time: 5m, alertname: SpillwatchNotificationsAbandoned}
+      - eval_time: 15m
+        alertname: SpillwatchNotificationsAbandoned
+        exp_alerts:
+          - exp_labels: {target: mailto-1, severity: warning}
+            exp_annotations:
+              summary: A notification was given up.
+              description: mailto-1 refused a message or never answered; status says why.
+              runbook_url: docs/runbook.md#spillwatchnotificationsabandoned
+      - {eval_time: 90m, alertname: SpillwatchNotificationsAbandoned}

@@ -47,7 +47,9 @@ def contents_of(file: str, table: ParsedTable, frequency: Frequency | None) -> C
         reason = "The file is laid out as FRED-MD, and each series' transform code is used"
         return Contents("level", reason)
     top = list(block.header.names)
-    if {"observation_date", "OBS_VALUE"} & set(top) or top[:-1] == ["DATE"]:
+    if {"observation_date", "OBS_VALUE"} & set(top) or (
+        top[:-1] == ["DATE"] and len(table.tracks) == 1
+    ):
         return Contents("level", "The file is laid out as a download from FRED or the ECB")
     series = {track.name: track.fields["value"] for track in table.tracks}
     headings = {block.header.names[at] for at in block.layout.used}

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ingest.guessing.contents import Contents
-from ingest.readers.block import Block
+from ingest.readers.blocks.block import Block
+from ingest.readers.blocks.header import Unsuited
+from ingest.readers.blocks.walking import blocks_of
 from ingest.readers.grid import CellGrid
-from ingest.readers.header import Unsuited
-from ingest.readers.walking import blocks_of
 from ingest.readers.words import key
 from ingest.settings import TableSource
 

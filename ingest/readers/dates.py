@@ -8,8 +8,8 @@ from itertools import pairwise
 import polars as pl
 
 from ingest.readers import spellings
+from ingest.readers.blocks.header import Header
 from ingest.readers.grid import LINE, trimmed
-from ingest.readers.header import Header
 from ingest.settings import DateOrder, TableSource
 from ingest.source import SourceError
 

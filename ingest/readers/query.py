@@ -15,6 +15,7 @@ from ingest.network import Unavailable, too_large
 from ingest.readers.grid import CellGrid, Row, head_of, numbered
 from ingest.settings import RemoteSource
 from ingest.source import SourceError
+from monitor.urls import with_password_escaped
 
 _ORIGIN = "the query's result"
 _BATCH_ROWS = 10_000
@@ -56,7 +57,7 @@ def query_grid(
 
 def _url(address: SecretStr, folder: Path) -> sa.URL:
     try:
-        url = sa.make_url(address.get_secret_value())
+        url = sa.make_url(with_password_escaped(address.get_secret_value()))
     except (sa.exc.ArgumentError, ValueError):
         raise SourceError(
             "`url` is not a database address. Write it as postgresql://user:password@host/name "

@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ingest.readers.accounts import accounts
-from ingest.readers.block import ParsedBlock, Tail
+from ingest.readers.blocks.accounts import accounts
+from ingest.readers.blocks.block import ParsedBlock, Tail
+from ingest.readers.blocks.header import MOST_NAMED, Unsuited
+from ingest.readers.blocks.reshaping import has_table
+from ingest.readers.blocks.walking import Placed, blocks_of
 from ingest.readers.grid import CellGrid
-from ingest.readers.header import MOST_NAMED, Unsuited
-from ingest.readers.reshaping import has_table
-from ingest.readers.walking import Placed, blocks_of
 from ingest.remarks import Remark
 from ingest.settings import TableSource
 from ingest.source import Dropped, SourceError

@@ -14,9 +14,9 @@ import polars as pl
 
 from ingest import limits
 from ingest.readers import tail
-from ingest.readers.dated import first_dated
+from ingest.readers.blocks.dated import first_dated
+from ingest.readers.blocks.reshaping import has_table
 from ingest.readers.grid import HEAD_ROWS, LINE, TAIL, CellGrid, Row, trim
-from ingest.readers.reshaping import has_table
 from ingest.source import SourceError
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]

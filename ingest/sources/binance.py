@@ -34,7 +34,9 @@ class BinanceSource(RemoteSource):
     def pull(self, request: Request) -> Batch:
         pause = 1 / self.requests_per_second
         with connect(self, explain=lambda error: error["msg"], pause=pause) as client:
-            return pull_each(self.symbols, lambda name: self._pull_one(client, name, request))
+            return pull_each(
+                request.wanted(self.symbols), lambda name: self._pull_one(client, name, request)
+            )
 
     def _pull_one(self, client: Client, name: str, request: Request) -> Batch:
         now = instant(request.now)

@@ -8,7 +8,7 @@ from pydantic import Field, SecretStr
 
 from ingest.daily import measure
 from ingest.limits import VALUES, check_count
-from ingest.network import Client, connect, pull_each
+from ingest.network import Client, InTheWay, Unavailable, connect, pull_each
 from ingest.settings import RUN_UP, BaseUrl, Names, RemoteSource
 from ingest.source import Batch, Request, SourceError
 from ingest.sources.file import FileSource
@@ -39,7 +39,9 @@ class FredSource(RemoteSource):
             secrets=[self._key],
             pause=1 / self.requests_per_second,
         ) as client:
-            return pull_each(self.series, lambda name: self._pull_one(client, name, request))
+            return pull_each(
+                request.wanted(self.series), lambda name: self._pull_one(client, name, request)
+            )
 
     @property
     def _key(self) -> str:
@@ -86,6 +88,12 @@ class FredSource(RemoteSource):
         from ingest.readers.document import read_document
 
         query = {"id": name} | ({"cosd": first.isoformat()} if first else {})
-        body = client.get(f"{self.base_url or _DOWNLOADS}/graph/fredgraph.csv", query)
+        try:
+            body = client.get(f"{self.base_url or _DOWNLOADS}/graph/fredgraph.csv", query)
+        except InTheWay:
+            raise
+        except Unavailable as failure:
+            cure = "FRED's site often stalls programs, and its API does not: set `api_key`"
+            raise Unavailable(f"{failure}. {cure}") from None
         as_file = FileSource(path=name, holds="level", column=name, decimal=".")
         return read_document("the reply", body, as_file, name).tracks[0]

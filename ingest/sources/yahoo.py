@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from ingest.calendars import ROUND_THE_CLOCK, instant
 from ingest.daily import measure
@@ -44,6 +44,7 @@ class YahooSource(RemoteSource):
     tickers: Names
     base_url: BaseUrl | None = None
     """Takes the place of every one of Yahoo's hosts."""
+    requests_per_second: float = Field(2, gt=0)
     stamped_at: Literal["start"] = "start"
     schedule: str | None = "30 18 * * mon-fri"
     timezone: str = "America/New_York"
@@ -61,8 +62,10 @@ class YahooSource(RemoteSource):
             raise SourceError(
                 "the yahoo source needs yfinance. Run: pip install yfinance"
             ) from None
-        with connect_to_yahoo(self, self.base_url) as yahoo:
-            return pull_each(self.tickers, lambda name: self._pull_one(yahoo, name, request))
+        with connect_to_yahoo(self, self.base_url, 1 / self.requests_per_second) as yahoo:
+            return pull_each(
+                request.wanted(self.tickers), lambda name: self._pull_one(yahoo, name, request)
+            )
 
     def _pull_one(self, yahoo: "Yahoo", name: str, request: Request) -> Batch:
         # Ranges and returns are ratios, which a split or a dividend leaves alone. Levels are not.

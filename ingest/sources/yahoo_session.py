@@ -1,12 +1,11 @@
 """yfinance, made to raise its errors and to obey a source's network settings."""
 
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cache
+from http.cookiejar import CookieJar
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -17,12 +16,37 @@ from curl_cffi.curl import CURL_WRITEFUNC_ERROR
 from yfinance.exceptions import YFException
 
 from ingest.limits import MEGABYTE
-from ingest.network import Reply, Unavailable, checked, host_of, retrying, too_large
+from ingest.network import (
+    Pace,
+    Reply,
+    Unavailable,
+    checked,
+    host_of,
+    proxy_failure,
+    retrying,
+    too_large,
+    untrusted,
+)
 from ingest.settings import RemoteSource
 from ingest.source import SourceError
 
 _ONE_AT_A_TIME = threading.Lock()
 """yfinance keeps a single session for the whole process."""
+_COOKIES = CookieJar()
+"""It keeps its crumb as long, too, and Yahoo takes a crumb only with the cookie that it is for."""
+
+
+class _Memory(dict[str, Any]):
+    """In place of yfinance's files, which need a folder that can be written and is left alone."""
+
+    def lookup(self, key: str) -> Any:
+        return self.get(key)
+
+    def store(self, key: str, value: Any) -> None:
+        self[key] = value
+
+
+_ZONES = _Memory()
 
 
 @dataclass(frozen=True)
@@ -37,8 +61,9 @@ class Chart:
 class Yahoo(requests.Session):  # type: ignore[type-arg]
     """Every request of yfinance passes through here, those for its cookie and crumb included."""
 
-    def __init__(self, source: RemoteSource, base_url: str | None) -> None:
-        super().__init__(impersonate="chrome")
+    def __init__(self, source: RemoteSource, base_url: str | None, pause: float) -> None:
+        super().__init__(impersonate="chrome", cookies=_COOKIES)
+        self._pace = Pace(pause)
         self._source, self._base_url, self._refused = source, base_url, False
 
     def chart(self, ticker: str, interval: str, start: date) -> Chart:
@@ -68,6 +93,11 @@ class Yahoo(requests.Session):  # type: ignore[type-arg]
         parts = urlsplit(url)
         if self._base_url:
             url = self._base_url + parts._replace(scheme="", netloc="").geturl()
+        host = f".{urlsplit(url).hostname}"
+        if parts.netloc == "fc.yahoo.com" and any(
+            host.endswith(cookie.domain) and not cookie.is_expired() for cookie in _COOKIES
+        ):
+            return requests.Response()  # yfinance would ask for a cookie before every request.
         if "/finance/chart/" not in parts.path:
             # A cookie or a crumb, which yfinance can do without if it hears of an OSError.
             try:
@@ -95,11 +125,16 @@ class Yahoo(requests.Session):  # type: ignore[type-arg]
             body.extend(piece)
             return CURL_WRITEFUNC_ERROR if len(body) > cap else len(piece)
 
+        self._pace.wait()
         try:
             response = super().request(method, url, content_callback=collect, **options)
         except requests.exceptions.Timeout:
             raise Unavailable("the request timed out") from None
+        except requests.exceptions.CertificateVerifyError:
+            raise untrusted("it cannot be verified") from None
         except requests.exceptions.RequestException as error:
+            if isinstance(error, requests.exceptions.ProxyError) or "CONNECT" in str(error):
+                raise proxy_failure(str(error)) from None
             if len(body) > cap:
                 raise too_large(self._source) from None
             raise Unavailable(f"the server cannot be reached ({type(error).__name__})") from None
@@ -108,20 +143,13 @@ class Yahoo(requests.Session):  # type: ignore[type-arg]
 
 
 @contextmanager
-def connect_to_yahoo(source: RemoteSource, base_url: str | None) -> Iterator[Yahoo]:
-    with _ONE_AT_A_TIME, Yahoo(source, base_url) as session:
-        _cache_folder()
+def connect_to_yahoo(source: RemoteSource, base_url: str | None, pause: float) -> Iterator[Yahoo]:
+    with _ONE_AT_A_TIME, Yahoo(source, base_url, pause) as session:
+        yfinance.cache.get_tz_cache = lambda: _ZONES
+        yfinance.cache.get_cookie_cache = yfinance.cache.get_isin_cache = _Memory
         hidden = yfinance.config.debug.hide_exceptions
         yfinance.config.debug.hide_exceptions = False
         try:
             yield session
         finally:
             yfinance.config.debug.hide_exceptions = hidden
-
-
-@cache
-def _cache_folder() -> tempfile.TemporaryDirectory[str]:
-    """Keep yfinance's cookies and time zones out of the home folder, which a service may lack."""
-    folder = tempfile.TemporaryDirectory(prefix="spillwatch-yfinance-")
-    yfinance.set_tz_cache_location(folder.name)
-    return folder

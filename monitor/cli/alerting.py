@@ -101,7 +101,9 @@ def notify_test(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """Send a test message to every URL in the notify table."""
     from alerts.delivery.sending import TEST, send
     from monitor.service.config.settings import load
+    from monitor.service.runtime.certificates import share_certificates
 
+    share_certificates()
     targets = load(config).notify.targets
     if not targets:
         fail('there is nowhere to send to: add urls = ["..."] under [notify]')

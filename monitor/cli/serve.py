@@ -8,6 +8,7 @@ import os
 import signal
 import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
 
@@ -29,10 +30,17 @@ NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Serve the met
 
 def run(config: ConfigFile = DEFAULT_CONFIG, no_dashboard: NoDashboard = False) -> None:
     """The daemon: catch up, follow the schedule, serve the metrics and the dashboard."""
-    stop = stop_on_signals()
+    stop, reload = stop_on_signals(), _event_on(signal.SIGHUP)
     from monitor.service.config.settings import load
+    from monitor.service.runtime.reloading import serve_and_reload
 
-    if serve(load(config), stop, with_dashboard=not no_dashboard).busy:
+    with _Dashboard() as shown:
+
+        def serve_by(settings: Config, end: threading.Event) -> Daemon:
+            return _serve(settings, end, stop, None if no_dashboard else shown)
+
+        daemon = serve_and_reload(lambda: _with_usable_urls(load(config)), serve_by, stop, reload)
+    if daemon.busy:
         os._exit(0)
 
 
@@ -79,28 +87,36 @@ def update(
 
 def dashboard(config: ConfigFile = DEFAULT_CONFIG) -> None:
     """The dashboard alone. It only reads, so it may run beside a daemon."""
-    stop = stop_on_signals()
+    stop, reload = stop_on_signals(), _event_on(signal.SIGHUP)
     from monitor.service.config.parsing import database_url
     from monitor.service.config.settings import load_server
+    from monitor.service.runtime.reloading import serve_and_reload
 
-    server = load_server(config)
-    warn_if_exposed(server)
-    child = _dashboard(server, database_url(config), None)
-    log.info("Dashboard: %s", server.address(server.dashboard_port))
-    try:
-        while not stop.is_set():
+    def serve_by(settings: tuple[Server, str], end: threading.Event) -> None:
+        server, url = settings
+        warn_if_exposed(server)
+        child = shown.child_for(server, url)
+        log.info("Dashboard: %s", server.address(server.dashboard_port))
+        while not end.is_set():
             child.supervise()
-            stop.wait(0.5)
-    finally:
-        child.close()
+            end.wait(0.5)
+
+    with _Dashboard() as shown:
+        serve_and_reload(
+            lambda: (load_server(config), database_url(config)), serve_by, stop, reload
+        )
 
 
 def stop_on_signals() -> threading.Event:
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    return _event_on(signal.SIGINT, signal.SIGTERM)
+
+
+def _event_on(*signals: int) -> threading.Event:
+    event = threading.Event()
+    for number in signals:
         # In a thread, since the handler may interrupt a wait that holds the event's own lock.
-        signal.signal(number, lambda *_: _thread.start_new_thread(stop.set, ()))
-    return stop
+        signal.signal(number, lambda *_: _thread.start_new_thread(event.set, ()))
+    return event
 
 
 def serve(
@@ -112,41 +128,78 @@ def serve(
     beside: Callable[[Daemon], None] | None = None,
 ) -> Daemon:
     """Run a daemon until `stop` is set, and `beside` in a thread next to it."""
+    with _Dashboard(notice) as shown:
+        return _serve(
+            _with_usable_urls(config), stop, stop, shown if with_dashboard else None, beside
+        )
+
+
+def _with_usable_urls(config: Config) -> Config:
     from alerts.delivery.sending import unusable
+    from monitor.service.config.parsing import ConfigError
+
+    for complaint in unusable(config.notify):
+        raise ConfigError(complaint)
+    return config
+
+
+def _serve(
+    config: Config,
+    end: threading.Event,
+    leaving: threading.Event,
+    dashboard: _Dashboard | None,
+    beside: Callable[[Daemon], None] | None = None,
+) -> Daemon:
     from monitor.service.cycle import opened
     from monitor.service.runtime.daemon import Daemon
 
     server, url = config.server, config.database.get_secret_value()
-    for complaint in unusable(config.notify):
-        fail(complaint)
     warn_if_exposed(server)
-    with progress() as shown, opened(config, shown, stop) as cycle:
+    with progress() as shown, opened(config, shown, end) as cycle:
         _claim(server, "metrics_port")
-        daemon = Daemon(cycle, stop, _dashboard(server, url, notice) if with_dashboard else None)
+        daemon = Daemon(cycle, end, dashboard.child_for(server, url) if dashboard else None)
         if beside:
             threading.Thread(target=beside, args=[daemon], daemon=True).start()
-        daemon.run()
+        daemon.run(leaving)
     return daemon
 
 
-def _dashboard(server: Server, database_url: str, notice: str | None) -> Child:
-    from monitor.dashboard.web import launch
-    from monitor.service.runtime.child import Child
+class _Dashboard(AbstractContextManager["_Dashboard"]):
+    """Its process lasts through a reload that does not concern it."""
 
-    _claim(server, "dashboard_port")
-    command = launch.command(server.host, server.dashboard_port)
-    return Child("dashboard", command, launch.environment(database_url, notice))
+    def __init__(self, notice: str | None = None) -> None:
+        self._notice = notice
+        self._child: Child | None = None
+
+    def child_for(self, server: Server, database_url: str) -> Child:
+        from monitor.dashboard.web import launch
+        from monitor.service.runtime.child import Child
+
+        command = launch.command(server.host, server.dashboard_port, server.names)
+        child = Child("dashboard", command, launch.environment(database_url, self._notice))
+        if self._child is None or not self._child.does_the_same(child):
+            self.__exit__()
+            _claim(server, "dashboard_port")
+            self._child = child
+        return self._child
+
+    def __exit__(self, *_: object) -> None:
+        if self._child:
+            self._child.close()
 
 
 def _claim(server: Server, key: str) -> None:
     from monitor.service.runtime.ports import try_port
+    from monitor.service.runtime.reloading import StartError
 
     port = getattr(server, key)
     try:
         try_port(server.host, port)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
-        fail(f"cannot listen on {server.host}:{port} ({cause}): change [server] {key}", FAILED)
+        raise StartError(
+            f"cannot listen on {server.host}:{port} ({cause}): change [server] {key}"
+        ) from None
 
 
 def warn_if_exposed(server: Server) -> None:

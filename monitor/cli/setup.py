@@ -61,9 +61,11 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
     from monitor.service.config.parsing import ConfigError
     from monitor.service.config.settings import load
     from monitor.service.pulls import preview
+    from monitor.service.runtime.certificates import share_certificates
     from storage.database import Database
 
     settings = load(config)
+    share_certificates()
     with Database(settings.database.get_secret_value()) as database:
         print(f"Database {database.name}: {'in use' if database.version() else 'not made yet'}")
 

@@ -25,11 +25,13 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="For programs.")] = False,
 ) -> None:
     """The newest data and estimates, what each system is waiting for, and the firing alerts."""
-    from storage import alerts
+    from monitor.service.config.parsing import digest_of
+    from storage import alerts, configuration, outbox
     from storage.views.status import read
 
     with reader(config) as database, database.read() as connection:
         state = read(connection)
+        loaded = configuration.read(connection)
         columns = ("rule", "kind", "system", "estimator", "band", "severity", "started", "value")
         document = {
             "sources": {each.source.name: _source(connection, each) for each in state.sources},
@@ -44,6 +46,11 @@ def status(
                 for alert in alerts.firing(connection)
             ],
             "undelivered": alerts.undelivered(connection),
+            "abandoned": outbox.given_up(connection),
+            "configuration": {
+                "loaded": loaded and loaded.loaded_at,
+                "changed": loaded is not None and loaded.digest != digest_of(config),
+            },
         }
     if as_json:
         print(json.dumps(document, indent=2, default=lambda moment: moment.isoformat()))
@@ -164,6 +171,17 @@ def _lines(document: Document) -> Iterator[str]:
     yield from _details(
         0, notifications_not_yet_delivered=_joined(document["undelivered"], "{1} to {0}")
     )
+    for target, lost in document["abandoned"].items():
+        yield (
+            f"notifications given up: {lost['messages']} to {target}, the last on "
+            f"{lost['last']:%Y-%m-%d}, as {lost['cause']}"
+        )
+    if document["configuration"]["changed"]:
+        yield (
+            "\nThe configuration file has changed since it was loaded, at "
+            f"{document['configuration']['loaded']:%Y-%m-%d %H:%M} UTC. "
+            "Send the daemon SIGHUP, or run `spillwatch update`."
+        )
 
 
 def _details(indent: int = 2, **facts: object) -> Iterator[str]:

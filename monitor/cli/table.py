@@ -51,7 +51,7 @@ def table(
     output: OutputFormat = Format.text,
 ) -> None:
     """The connectedness table of the whole sample, straight from files."""
-    from ingest.readers.header import NoDates
+    from ingest.readers.blocks.header import NoDates
     from monitor.api import fullsample
     from monitor.estimators.registry import ESTIMATORS
     from monitor.service.config.parsing import located, parse, parse_kind

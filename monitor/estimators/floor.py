@@ -77,7 +77,7 @@ class NoiseFloor(Estimator):
 
     kind: Literal["floor"] = "floor"
     of: Estimator
-    replications: Annotated[int, Field(ge=2)]
+    replications: Annotated[int, Field(ge=2, le=10_000)]
 
     @property
     def drops_frequency_zero(self) -> bool:  # type: ignore[override]

@@ -1,14 +1,13 @@
 """The rolling-window VAR of Diebold and Yılmaz (2012) and Baruník and Křehlík (2018)."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
 
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
-from monitor.estimators.core.spec import Spec
+from monitor.estimators.core.spec import DrawCount, Rows, Spec
 from monitor.estimators.fit import Fit, Window
 from monitor.estimators.protocol import Capabilities, Estimator
 from monitor.estimators.var.bootstrap import bootstrap
@@ -19,8 +18,8 @@ class Rolling(Estimator):
     """Least squares with an intercept on the last `window` rows, lags included."""
 
     kind: Literal["rolling"] = "rolling"
-    window: Annotated[int, Field(ge=1)] = 300
-    draws: Annotated[int, Field(ge=0)] = 0
+    window: Rows = 300
+    draws: DrawCount = 0
     """Bootstrap replications a date, which correct the bias of `value` and give intervals."""
 
     frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {

@@ -24,8 +24,9 @@ from monitor.service.preparation import SystemState, prepare
 from monitor.service.pulls.fetching import Intake
 from monitor.service.results.floors import update_floors
 from monitor.service.results.tables import update_tables
+from monitor.service.runtime.certificates import share_certificates
 from monitor.service.runtime.workers import Dask, InProcess, Processes, WorkerError, Workers
-from storage import alerts, estimates, models, systems
+from storage import alerts, configuration, estimates, models, systems
 from storage.database import Database
 from storage.series import SeriesRecord, of_sources
 from storage.systems import SystemRecord
@@ -67,6 +68,9 @@ class Cycle:
         """As the last cycle ended. One stands until the next has shown that it is mended."""
         self.intake.declare()
         self._rules.declare()
+        if config.digest:
+            with database.write() as connection:
+                configuration.record(connection, configuration.Loaded(config.digest, clock()))
 
     def once(
         self, until: date = date.max, reread: Collection[str] = ()
@@ -242,6 +246,7 @@ def opened(
     config: Config, progress: Progress = unseen, stop: threading.Event | None = None
 ) -> Iterator[Cycle]:
     """Take the database as its writer, with the configured workers."""
+    share_certificates()
     workers: Workers
     if config.scheduler is not None:
         workers = Dask(config.scheduler, stop)

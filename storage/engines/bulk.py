@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection, Insert, Table
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import DBAPIError
 
@@ -45,6 +45,13 @@ def instant(connection: Connection, moment: object) -> object:
 def insert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
     """An INSERT that knows ON CONFLICT."""
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def new_id(connection: Connection, row: Insert) -> int:
+    """Insert a row and give its id. SQLite has RETURNING only from 3.35, and RHEL 9 has 3.34."""
+    key = connection.execute(row).inserted_primary_key
+    assert key is not None
+    return int(key[0])
 
 
 def upsert(connection: Connection, table: Table, values: Mapping[str, Any]) -> None:

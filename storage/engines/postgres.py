@@ -33,6 +33,10 @@ class Postgres:
     def exists(self) -> bool:
         return True
 
+    def identity(self) -> object:
+        """The server itself ends the connections to a database that is dropped."""
+        return self.name
+
     def reader(self) -> Engine:
         return self._engine(
             isolation_level="REPEATABLE READ", execution_options={"postgresql_readonly": True}

@@ -1,6 +1,10 @@
 """SQLite's side of a database: connections, the writer's lock and backups."""
 
+import errno
+import hashlib
+import socket
 import sqlite3
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -12,6 +16,8 @@ from storage.errors import StorageError
 
 WAL_BYTES_KEPT = 16 * 2**20
 
+_WAIT_SECONDS = 30
+_NO_ACCESS = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 _READER = ["query_only = ON"]
 _WRITER = [
     "journal_mode = WAL",
@@ -19,6 +25,10 @@ _WRITER = [
     "foreign_keys = ON",
     f"journal_size_limit = {WAL_BYTES_KEPT}",
 ]
+
+
+class _Unshared(sqlite3.Connection):
+    """It would not notice a writer that starts later, so it serves one transaction."""
 
 
 class SQLite:
@@ -36,8 +46,41 @@ class SQLite:
     def exists(self) -> bool:
         return self.path.exists()
 
+    def identity(self) -> object:
+        """It changes if the file is replaced, and is None while there is none."""
+        try:
+            found = self.path.stat()
+        except OSError:
+            return None
+        return found.st_dev, found.st_ino
+
     def reader(self) -> Engine:
-        return self._engine(_READER, "BEGIN")
+        engine = self._engine(_READER, "BEGIN", creator=self._to_read)
+
+        @event.listens_for(engine, "checkin")
+        def let_go(driver: object, record: Any) -> None:
+            if isinstance(driver, _Unshared):
+                record.invalidate()
+
+        return engine
+
+    def _to_read(self) -> sqlite3.Connection:
+        """A reader shares a file beside the database. Where it cannot make one, it does without.
+
+        That is sound while there is no log, and so no writer.
+        """
+        connection = sqlite3.connect(self.path, timeout=_WAIT_SECONDS, check_same_thread=False)
+        try:
+            connection.execute("PRAGMA schema_version")
+        except sqlite3.Error as error:
+            connection.close()
+            locked_out = error.sqlite_errorcode % 256 in _NO_ACCESS
+            log = Path(f"{self.path}-wal")
+            if not locked_out or (log.exists() and log.stat().st_size):
+                raise
+            address = f"{self.path.as_uri()}?immutable=1"
+            return sqlite3.connect(address, uri=True, check_same_thread=False, factory=_Unshared)
+        return connection
 
     @contextmanager
     def writer(self) -> Iterator[Engine]:
@@ -49,7 +92,7 @@ class SQLite:
             )
         except (OSError, sqlite3.Error) as error:
             raise StorageError(f"cannot write in {self.path.parent}: {error}") from error
-        with closing(lock):
+        with closing(lock), self._claimed():
             try:
                 lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
             except sqlite3.Error as error:
@@ -64,19 +107,41 @@ class SQLite:
             finally:
                 engine.dispose()
 
+    @contextmanager
+    def _claimed(self) -> Iterator[None]:
+        """On Linux, a second lock that is no file, and so outlasts the deletion of the first."""
+        if sys.platform != "linux":
+            yield
+            return
+        with socket.socket(socket.AF_UNIX) as claim:
+            try:
+                claim.bind(f"\0spillwatch-{hashlib.sha256(bytes(self.path)).hexdigest()}")
+            except OSError as error:
+                if error.errno == errno.EADDRINUSE:
+                    raise StorageError.in_use(self.name) from None
+            yield
+
     def backup(self, target: Path) -> None:
         """Copy a consistent snapshot, safely beside a running writer."""
         try:
             with (
-                closing(sqlite3.connect(self.path)) as original,
+                closing(self._to_read()) as original,
                 closing(sqlite3.connect(target)) as copy,
             ):
                 original.backup(copy)
+                [verdict] = copy.execute("PRAGMA integrity_check(1)").fetchone()
         except sqlite3.Error as error:
-            raise StorageError(f"cannot back up {self.name}: {error}") from error
+            if error.sqlite_errorcode % 256 != sqlite3.SQLITE_CORRUPT:
+                raise StorageError(f"cannot back up {self.name}: {error}") from error
+            verdict = str(error)
+        if verdict != "ok":
+            raise StorageError(
+                f"{self.name} is damaged ({verdict.splitlines()[-1]}), so no copy was made. "
+                "Restore an earlier backup, or salvage it with sqlite3's .recover"
+            )
 
     def _engine(self, pragmas: list[str], begin: str, **pool: Any) -> Engine:
-        engine = create_engine(self.url, connect_args={"timeout": 30}, **pool)
+        engine = create_engine(self.url, connect_args={"timeout": _WAIT_SECONDS}, **pool)
 
         @event.listens_for(engine, "connect")
         def configure(driver: sqlite3.Connection, _: object) -> None:

@@ -134,6 +134,11 @@ outbox = Table(
     Column("parked", Boolean, nullable=False),
     # What a webhook gets beside the text.
     Column("fields", JSON, nullable=False, server_default="{}"),
+    # Hashes of the recipients that have it, while others do not.
+    Column("reached", JSON, nullable=False, server_default="[]"),
+    # The tries that were refused for good or left unanswered. After a few, it is given up.
+    Column("strikes", Integer, nullable=False, server_default="0"),
+    Column("abandoned_at", Instant),
     Index(None, "sent_at"),
     sqlite_autoincrement=True,
 )

@@ -81,3 +81,11 @@ counters = Table(
     Column("reason", Text, primary_key=True),
     Column("value", BigInteger, nullable=False),
 )
+
+# One row: the file that the last `run` or `update` worked by.
+loaded_configuration = Table(
+    "loaded_configuration",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("loaded_at", Instant, nullable=False),
+)

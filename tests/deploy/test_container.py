@@ -7,11 +7,13 @@ import subprocess
 import pytest
 import yaml
 
+from monitor import hosts
 from monitor.service.config.settings import load
 from tests.support.programs import program
 from tests.support.project import ROOT
 
 FOLDER = ROOT / "deploy/container"
+TARGETS = ROOT / "deploy/prometheus/container-targets/daemon.yml"
 PASSWORDS = {"POSTGRES_PASSWORD": "one", "GRAFANA_PASSWORD": "two"}
 
 
@@ -59,3 +61,16 @@ def test_the_image_copies_every_package_and_does_not_run_as_root():
     assert all((ROOT / name).exists() for name in copied)
     assert copied >= {path.parent.name for path in ROOT.glob("*/py.typed")}
     assert re.findall(r"^USER (\S+)", dockerfile, re.M) == ["10001"]
+
+
+def test_no_tag_is_built_twice_and_the_image_can_back_up():
+    services = yaml.safe_load((FOLDER / "compose.yml").read_text())["services"]
+    tags = [each.get("image", name) for name, each in services.items() if "build" in each]
+    assert len(set(tags)) == len(tags) == 2
+    assert "postgresql-client" in (FOLDER / "Dockerfile").read_text().rpartition("\nFROM")[2]
+
+
+def test_prometheus_scrapes_under_a_name_that_is_answered():
+    [[target]] = (each["targets"] for each in yaml.safe_load(TARGETS.read_text()))
+    names = load(FOLDER / "spillwatch.toml").server.names
+    assert (hosts.accepts(target, names), hosts.accepts("example.org", names)) == (True, False)

@@ -80,3 +80,12 @@ def test_two_values_for_one_date(read):
     assert values(read(content, duplicates="first"))["x"]["2024-01-03"] == 1
     assert values(read(content, duplicates="last"))["x"]["2024-01-03"] == 3
     assert dropped(read(content.replace(",3\n", ",1\n"))) == {"duplicate": 1}
+
+
+@pytest.mark.parametrize("calendar", ["XSHG", "XBOM", "XSES", "XDFM"])
+def test_past_the_end_of_a_calendar_weekdays_are_kept_with_a_warning(read, calendar):
+    content = "date,a\n" + "".join(f"2045-03-{day:02},1\n" for day in range(6, 13))
+    batch = read(content, calendar=calendar, now=datetime(2046, 1, 1, tzinfo=UTC))
+    assert (len(values(batch)["a"]), dropped(batch)) == (5, {"not_a_session": 2})
+    [warning] = batch.remarks
+    assert (warning.warning, f"the calendar {calendar} ends on" in warning.text) == (True, True)

@@ -1,4 +1,7 @@
-"""Fifty kills of an update on each database. Exports must equal an undisturbed run's."""
+"""Fifty kills of an update on each database, with series coming and going.
+
+Exports must equal an undisturbed run's.
+"""
 
 import tempfile
 from pathlib import Path
@@ -14,7 +17,9 @@ def main():
             stages = []
             for seed in range(5):
                 with tempfile.TemporaryDirectory() as folder:
-                    stages.append(kill_and_compare(Path(folder), new_database(), 5, seed))
+                    stages.append(
+                        kill_and_compare(Path(folder), new_database(), 5, seed, edition=2)
+                    )
             where = sum(stages[1:], stages[0])
             print(f"{name}: {where.total()} kills, all exports equal. Killed: {dict(where)}")
     finally:

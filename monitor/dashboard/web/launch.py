@@ -1,17 +1,19 @@
 """How to start the dashboard's process. Importing this costs nothing."""
 
 import sys
+from collections.abc import Sequence
 
 DATABASE_VARIABLE = "SPILLWATCH_DASHBOARD_DATABASE"
 NOTICE_VARIABLE = "SPILLWATCH_DASHBOARD_NOTICE"
 
 
-def command(host: str, port: int) -> list[str]:
+def command(host: str, port: int, names: Sequence[str] = ()) -> list[str]:
     """The command that serves the dashboard until it gets SIGINT or SIGTERM.
 
+    It answers to loopback's names and to `names`.
     `-P` keeps the working directory off the import path, where a user's `alerts.py` could stand.
     """
-    return [sys.executable, "-P", "-m", "monitor.dashboard.entry", host, str(port)]
+    return [sys.executable, "-P", "-m", "monitor.dashboard.entry", host, str(port), *names]
 
 
 def environment(database_url: str, notice: str | None = None) -> dict[str, str]:

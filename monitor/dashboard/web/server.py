@@ -1,5 +1,6 @@
 """The web server: Streamlit, with settings and guards that keep it on its own machine."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
@@ -9,10 +10,11 @@ import streamlit as st
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.middleware import Middleware
 from starlette.requests import Request
-from starlette.responses import FileResponse
+from starlette.responses import FileResponse, PlainTextResponse
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from monitor import hosts
 from monitor.dashboard import downloads
 
 SETTINGS = {
@@ -55,14 +57,14 @@ CONTENT_POLICY = (
 
 
 class OwnOriginOnly:
-    """Tells browsers to load nothing from elsewhere, and refuses other sites' WebSockets.
+    """Tells browsers to load nothing from elsewhere, and refuses other sites' names and WebSockets.
 
-    Streamlit would refuse those too, but only after asking an outside service for this machine's
-    public address. It never sees an origin that could make it ask.
+    Streamlit would refuse the latter too, but only after asking an outside service for this
+    machine's public address. It never sees an origin that could make it ask.
     """
 
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, names: Collection[str]) -> None:
+        self._app, self._names = app, names
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_policy(message: Message) -> None:
@@ -70,8 +72,12 @@ class OwnOriginOnly:
                 MutableHeaders(scope=message)["content-security-policy"] = CONTENT_POLICY
             await send(message)
 
-        if scope["type"] == "websocket" and not _same_origin(Headers(scope=scope)):
+        headers = Headers(raw=scope.get("headers", []))
+        ours = hosts.accepts(headers.get("host"), self._names)
+        if scope["type"] == "websocket" and not (ours and _same_origin(headers)):
             await send({"type": "websocket.close", "code": 1008})
+        elif not ours:
+            await PlainTextResponse(hosts.REFUSAL, 403)(scope, receive, send)
         else:
             await self._app(scope, receive, send_with_policy)
 
@@ -84,9 +90,9 @@ def _plotly(_: Request) -> FileResponse:
     return FileResponse(str(files("plotly").joinpath("package_data", "plotly.min.js")))
 
 
-def serve(script: Path, host: str, port: int) -> None:
+def serve(script: Path, host: str, port: int, names: Collection[str]) -> None:
     """Serve until SIGINT or SIGTERM. A port that is taken ends the process with status 1."""
     routes = [Route("/plotly.min.js", _plotly), Route(downloads.ROUTE, downloads.respond)]
-    app = st.App(script, routes=routes, middleware=[Middleware(OwnOriginOnly)])
+    app = st.App(script, routes=routes, middleware=[Middleware(OwnOriginOnly, names=names)])
     with suppress(KeyboardInterrupt):
         app.run(config=SETTINGS | {"server.address": host, "server.port": port})

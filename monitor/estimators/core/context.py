@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Fit
 from monitor.spectral.arrays import Array
 from monitor.spectral.bands import Bands, band_energies
+from monitor.spectral.fallback import tuned_or_none
 from monitor.spectral.measures import Measures, band_tables
 from monitor.spectral.responses import (
     ROOT_LIMIT,
@@ -87,31 +89,27 @@ class FitContext:
 
     def gains(self, coefficients: Array) -> Array:
         """(n,) positive for each stable VAR of (n, K, pK). See `spectral.tuned.gains`."""
-        if not self.tuned:
-            return np.where(is_stable(coefficients), np.inf, -1.0)
-        from monitor.spectral import tuned
-
-        return tuned.gains(coefficients)
+        found: Array | None = self._tuned("gains", coefficients)
+        return np.where(is_stable(coefficients), np.inf, -1.0) if found is None else found
 
     def damping(self, coefficients: Array, cap: float) -> tuple[Array, Array | None]:
         """(n,) the factors that bring roots within `cap`. See `spectral.tuned.damping`."""
-        if not self.tuned:
-            return np.minimum(cap / largest_root(coefficients), 1), None
-        from monitor.spectral import tuned
-
-        return tuned.damping(coefficients, cap)
+        found: tuple[Array, Array | None] | None = self._tuned("damping", coefficients, cap)
+        return found or (np.minimum(cap / largest_root(coefficients), 1), None)
 
     def standard_tables(
         self, coefficients: Array, first: Array, gain: Array | None, scales: Array
     ) -> Array:
         """Band tables (n, B, N, N) of VARs whose columns have been divided by `scales`."""
-        if self.tuned and not self.bands.drop_zero:
-            from monitor.spectral import tuned
-
-            energies = tuned.energies(coefficients, first, gain, self.bands)
-        else:
+        energies = None
+        if not self.bands.drop_zero:
+            energies = self._tuned("energies", coefficients, first, gain, self.bands)
+        if energies is None:
             terms = responses(coefficients.astype(float), first.astype(float), self.spec.horizon)
             energies = band_energies(terms, self.bands)
         if len(self.names) < len(self.column_names):  # Only then do a row's units fail to cancel.
             energies = energies * scales[..., None, :, None] ** 2
         return band_tables(energies, self.widths)
+
+    def _tuned(self, function: str, *arguments: Any) -> Any:
+        return tuned_or_none(function, *arguments) if self.tuned else None

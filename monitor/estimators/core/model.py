@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from monitor.estimators.core import limits
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.degenerate import degenerate_rows
 from monitor.estimators.core.estimate import Estimate
@@ -97,7 +98,13 @@ class Model:
         """Raise EstimationError if no date of these series could be estimated."""
         self.check_names(names)
         self._check_bands()
+        self.check_size(sum(widths))
         self.estimator.check(self.spec, sum(widths))
+
+    def check_size(self, columns: int) -> None:
+        draws = self.estimator.capabilities().repetitions
+        if complaint := limits.too_large(columns, self.spec.lags, len(self.spec.bands), draws):
+            raise EstimationError(complaint)
 
     def check_names(self, names: Sequence[str]) -> None:
         if len(names) < 2:

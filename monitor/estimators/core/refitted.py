@@ -4,16 +4,15 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
 
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.panel import Frequency, Panel
-from monitor.estimators.core.spec import Spec
+from monitor.estimators.core.spec import Rows, Spec
 from monitor.estimators.fit import Fit, FitError, Window
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator, attempt
 from monitor.estimators.var.least_squares import check_window, rows_needed
@@ -48,8 +47,8 @@ class Refitted(Estimator):
     its trailing rows, and no state is saved.
     """
 
-    window: Annotated[int, Field(ge=1)] = 1000
-    min_window: Annotated[int, Field(ge=1)] = 250
+    window: Rows = 1000
+    min_window: Rows = 250
     """The first estimate is at this row, and the window grows from there to its full length."""
     refit: Literal["month", "quarter", "year"] = "quarter"
 

@@ -6,12 +6,16 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from monitor.estimators.core import limits
 from monitor.estimators.core.panel import Frequency
 from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
 from monitor.wording import with_all
 
-Lags = Annotated[int, Field(ge=1)]
+Rows = Annotated[int, Field(ge=1, le=limits.ROWS)]
+DrawCount = Annotated[int, Field(ge=0, le=limits.DRAWS)]
+Iterations = Annotated[int, Field(ge=1, le=limits.ITERATIONS)]
+Lags = Annotated[int, Field(ge=1, le=limits.LAGS)]
 Horizon = Annotated[int, Field(ge=1, le=5000)]
 
 _MONTHS = {"lags": 1, "horizon": 6, "bands": {"transitory": 3, "persistent": math.inf}}
@@ -47,6 +51,8 @@ class Spec(BaseModel):
     @field_validator("bands")
     @classmethod
     def _bands_cover_every_cycle(cls, bands: dict[str, float]) -> dict[str, float]:
+        if len(bands) > limits.BANDS:
+            raise ValueError(f"{len(bands):,} are over the limit of {limits.BANDS}: use fewer")
         if "all" in bands or "" in bands:
             raise ValueError('a band needs a name other than "all", which is the sum of the bands')
         if math.inf not in bands.values():

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Annotated, Literal
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from monitor.estimators.core.context import UNSTABLE, FitContext
 from monitor.estimators.core.refitted import REMEMBERED_FITS, Period, Refitted
+from monitor.estimators.core.spec import Iterations
 from monitor.estimators.dcc.garch import ConvergenceError, Dynamics, fit_dynamics
 from monitor.estimators.fit import Fit
 from monitor.estimators.var.least_squares import fit_var, lagged
@@ -25,7 +25,7 @@ class DCC(Refitted):
     kind: Literal["dcc"] = "dcc"
     variance: Literal["garch", "constant"] = "garch"
     correlation: Literal["dynamic", "constant"] = "dynamic"
-    iterations: Annotated[int, Field(ge=1)] = 200
+    iterations: Iterations = 200
     """The most for each optimiser. If one gives up, the period has a constant covariance."""
 
     def follow(self, period: Period, context: FitContext) -> Callable[[int], Fit]:

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
-from monitor.estimators.core.spec import Spec
+from monitor.estimators.core.spec import Rows, Spec
 from monitor.estimators.debiased.jackknife import least_errors, leaving_out
 from monitor.estimators.debiased.sample import NoShocksError
 from monitor.estimators.fit import Fit, Jackknife, Window
@@ -49,7 +49,7 @@ class Debiased(Estimator):
     """W, in observations."""
     blocks: Annotated[int, Field(ge=0, le=1000)] = 16
     """The jackknife's refits a date; 0 gives no interval."""
-    warm_up: Annotated[int, Field(ge=1)] = 250
+    warm_up: Rows = 250
     """The first estimate is at this row."""
 
     frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from monitor.estimators.core.context import UNSTABLE, FitContext
 from monitor.estimators.core.refitted import REMEMBERED_FITS, Period, Refitted
-from monitor.estimators.core.spec import Spec
+from monitor.estimators.core.spec import Iterations, Spec
 from monitor.estimators.fit import Fit
 from monitor.estimators.markov.em import EMFit, Part, fit_switching
 from monitor.estimators.markov.switching import stack
@@ -31,8 +31,8 @@ class Markov(Refitted):
     regimes: Annotated[int, Field(ge=2, le=3)] = 2
     switching: Annotated[tuple[Part, ...], Field(min_length=1)] = ("covariance", "intercept")
     """What differs between regimes."""
-    starts: Annotated[int, Field(ge=1)] = 5
-    iterations: Annotated[int, Field(ge=1)] = 500
+    starts: Annotated[int, Field(ge=1, le=1000)] = 5
+    iterations: Iterations = 500
     """The most for the best start. A fit that needs more is used, and flagged."""
 
     @field_validator("switching")

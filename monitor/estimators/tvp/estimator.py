@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
-from monitor.estimators.core.spec import Spec
+from monitor.estimators.core.spec import DrawCount, Rows, Spec
 from monitor.estimators.fit import Fit, Window
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator, attempt
 from monitor.estimators.tvp.posterior import (
@@ -45,9 +45,9 @@ class TVP(Estimator):
     """The prior standard deviation of a first-lag coefficient; smaller shrinks harder."""
     own_lag: Annotated[float, Field(ge=-1, le=1)] = 0.4
     """The prior mean of each series' own first lag."""
-    draws: Annotated[int, Field(ge=0)] = 500
+    draws: DrawCount = 500
     """Posterior draws a date; 0 gives the point estimate alone."""
-    prior_window: Annotated[int, Field(ge=1)] = 250
+    prior_window: Rows = 250
     """The rows that scale the prior. The first estimate is at this row."""
     kernel: Literal["gaussian", "exponential"] = "gaussian"
     two_sided: bool = False

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency
-from monitor.estimators.core.spec import Spec
+from monitor.estimators.core.spec import Rows, Spec
 from monitor.estimators.fit import Fit, FitError, Window
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
 from monitor.estimators.var.least_squares import check_window, fit_var, rows_needed
@@ -27,7 +27,7 @@ class VECM(Estimator):
     """
 
     kind: Literal["vecm"] = "vecm"
-    window: Annotated[int, Field(ge=1)] = 300
+    window: Rows = 300
     rank: Annotated[int, Field(ge=0)] | None = None
     """The number of cointegrating relations. Unset, the trace test chooses it for each date."""
     deterministic: Deterministic = "constant"

@@ -5,7 +5,7 @@ counts from Sunday and takes either.
 """
 
 import re
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -16,6 +16,8 @@ _RANGE = re.compile(r"(?:\*|(?P<first>\w+)(?:-(?P<last>\w+))?)(?:/(?P<step>[1-9]
 def triggers(line: str, timezone: str) -> list[Any]:
     """The triggers that together fire when `line` says. Raises ValueError for a wrong line."""
     from apscheduler.triggers.cron import CronTrigger
+
+    from monitor.service.config.wall_clock import WallClock
 
     try:
         zone = ZoneInfo(timezone)
@@ -31,7 +33,11 @@ def triggers(line: str, timezone: str) -> list[Any]:
         if not day.startswith("*") and not weekday.startswith("*"):
             days = [{"day": day}, {"day_of_week": _weekdays(weekday)}]
         made = [
-            CronTrigger(minute=minute, hour=hour, month=month, timezone=zone, **each)
+            WallClock(
+                CronTrigger(minute=minute, hour=hour, month=month, timezone=UTC, **each),
+                zone,
+                hour.startswith("*"),
+            )
             for each in days
         ]
         if not any(trigger.get_next_fire_time(None, datetime.now(zone)) for trigger in made):

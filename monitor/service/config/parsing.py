@@ -1,5 +1,6 @@
 """Reading `spillwatch.toml`: its text, its variables and paths, and errors in plain words."""
 
+import hashlib
 import os
 import re
 import tomllib
@@ -12,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from sqlalchemy import make_url
 from sqlalchemy.exc import ArgumentError
 
+from monitor.urls import with_password_escaped
 from monitor.wording import suggest
 
 DEFAULT_DATABASE = "sqlite:///spillwatch.db"
@@ -44,6 +46,14 @@ def read(path: Path) -> dict[str, Any]:
 _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 
 
+def digest_of(path: Path) -> str:
+    """By which to tell that the file has changed; "" if it cannot be read."""
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    except OSError:
+        return ""
+
+
 def expand(value: Any) -> Any:
     """Replace `${VAR}` in every string with the environment's value. `$${` is a literal `${`."""
 
@@ -70,6 +80,7 @@ def database_url(path: Path) -> str:
 
 def anchored(database: Any, folder: Path) -> str:
     """A database URL, with an SQLite file's relative path taken from `folder`."""
+    database = with_password_escaped(str(database))
     try:
         url = make_url(database)
     except (ArgumentError, ValueError):

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
-from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, cast, get_args
 
@@ -14,6 +13,7 @@ from alerts.delivery.settings import NotifySettings
 from alerts.rules import RULES, Rule
 from ingest.registry import SOURCES
 from ingest.source import Source, SourceError
+from monitor import hosts
 from monitor.estimators.core import threads
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency
@@ -47,6 +47,8 @@ class Server(_Table):
     dashboard_port: Port = 8501
     dashboard_url: str | None = None
     """The dashboard as its readers reach it, for the links in alerts."""
+    allowed_hosts: list[str] = []
+    """Further names under which the dashboard and the metrics are asked for."""
 
     @model_validator(mode="after")
     def _ports_differ(self) -> Self:
@@ -56,10 +58,15 @@ class Server(_Table):
 
     @property
     def is_loopback(self) -> bool:
-        try:
-            return ip_address(self.host).is_loopback
-        except ValueError:
-            return self.host == "localhost"
+        return hosts.is_loopback(self.host)
+
+    @property
+    def names(self) -> list[str]:
+        """Those that it answers to, beside loopback's. Beyond loopback they cannot be guessed."""
+        if not (self.is_loopback or self.allowed_hosts):
+            return [hosts.ANY]
+        given = [self.host, self.dashboard_url or "", *self.allowed_hosts]
+        return [name for each in given if (name := hosts.name_in(each))]
 
     def address(self, port: int) -> str:
         host = "127.0.0.1" if self.host in ("0.0.0.0", "::") else self.host
@@ -144,6 +151,7 @@ class System(_Table):
 
         An open system may have as few as two of them as members, so each date is checked alone.
         """
+        model.check_size(sum(widths))
         if self.membership == "open":
             names, widths = names[:2], widths[:2]
         if self.membership == "open" or self.groups_file:
@@ -173,7 +181,7 @@ class Config(_Table):
     executor: Literal["local", "dask"] = "local"
     scheduler: str | None = None
     """The Dask scheduler's address."""
-    workers: Annotated[int, Field(ge=1)] | None = None
+    workers: Annotated[int, Field(ge=1, le=1024)] | None = None
     poll_seconds: Annotated[float, Field(ge=0.05)] = 2
     pull_timeout_seconds: Annotated[float, Field(gt=0, le=86_400)] = 1800
     server: Server = Server()
@@ -181,6 +189,12 @@ class Config(_Table):
     systems: dict[str, System] = {}
     alerts: dict[str, Rule] = {}
     notify: NotifySettings = NotifySettings()
+    _digest: str | None = None
+
+    @property
+    def digest(self) -> str | None:
+        """That of the file that it was read from."""
+        return self._digest
 
     @model_validator(mode="after")
     def _has_what_it_needs(self) -> Self:
@@ -212,9 +226,11 @@ class Config(_Table):
 
 def load(path: Path) -> Config:
     """Read and check a configuration file, or raise ConfigError."""
-    tables = parsing.read(path)
+    digest, tables = parsing.digest_of(path), parsing.read(path)
     with located(str(path)):
-        return from_tables(parsing.expand(tables), path.absolute().parent)
+        config = from_tables(parsing.expand(tables), path.absolute().parent)
+    config._digest = digest
+    return config
 
 
 def load_server(path: Path) -> Server:

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import Future
 from dataclasses import replace
 from datetime import date, datetime
@@ -49,17 +49,24 @@ class Intake:
             )
 
     def pull(
-        self, name: str, until: date = date.max, *, skip: str | None = None, reread: bool = False
+        self,
+        name: str,
+        until: date = date.max,
+        *,
+        skip: str | None = None,
+        reread: bool = False,
+        only: Collection[str] | None = None,
     ) -> Pull:
         """Try a source, unless its signature is the stored one or `skip`.
 
-        With `reread`, what it has now is to replace everything that is stored of it.
+        With `reread`, what it has now is to replace everything that is stored of it. A retry
+        asks for `only` the series that failed.
         """
         attempt: Future[Pull] = Future()
 
         def run() -> None:
             try:
-                attempt.set_result(self._attempt(name, until, skip, reread))
+                attempt.set_result(self._attempt(name, until, skip, reread, only))
             except Exception as error:
                 attempt.set_exception(error)
 
@@ -87,7 +94,9 @@ class Intake:
                 log.warning("Source %s: %s", pull.source, sentence.removeprefix("Warning: "))
             self._warned[pull.source] = set(warnings)
 
-    def _attempt(self, name: str, until: date, skip: str | None, reread: bool) -> Pull:
+    def _attempt(
+        self, name: str, until: date, skip: str | None, reread: bool, only: Collection[str] | None
+    ) -> Pull:
         source = self._config.sources[name]
         with self._database.read() as connection:
             last = next(each for each in sources.active(connection) if each.name == name)
@@ -99,6 +108,7 @@ class Intake:
             folder=self._config.folder,
             newest={} if in_full else {key: each.last_date for key, each in known.items()},
             stored=partial(self._stored, {key: each.id for key, each in known.items()}),
+            only=only,
         )
         pull = Pull(name, request.now)
         try:
@@ -116,7 +126,9 @@ class Intake:
             return replace(pull, error=f"the pull failed with {type(error).__name__}")
 
         cut = any((each.dates > np.datetime64(until)).any() for each in batch.series)
-        whole = not batch.errors and not cut
+        # A series that its service no longer knows must not make the others be read anew for ever.
+        gone = bool(batch.failed) and not any(batch.failed.values())
+        whole = (gone or not batch.errors) and not cut and only is None
         return replace(
             pull,
             batch=_up_to(batch, until),

@@ -39,7 +39,7 @@ class Pull:
     """The digest of the source's settings, to be stored if the batch does justice to them."""
     replaces: Replaces = "nothing"
     whole: bool = False
-    """Nothing failed and nothing was cut off, so what the batch lacks, the source lacks."""
+    """What the batch lacks, the source lacks: nothing was cut off, or failed for the moment."""
 
 
 def record(connection: Connection, source: Source, pull: Pull) -> None:
@@ -113,7 +113,7 @@ def _account_for_absent(
     connection: Connection, pull: Pull, batch: Batch, values: list[str]
 ) -> None:
     """Retire the series that the source no longer has, or else say what it no longer has."""
-    delivered = {each.name for each in batch.series}
+    delivered = {each.name for each in batch.series} | batch.failed.keys()
     stored = of_sources(connection, pull.source)
     missing = [each for each in stored if each.name not in delivered]
     if pull.replaces == "nothing":

@@ -24,9 +24,12 @@ class Child:
             "monitor.service.runtime.exit_with_parent",
             *command[module:],
         ]
-        self._environment = os.environ | dict(environment)
+        self._variables = dict(environment)
         self._process: subprocess.Popen[bytes] | None = None
         self._started_at = self._restart_at = self._wait = 0.0
+
+    def does_the_same(self, other: "Child") -> bool:
+        return (self._command, self._variables) == (other._command, other._variables)
 
     @property
     def running(self) -> bool:
@@ -48,7 +51,7 @@ class Child:
                 self._command,
                 stdin=subprocess.PIPE,
                 stdout=sys.stderr,
-                env=self._environment,
+                env=os.environ | self._variables,
                 start_new_session=True,
             )
             self._started_at = now

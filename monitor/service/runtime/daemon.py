@@ -55,40 +55,51 @@ class Daemon:
         """After `run`: a long estimate is still going, and need not be waited for."""
         return self._thread.is_alive()
 
-    def run(self) -> None:
+    def run(self, leaving: threading.Event | None = None) -> None:
+        """Unless the process is `leaving`, another daemon follows, so its threads must all end."""
+        leaving = leaving or self._stop
         config, server = self._cycle.config, self._cycle.config.server
         courier = Courier(self._cycle.database, config.notify, self._cycle.clock)
         delivery = threading.Thread(target=self._keep_delivering, args=[courier], daemon=True)
         with ExitStack() as running:
+            metrics = MetricsServer(
+                self._cycle.database,
+                server.host,
+                server.metrics_port,
+                self._health,
+                names=server.names,
+            )
+            running.callback(metrics.close)
             self._schedule.start()
             running.callback(self._schedule.close)
             for thread in (self._thread, delivery):
                 thread.start()
-                running.callback(thread.join, SHUTDOWN_SECONDS)
+                running.callback(self._join, thread, leaving)
             running.callback(self._wake.set)
             running.callback(self._stop.set)
-
-            metrics = MetricsServer(
-                self._cycle.database, server.host, server.metrics_port, self._health
-            )
             metrics.start()
-            running.callback(metrics.close)
             log.info("Metrics: %s/metrics", server.address(server.metrics_port))
             if self._dashboard:
-                running.callback(self._dashboard.close)
                 log.info("Dashboard: %s", server.address(server.dashboard_port))
             while not self._stop.is_set():
                 self._schedule.follow_clock()
                 if self._dashboard:
                     self._dashboard.supervise()
                 self._stop.wait(0.5)
-            log.info("Stopping")
+            if leaving.is_set():
+                log.info("Stopping")
+
+    def _join(self, thread: threading.Thread, leaving: threading.Event) -> None:
+        while thread.is_alive() and not leaving.is_set():
+            thread.join(0.1)
+        thread.join(SHUTDOWN_SECONDS)
 
     def _hand_over(self, pull: Pull) -> None:
         stored = threading.Event()
         self._inbox.append((pull, stored))
         self._wake.set()
-        stored.wait()
+        while not (stored.wait(1) or self._stop.is_set()):
+            pass
 
     def _keep_cycling(self) -> None:
         patience = time.monotonic() + FIRST_PULLS_SECONDS
@@ -180,8 +191,8 @@ class Daemon:
 
     def _health(self) -> Health:
         return Health(
-            alive=self._thread.is_alive(),
-            ready=self.caught_up.is_set() and self._fault is None,
+            alive=self._thread.is_alive() or self._stop.is_set(),
+            ready=self.caught_up.is_set() and self._fault is None and not self._stop.is_set(),
             fault=self._fault,
             cycle_failures=self._failures,
             last_cycle_success=self._succeeded_at,

@@ -46,6 +46,8 @@ class Poller:
         self._asked = True
         self._signature: str | None = None
         self._failures = 0
+        self._failed: list[str] | None = None
+        """The series to try again, if the rest of the source arrived."""
         self._due_at = math.inf
 
     def start(self) -> None:
@@ -80,11 +82,13 @@ class Poller:
         if not due and not (self._watched and self._signature):
             return
         self.pulling = True
-        pull = self._intake.pull(self.name, skip=None if due else self._signature)
+        only = None if asked or self._watched else self._failed
+        pull = self._intake.pull(self.name, skip=None if due else self._signature, only=only)
         if not due and pull.batch is None and pull.error is None:
             return
         self._deliver(pull)
         self._signature = pull.signature
+        self._failed = (list(pull.batch.failed) or None) if pull.batch else only
         self._failures = self._failures + 1 if pull.error else 0
         self._due_at = time.monotonic() + self._wait()
 

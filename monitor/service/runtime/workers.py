@@ -161,6 +161,8 @@ class Processes(_Pooled):
             yield from super().map(function, chain(first, remaining))
 
     def _start(self, resources: ExitStack) -> tuple[Executor, int]:
+        # Python would put the working folder first on a worker's path, and with it any signal.py.
+        os.environ["PYTHONSAFEPATH"] = "1"
         context = multiprocessing.get_context("spawn")
         theirs, ours = context.Pipe(duplex=False)
         pool = ProcessPoolExecutor(self.cores, context, _follow_parent, (theirs,))

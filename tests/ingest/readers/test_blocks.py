@@ -65,6 +65,11 @@ def said(batch):
         (f"date,a\n{ONE},1\n,holiday\n{TWO},2\n", {"a": {ONE: 1, TWO: 2}}),
         ("Year,Quarter,a\n2023,4,1\n2024,1,2\n", {"a": {"2023-10-01": 1, "2024-01-01": 2}}),
         ("Jahr;Monat;a\n2024;Januar;1\n;Februar;2\n", {"a": {"2024-01-01": 1, "2024-02-01": 2}}),
+        ("Year,Month,a\n,,EUR\n2024,1,1\nTotal,1,1\n", {"a": {"2024-01-01": 1}}),
+        (
+            f"x,{','.join(map(str, range(45294, 45306)))}\na,1\nb,2\n",
+            {"a": {ONE: 1}, "b": {ONE: 2}},
+        ),
         ("Series ID,Year,Period,Value\nX,2024,M01,1\n", {"X": {"2024-01-01": 1}}),
         (
             "Country Name,Country Code,2024M01,2024M02,2024M03\nPeru,PER,1,,3\nSource: us\n",

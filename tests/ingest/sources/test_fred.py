@@ -90,3 +90,10 @@ def test_a_server_that_is_down_is_not_asked_for_every_series(web):
     with pytest.raises(SourceError, match="D, E: not tried"):
         fred(web, series=list("ABCDE"), retries=0).pull(Request(NOW))
     assert len(web.calls) == 3
+
+
+def test_a_keyless_time_out_suggests_a_key(web):
+    web.answer = lambda call: Answer(hangs=True)
+    source = FredSource(series=["X"], base_url=web.url, timeout_seconds=0.2, retries=0)
+    with pytest.raises(SourceError, match=r"timed out.*set `api_key`"):
+        source.pull(Request(NOW))

@@ -1,15 +1,20 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
+from ingest import network
 from ingest.source import Request, SourceError
 from ingest.sources.yahoo import YahooSource
 from tests.support.pulls import NOW, dropped, values
 from tests.support.web import Answer
 from tests.support.yahoo import chart, yahoo_answers
+
+QUICK = {"requests_per_second": 1000}
 
 
 @pytest.fixture
@@ -21,7 +26,7 @@ def recorded(shared):
 def pull(web):
     def pull(reply, now=NOW, newest=None, status=200, tickers=("AAPL",), **settings):
         web.answer = yahoo_answers(reply if callable(reply) else lambda call: Answer(reply, status))
-        source = YahooSource(tickers=tickers, base_url=web.url, **settings)
+        source = YahooSource(tickers=tickers, base_url=web.url, **(QUICK | settings))
         return source.pull(Request(now, newest=newest or {}))
 
     return pull
@@ -103,7 +108,7 @@ def test_a_stale_crumb_is_renewed_at_the_base_url(pull, web):
 
 def test_levels_are_fetched_anew_after_a_split(web, recorded):
     web.answer = yahoo_answers(lambda call: Answer(recorded("AAPL_1d")))
-    source = YahooSource(tickers=["AAPL"], base_url=web.url, holds="level")
+    source = YahooSource(tickers=["AAPL"], base_url=web.url, holds="level", **QUICK)
     (whole,) = source.pull(Request(NOW)).series
 
     def first_date_after(split):
@@ -112,3 +117,35 @@ def test_levels_are_fetched_anew_after_a_split(web, recorded):
         return str(source.pull(request).series[0].dates[0])
 
     assert (first_date_after(1), first_date_after(4)) == ("2025-10-20", "2025-04-30")
+
+
+def test_a_crumb_always_goes_with_its_cookie(web):
+    def answer(call):
+        cookie = call.headers.get("Cookie", "").partition("A3=")[2].partition(";")[0]
+        if call.path == "/":
+            return Answer("", 404, {"Set-Cookie": f"A3=c{len(web.calls)}; Path=/; Max-Age=999"})
+        if "consent" in call.path:
+            return Answer("none is needed")
+        if call.path.endswith("getcrumb"):
+            return Answer(f"for-{cookie}") if cookie else Answer(status=401)
+        fits = call.query.get("crumb") == f"for-{cookie}"
+        return Answer(chart([1704292200])) if fits else Answer(status=401)
+
+    web.answer = answer
+    source = YahooSource(tickers=["COOKIE"], base_url=web.url, **QUICK)
+    source.pull(Request(NOW))
+    web.calls.clear()
+    assert source.pull(Request(NOW)).series
+    assert [call.path for call in web.calls] == ["/v8/finance/chart/COOKIE"]
+
+
+def test_nothing_is_kept_in_a_folder_that_may_be_cleaned(pull):
+    with ThreadPoolExecutor(1) as thread:
+        assert thread.submit(pull, chart([1704292200]), tickers=["ANEW"]).result().series
+    assert not [path for path in psutil.Process().open_files() if "yfinance" in path.path]
+
+
+def test_requests_are_paced(pull, web, monkeypatch):
+    monkeypatch.setattr(network.time, "sleep", (waits := []).append)
+    pull(chart([1704292200]), tickers=["A", "B"], requests_per_second=0.01)
+    assert sum(wait > 50 for wait in waits) == len(web.calls) - 1 > 0

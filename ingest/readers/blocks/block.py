@@ -10,14 +10,14 @@ import polars as pl
 
 from ingest import limits
 from ingest.intraday import localize
-from ingest.readers.columns import Columns, sort_columns
-from ingest.readers.cutting import end_of_table
+from ingest.readers.blocks.columns import Columns, sort_columns
+from ingest.readers.blocks.cutting import end_of_table
+from ingest.readers.blocks.header import Header
+from ingest.readers.blocks.layout import Layout, find_layout
+from ingest.readers.blocks.prices import Fields
 from ingest.readers.dates import DateReader
 from ingest.readers.grid import HEAD_ROWS, LINE, TAIL, CellGrid, trimmed
-from ingest.readers.header import Header
-from ingest.readers.layout import Layout, find_layout
 from ingest.readers.numbers import NumberReader, has_numbers
-from ingest.readers.prices import Fields
 from ingest.readers.tail import Verdict
 from ingest.readers.words import RETURN_CODES, RETURNS, SIGNED_PRICES, key
 from ingest.settings import DateOrder, DecimalMark, TableSource
@@ -89,7 +89,8 @@ class Block:
             c.filter(pl.col(LINE) >= self.header.first_line) for c in chain(self._opening, rest)
         )
         before = None
-        for number, (chunk, after) in enumerate(pairwise(chain(filter(len, chunks), [None]))):
+        filled = chain((each for each in chunks if len(each)), [None])
+        for number, (chunk, after) in enumerate(pairwise(filled)):
             assert chunk is not None
             if number == self._searched and self._end is None:
                 self._searched += 1

@@ -7,9 +7,9 @@ from itertools import pairwise
 import polars as pl
 
 from ingest.readers import spellings
-from ingest.readers.dated import date_columns, is_dated, is_value
+from ingest.readers.blocks.dated import date_columns, is_dated, is_value
+from ingest.readers.blocks.header import Header
 from ingest.readers.grid import LINE, TAIL, CellGrid, Row, head_of
-from ingest.readers.header import Header
 from ingest.readers.numbers import is_missing
 from ingest.readers.words import DATE_NAMES, key
 from ingest.settings import DateOrder

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
-from ingest.readers.block import ParsedBlock
-from ingest.readers.header import MOST_NAMED
+from ingest.readers.blocks.block import ParsedBlock
+from ingest.readers.blocks.header import MOST_NAMED
 from ingest.readers.words import key
 from ingest.remarks import Remark
 from monitor.wording import listed

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
-from ingest.readers.block import Block
-from ingest.readers.cutting import side_by_side
-from ingest.readers.dated import is_value
+from ingest.readers.blocks.block import Block
+from ingest.readers.blocks.cutting import side_by_side
+from ingest.readers.blocks.dated import is_value
+from ingest.readers.blocks.header import Unsuited, find_header
+from ingest.readers.blocks.reshaping import has_table, upright
 from ingest.readers.grid import CellGrid
-from ingest.readers.header import Unsuited, find_header
-from ingest.readers.reshaping import has_table, upright
 from ingest.settings import TableSource
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from ingest.readers import spellings
-from ingest.readers.dated import first_dated, is_dated, is_value
+from ingest.readers.blocks.dated import first_dated, is_dated, is_value
 from ingest.readers.grid import (
     LINE,
     CellGrid,
@@ -23,6 +23,7 @@ from ingest.readers.grid import (
 )
 from ingest.readers.words import DAYS, MONTHS, QUARTERS, YEARS, key
 
+_YEAR = re.compile(r"\d{4}(?:\.0)?")
 _MOST_TITLES = 20
 _SURELY_ACROSS = 12
 """So many dates in one row are no notes on a table, such as each series' first date."""
@@ -59,6 +60,8 @@ def _dates_across(head: Sequence[Row]) -> Row | None:
     """The row whose cells, after a few labels, are all different dates with numbers beneath."""
     for index, row in enumerate(head[:-1][:_MOST_TITLES]):
         filled = [cell for cell in row.cells[: 3 * _SURELY_ACROSS] if cell]
+        if _counts_days(filled[-_SURELY_ACROSS:]) and not first_dated(head[: index + 2]):
+            return row
         dated = [at for at, cell in enumerate(filled) if _heads_a_column(cell)]
         if len({filled[at] for at in dated}) < max(3, len(filled) - 1 - min(dated, default=0)):
             continue
@@ -68,6 +71,12 @@ def _dates_across(head: Sequence[Row]) -> Row | None:
         if valued and not any(_heads_a_column(each.cell(last)) for each in below[:3]):
             return row if len(dated) >= _SURELY_ACROSS or not first_dated(head) else None
     return None
+
+
+def _counts_days(cells: Sequence[str]) -> bool:
+    """Whether these are a spreadsheet's numbers for days, weeks, months or quarters in a row."""
+    days = [int(cell) for cell in cells if re.fullmatch(r"[3-7]\d{4}", cell)]
+    return len(days) == _SURELY_ACROSS and all(0 < b - a <= 92 for a, b in pairwise(days))
 
 
 def _heads_a_column(cell: str) -> bool:
@@ -88,7 +97,7 @@ def _turned(grid: CellGrid, dates: Row) -> CellGrid:
 
 def _date_pieces(head: Sequence[Row]) -> tuple[Row, list[int]] | None:
     """The header, and its columns of the year, the month or quarter, and perhaps the day."""
-    for header, first in pairwise(head[: 3 * _MOST_TITLES]):
+    for index, header in enumerate(head[: 3 * _MOST_TITLES]):
         keys = [key(cell) for cell in header.cells[:50]]
         year, part, day = (
             next((at for at, each in enumerate(keys) if each in words), None)
@@ -96,8 +105,8 @@ def _date_pieces(head: Sequence[Row]) -> tuple[Row, list[int]] | None:
         )
         if year is None or part is None:
             continue
-        whole = (_heads_a_column(cell) for cell in first.cells[:50])
-        if any(whole) or not re.fullmatch(r"\d{4}(?:\.0)?", first.cell(year)):
+        rows = (row for row in head[index + 1 : index + 6] if _YEAR.fullmatch(row.cell(year)))
+        if not (first := next(rows, None)) or any(map(_heads_a_column, first.cells[:50])):
             return None
         numbered_day = day is not None and first.cell(day).removesuffix(".0").isdigit()
         return header, [year, part, *([day] if day is not None and numbered_day else [])]
@@ -109,6 +118,8 @@ def _pieced(grid: CellGrid, header: Row, columns: list[int]) -> CellGrid:
     quarterly = key(header.cells[columns[1]]) in QUARTERS
 
     def spelt(year: str | None, part: str | None, day: str | None = None) -> str | None:
+        if not _YEAR.fullmatch(year or ""):  # A note, or a total.
+            return year
         if not part:
             return None
         number = re.fullmatch(r"(?i)([mq]?)(\d\d?)", part)

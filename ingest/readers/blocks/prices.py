@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ingest.readers.header import Header
+from ingest.readers.blocks.header import Header
 from ingest.readers.words import PRICE_OF, key
 from ingest.track import Values
 

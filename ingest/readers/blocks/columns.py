@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ingest.readers import prices
-from ingest.readers.dated import is_dated
+from ingest.readers.blocks import prices
+from ingest.readers.blocks.dated import is_dated
+from ingest.readers.blocks.header import MOST_NAMED, Header, Unsuited, column_named, headless
+from ingest.readers.blocks.prices import Fields
 from ingest.readers.grid import trim, trimmed
-from ingest.readers.header import MOST_NAMED, Header, Unsuited, column_named, headless
 from ingest.readers.numbers import NumberReader, is_missing, looks_numeric
-from ingest.readers.prices import Fields
 from ingest.readers.words import (
     COUNTERS,
     DATE_NAMES,

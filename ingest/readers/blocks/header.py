@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ingest.readers.dated import date_columns, first_dated, is_dated, is_value
+from ingest.readers.blocks.dated import date_columns, first_dated, is_dated, is_value
 from ingest.readers.grid import Row
 from ingest.readers.numbers import is_missing
 from ingest.readers.words import DATE_NAMES, NAME_ROWS, NOTE_ROWS, PRICE_OF, SYMBOLS, key

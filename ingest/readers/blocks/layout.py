@@ -5,9 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ingest.measures.ranges import ESTIMATORS
-from ingest.readers.columns import Columns
-from ingest.readers.header import MOST_NAMED, Header, Unsuited, column_named
-from ingest.readers.prices import Fields
+from ingest.readers.blocks.columns import Columns
+from ingest.readers.blocks.header import MOST_NAMED, Header, Unsuited, column_named
+from ingest.readers.blocks.prices import Fields
 from ingest.readers.words import RETURNS, VALUES, key
 from ingest.settings import TableSource
 from ingest.source import SourceError, Transform

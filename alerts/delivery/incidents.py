@@ -1,0 +1,43 @@
+"""One incident for each alert, closed at its end, in the services that keep incidents."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+from urllib.parse import parse_qs, quote, urlsplit
+
+if TYPE_CHECKING:
+    from apprise import NotifyBase
+
+
+def give_key(service: NotifyBase, url: str, key: str, *, resolved: bool) -> None:
+    """A key or an action that the URL sets keeps its value."""
+    from apprise import NotifyType
+    from apprise.plugins.opsgenie import NotifyOpsgenie
+    from apprise.plugins.pagerduty import NotifyPagerDuty
+
+    own_action = "action" in parse_qs(urlsplit(url).query)
+    for field in ("dedup", "external_id"):
+        if getattr(service, field, key) is None:
+            setattr(service, field, key)
+    if isinstance(service, NotifyPagerDuty) and not own_action:
+        service.action = "map"  # By default a resolution would be one more incident.
+    if isinstance(service, NotifyOpsgenie):
+        service.alias = service.alias or key
+        if ":info" not in url:  # By default a notice is a note on an alert that does not exist.
+            service.mapping[NotifyType.INFO] = "new"
+        if resolved and service.action == "map" and service.mapping[NotifyType.SUCCESS] == "close":
+            _close_by_alias(service)
+
+
+def _close_by_alias(service: Any) -> None:
+    """Apprise closes only what the same process has opened, by a number that it remembers."""
+    import requests
+    from apprise.plugins.opsgenie import OPSGENIE_API_LOOKUP
+
+    address = f"{OPSGENIE_API_LOOKUP[service.region_name]}/{quote(service.alias, safe='')}/close"
+
+    def send(body: str, **_: Any) -> bool:
+        payload = {"source": service.app_desc, "note": body}
+        return bool(service._fetch(requests.post, address, payload, {"identifierType": "alias"})[0])
+
+    service.send = send
