@@ -36,6 +36,7 @@ lint: .venv/dev.installed
 
 bench: .venv/dev.installed .venv/bench.installed  ## The figures of docs/performance.md
 	$(BIN)/python -m tests.benchmarks.kernels
+	$(BIN)/python -m tests.benchmarks.peers
 	$(BIN)/python -m tests.benchmarks.pipeline
 	$(BIN)/python -m tests.benchmarks.calibration
 	$(BIN)/python -m tests.benchmarks.market

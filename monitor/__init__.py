@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from monitor.api.drivers import drivers as drivers
     from monitor.api.fullsample import Table as Table
+    from monitor.api.fullsample import joint_spillovers as joint_spillovers
     from monitor.api.fullsample import table as table
     from monitor.api.history import Result as Result
     from monitor.api.history import estimate as estimate
@@ -16,8 +17,13 @@ if TYPE_CHECKING:
     from monitor.estimators.checks import check_estimator as check_estimator
     from monitor.estimators.dcc import DCC as DCC
     from monitor.estimators.debiased import Debiased as Debiased
+    from monitor.estimators.elastic_net import ElasticNet as ElasticNet
+    from monitor.estimators.joint import Joint as Joint
+    from monitor.estimators.kalman import Kalman as Kalman
     from monitor.estimators.markov import Markov as Markov
     from monitor.estimators.protocol import EstimationError as EstimationError
+    from monitor.estimators.quantile import Quantile as Quantile
+    from monitor.estimators.r2 import R2 as R2
     from monitor.estimators.rolling import Rolling as Rolling
     from monitor.estimators.tvp import TVP as TVP
     from monitor.estimators.vecm import VECM as VECM
@@ -25,8 +31,13 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "DCC": "monitor.estimators.dcc",
     "Debiased": "monitor.estimators.debiased",
+    "ElasticNet": "monitor.estimators.elastic_net",
     "EstimationError": "monitor.estimators.protocol",
+    "Joint": "monitor.estimators.joint",
+    "Kalman": "monitor.estimators.kalman",
     "Markov": "monitor.estimators.markov",
+    "Quantile": "monitor.estimators.quantile",
+    "R2": "monitor.estimators.r2",
     "Result": "monitor.api.history",
     "Rolling": "monitor.estimators.rolling",
     "TVP": "monitor.estimators.tvp",
@@ -35,6 +46,7 @@ _EXPORTS = {
     "check_estimator": "monitor.estimators.checks",
     "drivers": "monitor.api.drivers",
     "estimate": "monitor.api.history",
+    "joint_spillovers": "monitor.api.fullsample",
     "table": "monitor.api.fullsample",
     "tune": "monitor.api.tuning",
 }

@@ -200,9 +200,10 @@ def read_tables(
         .where(*_span(band_tables, model.id, start, end), _IS_KEPT)
         .order_by(band_tables.c.date)
     ).all()
+    present = {each.date: each.members for each in members.rolls(connection, model, start, end)}
     found = []
     for day, value, point in rows:
-        names = members.on(connection, model, day)
+        names = present[day]
         shape = (-1, len(names), len(names))
         found.append(
             Tables(day, names, *(unpack(x).reshape(shape) for x in (value, point or value)))

@@ -63,6 +63,17 @@ class ModelRecord:
         return str(self.settings["spec"]["frequency"])
 
     @property
+    def tau(self) -> float | None:
+        """The quantile that it models, if it models one."""
+        tau: float | None = self.settings["estimator"].get("tau")
+        return tau
+
+    @property
+    def has_frequencies(self) -> bool:
+        """False if its bands are the same day and the days before, as for a share of R²."""
+        return self.settings["spec"]["horizon"] > 1 or self.bands != ["contemporaneous", "lagged"]
+
+    @property
     def all_bands(self) -> list[str]:
         return with_all(self.bands)
 

@@ -78,8 +78,8 @@ def date_index(estimates: Sequence[Estimate]) -> pd.DatetimeIndex:
 def measures_frame(estimates: Sequence[Estimate], model: Model) -> pd.DataFrame:
     """The measures of estimates that all have a result, in the export's columns and order."""
     parts = [
-        _long_frame(run, model, model.among(names).keys(names), np.array([e.measures for e in run]))
-        for names, run in _runs(estimates)
+        long_frame(run, model, model.among(names).keys(names), np.array([e.measures for e in run]))
+        for names, run in runs(estimates)
     ]
     return pd.concat(parts, ignore_index=True)
 
@@ -87,18 +87,18 @@ def measures_frame(estimates: Sequence[Estimate], model: Model) -> pd.DataFrame:
 def pairs_frame(estimates: Sequence[Estimate], model: Model) -> pd.DataFrame:
     """The same for every cell of the tables. Pairs have no interval."""
     parts = []
-    for names, run in _runs(estimates):
+    for names, run in runs(estimates):
         keys = [("pair", source, target) for target in names for source in names]
         tables = np.array([(estimate.tables, estimate.point_tables) for estimate in run])
         cells = np.moveaxis(tables.reshape(*tables.shape[:3], -1), 1, -1)
         numbers = np.full((len(cells), cells.shape[1] + 1, len(keys), len(COLUMNS)), np.nan)
         numbers[:, :-1, :, :2] = cells
         numbers[:, -1, :, :2] = cells.sum(axis=1)
-        parts.append(_long_frame(run, model, keys, numbers))
+        parts.append(long_frame(run, model, keys, numbers))
     return pd.concat(parts, ignore_index=True)
 
 
-def _runs(estimates: Sequence[Estimate]) -> list[tuple[tuple[str, ...], list[Estimate]]]:
+def runs(estimates: Sequence[Estimate]) -> list[tuple[tuple[str, ...], list[Estimate]]]:
     """Consecutive estimates that have the same members."""
     return [(names, list(run)) for names, run in groupby(estimates, lambda each: each.names)]
 
@@ -107,7 +107,7 @@ def in_export_order(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.sort_values(_LABELS, ignore_index=True)
 
 
-def _long_frame(
+def long_frame(
     estimates: Sequence[Estimate], model: Model, keys: Sequence[Key], numbers: Array
 ) -> pd.DataFrame:
     labels = pd.DataFrame(

@@ -1,6 +1,7 @@
 """`table`: the connectedness of a whole sample, from a DataFrame."""
 
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -8,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from monitor.api import frames
+from monitor.api import derived, frames
 from monitor.api.history import instance
 from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.estimate import Estimate
@@ -16,6 +17,7 @@ from monitor.estimators.core.model import Model, arrange
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.fit import FitError
 from monitor.estimators.floor import floor_of_totals
+from monitor.estimators.joint import Joint
 from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.rolling import Rolling
 from monitor.estimators.var.least_squares import fit_var, rows_needed
@@ -53,6 +55,11 @@ class Table:
         found = self.panel and floor_of_totals(self.model, self.panel, self.rows - 1)
         return pd.Series(found or np.nan, self.total.index, float, "noise_floor")
 
+    @property
+    def excess(self) -> "pd.Series[float]":
+        """`total` less `noise_floor`, which is how to read a quantile in a tail."""
+        return (self.total - self.noise_floor).rename("excess")
+
     def __getitem__(self, band: str) -> pd.DataFrame:
         return frames.table_frame(self.estimate, self.model, band)
 
@@ -70,12 +77,30 @@ class Table:
         both = pd.concat([part([self.estimate], self.model) for part in parts])
         return frames.in_export_order(both)
 
+    def pairwise(self) -> pd.DataFrame:
+        """net_pair, pci, influence and npt, in the export's columns."""
+        return derived.pairwise([self.estimate], self.model)
+
+    def subset(
+        self, series: str | Collection[str], band: str = "all", *, inclusive: bool = True
+    ) -> "pd.Series[float]":
+        """The total and the nets of the links that touch `series`, or else of the rest."""
+        chosen = derived.known(series, self.names)
+        return derived.subset(self.estimate, self.model, chosen, band, inclusive)
+
+    def weights(self, *, long_only: bool = False) -> "pd.Series[float]":
+        """The minimum-connectedness portfolio, in percent."""
+        return derived.weights(self.estimate, long_only)
+
     def __repr__(self) -> str:
         totals = ", ".join(f"{band} {total:.2f}" for band, total in self.total.items())
         heading = f"{self.rows} rows to {self.estimate.date}, lags = {self.lags}. Total: {totals}"
-        if self.model.estimator.capabilities().counts_noise:
+        can = self.model.estimator.capabilities()
+        if can.counts_noise and self.model.causal:
             floors = ", ".join(f"{band} {floor:.2f}" for band, floor in self.noise_floor.items())
             heading += f"\nNoise floor: {floors}"
+        if can.read_as_excess:
+            heading += "\nExcess: " + ", ".join(f"{b} {x:+.2f}" for b, x in self.excess.items())
         return f"{heading}\n{self['all'].round(2)}"
 
 
@@ -122,10 +147,24 @@ def table(
     return Table(model, panel.names, len(panel), estimate, panel)
 
 
+def joint_spillovers(frame: pd.DataFrame, **spec: Any) -> pd.DataFrame:
+    """Series by `to`, `from` and `net` of Lastrapes and Wiesen (2021), who have no table.
+
+    `from` is that of `Joint`. `to` is the generalized one, with a common factor that makes the two
+    add up alike. `spec` is as for `table`.
+    """
+    received = table(frame, Joint(), **spec).directional()["from"]
+    sent = table(frame, **spec).directional()["to"]
+    sent *= received.sum() / sent.sum()
+    return pd.DataFrame({"to": sent, "from": received, "net": sent - received})
+
+
 def _check(panel: Panel, model: Model, order: str) -> None:
     columns, lags = sum(panel.widths), model.spec.lags
-    least_squares = model.estimator.capabilities().first_row_setting == "window" or order == "data"
-    if least_squares and len(panel) < (needed := rows_needed(columns, lags)):
+    least_squares = model.estimator.capabilities().first_row_setting == "window"
+    if (order == "data" or (least_squares and not _fits(model, panel))) and len(panel) < (
+        needed := rows_needed(columns, lags)
+    ):
         raise EstimationError(
             f"{len(panel)} rows are too few for {columns} series with lags = {lags}: "
             f"at least {needed} are needed"
@@ -139,6 +178,15 @@ def _check(panel: Panel, model: Model, order: str) -> None:
         raise EstimationError('order = "data" needs identification = "cholesky": no other has one')
     if order == "data" and columns > len(panel.names):
         raise EstimationError('order = "data" cannot order a mixed panel, whose weeks follow time')
+
+
+def _fits(model: Model, panel: Panel) -> bool:
+    """A penalised fit can do with fewer rows than least squares."""
+    try:
+        model.estimator.check(model.spec, sum(panel.widths))
+    except EstimationError:
+        return False
+    return True
 
 
 def _columns(panel: Panel) -> list[str]:

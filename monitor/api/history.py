@@ -2,7 +2,7 @@
 
 import datetime
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,7 +14,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from monitor.api import frames
+from monitor.api import derived, frames
 from monitor.estimators.core.changing import estimate_members
 from monitor.estimators.core.estimate import COLUMNS, Estimate
 from monitor.estimators.core.model import Model
@@ -46,7 +46,9 @@ class Result:
         done = self._done
         newest = f"newest total {self._totals[-1, -1, 0]:.1f}"
         if self.model.estimator.capabilities().counts_noise and self.model.causal:
-            newest += f", noise floor {self._floor(self._floor_dates[-1])[-1]:.1f}"
+            newest += f", noise floor {(floor := self._floor(self._floor_dates[-1])[-1]):.1f}"
+            if self.model.estimator.capabilities().read_as_excess:
+                newest += f", excess {self._totals[-1, -1, 0] - floor:+.1f}"
         return (
             f"<Result: {self.model.estimator.kind}, {len(self.names)} series, {len(done)} dates "
             f"from {done[0].date} to {done[-1].date}, {len(self.flags)} flagged; {newest}>"
@@ -68,6 +70,11 @@ class Result:
         days = self._floor_dates
         floors = pd.DataFrame(map(self._floor, days), pd.DatetimeIndex(days), self.total.columns)
         return floors.reindex(self.total.index, method="ffill")
+
+    @property
+    def excess(self) -> pd.DataFrame:
+        """`total` less `noise_floor`, which is how to read a quantile in a tail."""
+        return self.total - self.noise_floor
 
     def interval(self, band: str = "all") -> pd.DataFrame:
         """One band's total: dates by value, point, lower, median and upper."""
@@ -126,6 +133,23 @@ class Result:
     def pairs(self) -> pd.DataFrame:
         """Every cell of every table, in the columns of `spillwatch export pairs`."""
         return frames.pairs_frame(self._done, self.model)
+
+    def pairwise(self) -> pd.DataFrame:
+        """net_pair, pci, influence and npt, in the columns of `spillwatch export pairwise`."""
+        return derived.pairwise(self._done, self.model)
+
+    def subset(
+        self, series: str | Collection[str], band: str = "all", *, inclusive: bool = True
+    ) -> pd.DataFrame:
+        """Dates by the total and the nets of the links that touch `series`, or else of the rest."""
+        chosen = derived.known(series, self.names)
+        rows = [derived.subset(each, self.model, chosen, band, inclusive) for each in self._done]
+        return pd.DataFrame(rows, frames.date_index(self._done))
+
+    def weights(self, *, long_only: bool = False) -> pd.DataFrame:
+        """Dates by series: the minimum-connectedness portfolio, to be held from the next row on."""
+        rows = [derived.weights(each, long_only) for each in self._done]
+        return pd.DataFrame(rows, frames.date_index(self._done), list(self.names))
 
     @property
     def _floor_dates(self) -> list[datetime.date]:

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 class ExportKind(StrEnum):
     measures = "measures"
     pairs = "pairs"
+    pairwise = "pairwise"
+    floors = "floors"
     members = "members"
     alerts = "alerts"
     observations = "observations"
@@ -58,6 +60,8 @@ def export(
             read = {
                 "measures": exports.measures,
                 "pairs": exports.pairs,
+                "pairwise": exports.pairwise,
+                "floors": exports.noise_floors,
                 "members": exports.memberships,
             }[what]
             pieces = read(connection, options.stored_model(connection, system, estimator), *span)

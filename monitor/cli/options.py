@@ -82,9 +82,7 @@ def file_settings(assigned: list[str] | None, **named: str | None) -> dict[str, 
     from ingest.registry import SOURCES
     from ingest.source import Holds
 
-    settings = {
-        key: _toml_or_text(text) for key, text in assignments(assigned or [], "--set").items()
-    }
+    settings = settings_of(assigned, "--set")
     settings |= {key: value for key, value in named.items() if value is not None}
     if (holds := settings.get("holds", "level")) not in get_args(Holds):
         fail(f"unknown --holds {holds!r}{suggest(str(holds), get_args(Holds))}")
@@ -92,6 +90,10 @@ def file_settings(assigned: list[str] | None, **named: str | None) -> dict[str, 
         if key not in (known := SOURCES["file"].model_fields.keys() - {"kind", "path"}):
             fail(f"--set: unknown setting {key!r}{suggest(key, sorted(known))}")
     return settings
+
+
+def settings_of(assigned: list[str] | None, option: str) -> dict[str, Any]:
+    return {key: _toml_or_text(text) for key, text in assignments(assigned or [], option).items()}
 
 
 def _toml_or_text(text: str) -> Any:

@@ -100,11 +100,13 @@ def _estimator(connection: Connection, each: ModelStatus) -> Document:
     rows = read_measures(connection, model.id, day, day, kinds=["total"]) if day else []
     totals = {row.band: row.value for row in rows}
     flags = read_flags(connection, model.id) if each.flagged else []
+    floor = floors.on(connection, model.id, day) if day else {}
     return {
         "kind": model.kind,
         "newest_estimate": day,
         "total": {band: totals[band] for band in ("all", *model.bands) if band in totals},
-        "noise_floor": floors.on(connection, model.id, day) if day else {},
+        "noise_floor": floor,
+        "excess": {band: totals[band] - floor[band] for band in floor if model.tau is not None},
         "estimated": each.estimated,
         "queued": each.queued,
         "flagged": each.flagged,
@@ -139,6 +141,7 @@ def _lines(document: Document) -> Iterator[str]:
             yield from _details(
                 4,
                 noise_floor=_joined(estimator["noise_floor"], "{} {:.1f}%"),
+                excess=_joined(estimator["excess"], "{} {:+.1f}"),
                 dates_queued=estimator["queued"],
                 flagged=_joined(estimator["flagged"], "{1:,} {0}"),
                 newest_flag=estimator["newest_flag"],

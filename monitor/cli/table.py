@@ -41,9 +41,13 @@ def table(
     transform: Annotated[str | None, _text("log, none, diff or growth.")] = None,
     frequency: Annotated[str | None, _text("daily, weekly, monthly or mixed.")] = None,
     estimator: Annotated[
-        Literal["rolling", "debiased", "vecm"],
-        _text("A plain VAR, one with the noise taken out, or error correction for levels."),
+        Literal["rolling", "debiased", "vecm", "kalman", "quantile", "elastic_net", "joint", "r2"],
+        _text("The kind of model. Default: rolling, a plain VAR."),
     ] = "rolling",
+    tau: Annotated[float | None, _text("For quantile. Default: 0.5.")] = None,
+    own: Annotated[
+        list[str] | None, typer.Option("--with", help="A setting of the model, as in penalty=0.05.")
+    ] = None,
     rank: Annotated[int | None, _text("For vecm. Default: by the trace test.")] = None,
     start: From = None,
     end: To = None,
@@ -78,7 +82,11 @@ def table(
         grid=grid,
         order=order,
     )
-    fitted = parse_kind(ESTIMATORS, _given(kind=estimator, rank=rank), "--estimator")
+    fitted = parse_kind(
+        ESTIMATORS,
+        options.settings_of(own, "--with") | _given(kind=estimator, rank=rank, tau=tau),
+        "--estimator",
+    )
     with located(""), warnings.catch_warnings(action="ignore", category=UserWarning):
         result = fullsample.table(panel, fitted, frequency=system.frequency, **spec)
     if result.estimate.flag:
@@ -106,10 +114,18 @@ def _write_csv(result: Table) -> None:
 def _noise(result: Table) -> Iterator[str]:
     """How far to trust the totals: their noise floor, or else their intervals."""
     bands = ("all", *result.model.spec.bands)
-    if result.model.estimator.capabilities().counts_noise:
+    can = result.model.estimator.capabilities()
+    if can.counts_noise and result.model.causal:
         floors = ", ".join(f"{band} {result.noise_floor[band]:.2f}" for band in bands)
         yield f"Noise floor, or what unrelated series would show: {floors}."
-    elif not result.estimate.flag and (measures := result.estimate.measures) is not None:
+        if can.read_as_excess:
+            excess = ", ".join(f"{band} {result.excess[band]:+.2f}" for band in bands)
+            yield f"Excess over the floor: {excess}."
+    elif (
+        can.intervals
+        and not result.estimate.flag
+        and (measures := result.estimate.measures) is not None
+    ):
         limits = dict(zip(result.bands, measures[:, 0, [2, 4]].tolist(), strict=True))
         spans = ", ".join("{} {:.2f} to {:.2f}".format(band, *limits[band]) for band in bands)
         yield f"95% intervals: {spans}."
@@ -117,11 +133,18 @@ def _noise(result: Table) -> Iterator[str]:
 
 def _paragraphs(result: Table, panel: Panel) -> Iterator[str]:
     spec = result.model.spec
+    meaning = (
+        ".\nPercent of each row's variance that each column explains; a row adds up to its R²."
+    )
+    if result.model.estimator.capabilities().has_responses:
+        meaning = (
+            f", horizon {spec.horizon}, {spec.identification}.\n"
+            "Percent of each row's forecast error variance that comes from each column."
+        )
     span = f"{spec.frequency} rows from {panel.dates[0]} to {panel.dates[-1]}"
     yield (
         f"{len(panel):,} {'rows' if panel.dates[0].item().year == _NO_DATE.year else span}; "
-        f"lags {spec.lags}, horizon {spec.horizon}, {spec.identification}.\n"
-        "Percent of each row's forecast error variance that comes from each column."
+        f"lags {spec.lags}{meaning}"
     )
     yield from _noise(result)
     for band in ("all", *spec.bands):

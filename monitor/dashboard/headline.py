@@ -34,6 +34,8 @@ class Level:
     """Shortest span first; a span whose first date has no estimate is left out."""
     percentile: float | None
     floor: float | None
+    excess: float | None = None
+    """Over the floor, for a quantile."""
 
     @property
     def colour(self) -> str:
@@ -75,6 +77,8 @@ class Headline:
         text = f"Connectedness is {rank}{words.number(total.measure.value)}%"
         if total.floor is not None:
             text += f" against a noise floor of {words.number(total.floor)}%"
+        if total.excess is not None:
+            text += f" (an excess of {words.number(total.excess)} points)"
         if not total.changes:
             return text
         span, points = total.changes[-1]
@@ -122,6 +126,7 @@ def read(reader: ModelReader, day: date) -> Headline:
                 reader.connection, reader.model.id, band.name, day, value
             ).percentile,
             floors.get(band.name),
+            value - floors[band.name] if band.name in floors and reader.model.tau else None,
         )
 
     statistics = estimates.read_statistics(reader.connection, reader.model.id, day, day).get(

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ TOTAL = Key("total")
 MANY_SERIES = 30
 """With more members than this, a system that has groups is shown by them first."""
 
+_CELLS_AT_A_TIME = 1_000_000
+
 
 class Band(NamedTuple):
     name: str
@@ -37,12 +40,14 @@ class Band(NamedTuple):
     span: str
     """Such as "up to 5 days"."""
     movement: str = "moves"
-    """What the span measures: half a cycle is a move."""
+    """What the span measures: half a cycle is a move. Empty if the band is not one of frequency."""
 
     @property
     def definition(self) -> str:
         if self.name == "all":
             return words.DEFINITIONS["total"]
+        if not self.movement:
+            return f"The part of the total that is due to the others on {self.span}."
         return f"The part of the total that is due to {self.movement} lasting {self.span}."
 
     @property
@@ -94,12 +99,15 @@ class ModelReader:
         spec = self.model.settings["spec"]
         edges = [0.0, *(float(edge) for _, edge in spec["bands"])]
         movement = "cycles" if spec["band_unit"] == "cycle" else "moves"
+        spans = [_span(*pair, self.unit) for pair in pairwise(edges)]
+        if not self.model.has_frequencies:
+            spans, movement = [f"the same {self.unit}", f"earlier {self.unit}s"], ""
         return [
             Band(
                 name,
                 name[0].upper() + name[1:],
                 palette.of_band(position, len(self.model.bands)),
-                _span(edges[position], edges[position + 1], self.unit),
+                spans[position],
                 movement,
             )
             for position, name in enumerate(self.model.bands)
@@ -204,6 +212,22 @@ class ModelReader:
         [stored] = estimates.read_tables(self.connection, self.model, day, day)
         by_band = dict(zip(self.model.bands, stored.value, strict=True))
         return by_band | {"all": stored.value.sum(axis=0)}
+
+    def pair_history(
+        self, period: DateRange, source: str, target: str
+    ) -> tuple[list[date], Floats]:
+        """The dates with both as members, and their corner (dates, B+1, 2, 2) of the tables."""
+        days = estimates.dates_with_tables(self.connection, self.model.id)
+        days = [day for day in days if period.start <= day <= period.end]
+        found, step = {}, max(1, _CELLS_AT_A_TIME // len(self.model.names) ** 2)
+        for at in range(0, len(days), step):
+            span = days[at], days[at : at + step][-1]
+            for day, names, tables, _ in estimates.read_tables(self.connection, self.model, *span):
+                if source in names and target in names:
+                    both = [names.index(source), names.index(target)]
+                    found[day] = tables[:, both][:, :, both]
+        corners = np.reshape(list(found.values()), (-1, len(self.bands), 2, 2))
+        return list(found), np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
 
     def history(self, period: DateRange, band: Band = ALL, key: Key = TOTAL) -> History:
         rows = page_queries.history(self.connection, self.model.id, key, band.name, *period)

@@ -13,7 +13,8 @@ from urllib.parse import urlencode
 EARLIEST, LATEST = date(1700, 1, 1), date(2200, 1, 1)
 
 DEPENDENT = {
-    "system": ("estimator", "band", "series", "rule", "cutoff", "show"),
+    "system": ("estimator", "band", "series", "other", "rule", "cutoff", "show"),
+    "series": ("other",),
     "show": ("cutoff",),
     "estimator": ("band",),
     "period": ("from", "to"),

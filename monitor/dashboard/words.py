@@ -11,6 +11,7 @@ DEFINITIONS = {
     "net": "To minus from: above zero it transmits, below zero it receives.",
     "pair": "The share of the target’s forecast variance that comes from shocks to the source.",
     "group": "The share of the target group’s average forecast variance due to the source group.",
+    "pci": "The pairwise index is how tightly two series are tied, from 0 to 100.",
     "floor": "What the same estimator reports on unrelated series, where the truth is zero.",
     "score": "The recent move over its calibrated threshold: above 1 is a significant shift.",
 }

@@ -108,11 +108,15 @@ def day_by_day_equals_one_backfill(trial: Trial) -> None:
 
 
 def bands_add_up(trial: Trial) -> None:
+    of_frequencies = trial.model.estimator.capabilities().has_responses
     for part in ("tables", "point_tables"):
-        assert_allclose(_stacked(trial.backfill, part).sum(axis=(1, 3)), 100, 0, ROUNDING)
+        sums = _stacked(trial.backfill, part).sum(axis=(1, 3))
+        assert_allclose(sums, 100 if of_frequencies else sums.clip(0, 100), 0, ROUNDING)
     additive = [key[0] != "within" for key in trial.model.keys(trial.panel.names)]
     values = _stacked(trial.backfill, "measures")[:, :, additive, :2]
     assert_allclose(values[:, :-1].sum(axis=1), values[:, -1], 0, ROUNDING)
+    if not of_frequencies:
+        return
 
     whole = trial.with_spec(bands={"whole": np.inf}).run(trial.panel, trial.rows[-1:])
     split = _stacked(trial.backfill[-1:], "point_tables").sum(axis=1, keepdims=True)
@@ -146,6 +150,8 @@ def the_point_estimate_does_not_depend_on_names(trial: Trial) -> None:
 
 def units_do_not_matter(trial: Trial) -> None:
     scales, shifts = np.repeat([[1e-4, 3.0, 2e5], [0.0, 40.0, -1e6]], trial.panel.widths, axis=1)
+    if not trial.model.estimator.capabilities().unit_free:  # Then only their origin must not.
+        scales, shifts = scales**0, shifts / scales
     converted = trial.run(replace(trial.panel, values=trial.panel.values * scales + shifts))
     # Draws are made in single precision, where the last bit of an input can show.
     drawn = trial.model.estimator.with_draws_up_to(0) != trial.model.estimator

@@ -33,7 +33,9 @@ def noise_floor(model: Model, replications: int | None = None) -> Model:
     There are 100 `replications` by default, or 20 if each is slow to fit or needs draws.
     """
     if not model.causal:
-        raise EstimationError("a two-sided estimator has no noise floor: use two_sided = false")
+        raise EstimationError(
+            "an estimator that looks ahead, such as a two-sided one, has no noise floor"
+        )
     # Only the mean of a copy's draws is used, and a few draws estimate that without bias.
     estimator = model.estimator.with_draws_up_to(_DRAWS_A_COPY)
     if replications is None:
@@ -111,7 +113,7 @@ class NoiseFloor(Estimator):
         fitted = self.of.fitted_rows(window.dates, len(window) - 1, context.spec)
         part = window[fitted.start :]
         rng = context.rng(window.dates[fitted[-1]])
-        copies = _independent(part, len(fitted), context.spec.lags, self.replications, rng)
+        copies = _independent(part, len(fitted), max(context.spec.lags, 1), self.replications, rng)
         points, values = [], []
         for fit in self._fits(part, copies, context):
             if fit.tables is not None and np.isfinite(fit.tables.sum()):

@@ -10,7 +10,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,8 @@ from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Horizon, Lags, Spec
 from monitor.estimators.fit import Fit, FitError, Window
+
+Outcome = TypeVar("Outcome")
 
 
 class EstimationError(ValueError):
@@ -47,6 +49,13 @@ class Capabilities:
     """The draws or refits behind one date's interval, for forecasts of time."""
     counts_noise: bool = True
     """Whether unrelated series read as connected, so that its results need a noise floor."""
+    read_as_excess: bool = False
+    """Whether the floor can be most of the result, so that the excess over it is shown too."""
+    unit_free: bool = True
+    """False if a setting or a prior is in the units of the series, so that their scale matters."""
+    has_responses: bool = True
+    """False if it has no responses to shocks. It then names its own bands, which are not of
+    frequencies, and the rows of its table may add up to less than 100."""
 
 
 class Estimator(BaseModel, ABC):
@@ -65,6 +74,9 @@ class Estimator(BaseModel, ABC):
     """Fields that stay out of `identity` at their default, so adding one recomputes nothing."""
     drops_frequency_zero: ClassVar[bool] = False
     """True where responses never die out. Such an estimator needs the dft grid."""
+    fixed_spec: ClassVar[Mapping[str, Any]] = {}
+    """Spec fields that mean nothing to it, with the values that they then have."""
+    fewest_lags: ClassVar[int] = 1
 
     @abstractmethod
     def min_rows(self, spec: Spec) -> int:
@@ -104,6 +116,10 @@ class Estimator(BaseModel, ABC):
     def lookahead(self, spec: Spec) -> int:
         """The most rows after its date that an estimate depends on."""
         return 0
+
+    def why_it_looks_ahead(self) -> str:
+        """The start of a sentence that goes on with "data from after each date"."""
+        return "a two-sided kernel uses"
 
     def spec_defaults(self, frequency: Frequency) -> dict[str, Any]:
         """Spec fields for which this kind has its own default."""
@@ -150,7 +166,7 @@ class Estimator(BaseModel, ABC):
         return self.model_dump(mode="json", exclude={"lags", "horizon", *off})
 
 
-def attempt(fit: Callable[..., Fit], *arguments: Any) -> Fit:
+def attempt(fit: Callable[..., Outcome], *arguments: Any) -> Outcome | Fit:
     """Call `fit`, and turn the failure of one date into a flag."""
     try:
         return fit(*arguments)

@@ -1,32 +1,27 @@
 """The rolling-window VAR of Diebold and Yılmaz (2012) and Baruník and Křehlík (2018)."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from monitor.estimators.core.context import FitContext
-from monitor.estimators.core.panel import Frequency, Panel
-from monitor.estimators.core.spec import DrawCount, Rows, Spec
+from monitor.estimators.core.panel import Panel
+from monitor.estimators.core.spec import DrawCount
+from monitor.estimators.core.windowed import Windowed
 from monitor.estimators.fit import Fit, Window
-from monitor.estimators.protocol import Capabilities, Estimator
+from monitor.estimators.protocol import Capabilities
 from monitor.estimators.var.bootstrap import bootstrap
-from monitor.estimators.var.least_squares import check_window, fit_var
+from monitor.estimators.var.least_squares import fit_var
 
 
-class Rolling(Estimator):
+class Rolling(Windowed):
     """Least squares with an intercept on the last `window` rows, lags included."""
 
     kind: Literal["rolling"] = "rolling"
-    window: Rows = 300
     draws: DrawCount = 0
     """Bootstrap replications a date, which correct the bias of `value` and give intervals."""
 
-    frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
-        "weekly": {"window": 156},
-        "monthly": {"window": 60},
-        "mixed": {"window": 60},
-    }
     switches: ClassVar[frozenset[str]] = frozenset({"draws"})
 
     def capabilities(self) -> Capabilities:
@@ -37,12 +32,6 @@ class Rolling(Estimator):
             slow_floor=self.draws > 0,
             repetitions=self.draws,
         )
-
-    def min_rows(self, spec: Spec) -> int:
-        return self.window
-
-    def check(self, spec: Spec, columns: int) -> None:
-        check_window(self.window, columns, spec.lags)
 
     def fit(self, window: Window, context: FitContext) -> Fit:
         var = fit_var(window.values, context.spec.lags, context.column_names)

@@ -1,16 +1,17 @@
 """Stored results as sorted frames, a piece at a time so that no export must fit in memory."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
-from itertools import groupby, product
+from itertools import groupby
 from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 from sqlalchemy import Connection
 
-from storage import alerts, estimates, members, observations, panels
-from storage.estimates import Tables
+from monitor.pairs import Floats, labelled
+from storage import alerts, estimates, floors, members, models, observations, panels
 from storage.models import ModelRecord
 from storage.series import SeriesRecord
 from storage.views import sheets
@@ -31,6 +32,9 @@ ALERTS = pl.Schema(
     | {"escalation": pl.String(), "resolution": pl.String()}
     | {"updated": pl.Date(), "update": pl.String(), "retracted": pl.Date(), "sent": pl.Boolean()}
 )
+FLOORS = pl.Schema(
+    {"date": pl.Date(), "band": pl.String(), "total": pl.Float64(), "floor": pl.Float64()}
+)
 MEMBERS = pl.Schema({"date": pl.Date(), "series": pl.String(), "filled": pl.Boolean()})
 OBSERVATIONS = pl.Schema(
     {"source": pl.String(), "series": pl.String(), "date": pl.Date(), "value": pl.Float64()}
@@ -43,6 +47,8 @@ VERSIONS = pl.Schema(
 
 Pieces = Iterator[pl.DataFrame]
 """Frames of one schema. The first is there even when it is empty."""
+Derive = Callable[[Floats, Sequence[str]], tuple[list[tuple[str, str, str]], Floats]]
+"""As `monitor.pairs.labelled`."""
 
 
 def measures(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
@@ -55,34 +61,61 @@ def measures(connection: Connection, model: ModelRecord, start: date, end: date)
 
 def pairs(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
     """Tables that are not stored are made again."""
+    return _of_tables(connection, model, start, end, _cells)
+
+
+def pairwise(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
+    return _of_tables(connection, model, start, end, labelled)
+
+
+def _of_tables(
+    connection: Connection, model: ModelRecord, start: date, end: date, derive: Derive
+) -> Pieces:
     from monitor.service.results.tables import read_tables
 
     yield MEASURES.to_frame()
     rows_a_date = len(model.all_bands) * len(model.names) ** 2
     for first, last in _spans(estimates.dates(connection, model.id, start, end), rows_a_date):
-        stored = read_tables(connection, model, first, last)
-        for names, tables in groupby(stored, lambda each: each.names):
-            yield _pairs(model.all_bands, names, list(tables))
+        for names, group in groupby(read_tables(connection, model, first, last), lambda t: t.names):
+            tables = list(group)
+            keys, numbers = derive(np.array([(each.value, each.point) for each in tables]), names)
+            labels = [(band, *key) for band in model.all_bands for key in keys]
+            yield (
+                pl.DataFrame({"date": [each.date for each in tables]})
+                .join(
+                    pl.DataFrame(labels, _LABELS[1:], orient="row"),
+                    how="cross",
+                    maintain_order="left_right",
+                )
+                .with_columns(
+                    value=pl.Series(numbers[..., 0].ravel()),
+                    point=pl.Series(numbers[..., 1].ravel()),
+                    **dict.fromkeys(("lower", "median", "upper"), pl.lit(None, pl.Float64)),
+                )
+                .sort(_LABELS)
+            )
 
 
-def _pairs(bands: Sequence[str], names: Sequence[str], tables: Sequence[Tables]) -> pl.DataFrame:
-    labels = pl.DataFrame(
-        list(product(bands, names, names)), ["band", "target", "source"], orient="row"
-    )
-    by_band = np.array([(each.value, each.point) for each in tables])
-    numbers = np.concatenate([by_band, by_band.sum(axis=2, keepdims=True)], axis=2)
-    return (
-        pl.DataFrame({"date": [each.date for each in tables]})
-        .join(labels, how="cross", maintain_order="left_right")
-        .with_columns(
-            measure=pl.lit("pair"),
-            value=pl.Series(numbers[:, 0].ravel()),
-            point=pl.Series(numbers[:, 1].ravel()),
-            **dict.fromkeys(("lower", "median", "upper"), pl.lit(None, pl.Float64)),
-        )
-        .select(MEASURES.names())
-        .sort(_LABELS)
-    )
+def _cells(tables: Floats, names: Sequence[str]) -> tuple[list[tuple[str, str, str]], Floats]:
+    cells = np.concatenate([tables, tables.sum(axis=2, keepdims=True)], axis=2)
+    keys = [("pair", source, target) for target in names for source in names]
+    return keys, np.moveaxis(cells.reshape(*cells.shape[:3], -1), 1, -1)
+
+
+def noise_floors(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
+    """Each total beside its floor. A mixed system's floor is its companion's total."""
+    name = f"{model.estimator}:floor"
+    stored = floors.read(connection, model.id, start, end)
+    for companion in (m for m in models.active(connection, model.system) if m.estimator == name):
+        for row in estimates.read_measures(connection, companion.id, start, end, kinds=["total"]):
+            stored.setdefault(row.date, {})[row.band] = row.value
+    starts, steps = list(stored), [{}, *stored.values()]
+    rows = [
+        (row.date, row.band, row.value, steps[bisect_right(starts, row.date)].get(row.band))
+        for row in estimates.read_measures(connection, model.id, start, end, kinds=["total"])
+    ]
+    frame = pl.DataFrame(rows, FLOORS, orient="row").sort("date", "band")
+    yield frame.with_columns(excess=pl.col("total") - pl.col("floor"))
 
 
 def memberships(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:

@@ -1,6 +1,6 @@
 """How close the estimators come to a known connectedness, and how often their intervals hold it.
 
-    python -m tests.studies.accuracy [constant] [unrelated] [moving] [--replications 20]
+    python -m tests.studies.accuracy [constant] [unrelated] [moving] [peers] [--replications 20]
 
 Everything runs with the daily defaults. Without ../shared, what rests on real data is left out.
 """
@@ -10,7 +10,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from monitor import DCC, TVP, Debiased, Markov, Rolling
+from monitor import DCC, R2, TVP, Debiased, ElasticNet, Joint, Kalman, Markov, Quantile, Rolling
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.threads import cores
 from monitor.estimators.protocol import EstimationError
@@ -99,8 +99,43 @@ def unrelated(pool, _):
             print(f"| {source}, {size} |", " | ".join(cells), "|", flush=True)
 
 
+PEERS = {
+    "`rolling`": Rolling(),
+    "`kalman`": Kalman(),
+    "`quantile`, 0.5": Quantile(),
+    "`quantile`, 0.95": Quantile(tau=0.95),
+    "`elastic_net`": ElasticNet(),
+    "`joint`": Joint(),
+    "`r2`": R2(),
+}
+
+
+def peer_errors(estimator, process):
+    """Against its own answer on 20,000 rows, or the true table where it aims at that."""
+    model, rng = Model.build(estimator), np.random.default_rng(2023)
+    truth = process.measures(Model.build(Rolling()))[-1, 0]
+    if estimator.kind in ("quantile", "joint", "r2"):
+        truth = newest(Model.build(estimator.over(20_000)), process.sample(rng, 20_000))[-1, 0, 0]
+    rows = min(model.reach, 1000)
+    errors = (
+        np.array([newest(model, process.sample(rng, rows))[-1, 0, 0] for _ in range(100)]) - truth
+    )
+    return f"{truth:.1f}: {errors.mean():+.1f}, {np.sqrt(np.mean(errors**2)):.1f}"
+
+
+def peers(pool, _):
+    wanted = ("Independent, 10", "Calm, 10", "Stressed, 10", "A hub, 10")
+    cases = [processes.invented()[name] for name in wanted]
+    print("The total's target: bias, RMSE\n")
+    print("| Estimator |", " | ".join(wanted), "|")
+    print("|---|" + "--:|" * len(wanted))
+    for name, estimator in PEERS.items():
+        cells = pool.starmap(peer_errors, [(estimator, each) for each in cases], 1)
+        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
 def main():
-    parts = {"constant": constant, "unrelated": unrelated, "moving": moving.report}
+    parts = {"constant": constant, "unrelated": unrelated, "moving": moving.report, "peers": peers}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
     parser.add_argument("--replications", type=int, default=20, help="of the moving processes")

@@ -14,6 +14,7 @@ from monitor.dashboard.charts.style import Trace
 from monitor.dashboard.choices import choose_band, choose_model, choose_period, latest_day
 from monitor.dashboard.headline import SIGNIFICANT_WALD
 from monitor.dashboard.model_reader import ALL, Band, DateRange, History, ModelReader, dated_sheet
+from monitor.dashboard.pages import quantiles
 from monitor.dashboard.view import View
 from monitor.wording import listed
 from storage import alerts, estimates
@@ -42,6 +43,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     sampled = f" One date in {step} is drawn; zoom in for all." if step > 1 else ""
 
     yield _bands(reader, totals, period)
+    yield from quantiles.cards(reader, period, compared)
     yield Card(
         "stack",
         "The total, stacked by band",
@@ -51,7 +53,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     )
     yield Card(
         "spectrum",
-        "Time and frequency",
+        "Time and frequency" if reader.model.has_frequencies else "Time and band",
         f"Each band’s part of the total, on one colour scale.{sampled}",
         figure=timeline.spectrum(by_band, period),
         sheet=lambda: sheet(totals),
@@ -144,7 +146,8 @@ def sheet(totals: Totals, measure: str = "total") -> Sheet:
 def _bands(reader: ModelReader, totals: Totals, period: DateRange) -> Card:
     spans = "; ".join(f"{band.name}: {band.span}" for band in reader.bands)
     drawn = traces(reader, totals, period)
-    note = f"{note_on(totals)} Bands split it by how long a move lasts ({spans})."
+    split = "how long a move lasts" if reader.model.has_frequencies else "when the others moved"
+    note = f"{note_on(totals)} Bands split it by {split} ({spans})."
     dates, first, last = totals[ALL].dates, reader.bands[0], reader.bands[-1]
     wald = page_queries.statistic(reader.connection, reader.model.id, "dominance_wald", *period)
     if wald:

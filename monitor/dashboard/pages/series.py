@@ -14,6 +14,7 @@ from monitor.dashboard.headline import LOOK_BACK
 from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader
 from monitor.dashboard.pages import history
 from monitor.dashboard.view import View
+from monitor.pairs import pairwise
 from monitor.wording import plural
 from storage import members, observations, panels
 from storage.views.page_queries import Key
@@ -28,6 +29,8 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     present = reader.members(day)
     labels = {name: name + " (out)" * (name not in present) for name in reader.model.names}
     name = view.choose("series", "Series", labels, present[0])
+    others = {each: label for each, label in labels.items() if each != name}
+    other = view.choose("other", "Paired with", others, next(n for n in present if n != name))
     period = choose_period(view, reader, day, "5y")
 
     yield from freshness.caveats(view, reader, [day], band)
@@ -35,6 +38,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     yield _counterparts(reader, day, band, name) if name in present else _absence(reader, day, name)
     yield _net(reader, period, band, name)
     yield _directions(reader, period, band, name)
+    yield _pair(reader, period, band, name, other)
     yield from _inputs(reader, period, name)
 
 
@@ -177,6 +181,26 @@ def _directions(reader: ModelReader, period: DateRange, band: Band, name: str) -
             "to": sent.value.tolist(),
             "from": received.value.tolist(),
         },
+    )
+
+
+def _pair(reader: ModelReader, period: DateRange, band: Band, name: str, other: str) -> Card:
+    dates, corners = reader.pair_history(period, name, other)
+    cells = corners[:, reader.model.all_bands.index(band.name)]
+    derived = {key: each[:, 1, 0] for key, each in pairwise(cells, corners[:, -1]).items()}
+    traces = [
+        timeline.line(dates, cells[:, 1, 0], f"{name} → {other}", band.colour),
+        timeline.line(dates, cells[:, 0, 1], f"{other} → {name}", palette.other(0)),
+        timeline.line(dates, derived["net_pair"], "Net", palette.other(1), "dash"),
+        timeline.line(dates, derived["pci"], "Pairwise index", palette.other(2), "dot"),
+    ]
+    columns = {"sent": cells[:, 1, 0], "received": cells[:, 0, 1], **derived}
+    return Card(
+        "pair",
+        f"{name} and {other}, {band.phrase}",
+        f"Net is above zero while {name} dominates. {words.DEFINITIONS['pci']}",
+        figure=timeline.chart(traces, period, 280),
+        sheet=lambda: {"date": dates} | {key: each.tolist() for key, each in columns.items()},
     )
 
 

@@ -23,6 +23,7 @@ from monitor.spectral.responses import (
 
 UNSTABLE = f"the fitted VAR has a root of modulus {ROOT_LIMIT} or more, so shocks do not die out"
 _LARGEST_BATCHED = 40
+_BROKEN = Fit(None, flag="singular", detail="the fit broke down numerically")
 
 
 @dataclass(frozen=True)
@@ -82,10 +83,22 @@ class FitContext:
             )
         ]
 
-    @property
+    def var_fits_where_sound(self, coefficients: Array, covariances: Array) -> list[Fit]:
+        """`var_fits` for VARs of which some may have broken down."""
+        if not len(coefficients):
+            return []
+        sound = np.isfinite(coefficients.sum(axis=(1, 2)) + covariances.sum(axis=(1, 2)))
+        sound &= (np.diagonal(covariances, axis1=1, axis2=2) > 0).all(axis=1)
+        if self.spec.identification == "cholesky":
+            sound[sound] = [_is_definite(each) for each in covariances[sound]]
+        fits = iter(self.var_fits(coefficients[sound], covariances[sound]))
+        return [next(fits) if each else _BROKEN for each in sound]
+
+    @cached_property
     def batches_dates(self) -> bool:
         """Whether the system is small enough for the tuned path to fit many dates at once."""
-        return self.tuned and len(self.column_names) <= _LARGEST_BATCHED
+        small = len(self.column_names) <= _LARGEST_BATCHED
+        return small and self._tuned("gains", np.zeros((1, 1, 1))) is not None
 
     def gains(self, coefficients: Array) -> Array:
         """(n,) positive for each stable VAR of (n, K, pK). See `spectral.tuned.gains`."""
@@ -113,3 +126,8 @@ class FitContext:
 
     def _tuned(self, function: str, *arguments: Any) -> Any:
         return tuned_or_none(function, *arguments) if self.tuned else None
+
+
+def _is_definite(covariance: Array) -> bool:
+    scales = np.sqrt(np.diagonal(covariance))
+    return bool(np.linalg.eigvalsh(covariance / np.outer(scales, scales))[0] > 1e-12)

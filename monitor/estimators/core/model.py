@@ -49,7 +49,12 @@ class Model:
             raise EstimationError(f"frequency = {frequency!r} is unknown: use one of {choices}")
         own = estimator.model_dump(include={"lags", "horizon"}, exclude_none=True)
         settings = FREQUENCY_DEFAULTS[frequency] | estimator.spec_defaults(frequency) | given | own
-        model = cls(estimator.resolve(frequency), Spec(frequency=frequency, **settings))
+        spec = Spec(frequency=frequency, **(settings | dict(estimator.fixed_spec)))
+        if spec.lags < estimator.fewest_lags:
+            raise EstimationError(
+                f"lags should be greater than or equal to {estimator.fewest_lags}"
+            )
+        model = cls(estimator.resolve(frequency), spec)
         model._check_bands()
         return model
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Frequency = Literal["daily", "weekly", "monthly", "mixed"]
+MOST_ROWS_A_MONTH = {"daily": 31, "weekly": 5, "monthly": 1, "mixed": 1}
 
 
 @dataclass(frozen=True)

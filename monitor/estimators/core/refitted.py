@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.degenerate import diagnose
-from monitor.estimators.core.panel import Frequency, Panel
+from monitor.estimators.core.panel import MOST_ROWS_A_MONTH, Frequency, Panel
 from monitor.estimators.core.spec import Rows, Spec
 from monitor.estimators.fit import Fit, FitError, Window
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator, attempt
@@ -22,7 +22,6 @@ REMEMBERED_FITS = 64
 """Fits are memoised on their exact input, so a new day within a period costs only the filter."""
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_MOST_ROWS_A_MONTH = {"daily": 31, "weekly": 5, "monthly": 1, "mixed": 1}
 _MONTHLY = {"window": 240, "min_window": 120, "refit": "year"}
 
 
@@ -118,7 +117,7 @@ class Refitted(Estimator):
                 yield from (attempt(fit_at, row) for row in wanted)
 
     def _most_carried(self, spec: Spec) -> int:
-        return _MONTHS[self.refit] * _MOST_ROWS_A_MONTH[spec.frequency] - 1
+        return _MONTHS[self.refit] * MOST_ROWS_A_MONTH[spec.frequency] - 1
 
     def _period(self, part: Panel, fitted: int, context: FitContext) -> Period:
         sample = part.values[:fitted]

@@ -32,7 +32,7 @@ class Spec(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    lags: Lags = 2
+    lags: Annotated[int, Field(ge=0, le=limits.LAGS)] = 2
     horizon: Horizon = 100
     """The number of response terms, the same-day one included."""
     bands: dict[str, float] = {"transitory": 5.0, "persistent": math.inf}

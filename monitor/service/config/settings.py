@@ -296,7 +296,10 @@ def _system(
     for label, settings in _named(as_table(table), "estimators", f"{where}."):
         place = f"[{where}.estimators.{label}]"
         default = label if label in ESTIMATORS else None
-        estimators[label] = parse_kind(ESTIMATORS, settings, place, default)
+        for each, own in _for_each_tau(label, settings).items():
+            if each in estimators:
+                raise ConfigError(f"{place}: there is another estimator {each}; rename one")
+            estimators[each] = parse_kind(ESTIMATORS, own, place, default)
         if ":" in label:
             raise ConfigError(f"{place}: a colon marks a result's companions; use another name")
     usual = defaults(edition, table.get("frequency", "daily"))
@@ -314,12 +317,21 @@ def _system(
             with located(f"estimator {label}"):
                 if not model.causal:
                     raise ConfigError(
-                        "a two-sided kernel uses data from after each date, so every new day would "
-                        "change old estimates and alerts. It is for replication, in Python only"
+                        f"{model.estimator.why_it_looks_ahead()} data from after each date, so "
+                        "every new day would change old estimates and alerts. It is for "
+                        "replication, in Python only"
                     )
                 if system.series is not None:
                     system.check(model, system.series, [1] * len(system.series))
     return system
+
+
+def _for_each_tau(label: str, settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """`tau = [0.05, 0.5]` stands for the estimators LABEL_5 and LABEL_50."""
+    taus = settings.get("tau")
+    if not (taus and isinstance(taus, list) and all(isinstance(tau, float) for tau in taus)):
+        return {label: settings}
+    return {f"{label}_{100 * tau:g}": settings | {"tau": tau} for tau in taus}
 
 
 def _groups(file: str, folder: Path, where: str) -> dict[str, list[str]]:

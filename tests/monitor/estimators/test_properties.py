@@ -6,7 +6,20 @@ from functools import cached_property
 import numpy as np
 import pytest
 
-from monitor import DCC, TVP, VECM, Debiased, Markov, Rolling, check_estimator
+from monitor import (
+    DCC,
+    R2,
+    TVP,
+    VECM,
+    Debiased,
+    ElasticNet,
+    Joint,
+    Kalman,
+    Markov,
+    Quantile,
+    Rolling,
+    check_estimator,
+)
 from monitor.estimators import checks
 from monitor.estimators.core.model import Model
 from monitor.estimators.dcc import estimator as dcc
@@ -81,6 +94,22 @@ CASES = {
         Markov(regimes=3, switching=["intercept", "coefficients", "covariance"], **DAILY)
     ),
     "markov-mixed": Case(Markov(**MONTHLY), "mixed"),
+    "kalman": Case(Kalman(prior_window=40, restart_after=60), "weekly"),
+    "kalman-scaled": Case(Kalman(scale_prior=True, mean="prior", restart_after=70), "mixed"),
+    "quantile": Case(Quantile(tau=0.1, window=60), spec={"identification": "cholesky"}),
+    "quantile-mixed": Case(Quantile(), "mixed"),
+    "elastic_net": Case(ElasticNet(window=60)),
+    "elastic_net-lasso": Case(ElasticNet(window=60, penalty=0.05, l1_ratio=1)),
+    "elastic_net-ridge": Case(ElasticNet(l1_ratio=0), "mixed"),
+    "joint": Case(Joint(window=60)),
+    "joint-mixed": Case(Joint(), "mixed"),
+    "r2": Case(R2(window=60, lags=0)),
+    "r2-mixed": Case(R2(), "mixed"),
+    "floor-kalman": Case(Kalman(restart_after=70), "monthly", floor=True),
+    "floor-quantile": Case(Quantile(tau=0.9), "monthly", floor=True),
+    "floor-elastic_net": Case(ElasticNet(), "monthly", floor=True),
+    "floor-joint": Case(Joint(), "monthly", floor=True),
+    "floor-r2": Case(R2(lags=0), "monthly", floor=True),
     "floor-debiased": Case(Debiased(bandwidth=20), "mixed", floor=True),
     "floor-tvp-mixed": Case(TVP(bandwidth=20), "mixed", floor=True),
     "floor-rolling": Case(Rolling(window=60), floor=True),
@@ -131,7 +160,16 @@ def test_another_seed_gives_other_draws(case):
 
 @pytest.mark.parametrize(
     ("estimator", "frequency"),
-    [(Rolling(window=40), "daily"), (Rolling(), "mixed"), (VECM(window=80, rank=2), "monthly")],
+    [
+        (Rolling(window=40), "daily"),
+        (Kalman(prior_window=40, restart_after=40), "monthly"),
+        (Quantile(), "monthly"),
+        (ElasticNet(), "monthly"),
+        (Joint(), "monthly"),
+        (R2(), "monthly"),
+        (Rolling(), "mixed"),
+        (VECM(window=80, rank=2), "monthly"),
+    ],
 )
 def test_a_sound_estimator_passes_on_the_simulated_sample(estimator, frequency):
     assert check_estimator(estimator, frequency) is None

@@ -1,0 +1,58 @@
+"""Estimators that give the last rows equal weight, and forget the rest."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from monitor.estimators.core.context import FitContext
+from monitor.estimators.core.panel import Frequency, Panel
+from monitor.estimators.core.spec import Rows, Spec
+from monitor.estimators.fit import Fit, Window
+from monitor.estimators.protocol import Estimator, attempt
+from monitor.estimators.var.least_squares import check_window
+from monitor.spectral.arrays import Array
+
+_BATCH_CELLS = 6400
+
+
+class Windowed(Estimator):
+    window: Rows = 300
+    """The rows of a fit, lags included."""
+
+    frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
+        "weekly": {"window": 156},
+        "monthly": {"window": 60},
+        "mixed": {"window": 60},
+    }
+
+    def min_rows(self, spec: Spec) -> int:
+        return self.window
+
+    def check(self, spec: Spec, columns: int) -> None:
+        check_window(self.window, columns, spec.lags)
+
+
+class WindowedVAR(Windowed):
+    """One that differs from the others only in how it fits a VAR."""
+
+    @abstractmethod
+    def parameters(self, values: Array, context: FitContext) -> tuple[Array, Array]:
+        """The coefficients (K, pK) and the covariance (K, K), from a window (T, K)."""
+
+    def fit(self, window: Window, context: FitContext) -> Fit:
+        return context.var_fit(*self.parameters(window.values, context))
+
+    def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
+        """The fits are made one by one, and their tables together."""
+        size = max(1, _BATCH_CELLS // panel.values.shape[1] ** 2)
+        for start in range(0, len(rows), size):
+            windows = (
+                self.window_at(panel, row, context.spec) for row in rows[start : start + size]
+            )
+            found = [attempt(self.parameters, window.values, context) for window in windows]
+            fitted = [each for each in found if not isinstance(each, Fit)]
+            slopes, covariances = (np.array([each[part] for each in fitted]) for part in (0, 1))
+            fits = iter(context.var_fits_where_sound(slopes, covariances))
+            yield from (each if isinstance(each, Fit) else next(fits) for each in found)

@@ -1,0 +1,71 @@
+"""Connectedness as shares of R² (Naeem et al. 2024; Balli et al. 2023)."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from monitor.estimators.core import limits
+from monitor.estimators.core.context import FitContext
+from monitor.estimators.core.windowed import Windowed
+from monitor.estimators.fit import Fit, Window
+from monitor.estimators.protocol import Capabilities
+from monitor.estimators.var.least_squares import COLLINEAR, collinear
+from monitor.spectral.arrays import Array
+
+
+class R2(Windowed):
+    """Each series is regressed on the others on the day and on all lags, and its R² shared out.
+
+    With R the regressors' correlations, r theirs with the target and G = R^½, regressor k gets
+    100 Σ_j G[k,j]² (G⁻¹r)_j² (Genizi 1993). A row adds up to 100 R², and its diagonal cell is due
+    to its own lags. There is no horizon and no frequency: in place of bands stand `contemporaneous`
+    and `lagged`.
+
+    >>> from monitor import table
+    >>> from monitor.api.samples import three_banks
+    >>> table(three_banks(), R2(lags=0)).bands
+    ['contemporaneous', 'lagged', 'all']
+    """
+
+    kind: Literal["r2"] = "r2"
+    lags: Annotated[int, Field(ge=0, le=limits.LAGS)] | None = None
+
+    fewest_lags: ClassVar[int] = 0
+    fixed_spec: ClassVar[Mapping[str, Any]] = {
+        "bands": {"contemporaneous": 2, "lagged": math.inf},  # The edges only keep their order.
+        "band_unit": "half_cycle",
+        "grid": "exact",
+        "horizon": 1,
+        "identification": "generalized",
+    }
+
+    def capabilities(self) -> Capabilities:
+        return Capabilities("window", has_responses=False)
+
+    def fit(self, window: Window, context: FitContext) -> Fit:
+        lags, (rows, size) = context.spec.lags, window.values.shape
+        columns = np.hstack([window.values[lags - lag : rows - lag] for lag in range(lags + 1)])
+        correlations = np.corrcoef(columns, rowvar=False)
+        left = np.diagonal(np.linalg.qr(correlations, mode="r"))
+        if not (np.abs(left) > COLLINEAR).all():
+            raise collinear(context.column_names[int(np.abs(left).argmin()) % size])
+        starts = np.cumsum([0, *window.widths])
+        parts = np.zeros((len(window.names), len(correlations)))
+        for series, width in enumerate(window.widths):
+            own = np.arange(starts[series], starts[series] + width)
+            others = np.delete(np.arange(len(correlations)), own)
+            among, towards = correlations[np.ix_(others, others)], correlations[np.ix_(others, own)]
+            parts[series, others] = _shares(among, towards).mean(axis=1)
+        by_lag = np.add.reduceat(parts.reshape(-1, lags + 1, size), starts[:-1], axis=2)
+        return Fit(np.array([by_lag[:, 0], by_lag[:, 1:].sum(axis=1)]))
+
+
+def _shares(among: Array, towards: Array) -> Array:
+    """(k, targets) in percent."""
+    values, vectors = np.linalg.eigh(among)
+    root = (vectors * np.sqrt(values)) @ vectors.T
+    weights = (vectors / np.sqrt(values)) @ (vectors.T @ towards)
+    return np.asarray(100 * root**2 @ weights**2)
