@@ -1,5 +1,6 @@
 """The manual's examples run, and its links and lists of keys are whole."""
 
+import doctest
 import pkgutil
 import re
 import shlex
@@ -9,6 +10,7 @@ from contextlib import chdir
 import pytest
 from sqlalchemy import text
 
+import monitor
 from alerts.delivery.settings import NotifySettings
 from alerts.rules import RULES
 from ingest.registry import SOURCES
@@ -138,3 +140,11 @@ def test_the_files_that_are_named_exist(page):
 )
 def test_a_released_import_path_stays(path):
     assert pkgutil.resolve_name(path)
+
+
+@pytest.mark.parametrize("name", monitor.__all__)
+def test_examples_in_docstrings_run(name):
+    thing, runner = getattr(monitor, name), doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(thing):
+        runner.run(example)
+    assert (runner.failures, bool(thing.__doc__)) == (0, True)

@@ -48,7 +48,7 @@ class R2(Windowed):
     def fit(self, window: Window, context: FitContext) -> Fit:
         lags, (rows, size) = context.spec.lags, window.values.shape
         columns = np.hstack([window.values[lags - lag : rows - lag] for lag in range(lags + 1)])
-        correlations = np.corrcoef(columns, rowvar=False)
+        correlations = np.atleast_2d(np.corrcoef(columns, rowvar=False))
         left = np.diagonal(np.linalg.qr(correlations, mode="r"))
         if not (np.abs(left) > COLLINEAR).all():
             raise collinear(context.column_names[int(np.abs(left).argmin()) % size])

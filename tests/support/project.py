@@ -93,7 +93,7 @@ class Project:
 
     def export(self, what, *arguments):
         text = self.run("export", what, *arguments).stdout
-        return pd.read_csv(io.StringIO(text))
+        return pd.read_csv(io.StringIO(text), float_precision="round_trip")
 
     def status(self):
         return json.loads(self.run("status", "--json").stdout)

@@ -47,7 +47,7 @@ def _across(tails: list[ModelReader], day: date, band: Band) -> Card:
             rows.append(
                 (each.model.tau, total.value, floor[band.name], total.value - floor[band.name])
             )
-    taus, *columns = np.reshape(rows, (-1, 4)).T
+    taus, *columns = np.array(rows, float).reshape(-1, 4).T
     looks = [("Total", band.colour, "solid"), ("Noise floor", palette.INK, "dot")]
     looks.append(("Excess", palette.other(0), "dash"))
     traces = [

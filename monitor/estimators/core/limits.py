@@ -2,7 +2,7 @@
 
 SERIES = 1_500
 BANDS = 50
-LAGS = 100
+LAGS = 500
 DRAWS = 100_000
 ROWS = 1_000_000
 """Of any window."""

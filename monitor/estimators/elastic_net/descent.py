@@ -60,11 +60,12 @@ def _minimise(among: Array, target: Array, l1: float, l2: float, slopes: Array) 
             continue
         # Go towards it until a sign would change, which can only lower the loss.
         share, stop = 1.0, -1
-        for at, k in enumerate(active):
-            if l1 > 0 and exact[at] * slopes[k] < 0 and slopes[k] / (slopes[k] - exact[at]) < share:
-                share, stop = slopes[k] / (slopes[k] - exact[at]), at
-        for at, k in enumerate(active):
-            slopes[k] = 0.0 if at == stop else (1 - share) * slopes[k] + share * exact[at]
+        now = slopes[active]
+        for at in range(len(active)):
+            if l1 > 0 and exact[at] * now[at] < 0 and now[at] / (now[at] - exact[at]) < share:
+                share, stop = now[at] / (now[at] - exact[at]), at
+        for at in range(len(active)):
+            slopes[active[at]] = 0.0 if at == stop else (1 - share) * now[at] + share * exact[at]
         gradient = target - np.dot(among, slopes)
         if stop < 0 and not ((slopes == 0) & (np.abs(gradient) > l1 + _SLACK)).any():
             return float(len(active) - l2 * (inverse**2).sum())

@@ -100,9 +100,11 @@ class Kalman(Estimator):
 
     def fitted_rows(self, dates: NDArray[np.datetime64], row: int, spec: Spec) -> range:
         """From the row on which the filter starts."""
+        if self.mean == "sample":
+            return range(row + 1)
         first = max(row + 1 - self.reach(spec), 0)
         years = dates[first : max(row + 1 - self._least_run, 0)].astype("datetime64[Y]")
-        starts = np.flatnonzero(years[1:] != years[:-1]) if self.mean != "sample" else []
+        starts = np.flatnonzero(years[1:] != years[:-1])
         return range(first + int(starts[-1]) + 1 if len(starts) else first, row + 1)
 
     def fit(self, window: Window, context: FitContext) -> Fit:

@@ -177,7 +177,7 @@ def test_a_password_with_an_at_sign_is_whole_and_unseen(project, password):
     ("old", "new", "words"),
     [
         ("draws = 40", "draws = 1e9", "draws should be less than or equal to 100000"),
-        ("horizon = 20", "lags = 5000", "lags should be less than or equal to 100"),
+        ("horizon = 20", "lags = 5000", "lags should be less than or equal to 500"),
         (
             "horizon = 20",
             f"bands = {{ {''.join(f'b{n} = {n}, ' for n in range(2, 1001))} z = inf }}",
