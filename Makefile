@@ -8,7 +8,7 @@ demo: .venv/demo.installed  ## The whole service, replaying real data
 	@$(BIN)/spillwatch demo
 
 test: .venv/dev.installed  ## Every test that this machine has the parts for
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(TESTS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 MAIN_JOB := tests/monitor/cli tests/monitor/service/test_cycle.py tests/monitor/service/runtime/test_daemon.py
 

@@ -45,6 +45,12 @@ def project(tmp_path):
     return Project(tmp_path)
 
 
+def pytest_collection_modifyitems(items):
+    """Files that start servers go first, so that no worker is left alone with one at the end."""
+    slow = [Path(__file__).parent / folder for folder in ("monitor/cli", "monitor/service")]
+    items.sort(key=lambda item: not any(map(item.path.is_relative_to, slow)))
+
+
 def _forbid_skip(report):
     excused = NO_SHARED in str(report.longrepr)
     if report.skipped and not excused and os.environ.get("SPILLWATCH_NO_SKIP"):

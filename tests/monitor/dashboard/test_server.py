@@ -35,7 +35,8 @@ def test_streamlit_never_sees_another_origin(origin, passes):
         events.append(message["type"])
 
     headers = [(b"host", b"desk.test:8501"), (b"origin", origin.encode())]
-    asyncio.run(OwnOriginOnly(streamlit)({"type": "websocket", "headers": headers}, None, send))
+    guarded = OwnOriginOnly(streamlit, ["desk.test"])
+    asyncio.run(guarded({"type": "websocket", "headers": headers}, None, send))
     assert events == ["reached" if passes else "websocket.close"]
 
 
