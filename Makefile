@@ -20,9 +20,10 @@ test-lowest: | $(BIN)/python  ## The main job on the lowest versions that are al
 	build/lowest/bin/python -m pytest -n 2 --dist loadfile --ignore tests/monitor/cli/test_demo.py \
 		$(MAIN_JOB) tests/ingest tests/alerts tests/monitor/estimators/test_reference.py
 
+# The system's library comes second, for the newer functions that Python links to and we never call.
 test-old-sqlite: .venv/dev.installed  ## Storage and the main job on the SQLite of RHEL 9
 	micromamba create --quiet --yes --prefix $(CURDIR)/build/sqlite --channel conda-forge sqlite=3.34
-	export LD_PRELOAD=$(CURDIR)/build/sqlite/lib/libsqlite3.so; \
+	export LD_PRELOAD="$(CURDIR)/build/sqlite/lib/libsqlite3.so $(wildcard /usr/lib/*/libsqlite3.so.0)"; \
 		$(BIN)/python -c 'import sqlite3; assert sqlite3.sqlite_version.startswith("3.34")' && \
 		$(BIN)/python -m pytest -n 2 -k 'not postgres' tests/storage tests/monitor/service/test_cycle.py
 

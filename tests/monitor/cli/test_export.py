@@ -59,7 +59,7 @@ def test_every_format_holds_the_same_rows_and_no_formula(project, tmp_path):
     for suffix in ("csv", "parquet", "xlsx"):
         project.run("export", "measures", "--out", tmp_path / f"out.{suffix}")
     assert (tmp_path / "out.csv").read_text() == project.run("export", "measures").stdout
-    csv, parquet = pd.read_csv(tmp_path / "out.csv"), pd.read_parquet(tmp_path / "out.parquet")
+    csv, parquet = project.export("measures"), pd.read_parquet(tmp_path / "out.parquet")
     assert parquet.value.tolist() == csv.value.tolist()
     assert "=1+1" in set(parquet.source)
     assert "'=1+1" in set(csv.source)

@@ -115,5 +115,5 @@ def test_the_identity_tells_floors_apart():
 
 
 def test_a_two_sided_estimator_has_no_floor():
-    with pytest.raises(EstimationError, match="looks ahead.* has no noise floor"):
+    with pytest.raises(EstimationError, match=r"looks ahead.* has no noise floor"):
         noise_floor(Model.build(TVP(two_sided=True)))
