@@ -40,7 +40,7 @@ class AlertLog:
 
         A resolution or a retraction goes only to the targets that were told of the alert.
         """
-        alert_id = alerts.save(self.connection, alert)
+        alert_id = alerts.save(self.connection, alert, self.now)
         labels = [target.label for target in self.notify.targets]
         if alert.ended is not None and alert.severity != "info":
             told = outbox.targets_told(self.connection, alert_id)
@@ -55,7 +55,7 @@ class AlertLog:
     def tell_new_targets(self) -> None:
         """Queue what is firing for the targets that were added since it fired."""
         for alert in alerts.firing(self.connection):
-            alert_id = alerts.save(self.connection, alert)
+            alert_id = alerts.save(self.connection, alert, self.now)
             told = outbox.targets_told(self.connection, alert_id)
             for target in self.notify.targets:
                 if target.label not in told:
@@ -116,7 +116,7 @@ class AlertLog:
             if alert.ended is None:
                 self.tell(alert)
             else:
-                alerts.save(self.connection, alert)
+                alerts.save(self.connection, alert, self.now)
         if closed := sum(alert.ended is not None for alert in history):
             summary = f"{name}: {plural(closed, 'past alert')} recorded and not sent"
             self._lines.append((logging.INFO, one_line(summary)))

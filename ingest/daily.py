@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ingest import limits, oddities
+from ingest import limits, oddities, vintages
 from ingest.calendars import Sessions, at_year_end, instant, sessions_around
 from ingest.frequency import frequency_of
 from ingest.intraday import measure_sessions
@@ -29,6 +29,14 @@ def measure(
 ) -> Batch:
     """One series from its parts, from `since` or else the source's `start`."""
     track, dropped = settle(parts, source.duplicates)
+    if track.released is None or not len(track.stamps):
+        return _measured(track, dropped, source, now, since)
+    return vintages.of_track(track, lambda rows: _measured(rows, [*dropped], source, now, since))
+
+
+def _measured(
+    track: Track, dropped: list[Dropped], source: MeasuredSource, now: datetime, since: date | None
+) -> Batch:
     warnings: list[str] = []
     first = since or source.start or date.min
     if len(track.stamps):

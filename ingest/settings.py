@@ -150,6 +150,8 @@ class TableSource(MeasuredSource):
     first_date: date | None = None
     """For a table without dates, whose rows then count as weekdays from this one on."""
     symbol_column: str | None = None
+    release_column: str | None = None
+    """The date on which each row was released. A date may then come once for each release."""
     column: str | None = None
     """The one column that holds the values."""
     skip_columns: Texts = Field(default_factory=list)
@@ -168,6 +170,8 @@ class TableSource(MeasuredSource):
     def _one_session(self) -> Self:
         if self.hours and self.calendar:
             raise ValueError("`hours` takes the place of `calendar`: leave one of them out")
+        if self.release_column and self.holds == "intraday":
+            raise ValueError("intraday bars have no `release_column`: use `release_lag_days`")
         return self
 
     def own_hours(self) -> tuple[int, int, str] | None:

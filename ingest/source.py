@@ -6,11 +6,11 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, SecretStr
+from pydantic import BaseModel, ConfigDict, Field, SecretStr
 
 from ingest.remarks import Remark
 
@@ -24,6 +24,30 @@ class SourceError(Exception):
     """A pull failed. The message names the cause and the cure, and holds no secret."""
 
 
+class Release(NamedTuple):
+    """One vintage of a series."""
+
+    released: date
+    position: int | None
+    """Its place among the source's series, where a vintage is a whole file that has it."""
+    transform: Transform | None
+
+
+@dataclass(frozen=True)
+class Vintages:
+    """Each value that a release added, changed or withdrew (NaN), by date and then by release."""
+
+    dates: NDArray[np.datetime64]
+    released: NDArray[np.datetime64]
+    values: NDArray[np.float64]
+    releases: Sequence[Release]
+    """All that were read, whether or not they changed anything."""
+
+    def where(self, chosen: NDArray[np.bool_]) -> Self:
+        dates, released, values = self.dates[chosen], self.released[chosen], self.values[chosen]
+        return replace(self, dates=dates, released=released, values=values)
+
+
 @dataclass(frozen=True)
 class Series:
     """One series' values before any transform: dates ascending and unique, values finite."""
@@ -33,9 +57,15 @@ class Series:
     values: NDArray[np.float64]
     transform: Transform | None = None
     """The transform that the data itself asks for, as FRED-MD's codes do."""
+    vintages: Vintages | None = None
+    """Its past, if its values carry their dates of release."""
 
     def where(self, chosen: NDArray[np.bool_]) -> Self:
         return replace(self, dates=self.dates[chosen], values=self.values[chosen])
+
+    def up_to(self, last: date) -> Self:
+        past = self.vintages and self.vintages.where(self.vintages.dates <= np.datetime64(last))
+        return replace(self.where(self.dates <= np.datetime64(last)), vintages=past)
 
 
 @dataclass(frozen=True)
@@ -96,9 +126,11 @@ class Source(BaseModel, ABC):
     """The time zone of `schedule`."""
     stale_after_days: int | None = None
     """The age at which a series counts as stopped. The default suits its frequency."""
+    release_lag_days: int | None = Field(None, ge=0, le=3660)
+    """For values without a date of release: how long after the end of their period they came."""
 
     incidental: ClassVar[frozenset[str]] = frozenset(
-        {"transform", "transforms", "schedule", "timezone", "stale_after_days"}
+        {"transform", "transforms", "schedule", "timezone", "stale_after_days", "release_lag_days"}
     )
     """The settings that have no bearing on what a pull finds."""
 

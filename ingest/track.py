@@ -30,6 +30,8 @@ class Track:
     naive: bool = False
     """The stamps are clock times in a zone that nobody has named."""
     transform: Transform | None = None
+    released: Stamps | None = None
+    """The day on which each row was released. A stamp then comes once for each release."""
 
     def take(self, rows: NDArray[Any] | slice) -> Self:
         return replace(
@@ -37,6 +39,7 @@ class Track:
             stamps=self.stamps[rows],
             fields={name: values[rows] for name, values in self.fields.items()},
             lines=None if self.lines is None else self.lines[rows],
+            released=None if self.released is None else self.released[rows],
         )
 
     def without_blanks(self) -> Self:
@@ -69,17 +72,19 @@ def join(parts: Sequence[Track]) -> Track:
                 "Set `stamp_timezone` to the zone of the others"
             )
     lines = [part.lines for part in parts if part.lines is not None]
+    released = [part.released for part in parts if part.released is not None]
     shared = [name for name in first.fields if all(name in part.fields for part in parts)]
     return replace(
         first,
         stamps=np.concatenate([part.stamps for part in parts]),
         fields={name: np.concatenate([part.fields[name] for part in parts]) for name in shared},
         lines=np.concatenate(lines) if len(lines) == len(parts) else None,
+        released=np.concatenate(released) if len(released) == len(parts) else None,
     )
 
 
 def settle(parts: Sequence[Track], duplicates: str) -> tuple[Track, list[Dropped]]:
-    """Join the parts of one series into ascending, unique stamps.
+    """Join the parts of one series into ascending stamps, unique within each release.
 
     A repeated row is counted and left out. Rows that disagree are refused, unless `duplicates`
     says that the `first` or the `last` as written wins.
@@ -87,8 +92,10 @@ def settle(parts: Sequence[Track], duplicates: str) -> tuple[Track, list[Dropped
     track = join(parts)
     if (track.stamps[1:] > track.stamps[:-1]).all():
         return track, []
-    order = np.argsort(track.stamps, kind="stable")
-    tied = np.flatnonzero(np.diff(track.stamps[order]).view(np.int64) == 0)
+    keys = [track.stamps] if track.released is None else [track.released, track.stamps]
+    order = np.lexsort(keys)
+    same = [np.diff(each[order]).view(np.int64) == 0 for each in keys]
+    tied = np.flatnonzero(np.logical_and.reduce(same))
     earlier, later = order[tied], order[tied + 1]
     if duplicates == "refuse":
         for values in track.fields.values():

@@ -2,8 +2,10 @@
 
 import json
 import re
-from collections.abc import Collection, Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
+from itertools import takewhile
 
 _MOST_CHOICES = 30
 
@@ -19,6 +21,30 @@ def listed(names: Iterable[str], most: int = 8, last: str = ", ") -> str:
     if len(shown) > most:
         return f"{', '.join(shown[:most])} and {len(shown) - most} more"
     return last.join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def shortened(names: Sequence[str], most: int) -> list[str]:
+    """Each in at most `most` characters, and no two alike.
+
+    Names that begin alike keep the stretch in which they differ, or failing that get a number.
+    """
+    short = [name if len(name) <= most else f"{name[: most - 1].rstrip()}…" for name in names]
+    for cut, times in Counter(short).items():
+        alike = [at for at, each in enumerate(short) if each == cut and times > 1]
+        letters = zip(*(names[at] for at in alike), strict=False)
+        shared = len(list(takewhile(lambda each: len(set(each)) == 1, letters)))
+        head = (most - 1) // 3
+        for at in (at for at in alike if len(names[at]) > most):
+            name, room = names[at], most - head - 1
+            start = max(name.rfind(" ", 0, shared) + 1, shared - room // 2, head)
+            start = min(start, len(name) - room)
+            rest = name[start:] if start + room == len(name) else f"{name[start:][: room - 1]}…"
+            short[at] = f"{name[:head].rstrip()}…{rest.lstrip()}"
+    times_of = Counter(short)
+    return [
+        each if times_of[each] == 1 else f"{each[: max(most - len(str(at)) - 2, 1)]}…#{at}"
+        for at, each in enumerate(short, start=1)
+    ]
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

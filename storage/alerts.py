@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Select, case, delete, func, insert, or_, sele
 
 from storage.engines.bulk import insert_many, new_id, upsert
 from storage.outbox import OWED
-from storage.schema.alerts import alerts, outbox, rules, signals
+from storage.schema.alerts import alert_changes, alerts, outbox, rules, signals
 
 Severity = Literal["info", "warning", "critical"]
 """`info` is for a notice, which ends on the date that it starts and is never firing."""
@@ -76,6 +76,13 @@ class AlertRecord:
     def update(self) -> str | None:
         """Every update, each on a line of its own."""
         return "\n".join(each.message for each in self.updates) or None
+
+    def up_to(self, day: date) -> "AlertRecord":
+        """Without the steps of later data dates. Its end stays."""
+        alert = replace(self, updates=[each for each in self.updates if each.date <= day])
+        if alert.escalated and alert.escalated > day:
+            return replace(alert, severity="warning", escalated=None, escalation=None)
+        return alert
 
 
 @dataclass(frozen=True)
@@ -147,16 +154,28 @@ def firing(connection: Connection, system: str | None = None) -> list[AlertRecor
     return _alerts(connection, query)
 
 
-def save(connection: Connection, alert: AlertRecord) -> int:
+def save(connection: Connection, alert: AlertRecord, at: datetime.datetime) -> int:
     """Add an alert to the log, giving it its id, or add to what a logged one says."""
-    values = asdict(alert) | {"updates": [(str(day), text) for day, text in alert.updates]}
+    values, before = columns_of(alert), None
     del values["sent"]  # That is the outbox's to set.
     if values.pop("id") is None:
         alert.id = new_id(connection, insert(alerts).values(values))
     else:
+        [logged] = _alerts(connection, select(alerts).filter_by(id=alert.id))
+        old = {
+            name: was for name, was in columns_of(logged).items() if values.get(name, was) != was
+        }
+        before = {name: str(was) if isinstance(was, date) else was for name, was in old.items()}
         connection.execute(update(alerts).filter_by(id=alert.id).values(values))
+    if before != {}:
+        change = {"alert_id": alert.id, "changed_at": at, "before": before}
+        connection.execute(insert(alert_changes).values(change))
     assert alert.id is not None
     return alert.id
+
+
+def columns_of(alert: AlertRecord) -> dict[str, Any]:
+    return asdict(alert) | {"updates": [(str(day), text) for day, text in alert.updates]}
 
 
 def count_by_rule(connection: Connection) -> dict[str, int]:

@@ -29,6 +29,7 @@ class Database:
         self.name = self._backend.name
         """Where the database is, without its password."""
         self.backup_suffix = self._backend.backup_suffix
+        self.is_a_file = isinstance(self._backend, SQLite)
         self._resources = ExitStack()
         self._reads = self._backend.reader()
         self._resources.callback(self._reads.dispose)

@@ -21,6 +21,7 @@ from sqlalchemy import (
 
 from monitor.wording import with_all
 from storage import panels as panel_store
+from storage.audit import published
 from storage.engines.bulk import insert_many, new_id
 from storage.estimates import PER_DATE
 from storage.schema.results import models, panels, pending, systems
@@ -94,6 +95,18 @@ def active(connection: Connection, system: str | None = None) -> list[ModelRecor
     return _records(connection, models.c.active, *of_system)
 
 
+def alike(connection: Connection, model: ModelRecord) -> list[ModelRecord]:
+    """This model, and those that were the same estimator on other sets of series."""
+
+    def method(each: ModelRecord) -> object:
+        return each.settings["estimator"], each.settings["spec"] | {"groups": None}
+
+    named = _records(
+        connection, models.c.system == model.system, models.c.estimator == model.estimator
+    )
+    return [each for each in named if method(each) == method(model)]
+
+
 def superseded(connection: Connection) -> list[ModelRecord]:
     return _records(connection, _is_superseded())
 
@@ -143,6 +156,7 @@ def invalidate(connection: Connection, panel_id: int, changed: Sequence[date]) -
         earlier = len(panel_store.dates_before(connection, panel_id, changed[0], model.min_rows))
         first_estimable = max(model.min_rows - 1 - earlier, 0)
         for start, end, rows in _affected(changed, later, model.reach):
+            published.keep(connection, model, start, end)
             for table in (*PER_DATE, pending):
                 connection.execute(
                     delete(table).where(

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from datetime import date, datetime
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,6 +85,7 @@ def store(
     first, last = dates[0].item(), dates[-1].item()
     description |= {
         "active": True,
+        "retired_at": None,
         "pulled_rows": len(dates),
         "pulled_digest": _digest(dates, values),
     }
@@ -105,10 +106,38 @@ def withdraw(connection: Connection, series_id: int, days: Sequence[date], at: d
     """Supersede values with nothing in their place. At least one other must remain."""
     if days:
         _supersede(connection, series_id, days, at)
-        _mark_stale(connection, series_id, min(days))
-        span = select(func.min(observations.c.date), func.max(observations.c.date))
-        first, last = connection.execute(span.where(_current(series_id))).one()
+        mark_stale(connection, series_id, min(days))
+        note_span(connection, series_id)
+
+
+def note_span(connection: Connection, series_id: int) -> date | None:
+    """Set a series' first and last date by its current values. Returns the last, if it has any."""
+    span = select(func.min(observations.c.date), func.max(observations.c.date))
+    first, last = connection.execute(span.where(_current(series_id))).one()
+    if last is not None:
         describe(connection, series_id, first_date=first, last_date=last)
+    return cast(date | None, last)
+
+
+def retirements(connection: Connection, source: str) -> dict[int, datetime | None]:
+    """When each of a source's retired series was retired, if that is known."""
+    query = select(series.c.id, series.c.retired_at).filter_by(source=source, active=False)
+    return {row[0]: row[1] for row in connection.execute(query)}
+
+
+def retire(connection: Connection, series_id: int, at: datetime) -> None:
+    """Take a series out of every system. Its values stay."""
+    row = update(series).filter_by(id=series_id, active=True)
+    connection.execute(row.values(active=False, retired_at=at))
+
+
+def register(connection: Connection, identity: tuple[str, str, str], day: date) -> int:
+    """The id of a series. One that is new is retired from the start, and has no values."""
+    key = dict(zip(("source", "measure", "name"), identity, strict=True))
+    known: int | None = connection.scalar(select(series.c.id).filter_by(**key))
+    blank = {"position": 0, "active": False, "pulled_rows": 0, "pulled_digest": ""}
+    row = insert(series).values(**key, **blank, first_date=day, last_date=day)
+    return known or new_id(connection, row)
 
 
 def describe(connection: Connection, series_id: int, **columns: Any) -> None:
@@ -163,7 +192,7 @@ def _store_versions(
         observations,
         ((series_id, str(day), version, value, learned, None) for day, version, value in changed),
     )
-    _mark_stale(connection, series_id, changed[0][0])
+    mark_stale(connection, series_id, changed[0][0])
     return StoreOutcome(series_id, len(changed) - len(revised), len(revised), absent)
 
 
@@ -175,7 +204,7 @@ def _supersede(connection: Connection, series_id: int, days: Sequence[date], at:
         connection.execute(old.values(superseded_at=at), [{"day": day} for day in days])
 
 
-def _mark_stale(connection: Connection, series_id: int, since: date) -> None:
+def mark_stale(connection: Connection, series_id: int, since: date) -> None:
     users = select(panel_series.c.panel_id).where(panel_series.c.series_id == series_id)
     connection.execute(
         update(panels)

@@ -12,6 +12,7 @@ from ingest.frequency import Frequency, frequency_of
 from ingest.guessing.market import market_of
 from ingest.source import Holds
 from ingest.sources.file import FileSource
+from ingest.vintages import release_in_name
 from monitor.wording import listed
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ class FileGuess:
     assumptions: list[str]
     missing_values: list[str]
     rates: bool
+    is_vintage: bool
+    """It is FRED-MD, and named for its release."""
 
 
 def guess_file(file: str, holds: Holds | None, given: dict[str, Any]) -> FileGuess:
@@ -80,6 +83,7 @@ def guess_file(file: str, holds: Holds | None, given: dict[str, Any]) -> FileGue
         sentences + _reading(grids[0], table, holds) + warnings,
         marks,
         bool(found and found.rates),
+        bool(table.first.header.codes and release_in_name(file)),
     )
 
 

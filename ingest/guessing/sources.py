@@ -72,12 +72,17 @@ def expand(paths: Sequence[str | Path]) -> list[str]:
 
 
 def _belongs(guess: FileGuess, group: dict[str, FileGuess]) -> bool:
-    """Files go together if they read alike and no two hold one series over the same dates."""
+    """Files go together if they read alike and no two hold one series over the same dates,
+    unless they are vintages."""
     for other in group.values():
         if (other.settings, other.frequency) != (guess.settings, guess.frequency):
             return False
         overlap = other.first <= guess.last and guess.first <= other.last
-        if overlap and set(other.series) & set(guess.series):
+        if (
+            overlap
+            and set(other.series) & set(guess.series)
+            and not (other.is_vintage and guess.is_vintage)
+        ):
             return False
     return True
 
@@ -98,8 +103,10 @@ def _guess(group: dict[str, FileGuess], name: str) -> SourceGuess:
     from ingest.guessing.transforms import stationary
 
     files, members = list(group), list(group.values())
-    settings = {"kind": "file", "path": files[0] if len(files) == 1 else files}
+    settings: dict[str, Any] = {"kind": "file", "path": files[0] if len(files) == 1 else files}
     settings |= members[0].settings
+    if len(files) > 1 and all(each.is_vintage for each in members):
+        settings["vintages"] = True
     if marks := list(dict.fromkeys(mark for each in members for mark in each.missing_values)):
         settings["missing_values"] = marks
     batch = FileSource.model_validate(settings).pull(Request(datetime.now(UTC)))

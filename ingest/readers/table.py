@@ -174,7 +174,7 @@ class _Joining:
 
 def _clash(one: Track, other: Track) -> bool:
     """Whether two tracks span the same dates and are not two copies of the same rows."""
-    if not _overlap([one, other]):
+    if not _overlap([one, other]) or (one.released is not None and other.released is not None):
         return False
     _, here, there = np.intersect1d(one.stamps, other.stamps, return_indices=True)
     return not len(here) or not all(

@@ -27,6 +27,12 @@ DAYS = _keys("day dd tag jour día dia giorno dag день 日")
 COUNTERS = _keys("week weekday dow obs row t n no nr id index")
 """Headings of a column that may do no more than count the rows."""
 
+RELEASES = _keys(
+    "released release release_date released_on realtime_start realtime_start_date vintage "
+    "vintage_date published publication_date"
+)
+REPLACEMENTS = _keys("realtime_end realtime_end_date")
+
 SYMBOLS = _keys("symbol ticker permno series_id series_key")
 LABELS = _keys("key tic ric series asset instrument variable code isin id name")
 """Headings that name a row's series only if the column holds text: KEY is also a bank."""

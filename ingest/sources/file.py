@@ -4,19 +4,22 @@ import glob
 import hashlib
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
 from ingest.calendars import ROUND_THE_CLOCK, last_close
-from ingest.daily import combine, measure_all
+from ingest.daily import combine, measure_all, measure_table
 from ingest.settings import DocumentSource
 from ingest.source import Batch, Request, SourceError
 from ingest.track import Track
 from ingest.unfinished import without_cut_line
+from ingest.vintages import of_files, release_in_name, without_release
 
 if TYPE_CHECKING:
     from ingest.readers.table import ParsedTable
@@ -37,6 +40,8 @@ class FileSource(DocumentSource):
     path: str | list[str] = Field(min_length=1)
     name_pattern: re.Pattern[str] | None = None
     """The part of a file's stem that names its series. Files that share a name are joined."""
+    vintages: bool | None = None
+    """Each file is all the data as released on the date in its name. Unset, FRED-MD's are."""
 
     def signature(self, request: Request) -> str:
         """Changes with any file, when a held line has waited long enough, and at each close."""
@@ -54,7 +59,10 @@ class FileSource(DocumentSource):
 
     def pull(self, request: Request) -> Batch:
         notes: list[Batch] = []
-        measured = measure_all(self._tracks(request, notes), self, request.now)
+        files = self._files(request, notes)
+        if self._are_vintages(files, request):
+            return self._pull_vintages(files, request, notes)
+        measured = measure_all(self._tracks(files, request, notes), self, request.now)
         return combine(measured + notes)
 
     @property
@@ -66,8 +74,7 @@ class FileSource(DocumentSource):
     def _patterns(self) -> list[str]:
         return [self.path] if isinstance(self.path, str) else self.path
 
-    def _tracks(self, request: Request, notes: list[Batch]) -> Iterator[Track]:
-        """The tracks of each file. What was dropped or failed on the way is added to `notes`."""
+    def _files(self, request: Request, notes: list[Batch]) -> list[str]:
         files: dict[str, None] = {}
         for pattern in self._patterns:
             found = matches(pattern, request.folder)
@@ -75,6 +82,43 @@ class FileSource(DocumentSource):
             if not found:
                 where = "" if Path(pattern).is_absolute() else f" in {request.folder.resolve()}"
                 notes.append(Batch([], errors=[f"no file matches {pattern}{where}. Check `path`"]))
+        return list(files)
+
+    def _are_vintages(self, files: Sequence[str], request: Request) -> bool:
+        if self.vintages is not None:
+            return self.vintages
+        if self.duplicates != "refuse" or not files or list(files) == [self.path]:
+            return False
+        if not all(map(release_in_name, files)):
+            return False
+        try:
+            return self._read(files[0], replace(request, newest={})).first.header.codes is not None
+        except SourceError:
+            return False
+
+    def _pull_vintages(self, files: Sequence[str], request: Request, notes: list[Batch]) -> Batch:
+        """All or nothing: without its newest file, the one before would pass for a revision."""
+        by_release: dict[date, str] = {}
+        for file in files:
+            if (day := release_in_name(file)) is None:
+                raise SourceError(f"{file}: name a vintage by its release, as in 2024-03-15.csv")
+            if (other := by_release.setdefault(day, file)) != file:
+                raise SourceError(f"{other} and {file} are both the vintage of {day}. Remove one")
+        whole = replace(request, newest={})
+        batches = [
+            (day, measure_table(self._read(file, whole), self, request.now))
+            for day, file in sorted(by_release.items())
+        ]
+        if errors := [
+            error for batch in [*notes, *dict(batches).values()] for error in batch.errors
+        ]:
+            raise SourceError("; ".join(errors[:5]))
+        return of_files(batches)
+
+    def _tracks(
+        self, files: Sequence[str], request: Request, notes: list[Batch]
+    ) -> Iterator[Track]:
+        """The tracks of each file. What was dropped or failed on the way is added to `notes`."""
         for file in files:
             try:
                 table = self._read(file, request)
@@ -104,6 +148,8 @@ class FileSource(DocumentSource):
         from ingest.readers.document import stem_of
 
         stem = stem_of(Path(file).name)
+        if self.vintages:
+            stem = without_release(stem) or "value"
         if self.name_pattern is None:
             return stem
         if not (match := self.name_pattern.search(stem)) or not match[0]:

@@ -1,10 +1,12 @@
 """Series from FRED, the data service of the Federal Reserve Bank of St. Louis."""
 
-from datetime import date
-from typing import Literal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, timedelta
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, model_validator
 
 from ingest.daily import measure
 from ingest.limits import VALUES, check_count
@@ -17,6 +19,12 @@ from ingest.track import Track
 _API = "https://api.stlouisfed.org"
 _DOWNLOADS = "https://fred.stlouisfed.org"
 _PAGE = 100_000
+_DATES_A_PAGE = 10_000
+_EVER = "1776-07-04", "9999-12-31"
+"""FRED's own ends of time."""
+_VINTAGES_A_REQUEST = 1900
+"""FRED refuses more than 2,000."""
+_NO_VALUES = "FRED has no values for it. Check `series` and `start`"
 
 
 class FredSource(RemoteSource):
@@ -31,6 +39,14 @@ class FredSource(RemoteSource):
     schedule: str | None = "0 10,17 * * mon-fri"
     timezone: str = "America/New_York"
     overlap_days: int = Field(730, ge=0, le=100_000)
+    vintages: bool = False
+    """Fetch every value that was ever released, with its real-time period."""
+
+    @model_validator(mode="after")
+    def _vintages_need_the_api(self) -> Self:
+        if self.vintages and not self._key:
+            raise ValueError("only FRED's API has vintages: set `api_key`")
+        return self
 
     def pull(self, request: Request) -> Batch:
         with connect(
@@ -48,6 +64,8 @@ class FredSource(RemoteSource):
         return self.api_key.get_secret_value().strip() if self.api_key else ""
 
     def _pull_one(self, client: Client, name: str, request: Request) -> Batch:
+        if self.vintages:
+            return measure([self._every_vintage(client, name)], self, request.now)
         return self.catch_up(request, name, lambda since: self._from(client, name, since, request))
 
     def _from(self, client: Client, name: str, since: date | None, request: Request) -> Batch:
@@ -57,32 +75,64 @@ class FredSource(RemoteSource):
         return measure([fetch(client, name, first)], self, request.now, since)
 
     def _through_api(self, client: Client, name: str, first: date | None) -> Track:
-        url = f"{self.base_url or _API}/fred/series/observations"
-        query: dict[str, str | int] = {"series_id": name, "api_key": self._key, "file_type": "json"}
-        if first:
-            query["observation_start"] = first.isoformat()
-        current: dict[str, str] = {}
-        offset = 0
-        try:
-            while True:
-                page = client.get_json(url, query | {"limit": _PAGE, "offset": offset})
-                rows, count = page["observations"], int(page["count"])
-                check_count("the reply", count, VALUES, "values")
-                if int(page["offset"]) != offset or (not rows and offset < count):
-                    raise SourceError(f"the reply stops at {offset} of {count} rows. Try later")
-                # A date comes once for each of its vintages, if there are several: the newest last.
-                current |= {row["date"]: row["value"] for row in rows}
-                offset += len(rows)
-                if offset >= count:
-                    break
-            known = {day: value for day, value in current.items() if value not in (".", "")}
-            days = np.array(list(known), dtype="datetime64[D]")
-            values = np.array([float(value) for value in known.values()])
-        except (LookupError, TypeError, ValueError):
-            raise SourceError("the reply is not a list of observations. Check `base_url`") from None
-        if not count and first == self.start:
-            raise SourceError("FRED has no values for it. Check `series` and `start`")
+        query = {"observation_start": first.isoformat()} if first else {}
+        with _expecting_observations():
+            # A date comes once for each of its vintages, if there are several: the newest last.
+            rows = self._paged(client, name, "observations", query)
+            current = {row["date"]: _number(row["value"]) for row in rows}
+            days, values = np.array(list(current), "datetime64[D]"), np.array([*current.values()])
+        if not current and first == self.start:
+            raise SourceError(_NO_VALUES)
         return Track(name, days, {"value": values}, "the reply").without_blanks()
+
+    def _every_vintage(self, client: Client, name: str) -> Track:
+        """A value whose period ends with no other in its place has been withdrawn."""
+        found: dict[tuple[str, str], float] = {}
+        with _expecting_observations():
+            for row in self._real_time_rows(client, name):
+                found[row["date"], row["realtime_start"]] = _number(row["value"])
+                if row["realtime_end"] < _EVER[1]:
+                    after = date.fromisoformat(row["realtime_end"]) + timedelta(1)
+                    found.setdefault((row["date"], str(after)), np.nan)
+            days, released = np.array(list(found), "datetime64[D]").reshape(-1, 2).T.copy()
+        if not found:
+            raise SourceError(_NO_VALUES)
+        return Track(
+            name, days, {"value": np.array([*found.values()])}, "the reply", released=released
+        )
+
+    def _real_time_rows(self, client: Client, name: str) -> list[Any]:
+        """A daily series has too many vintages for one request, so they come in stretches."""
+        query = {"observation_start": str(self.start - 10 * RUN_UP)} if self.start else {}
+
+        def between(start: str, end: str) -> list[Any]:
+            period = {"realtime_start": start, "realtime_end": end}
+            return list(self._paged(client, name, "observations", query | period))
+
+        try:
+            return between(*_EVER)
+        except SourceError as error:
+            if "number of vintage dates" not in str(error):
+                raise
+        starts = list(self._paged(client, name, "vintage_dates", {}))[::_VINTAGES_A_REQUEST]
+        ends = [str(date.fromisoformat(day) - timedelta(1)) for day in starts[1:]]
+        stretches = zip(starts, [*ends, _EVER[1]], strict=True)
+        return [row for stretch in stretches for row in between(*stretch)]
+
+    def _paged(self, client: Client, name: str, what: str, query: dict[str, str]) -> Iterator[Any]:
+        url = f"{self.base_url or _API}/fred/series/{what.replace('_', '')}"
+        asked = {"series_id": name, "api_key": self._key, "file_type": "json", **query}
+        limit, offset = _PAGE if what == "observations" else _DATES_A_PAGE, 0
+        while True:
+            page = client.get_json(url, {**asked, "limit": limit, "offset": offset})
+            rows, count = page[what], int(page["count"])
+            check_count("the reply", count, VALUES, "values")
+            if int(page["offset"]) != offset or (not rows and offset < count):
+                raise SourceError(f"the reply stops at {offset} of {count} rows. Try later")
+            yield from rows
+            offset += len(rows)
+            if offset >= count:
+                return
 
     def _through_download(self, client: Client, name: str, first: date | None) -> Track:
         from ingest.readers.document import read_document
@@ -97,3 +147,15 @@ class FredSource(RemoteSource):
             raise Unavailable(f"{failure}. {cure}") from None
         as_file = FileSource(path=name, holds="level", column=name, decimal=".")
         return read_document("the reply", body, as_file, name).tracks[0]
+
+
+def _number(text: str) -> float:
+    return np.nan if text in (".", "") else float(text)
+
+
+@contextmanager
+def _expecting_observations() -> Iterator[None]:
+    try:
+        yield
+    except (LookupError, TypeError, ValueError):
+        raise SourceError("the reply is not a list of observations. Check `base_url`") from None

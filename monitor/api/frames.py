@@ -1,5 +1,6 @@
 """Where labels come off and go on: pandas frames to panels, and estimates back to frames."""
 
+import datetime
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -9,6 +10,7 @@ import pandas as pd
 from monitor.estimators.core.estimate import COLUMNS, Estimate
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
+from monitor.estimators.core.responding import respond
 from monitor.estimators.protocol import EstimationError
 from monitor.spectral.arrays import Array
 from monitor.spectral.measures import Key
@@ -96,6 +98,16 @@ def pairs_frame(estimates: Sequence[Estimate], model: Model) -> pd.DataFrame:
         numbers[:, -1, :, :2] = cells.sum(axis=1)
         parts.append(long_frame(run, model, keys, numbers))
     return pd.concat(parts, ignore_index=True)
+
+
+def responses_frame(
+    model: Model, panel: Panel | None, day: datetime.date, source: str | None, steps: int | None
+) -> pd.DataFrame:
+    if panel is None:
+        raise EstimationError("this result was made without its rows, so it has no responses")
+    row = int(panel.dates.searchsorted(np.datetime64(day)))
+    found = respond(model, panel, row, [] if source is None else [source], steps)
+    return pd.concat([pd.DataFrame(each.columns()) for each in found], ignore_index=True)
 
 
 def runs(estimates: Sequence[Estimate]) -> list[tuple[tuple[str, ...], list[Estimate]]]:

@@ -81,6 +81,10 @@ class Table:
         """net_pair, pci, influence and npt, in the export's columns."""
         return derived.pairwise([self.estimate], self.model)
 
+    def responses(self, source: str | None = None, steps: int | None = None) -> pd.DataFrame:
+        """Impulse responses, as `Result.responses`."""
+        return frames.responses_frame(self.model, self.panel, self.estimate.date, source, steps)
+
     def subset(
         self, series: str | Collection[str], band: str = "all", *, inclusive: bool = True
     ) -> "pd.Series[float]":

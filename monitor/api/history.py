@@ -96,11 +96,25 @@ class Result:
 
     def table(self, date: str | datetime.date | None = None, band: str = "all") -> pd.DataFrame:
         """One date's table (the newest by default): targets by sources."""
-        by_date = {estimate.date: estimate for estimate in self._done}
-        day = max(by_date) if date is None else pd.Timestamp(date).date()
-        if day not in by_date:
-            raise KeyError(f"there is no result for {day}: see the index of `total`, and `flags`")
-        return frames.table_frame(by_date[day], self.model, band)
+        return frames.table_frame(self._on(date), self.model, band)
+
+    def responses(
+        self,
+        source: str | None = None,
+        date: str | datetime.date | None = None,
+        steps: int | None = None,
+    ) -> pd.DataFrame:
+        """What one standard deviation in `source`, or in each series, does to every series.
+
+        It is in the units of the frame and the columns of `spillwatch export responses`, by the
+        model of `date` (the newest by default), for `steps` rows from that of the shock on.
+
+        >>> from monitor.api.samples import three_banks
+        >>> result = estimate(three_banks(), TVP(draws=50))
+        >>> list(result.responses("North", steps=10).columns)
+        ['date', 'source', 'target', 'step', 'value', 'lower', 'upper']
+        """
+        return frames.responses_frame(self.model, self.panel, self._on(date).date, source, steps)
 
     @property
     def members(self) -> pd.DataFrame:
@@ -150,6 +164,13 @@ class Result:
         """Dates by series: the minimum-connectedness portfolio, to be held from the next row on."""
         rows = [derived.weights(each, long_only) for each in self._done]
         return pd.DataFrame(rows, frames.date_index(self._done), list(self.names))
+
+    def _on(self, date: str | datetime.date | None) -> Estimate:
+        by_date = {estimate.date: estimate for estimate in self._done}
+        day = max(by_date) if date is None else pd.Timestamp(date).date()
+        if day not in by_date:
+            raise KeyError(f"there is no result for {day}: see the index of `total`, and `flags`")
+        return by_date[day]
 
     @property
     def _floor_dates(self) -> list[datetime.date]:

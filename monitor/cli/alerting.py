@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from datetime import date
 from typing import TYPE_CHECKING, Annotated
@@ -28,9 +28,13 @@ from monitor.wording import listed, plural, suggest
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
+    from alerts.rules import Rule
     from monitor.estimators.core.panel import Panel
+    from monitor.progress import Progress
     from monitor.service.alerting.backtesting import Backtest
+    from monitor.service.config.settings import Config
     from monitor.shifts.comparison import Comparison
+    from storage.database import Database
     from storage.models import ModelRecord
 
 Day = Annotated[date, typer.Argument(parser=options.parse_date, help="A date such as 2020-03-16.")]
@@ -42,20 +46,16 @@ def backtest(
     rule: Annotated[str | None, typer.Option(help="Default: every rule.")] = None,
     start: From = None,
     end: To = None,
+    real_time: Annotated[
+        bool, typer.Option("--real-time", help="Judge each day on what had been released by then.")
+    ] = False,
     output: OutputFormat = Format.text,
 ) -> None:
     """What the configured rules would have fired over history. Stores and sends nothing."""
     import polars as pl
 
-    from alerts.results import Results
-    from alerts.rules import RuleError
     from monitor.service import exports
-    from monitor.service.alerting import backtesting
-    from monitor.service.alerting.shift_scores import ShiftScorer
     from monitor.service.config.settings import load
-    from monitor.service.results.tables import read_tables
-    from monitor.service.runtime.workers import Processes
-    from storage import models
 
     span, settings = options.span(start, end), load(config)
     for key, name, known in (("system", system, settings.systems), ("rule", rule, settings.rules)):
@@ -68,23 +68,9 @@ def backtest(
     }
     if not rules:
         fail("there is no rule to try: add or enable an [alerts.NAME] table")
-    results: list[Backtest] = []
-    workers = Processes(settings.cores)
+    run = _in_real_time if real_time else _on_stored_estimates
     with options.reader(config) as database, progress() as shown:
-        for watched in dict.fromkeys((each.system, each.estimator) for each in rules.values()):
-            with database.read() as connection:
-                record = options.stored_model(connection, *watched)
-                if queued := models.count_due(connection, record.id, span[1]):
-                    note(f"{record.system}: leaving out {queued:,} dates that are still queued")
-            model = options.configured_model(settings, record)
-            scorer = ShiftScorer(database, record, model, workers, False, shown)
-            stored = Results(database, record, scorer, read_tables)
-            try:
-                results += backtesting.backtest(stored, rules, *span)
-            except RuleError as error:
-                fail(error)
-            finally:
-                workers.rest()
+        results = list(run(database, settings, rules, span, shown))
     for result in results:
         if result.problem:
             note(f"alerts.{result.rule}: {result.problem}")
@@ -92,9 +78,67 @@ def backtest(
         said = [alert for result in results for alert in result.alerts]
         said.sort(key=lambda alert: (alert.started, alert.rule))
         rows = [[getattr(alert, column) for column in exports.ALERTS] for alert in said]
-        exports.write([pl.DataFrame(rows, exports.ALERTS, orient="row")], sys.stdout.buffer)
+        frame = pl.DataFrame(rows, exports.ALERTS, orient="row")
+        if real_time:
+            days = [alert.facts["data_date"] for alert in said]
+            frame = frame.with_columns(data_date=pl.Series(days, dtype=pl.Date))
+        exports.write([frame], sys.stdout.buffer)
     else:
         print("\n\n".join("\n".join(_backtest_lines(result)) for result in results))
+
+
+def _on_stored_estimates(
+    database: Database,
+    settings: Config,
+    rules: Mapping[str, Rule],
+    span: tuple[date, date],
+    shown: Progress,
+) -> Iterator[Backtest]:
+    from alerts.results import Results
+    from alerts.rules import RuleError
+    from monitor.service.alerting import backtesting
+    from monitor.service.alerting.shift_scores import ShiftScorer
+    from monitor.service.results.tables import read_tables
+    from monitor.service.runtime.workers import Processes
+    from storage import models
+
+    workers = Processes(settings.cores)
+    for watched in dict.fromkeys((each.system, each.estimator) for each in rules.values()):
+        with database.read() as connection:
+            record = options.stored_model(connection, *watched)
+            if queued := models.count_due(connection, record.id, span[1]):
+                note(f"{record.system}: leaving out {queued:,} dates that are still queued")
+        if record.frequency != "daily":
+            note(
+                f"{record.system}: this looks ahead, on data as since revised; --real-time does not"
+            )
+        model = options.configured_model(settings, record)
+        scorer = ShiftScorer(database, record, model, workers, False, shown)
+        try:
+            yield from backtesting.backtest(
+                Results(database, record, scorer, read_tables), rules, *span
+            )
+        except RuleError as error:
+            fail(error)
+        finally:
+            workers.rest()
+
+
+def _in_real_time(
+    database: Database,
+    settings: Config,
+    rules: Mapping[str, Rule],
+    span: tuple[date, date],
+    shown: Progress,
+) -> Iterator[Backtest]:
+    from monitor.service.audit import real_time
+
+    for system in dict.fromkeys(each.system for each in rules.values()):
+        own = [name for name, each in rules.items() if each.system == system]
+        results, assumed = real_time.backtest(database, settings, system, own, span, shown)
+        for line in assumed:
+            note(line)
+        yield from results
 
 
 def notify_test(config: ConfigFile = DEFAULT_CONFIG) -> None:
@@ -173,15 +217,8 @@ def _backtest_lines(result: Backtest) -> Iterator[str]:
 def _window(connection: Connection, record: ModelRecord, day: date) -> Panel:
     """The rows behind the last estimate on or before `day`."""
     from monitor.service.estimation import read_panel
-    from storage import estimates
 
-    found = estimates.newest(connection, record.id, day)
-    if found is None:
-        known = estimates.dates(connection, record.id)
-        cure = f"the first is on {known[0]}" if known else "run `spillwatch update` first"
-        fail(f"there is no estimate on or before {day}: {cure}")
-    if found != day:
-        note(f"There is no estimate on {day}; using the last one before it, {found}")
+    found = options.estimated_day(connection, record, day)
     return read_panel(connection, record, found, found, record.reach - 1)
 
 

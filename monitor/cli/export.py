@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -12,7 +12,16 @@ from typing import TYPE_CHECKING, Annotated, BinaryIO
 import typer
 
 from monitor.cli import options
-from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, EstimatorName, From, SystemName, To
+from monitor.cli.audit import known
+from monitor.cli.options import (
+    DEFAULT_CONFIG,
+    AsOf,
+    ConfigFile,
+    EstimatorName,
+    From,
+    SystemName,
+    To,
+)
 from monitor.cli.terminal import FAILED, fail
 from monitor.wording import suggest
 
@@ -28,61 +37,96 @@ class ExportKind(StrEnum):
     pairwise = "pairwise"
     floors = "floors"
     members = "members"
+    published = "published"
+    responses = "responses"
     alerts = "alerts"
     observations = "observations"
+    vintages = "vintages"
+
+
+_FLAGS = {
+    "responses": ("--estimator", "--as-of", "--source", "--steps"),
+    "observations": ("--as-of",),
+    "vintages": (),
+}
+"""Those that apply to an export, where they are not just the first two."""
 
 
 def export(
     what: ExportKind,
     config: ConfigFile = DEFAULT_CONFIG,
-    out: Annotated[Path | None, typer.Option(help="A .csv, .parquet or .xlsx file.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A .csv, .parquet, .xlsx or .json file.")] = None,
     system: SystemName = None,
     estimator: EstimatorName = None,
     start: From = None,
     end: To = None,
+    as_of: AsOf = None,
     versions: Annotated[
         bool, typer.Option("--versions", help="Observations: every version, and when it came.")
     ] = False,
+    source: Annotated[
+        list[str] | None, typer.Option(help="Responses: to a shock in this series. Default: each.")
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="Responses: how many. Default: the horizon.")
+    ] = None,
 ) -> None:
     """Stored results or data, as CSV on standard output or in a file."""
     from monitor.service import exports
 
     span = options.span(start, end)
-    if out and out.suffix.lower() not in exports.SUFFIXES:
-        fail(f"cannot tell a format from {out.name}: end it in {', '.join(exports.SUFFIXES)}")
-    with options.reader(config) as database, database.read() as connection:
+    given = {"--estimator": estimator, "--as-of": as_of, "--source": source, "--steps": steps}
+    if versions and what is not ExportKind.observations:
+        fail(f"--versions does not apply to {what}: use --as-of MOMENT, or export published")
+    options.refuse_unused(what, given, _FLAGS.get(what, ("--estimator", "--as-of")))
+    suffix = suffix_of(out, exports.SUFFIXES) if out else ".csv"
+    needs = {
+        "estimates": what != "observations",
+        "floors": what == "floors",
+        "alerts": what == "alerts",
+    }
+    with (
+        known(config, as_of, system, estimator, **needs) as database,
+        database.read() as connection,
+    ):
         if what is ExportKind.alerts:
             _check_logged(connection, system, estimator)
             pieces = exports.alert_log(connection, system, estimator, *span)
         elif what is ExportKind.observations:
             pieces = exports.observed(connection, _series(connection, system), *span, versions)
+        elif what is ExportKind.vintages:
+            pieces = exports.released(connection, _series(connection, system), *span)
+        elif what is ExportKind.responses:
+            model = options.stored_model(connection, system, estimator)
+            pieces = exports.responses(connection, model, *span, source or (), steps)
         else:
-            read = {
-                "measures": exports.measures,
-                "pairs": exports.pairs,
-                "pairwise": exports.pairwise,
-                "floors": exports.noise_floors,
-                "members": exports.memberships,
-            }[what]
-            pieces = read(connection, options.stored_model(connection, system, estimator), *span)
+            model = options.stored_model(connection, system, estimator)
+            pieces = exports.OF_A_MODEL[what](connection, model, *span)
         if out is None:
             exports.write(pieces, sys.stdout.buffer)
         else:
-            with _replacing(out) as file:
-                exports.write(pieces, file, out.suffix.lower())
+            with replacing(out) as file:
+                exports.write(pieces, file, suffix)
 
 
 def report(
     out: Annotated[Path, typer.Option(help="The HTML file to write.")],
     config: ConfigFile = DEFAULT_CONFIG,
+    as_of: AsOf = None,
 ) -> None:
     """The current state as one self-contained HTML file."""
     from datetime import UTC, datetime
 
     from monitor.dashboard.report import render
 
-    with options.reader(config) as database, _replacing(out) as file:
-        file.write(render(database, datetime.now(UTC)).encode())
+    with known(config, as_of, floors=True, alerts=True) as database, replacing(out) as file:
+        file.write(render(database, datetime.now(UTC), as_of).encode())
+
+
+def suffix_of(out: Path, suffixes: Sequence[str]) -> str:
+    if out.suffix.lower() not in suffixes:
+        fail(f"cannot tell a format from {out.name}: end it in {', '.join(suffixes)}")
+    return out.suffix.lower()
 
 
 def _series(connection: Connection, system: str | None) -> list[SeriesRecord]:
@@ -97,15 +141,15 @@ def _check_logged(connection: Connection, system: str | None, estimator: str | N
     """A misspelt name must not pass for a quiet history."""
     from storage import alerts, models
 
-    known = [*models.active(connection), *alerts.read_log(connection)]
+    logged = [*models.active(connection), *alerts.read_log(connection)]
     for key, name in (("system", system), ("estimator", estimator)):
-        names = sorted({getattr(each, key) for each in known} - {None, ""})
+        names = sorted({getattr(each, key) for each in logged} - {None, ""})
         if name is not None and name not in names:
             fail(f"unknown {key} {name!r}{suggest(name, names)}")
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it is whole."""
     if path.is_dir():
         fail(f"{path} is a folder: name a file")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from datetime import date
+from collections.abc import Collection, Iterable, Mapping
+from datetime import date, datetime
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 
 from monitor.cli.terminal import FAILED, fail, note
+from monitor.moments import moment_of
 from monitor.wording import suggest
 
 if TYPE_CHECKING:
@@ -36,6 +37,13 @@ def parse_date(text: str) -> date:
         raise typer.BadParameter(f"{text!r} is not a date such as 2020-03-16") from None
 
 
+def parse_moment(text: str) -> datetime:
+    try:
+        return moment_of(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
 def date_option(flag: str, help: str) -> Any:
     return typer.Option(flag, parser=parse_date, metavar="DATE", help=help)
 
@@ -45,6 +53,15 @@ SystemName = Annotated[str | None, typer.Option("--system", help="Needed if ther
 EstimatorName = Annotated[str | None, typer.Option("--estimator", help="Default: the first.")]
 From = Annotated[date | None, date_option("--from", "The first date.")]
 To = Annotated[date | None, date_option("--to", "The last date.")]
+AsOf = Annotated[
+    datetime | None,
+    typer.Option(
+        "--as-of",
+        parser=parse_moment,
+        metavar="MOMENT",
+        help="With only what was known then: ISO 8601, in UTC unless it says otherwise.",
+    ),
+]
 HoldsOption = Annotated[
     str | None,
     typer.Option(
@@ -61,6 +78,13 @@ def span(start: date | None, end: date | None) -> tuple[date, date]:
     if start and end and start > end:
         fail(f"--from {start} lies after --to {end}")
     return start or date.min, end or date.max
+
+
+def refuse_unused(subject: str, given: Mapping[str, object], usable: Collection[str]) -> None:
+    """`given` holds each flag's value, which is None or False unless it was given."""
+    for flag, value in given.items():
+        if value is not None and value is not False and flag not in usable:
+            fail(f"{flag} does not apply to {subject}: leave it out")
 
 
 def split(lists: Iterable[str] | None) -> list[str]:
@@ -140,6 +164,20 @@ def stored_model(connection: Connection, system: str | None, estimator: str | No
     if estimator not in by_name:
         fail(f"unknown estimator {estimator!r}{suggest(estimator, by_name)}")
     return by_name[estimator]
+
+
+def estimated_day(connection: Connection, record: ModelRecord, day: date | None) -> date:
+    """The last date with a result, on or before `day` if there is one."""
+    from storage import estimates
+
+    found = estimates.newest(connection, record.id, day or date.max)
+    if found is None:
+        known = estimates.dates(connection, record.id)
+        cure = f"the first is on {known[0]}" if known else "run `spillwatch update` first"
+        fail(f"there is no estimate{f' on or before {day}' if day else ''}: {cure}")
+    if day and found != day:
+        note(f"There is no estimate on {day}; using the last one before it, {found}")
+    return found
 
 
 def configured_model(config: Config, record: ModelRecord) -> Model:

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -95,7 +96,7 @@ def dashboard(config: ConfigFile = DEFAULT_CONFIG) -> None:
     def serve_by(settings: tuple[Server, str], end: threading.Event) -> None:
         server, url = settings
         warn_if_exposed(server)
-        child = shown.child_for(server, url)
+        child = shown.child_for(server, url, config)
         log.info("Dashboard: %s", server.address(server.dashboard_port))
         while not end.is_set():
             child.supervise()
@@ -157,7 +158,8 @@ def _serve(
     warn_if_exposed(server)
     with progress() as shown, opened(config, shown, end) as cycle:
         _claim(server, "metrics_port")
-        daemon = Daemon(cycle, end, dashboard.child_for(server, url) if dashboard else None)
+        child = dashboard.child_for(server, url, config.file) if dashboard else None
+        daemon = Daemon(cycle, end, child)
         if beside:
             threading.Thread(target=beside, args=[daemon], daemon=True).start()
         daemon.run(leaving)
@@ -171,12 +173,12 @@ class _Dashboard(AbstractContextManager["_Dashboard"]):
         self._notice = notice
         self._child: Child | None = None
 
-    def child_for(self, server: Server, database_url: str) -> Child:
+    def child_for(self, server: Server, database_url: str, file: Path | None) -> Child:
         from monitor.dashboard.web import launch
         from monitor.service.runtime.child import Child
 
         command = launch.command(server.host, server.dashboard_port, server.names)
-        child = Child("dashboard", command, launch.environment(database_url, self._notice))
+        child = Child("dashboard", command, launch.environment(database_url, self._notice, file))
         if self._child is None or not self._child.does_the_same(child):
             self.__exit__()
             _claim(server, "dashboard_port")

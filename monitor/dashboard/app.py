@@ -18,8 +18,11 @@ import streamlit as st
 
 from monitor.dashboard import controls, downloads, routing, words
 from monitor.dashboard.card import Card, NothingToShow, Remark, asset, part
-from monitor.dashboard.view import View
+from monitor.dashboard.view import Control, View
+from monitor.dashboard.web import served
+from monitor.dashboard.web.asking import NotYet, Unanswered
 from monitor.dashboard.web.launch import NOTICE_VARIABLE
+from monitor.moments import spelt
 from storage import alerts
 from storage.errors import StorageError
 from storage.views import page_queries
@@ -27,6 +30,7 @@ from storage.views import page_queries
 log = logging.getLogger(__name__)
 
 REFRESH_SECONDS = 1.5
+PATIENCE_SECONDS = 0.05
 REDRAW_SECONDS = 60
 """Ages move with the clock, so an unchanged page is redrawn this often."""
 
@@ -41,7 +45,7 @@ _board = st.components.v2.component(
 def show() -> None:
     notice = environ.get(NOTICE_VARIABLE)
     parameters = st.session_state.setdefault("parameters", st.query_params.to_dict())
-    view = View(parameters, datetime.now(UTC), replay=bool(notice))
+    view = View(parameters, now := datetime.now(UTC), replay=bool(notice))
     page = routing.page_of(view)
     st.session_state.drawn = _state()
     cards, firing, fault = _read(view)
@@ -58,10 +62,14 @@ def show() -> None:
         (each.title, view.link(page=name), name == page, firing if name == "alerts" else 0)
         for name, each in routing.PAGES.items()
     ]
-    masthead = part("masthead", tabs, notice, view.now)
+    masthead = part("masthead", tabs, notice, now)
     _draw("masthead", view, [Card("masthead", body=masthead, framed=False)])
-    controls.draw(view.controls)
+    known = Control("date", "known", "As known on", view.known and view.known.date())
+    controls.draw([*view.controls, known])
     remarks = [Remark("warn", f"{text} The default is shown.") for text in view.warnings.values()]
+    if view.known:
+        text = " ".join([f"As known on {spelt(view.known)}, and not as it is now.", *view.notes])
+        remarks.insert(0, Remark("warn", text, view.link(known=None), "Back to today"))
     if fault:
         remarks.insert(0, fault)
     if remarks:
@@ -77,8 +85,14 @@ def _read(view: View) -> tuple[list[Card], int, Remark | None]:
     While the database is away, a reader keeps the last good figures of the same view.
     """
     try:
-        with routing.database().read() as connection:
+        with served.opened(view, PATIENCE_SECONDS) as connection:
             cards, firing = list(routing.cards(connection, view)), len(alerts.firing(connection))
+    except NotYet:
+        advice = "The dates that have changed since are being estimated again, in a private copy."
+        return [NothingToShow("Working out what was known then…", advice).card], 0, None
+    except Unanswered as why:
+        advice = f"Cause: {words.sentence(str(why))}"
+        return [NothingToShow("That moment cannot be shown", advice).card], 0, None
     except StorageError as error:
         kept = st.session_state.get("kept")
         if kept is None or kept[0].parameters != view.parameters:
@@ -101,11 +115,12 @@ def _read(view: View) -> tuple[list[Card], int, Remark | None]:
 def _state() -> object:
     """Everything that a page depends on, cheaply."""
     try:
-        with routing.database().read() as connection:
+        with served.database().read() as connection:
             stored: object = page_queries.stamp(connection)
     except StorageError as error:
         stored = str(error)
-    return stored, st.session_state.parameters, datetime.now(UTC).timestamp() // REDRAW_SECONDS
+    minute = datetime.now(UTC).timestamp() // REDRAW_SECONDS
+    return stored, served.answered(), st.session_state.parameters, minute
 
 
 @st.fragment(run_every=REFRESH_SECONDS)

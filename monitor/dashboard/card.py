@@ -70,7 +70,7 @@ class Cell:
 @dataclass(frozen=True)
 class Column:
     label: str
-    style: Literal["", "number", "signed", "prose"] = ""
+    style: Literal["", "number", "signed", "prose", "name"] = ""
 
 
 Heads = Sequence[Column | str]

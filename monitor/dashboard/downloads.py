@@ -9,6 +9,8 @@ from starlette.responses import PlainTextResponse, Response
 from monitor.dashboard import routing
 from monitor.dashboard.card import Card, Sheet
 from monitor.dashboard.view import View
+from monitor.dashboard.web import served
+from monitor.dashboard.web.asking import Unanswered
 from storage.errors import StorageError
 
 ROUTE = "/download/{card}.{format}"
@@ -35,11 +37,13 @@ def respond(request: Request) -> Response:
     # A large system's page opens on its groups, but an address that does not say so gives series.
     view = View({"show": "series", **request.query_params}, datetime.now(UTC))
     try:
-        with routing.database().read() as connection:
+        with served.opened(view, None) as connection:
             card = next((each for each in routing.cards(connection, view) if each.key == key), None)
             sheet = card.sheet() if card and card.sheet else None
     except StorageError as error:
         return PlainTextResponse(str(error), 503)
+    except Unanswered as why:
+        return PlainTextResponse(str(why), 404)
     # A page can say that it shows something else instead. A file cannot.
     if view.warnings:
         return PlainTextResponse("\n".join(view.warnings.values()), 404)

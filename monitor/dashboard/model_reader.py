@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,11 @@ from sqlalchemy import Connection
 
 from monitor.dashboard import palette, words
 from monitor.dashboard.card import Sheet, sheet_of
+from monitor.dashboard.view import View
+from monitor.dashboard.web.asking import Unanswered
 from monitor.wording import plural
-from storage import estimates, floors, members, panels
+from storage import estimates, floors, members, models, panels
+from storage.audit import published
 from storage.estimates import Measure
 from storage.members import MemberChange
 from storage.models import ModelRecord
@@ -202,6 +205,21 @@ class ModelReader:
         )
         net = {row.source: row.value for row in rows}
         return {name: net[name] for name in self.model.names if name in net}
+
+    def asked(self, view: View, about: str, day: date, **of: Any) -> Any:
+        """Something of a date that is not stored. Raises `Unanswered`."""
+        if view.ask is None:
+            raise Unanswered("it needs the dashboard’s server")
+        version = page_queries.computed_at(self.connection, self.model.id, day)
+        return view.ask(about, version, model=self.model.id, day=day, **of)
+
+    def first_published(self, dates: list[date]) -> dict[str, Floats]:
+        """By band: each total as it was first computed, where that is not the current one."""
+        alike = models.alike(self.connection, self.model)
+        found = published.replaced(self.connection, self.model, alike, dates[0], dates[-1])
+        none = np.full(len(self.model.all_bands), np.nan)
+        totals = np.array([found[day].totals if day in found else none for day in dates])
+        return dict(zip(self.model.all_bands, totals.T, strict=True)) if found else {}
 
     def nearest_with_tables(self, day: date) -> date | None:
         """A large system keeps the tables of some dates only."""

@@ -9,12 +9,13 @@ from plotly.offline import get_plotlyjs
 from monitor.dashboard import routing
 from monitor.dashboard.card import Card, asset, templates
 from monitor.dashboard.view import View
+from monitor.moments import spelt
 from storage import systems
 from storage.database import Database
 
 SYSTEM_CARDS = {
-    "overview": ("summary", "recent", "drivers", "empty"),
-    "history": ("bands", "estimators", "regimes"),
+    "overview": ("summary", "recent", "drivers", "why", "movers", "pairs", "empty"),
+    "history": ("bands", "published", "estimators", "regimes"),
     "network": ("caveats", "graph", "table", "groups"),
     "macro": ("total", "floors"),
     "alerts": ("signal", "log"),
@@ -22,12 +23,12 @@ SYSTEM_CARDS = {
 """The dashboard's cards that a report repeats for each system, by page."""
 
 
-def render(database: Database, now: datetime) -> str:
+def render(database: Database, now: datetime, known: datetime | None = None) -> str:
     """One snapshot of the database. Figures and tables are plain HTML; charts need JavaScript."""
     with database.read() as connection:
 
         def cards(**parameters: str) -> list[Card]:
-            return list(routing.cards(connection, View(parameters, now, served=False)))
+            return list(routing.cards(connection, View(parameters, known or now, served=False)))
 
         sections = [
             (
@@ -48,6 +49,7 @@ def render(database: Database, now: datetime) -> str:
         .get_template("report.html")
         .render(
             now=now,
+            known=known and spelt(known),
             sections=sections,
             style=Markup(asset("cards.css")),
             plotly=Markup(get_plotlyjs()),

@@ -1,8 +1,6 @@
 """From an address to everything that the page at that address shows."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
-from os import environ
 from typing import NamedTuple
 
 from sqlalchemy import Connection
@@ -10,8 +8,6 @@ from sqlalchemy import Connection
 from monitor.dashboard.card import Card, NothingToShow
 from monitor.dashboard.pages import alerts, health, history, macro, network, overview, series
 from monitor.dashboard.view import View
-from monitor.dashboard.web.launch import DATABASE_VARIABLE
-from storage.database import Database
 
 
 class Page(NamedTuple):
@@ -44,9 +40,3 @@ def cards(connection: Connection, view: View) -> Iterator[Card]:
         yield from PAGES[page_of(view)].build(connection, view)
     except NothingToShow as nothing:
         yield nothing.card
-
-
-@cache
-def database() -> Database:
-    """The served database. A failure to open it is not remembered, so the next call tries again."""
-    return Database.reader(environ[DATABASE_VARIABLE])

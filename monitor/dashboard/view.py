@@ -7,13 +7,15 @@ on a default, and notes the control that Streamlit should then draw.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Literal
+from typing import Any, Literal, Protocol
 from urllib.parse import urlencode
+
+from monitor.moments import moment_of
 
 EARLIEST, LATEST = date(1700, 1, 1), date(2200, 1, 1)
 
 DEPENDENT = {
-    "system": ("estimator", "band", "series", "other", "rule", "cutoff", "show"),
+    "system": ("estimator", "band", "series", "other", "rule", "cutoff", "show", "change"),
     "series": ("other",),
     "show": ("cutoff",),
     "estimator": ("band",),
@@ -33,6 +35,11 @@ class Control:
     """Each value's label. Buttons render Markdown, so a user's names go in menus only."""
 
 
+class Ask(Protocol):
+    def __call__(self, about: str, version: object, **of: Any) -> Any:
+        """One of `monitor.service.answers`, which holds for as long as `version` is the same."""
+
+
 @dataclass
 class View:
     parameters: Mapping[str, str]
@@ -44,6 +51,19 @@ class View:
     controls: list[Control] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)
     """By parameter: what the address asked for that could not be given."""
+    known: datetime | None = None
+    """The past moment as of which everything is shown, if there is one."""
+    notes: list[str] = field(default_factory=list)
+    """What had to be assumed for that."""
+    ask: Ask | None = None
+
+    def __post_init__(self) -> None:
+        if text := self.parameters.get("known"):
+            try:
+                moment = moment_of(text)
+                self.known = moment if moment < self.now else None
+            except ValueError as error:
+                self.warnings["known"] = f"{error}."
 
     @property
     def honoured(self) -> dict[str, str]:

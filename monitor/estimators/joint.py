@@ -35,6 +35,10 @@ class Joint(Windowed):
             raise EstimationError('a joint table needs identification = "generalized"')
         super().check(spec, columns)
 
+    def var(self, window: Window, context: FitContext) -> tuple[Array, Array]:
+        var = fit_var(window.values, context.spec.lags, context.column_names)
+        return var.coefficients, var.covariance
+
     def fit(self, window: Window, context: FitContext) -> Fit:
         var = fit_var(window.values, context.spec.lags, context.column_names)
         fit = context.var_fit(var.coefficients, var.covariance)

@@ -20,6 +20,8 @@ from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Horizon, Lags, Spec
 from monitor.estimators.fit import Fit, FitError, Window
+from monitor.estimators.impulses import Impulses, Shocks
+from monitor.spectral.arrays import Array
 
 Outcome = TypeVar("Outcome")
 
@@ -85,6 +87,15 @@ class Estimator(BaseModel, ABC):
     @abstractmethod
     def fit(self, window: Window, context: FitContext) -> Fit:
         """Fit one date. Raise FitError if it has no result."""
+
+    def var(self, window: Window, context: FitContext) -> tuple[Array, Array]:
+        """The date's coefficients (K, pK) and covariance (K, K), for its impulse responses."""
+        raise EstimationError(f"estimator {self.kind} has no impulse responses: use another")
+
+    def impulses(self, window: Window, context: FitContext, shocks: Shocks) -> Impulses:
+        """Override this instead of `var` to add intervals, or if the model is no plain VAR."""
+        coefficients, covariance = self.var(window, context)
+        return Impulses(shocks.through(coefficients, context.impact(covariance)))
 
     def capabilities(self) -> Capabilities:
         """Unless this is overridden, settings called `window` and `draws` mean what they say."""

@@ -10,8 +10,9 @@ from monitor.estimators.core.panel import Panel
 from monitor.estimators.core.spec import DrawCount
 from monitor.estimators.core.windowed import Windowed
 from monitor.estimators.fit import Fit, Window
+from monitor.estimators.impulses import Impulses, Shocks
 from monitor.estimators.protocol import Capabilities
-from monitor.estimators.var.bootstrap import bootstrap
+from monitor.estimators.var.bootstrap import bootstrap, bootstrap_impulses
 from monitor.estimators.var.least_squares import fit_var
 
 
@@ -39,6 +40,10 @@ class Rolling(Windowed):
         if fit.flag or not (self.draws and context.sampling):
             return fit
         return bootstrap(fit, var, window, self.draws, context)
+
+    def impulses(self, window: Window, context: FitContext, shocks: Shocks) -> Impulses:
+        var = fit_var(window.values, context.spec.lags, context.column_names)
+        return bootstrap_impulses(var, window, self.draws, context, shocks)
 
     def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
         if not context.batches_dates or (self.draws and context.sampling):

@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
 from sqlalchemy import Connection
@@ -28,6 +29,7 @@ from monitor.service.runtime.certificates import share_certificates
 from monitor.service.runtime.workers import Dask, InProcess, Processes, WorkerError, Workers
 from storage import alerts, configuration, estimates, models, systems
 from storage.database import Database
+from storage.models import ModelRecord
 from storage.series import SeriesRecord, of_sources
 from storage.systems import SystemRecord
 
@@ -42,6 +44,18 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
+@dataclass(frozen=True)
+class Scope:
+    """How much of the work to do. Every system's rows are built in any case."""
+
+    wants: Callable[[ModelRecord], bool] = lambda model: True
+    alerts: bool = True
+    floors: bool = True
+
+
+EVERYTHING = Scope()
+
+
 class Cycle:
     """Everything that the one writer does. Each step commits alone and can be done again."""
 
@@ -52,6 +66,7 @@ class Cycle:
         workers: Workers,
         clock: Callable[[], datetime] = now,
         progress: Progress = unseen,
+        scope: Scope = EVERYTHING,
     ) -> None:
         self.config = config
         self.database = database
@@ -59,6 +74,7 @@ class Cycle:
         self.clock = clock
         self.intake = Intake(config, database, clock)
         self._progress = progress
+        self._scope = scope
         self._estimation = Estimation(database, workers, clock, progress)
         link = config.server.dashboard_link
         self._rules = RuleEvaluator(database, config.rules, config.notify, link, workers, clock)
@@ -114,10 +130,12 @@ class Cycle:
         ]
         self._log_new_warnings(states)
         self._states, self._until = states, until
-        jobs = [job for state in states for job in state.jobs]
         with self.database.write() as connection:
-            models.retire_others(connection, [job.record.id for job in jobs])
+            models.retire_others(connection, [j.record.id for state in states for j in state.jobs])
             self._publish(connection, states)
+        for state in states:
+            state.jobs = [job for job in state.jobs if self._scope.wants(job.record)]
+        jobs = [job for state in states for job in state.jobs]
         try:
             while (jobs := self._conclude_finished(jobs)) and not interrupt():
                 self._estimation.run(jobs, interrupt)
@@ -194,7 +212,7 @@ class Cycle:
             if job.open:
                 continue
             estimation.report(job)
-            if job.error is None and job.record.role == "main":
+            if job.error is None and job.record.role == "main" and self._scope.alerts:
                 try:
                     self._rules.evaluate(job.record, job.model, job.until, self._progress)
                 except RuleError as error:
@@ -205,7 +223,7 @@ class Cycle:
 
     def _round_off(self, job: Job, interrupt: Callable[[], bool]) -> None:
         """What no alert has to wait for: noise floors, and a large system's choice of tables."""
-        if job.open or job.error or job.record.role != "main":
+        if job.open or job.error or job.record.role != "main" or not self._scope.floors:
             return
         try:
             update_floors(self.database, self.workers, job, self._progress, interrupt)

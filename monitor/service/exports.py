@@ -2,8 +2,8 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import date
-from itertools import groupby
+from datetime import date, timedelta
+from itertools import chain, groupby
 from typing import BinaryIO
 
 import numpy as np
@@ -12,12 +12,13 @@ from sqlalchemy import Connection
 
 from monitor.pairs import Floats, labelled
 from storage import alerts, estimates, floors, members, models, observations, panels
+from storage.audit import published, vintages
 from storage.models import ModelRecord
 from storage.series import SeriesRecord
-from storage.views import sheets
+from storage.views import explanation, sheets
 
 PIECE_ROWS = 100_000
-SUFFIXES = (".csv", ".parquet", ".xlsx")
+SUFFIXES = (".csv", ".parquet", ".xlsx", ".json")
 
 _LABELS = ("date", "band", "measure", "source", "target")
 MEASURES = pl.Schema(
@@ -43,6 +44,23 @@ VERSIONS = pl.Schema(
     dict(OBSERVATIONS)
     | {"version": pl.Int64()}
     | dict.fromkeys(("learned_at", "superseded_at"), pl.Datetime("us", "UTC"))
+)
+VINTAGES = pl.Schema(dict(OBSERVATIONS) | {"released": pl.Date()})
+PUBLISHED = pl.Schema(
+    {name: MEASURES[name] for name in _LABELS}
+    | {"published": pl.Float64(), "current": pl.Float64()}
+    | {"published_at": pl.Datetime("us", "UTC")}
+)
+RESPONSES = pl.Schema(
+    {"date": pl.Date(), "source": pl.String(), "target": pl.String(), "step": pl.Int64()}
+    | dict.fromkeys(("value", "lower", "upper"), pl.Float64())
+)
+EXPLANATION = pl.Schema(
+    zip(
+        explanation.COLUMNS,
+        [*[pl.Date()] * 2, *[pl.String()] * 4, *[pl.Float64()] * 3],
+        strict=True,
+    )
 )
 
 Pieces = Iterator[pl.DataFrame]
@@ -138,6 +156,65 @@ def memberships(connection: Connection, model: ModelRecord, start: date, end: da
         yield pl.DataFrame(rows, MEMBERS, orient="row")
 
 
+def first_published(connection: Connection, model: ModelRecord, start: date, end: date) -> Pieces:
+    """Each total and directional measure as first computed, beside what it is now."""
+
+    def cells(each: published.Figures | None) -> dict[tuple[str, ...], float]:
+        if each is None:
+            return {}
+        keys = [("total", "", ""), *(("to", name, "") for name in each.names)]
+        keys += [("from", "", name) for name in each.names] + [("net", n, "") for n in each.names]
+        values = np.hstack([each.values, each.sent - each.received]).ravel().tolist()
+        return dict(zip(((b, *key) for b in model.all_bands for key in keys), values, strict=True))
+
+    yield PUBLISHED.to_frame()
+    alike, days = models.alike(connection, model), estimates.dates(connection, model.id, start, end)
+    # A date may have been published and have no result now, so the spans leave none out.
+    lasts = [last for _, last in _spans(days, len(model.all_bands) * 3 * len(model.names))][:-1]
+    for span in zip([start, *(day + timedelta(1) for day in lasts)], [*lasts, end], strict=True):
+        now, rows = published.current(connection, model, *span), []
+        for day, first in (now | published.replaced(connection, model, alike, *span)).items():
+            old, new = cells(first), cells(now.get(day))
+            rows += [
+                (day, *key, old.get(key), new.get(key), first.computed_at) for key in old | new
+            ]
+        yield pl.DataFrame(rows, PUBLISHED, orient="row").sort(_LABELS)
+
+
+def responses(
+    connection: Connection,
+    model: ModelRecord,
+    start: date,
+    end: date,
+    sources: Sequence[str] = (),
+    steps: int | None = None,
+) -> Pieces:
+    """Without a `start`, those of the last date alone. They are never stored."""
+    from monitor.service.results import stored_model
+
+    days = estimates.dates(connection, model.id, start, end)
+    days = days[-1:] if start == date.min else days
+    with_sources = [d for d in days if {*sources} <= {*members.on(connection, model, d)}]
+    frames = (
+        pl.DataFrame(each.columns(), RESPONSES).fill_nan(None)
+        for day in with_sources or days  # If there is no such date, the first will say why.
+        for each in stored_model.responses(connection, model, day, sources, steps)
+    )
+    return chain([next(frames, RESPONSES.to_frame())], frames)
+
+
+def released(
+    connection: Connection, series: Iterable[SeriesRecord], start: date, end: date
+) -> Pieces:
+    """Each value that a release added, changed or withdrew."""
+    yield VINTAGES.to_frame()
+    for each in sorted(series, key=lambda each: (each.source, each.name)):
+        dates, releases, values = vintages.read(connection, each.id)
+        frame = pl.DataFrame({"date": dates, "value": values, "released": releases}).fill_nan(None)
+        frame = frame.with_columns(source=pl.lit(each.source), series=pl.lit(each.name))
+        yield frame.select(VINTAGES.names()).filter(pl.col("date").is_between(start, end))
+
+
 def alert_log(
     connection: Connection, system: str | None, estimator: str | None, start: date, end: date
 ) -> Pieces:
@@ -160,11 +237,23 @@ def observed(
         yield current.select(schema.names())
 
 
+OF_A_MODEL: dict[str, Callable[[Connection, ModelRecord, date, date], Pieces]] = {
+    "measures": measures,
+    "pairs": pairs,
+    "pairwise": pairwise,
+    "floors": noise_floors,
+    "members": memberships,
+    "published": first_published,
+}
+
+
 def write(pieces: Iterable[pl.DataFrame], file: BinaryIO, suffix: str = ".csv") -> None:
-    """Write as CSV, Parquet or a workbook. A label that does not apply is left empty."""
+    """Write as CSV, Parquet, a workbook or JSON. A label that does not apply is left empty."""
     frames = (piece.with_columns(pl.col(pl.String).replace("", None)) for piece in pieces)
     if suffix == ".xlsx":
         file.write(sheets.to_xlsx(pl.concat(frames)))
+    elif suffix == ".json":
+        file.writelines(sheets.to_json(frames))
     elif suffix == ".parquet":
         from pyarrow.parquet import ParquetWriter
 

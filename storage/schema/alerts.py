@@ -98,6 +98,17 @@ alerts = Table(
     sqlite_autoincrement=True,
 )
 
+alert_changes = Table(
+    "alert_changes",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("alert_id", ForeignKey("alerts.id"), nullable=False),
+    Column("changed_at", Instant, nullable=False),
+    # The old values of the columns that changed; NULL where the alert was added.
+    Column("before", JSON(none_as_null=True)),
+    sqlite_autoincrement=True,
+)
+
 # The members that the log last told of, and the row that it has been brought up to.
 told_members = Table(
     "told_members",

@@ -46,6 +46,8 @@ series = Table(
     # A digest of the last pull's values, so that a pull which only appends compares nothing.
     Column("pulled_rows", Integer, nullable=False),
     Column("pulled_digest", Text, nullable=False),
+    # When it ceased to be active.
+    Column("retired_at", Instant),
     UniqueConstraint("source", "measure", "name"),
 )
 
@@ -59,6 +61,29 @@ observations = Table(
     Column("learned_at", Instant, nullable=False),
     Column("superseded_at", Instant),
     finite("value"),
+    sqlite_with_rowid=False,
+)
+
+# What the publisher had said by when, whenever it reached us.
+releases = Table(
+    "releases",
+    metadata,
+    owner("series_id", "series.id"),
+    Column("released", Date, primary_key=True),
+    Column("position", Integer),
+    Column("transform", Text),
+    Column("learned_at", Instant, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+vintages = Table(
+    "vintages",
+    metadata,
+    owner("series_id", "series.id"),
+    Column("date", Date, primary_key=True),
+    Column("released", Date, primary_key=True),
+    # NULL where that release withdrew it.
+    Column("value", Double),
     sqlite_with_rowid=False,
 )
 
@@ -80,6 +105,14 @@ counters = Table(
     Column("subject", Text, primary_key=True),
     Column("reason", Text, primary_key=True),
     Column("value", BigInteger, nullable=False),
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("date", Date, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("until", Date),
 )
 
 # One row: the file that the last `run` or `update` worked by.

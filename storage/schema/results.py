@@ -170,6 +170,17 @@ measures = Table(
     sqlite_with_rowid=False,
 )
 
+# A date's first result, once it has been overwritten; see storage/published.py.
+published = Table(
+    "published",
+    metadata,
+    owner("model_id", "models.id"),
+    Column("date", Date, primary_key=True),
+    Column("computed_at", Instant, nullable=False),
+    Column("names", JSON, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
 # Where the members change: the day's move in each series' part of a total, among those that stay.
 bridges = Table(
     "bridges",

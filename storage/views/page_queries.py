@@ -83,6 +83,11 @@ def first_date(connection: Connection, model_id: int) -> date | None:
     return next(iter(connection.scalars(query.order_by(measures.c.date).limit(1))), None)
 
 
+def computed_at(connection: Connection, model_id: int, day: date) -> datetime | None:
+    query = select(estimates.c.computed_at).filter_by(model_id=model_id, date=day)
+    return next(iter(connection.scalars(query)), None)
+
+
 def calendar(connection: Connection, panel_id: int, start: date, end: date) -> list[date]:
     """The dates of a panel's rows, whether or not they have an estimate."""
     query = select(panel_rows.c.date).where(

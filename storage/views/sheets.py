@@ -1,5 +1,6 @@
-"""Tables as files for spreadsheets, in which a name such as `=1+1` stays text."""
+"""Tables as files. In a spreadsheet, a name such as `=1+1` stays text."""
 
+from collections.abc import Iterable, Iterator
 from io import BytesIO
 
 import polars as pl
@@ -15,6 +16,16 @@ def to_csv(frame: pl.DataFrame, *, header: bool = True) -> bytes:
     guarded = frame.with_columns(pl.col(pl.String).str.replace(_FORMULA_START, "'$0"))
     guarded.columns = pl.Series(frame.columns).str.replace(_FORMULA_START, "'$0").to_list()
     return guarded.write_csv(include_header=header).encode()
+
+
+def to_json(frames: Iterable[pl.DataFrame]) -> Iterator[bytes]:
+    """One array with an object for each row. Dates and moments are ISO 8601, and gaps are null."""
+    opening = b"[\n"
+    for frame in frames:
+        if frame.height:
+            yield opening + frame.write_ndjson().encode().rstrip(b"\n").replace(b"\n", b",\n")
+            opening = b",\n"
+    yield b"[]\n" if opening.startswith(b"[") else b"\n]\n"
 
 
 def to_xlsx(frame: pl.DataFrame) -> bytes:

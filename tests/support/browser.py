@@ -44,10 +44,10 @@ def wait_for_dashboard(address):
 
 
 @contextmanager
-def dashboard(database_url, folder, notice=None):
+def dashboard(database_url, folder, notice=None, config=None):
     """Serve a database from `folder` on loopback, and give the address."""
     port = free_port()
-    environment = os.environ | launch.environment(database_url, notice)
+    environment = os.environ | launch.environment(database_url, notice, config)
     with subprocess.Popen(launch.command("127.0.0.1", port), cwd=folder, env=environment) as server:
         try:
             wait_for_dashboard(f"http://127.0.0.1:{port}")

@@ -61,6 +61,10 @@ def _readings(block: ParsedBlock) -> Iterator[str]:
         fields = next(iter(block.columns.priced.values()))
         prices = ", ".join(f"{header.names[at]} the {price}" for price, at in fields.items())
         yield f"its columns bound each other as one asset's prices do, with {prices}"
+    if header.released is not None:
+        yield f"{header.label(header.released)} gives the date on which each row was released"
+        if lacking := [track.name for track in block.tracks if track.released is None]:
+            yield f"some rows lack that date, so none counts for {listed(lacking, MOST_NAMED)}"
     if header.notes and not header.tickers:
         lines = listed(map(str, header.notes))
         yield f"line {header.line} names the series, and what follows it ({lines}) is notes"

@@ -15,6 +15,7 @@ from ingest.readers.blocks.cutting import end_of_table
 from ingest.readers.blocks.header import Header
 from ingest.readers.blocks.layout import Layout, find_layout
 from ingest.readers.blocks.prices import Fields
+from ingest.readers.blocks.releases import ReleaseReader
 from ingest.readers.dates import DateReader
 from ingest.readers.grid import HEAD_ROWS, LINE, TAIL, CellGrid, trimmed
 from ingest.readers.numbers import NumberReader, has_numbers
@@ -140,6 +141,11 @@ class _Reading:
             block.body,
             RETURN_CODES if of_returns else (),
         )
+        self.releases = (
+            None
+            if self.header.released is None
+            else ReleaseReader(self.origin, self.source, self.header, block.body, self.dates.order)
+        )
         self.parts: dict[str, list[Track]] = {}
         self.dropped: list[Dropped] = []
         self.undated: pl.DataFrame | None = None
@@ -190,6 +196,8 @@ class _Reading:
         numbers = [self.numbers.read(chunk, column).alias(column) for column in self.values]
         numbers = [each.abs() if each.name in self.signed else each for each in numbers]
         frame = pl.DataFrame([chunk[LINE], stamp.alias("stamp"), *numbers])
+        if self.releases:
+            frame = frame.with_columns(released=self.releases.read(chunk))
         for symbol, rows in self._by_symbol(chunk, frame):
             for asset, fields in self.layout.assets.items():
                 self._add(asset or symbol or self.name, rows, fields, naive)
@@ -234,6 +242,7 @@ class _Reading:
 
     def _add(self, name: str, rows: pl.DataFrame, fields: Fields, naive: bool) -> None:
         columns = {field: rows[str(at)].to_numpy() for field, at in fields.items()}
+        released = rows.get_column("released", default=None)
         track = Track(
             name,
             rows["stamp"].to_numpy(),
@@ -242,6 +251,7 @@ class _Reading:
             rows[LINE].to_numpy(),
             naive,
             self.layout.transforms.get(name),
+            None if released is None or released.has_nulls() else released.to_numpy(),
         ).without_blanks()
         if naive and self.source.stamp_timezone:
             track, unclear = localize(track, self.source.stamp_timezone)

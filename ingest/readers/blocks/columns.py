@@ -59,7 +59,7 @@ def sort_columns(
     names = {
         at: name
         for at, name in enumerate(header.names)
-        if at not in (header.date, header.time)
+        if at not in (header.date, header.time, header.released)
         and str(at) in rows.columns
         and not {key(name), key(header.tickers[at] if header.tickers else name)} & skipped
         and not _ROW_NUMBERS.fullmatch(key(name))
@@ -179,10 +179,10 @@ def _symbol_column(
     if symbols := [columns[name] for name in SYMBOLS if name in columns]:
         return symbols[0]
     labels = [columns[name] for name in LABELS if columns.get(name) in text]
-    dates = str(header.date)
-    if _mostly_repeated(rows, dates):
+    dates = [str(at) for at in (header.date, header.released) if at is not None]
+    if _mostly_repeated(rows, *dates):
         for at in [*labels, *text]:
-            if not _mostly_repeated(rows, dates, str(at)):
+            if not _mostly_repeated(rows, *dates, str(at)):
                 return at if key(names[at]) not in DATE_NAMES else None
     anonymous = any(name in VALUES or name in PRICE_OF for name in columns)
     return labels[0] if labels and anonymous else None

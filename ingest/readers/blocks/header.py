@@ -7,7 +7,17 @@ from dataclasses import dataclass, replace
 from ingest.readers.blocks.dated import date_columns, first_dated, is_dated, is_value
 from ingest.readers.grid import Row
 from ingest.readers.numbers import is_missing
-from ingest.readers.words import DATE_NAMES, NAME_ROWS, NOTE_ROWS, PRICE_OF, SYMBOLS, key
+from ingest.readers.words import (
+    DATE_NAMES,
+    NAME_ROWS,
+    NOTE_ROWS,
+    PRICE_OF,
+    RELEASES,
+    REPLACEMENTS,
+    SYMBOLS,
+    key,
+)
+from ingest.settings import TableSource
 from ingest.source import SourceError
 from monitor.wording import listed
 
@@ -44,6 +54,8 @@ class Header:
     """That of `names`; None if the block has no header, and they are made up."""
     notes: Sequence[int] = ()
     """The lines between the names and the data."""
+    released: int | None = None
+    """The column with each row's date of release."""
 
     @property
     def american(self) -> bool:
@@ -89,6 +101,31 @@ def find_header(origin: str, head: Sequence[Row], date_column: str | int | None)
         line=named.line,
         notes=[row.line for row in others if row.line > named.line],
     )
+
+
+def with_releases(origin: str, header: Header, head: Sequence[Row], source: TableSource) -> Header:
+    """Find the column of releases. Unless it is named, it counts only beside the dates' own."""
+    keys = [key(name) for name in header.names]
+    dated = date_columns(header.names, [row for row in head if row.line >= header.first_line])
+    found = next((keys.index(name) for name in RELEASES if name in keys), None)
+    if source.release_column:
+        found = column_named(origin, header.names, source.release_column, "release_column")
+    elif (
+        found not in dated
+        or source.holds == "intraday"
+        or source.duplicates != "refuse"
+        or keys[found] in map(key, source.skip_columns)
+    ):
+        return header
+    others = [at for at in dated if at < len(keys) and at != found and keys[at] not in REPLACEMENTS]
+    if header.date != found and keys[header.date] not in REPLACEMENTS:
+        return replace(header, released=found)
+    if others and source.date_column is None:
+        date = min(others, key=lambda at: keys[at] not in DATE_NAMES)
+        return replace(header, date=date, released=found)
+    if source.release_column:
+        raise Unsuited(f"{origin}: it has no dates beside `release_column`. Set `date_column`")
+    return header
 
 
 def column_named(origin: str, names: Sequence[str], wanted: str | int, setting: str) -> int:

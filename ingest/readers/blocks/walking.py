@@ -7,7 +7,7 @@ from itertools import count
 from ingest.readers.blocks.block import Block
 from ingest.readers.blocks.cutting import side_by_side
 from ingest.readers.blocks.dated import is_value
-from ingest.readers.blocks.header import Unsuited, find_header
+from ingest.readers.blocks.header import Unsuited, find_header, with_releases
 from ingest.readers.blocks.reshaping import has_table, upright
 from ingest.readers.grid import CellGrid
 from ingest.settings import TableSource
@@ -57,7 +57,8 @@ def _row_of_blocks(
     grid, reshaped = upright(grid, source.first_date)
     try:
         header = find_header(grid.origin, grid.head, source.date_column)
-        parts = side_by_side(grid, header)
+        header = with_releases(grid.origin, header, grid.head, source)
+        parts = side_by_side(grid, header) if header.released is None else [grid]
     except Unsuited as error:
         yield Placed(error, place, number, sheet)
         return

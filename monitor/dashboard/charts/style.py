@@ -1,5 +1,6 @@
 """The look that all charts share, and the way that text and numbers enter them."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from monitor.dashboard.card import Figure
 from monitor.dashboard.palette import INK, PAPER, rgba
+from monitor.wording import shortened
 
 Trace = dict[str, Any]
 
@@ -19,6 +21,11 @@ def text(name: str, most: int | None = None) -> str:
     if most and len(name) > most:
         name = f"{name[: most - 1]}…"
     return escape(name, quote=False).replace("%", "&#37;")
+
+
+def labels(names: Sequence[str], most: int) -> list[str]:
+    """As `text`, but cut so that they can still be told apart."""
+    return [text(name) for name in shortened(names, most)]
 
 
 def numbers(values: ArrayLike, places: int = 2) -> Any:

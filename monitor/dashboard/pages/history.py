@@ -16,7 +16,7 @@ from monitor.dashboard.headline import SIGNIFICANT_WALD
 from monitor.dashboard.model_reader import ALL, Band, DateRange, History, ModelReader, dated_sheet
 from monitor.dashboard.pages import quantiles
 from monitor.dashboard.view import View
-from monitor.wording import listed
+from monitor.wording import listed, plural
 from storage import alerts, estimates
 from storage.views import page_queries
 
@@ -43,6 +43,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     sampled = f" One date in {step} is drawn; zoom in for all." if step > 1 else ""
 
     yield _bands(reader, totals, period)
+    yield from _first_published(reader, totals, period)
     yield from quantiles.cards(reader, period, compared)
     yield Card(
         "stack",
@@ -175,6 +176,37 @@ def _bands(reader: ModelReader, totals: Totals, period: DateRange) -> Card:
         note,
         figure=timeline.chart(drawn, period, 420, rangemode="tozero"),
         sheet=with_test,
+    )
+
+
+def _first_published(reader: ModelReader, totals: Totals, period: DateRange) -> Iterator[Card]:
+    """Nothing, unless a date of the period has been revised."""
+    dates = totals[ALL].dates
+    if not (replaced := reader.first_published(dates)):
+        return
+    first = {b: np.where(np.isnan(x := replaced[b.name]), h.value, x) for b, h in totals.items()}
+    gaps = np.nan_to_num(totals[ALL].value - first[ALL])
+    if not (revised := int((np.abs(gaps) > 1e-9).sum())):
+        return
+    lines = []
+    for band, history in totals.items():
+        lines.append(timeline.line(dates, history.value, f"{band.label} now", band.colour))
+        lines.append(
+            timeline.line(dates, first[band], f"{band.label} at first", band.colour, "dot")
+        )
+    most = int(np.abs(gaps).argmax())
+    yield Card(
+        "published",
+        "As first published, and now",
+        f"Corrections, late values and new members have changed {plural(revised, 'date')} of this "
+        f"period. The total of {words.day(dates[most])} moved most, from {first[ALL][most]:.2f} to "
+        f"{totals[ALL].value[most]:.2f}.",
+        figure=timeline.chart(lines, period, 300),
+        sheet=lambda: (
+            {"date": dates}
+            | {f"published_{band.name}": values.tolist() for band, values in first.items()}
+            | {f"total_{band.name}": history.value.tolist() for band, history in totals.items()}
+        ),
     )
 
 

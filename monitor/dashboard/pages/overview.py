@@ -1,7 +1,6 @@
 """Every system at a glance, and the chosen one with its recent history and its drivers."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date
 from statistics import fmean
 
@@ -20,11 +19,10 @@ from monitor.dashboard.choices import (
     read_status,
 )
 from monitor.dashboard.model_reader import ALL, ModelReader
-from monitor.dashboard.pages import history
+from monitor.dashboard.pages import change, history
 from monitor.dashboard.view import View
 from monitor.wording import plural
 from storage import alerts
-from storage.alerts import AlertRecord
 from storage.views.status import Status, SystemStatus
 
 MOST_DRIVERS = 12
@@ -60,6 +58,7 @@ def _in_full(view: View, state: Status, reader: ModelReader) -> Iterator[Card]:
         columns=8,
     )
     yield _drivers(reader, day)
+    yield from change.cards(view, reader, day)
 
 
 def _in_brief(connection: Connection, view: View, state: Status, system: SystemStatus) -> Card:
@@ -80,7 +79,7 @@ def _summary(view: View, state: Status, reader: ModelReader, day: date, key: str
         age = freshness.badge(view, state, reader, day)
     else:
         logged = alerts.read_log(reader.connection, reader.name, start=day, end=day)
-        firing = [_as_of(alert, day) for alert in logged if alert.ended != day]
+        firing = [alert.up_to(day) for alert in logged if alert.ended != day]
         age = Cell("Past date · show latest", link=view.link(date=None), tone="warn")
     firing.sort(key=lambda alert: (alert.severity == "critical", alert.started), reverse=True)
     log = view.link(page="alerts", system=reader.name)
@@ -108,14 +107,6 @@ def _alarm(reader: ModelReader, firing: int, log: str | None, is_latest: bool, a
     if (why := system.unjudged) and (is_latest or not applied):
         return Cell(why.capitalize(), link=log, tone="warn")
     return Cell("No alert firing", tone="muted" if is_latest and age.tone == "warn" else "good")
-
-
-def _as_of(alert: AlertRecord, day: date) -> AlertRecord:
-    """Without the steps that still lay ahead."""
-    alert = replace(alert, updates=[each for each in alert.updates if each.date <= day])
-    if alert.escalated and alert.escalated > day:
-        return replace(alert, severity="warning", escalated=None, escalation=None)
-    return alert
 
 
 def _drivers(reader: ModelReader, day: date) -> Card:

@@ -12,7 +12,7 @@ from monitor.dashboard.charts import bars, timeline
 from monitor.dashboard.choices import choose_band, choose_day, choose_model, choose_period
 from monitor.dashboard.headline import LOOK_BACK
 from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader
-from monitor.dashboard.pages import history
+from monitor.dashboard.pages import history, shocks
 from monitor.dashboard.view import View
 from monitor.pairs import pairwise
 from monitor.wording import plural
@@ -40,6 +40,8 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     yield _directions(reader, period, band, name)
     yield _pair(reader, period, band, name, other)
     yield from _inputs(reader, period, name)
+    if name in present and reader.model.has_frequencies:
+        yield shocks.card(view, reader, day, name)
 
 
 def _ranking(view: View, reader: ModelReader, day: date, band: Band, chosen: str) -> Card:

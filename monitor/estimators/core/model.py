@@ -18,7 +18,8 @@ from monitor.estimators.core.spec import FREQUENCY_DEFAULTS, Spec
 from monitor.estimators.core.summary import Summary
 from monitor.estimators.core.threads import single_threaded_blas
 from monitor.estimators.fit import Fit
-from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.impulses import Impulses, Shocks
+from monitor.estimators.protocol import EstimationError, Estimator, attempt
 from monitor.spectral.arrays import Array
 from monitor.spectral.bands import Bands
 from monitor.spectral.measures import Key, Measures, band_totals
@@ -157,6 +158,20 @@ class Model:
         with self._run(panel, rows, threads=threads) as (arranged, context):
             [(_, [fit])] = self._fit(arranged, rows, context)
         return fit
+
+    def impulses(self, panel: Panel, row: int, shocks: Shocks) -> Impulses:
+        """The responses of that row's model, with the columns in the panel's order."""
+        with self._run(panel, range(row, row + 1)) as (arranged, context):
+            owners = np.repeat(panel.names, panel.widths).tolist()
+            order = sorted(range(len(owners)), key=lambda at: arranged.names.index(owners[at]))
+            place = np.argsort(order)
+            window = self.estimator.window_at(arranged, row, self.spec)
+            own = replace(shocks, columns=place[list(shocks.columns)].tolist())
+            found = attempt(self.estimator.impulses, window, context, own)
+        if isinstance(found, Fit):
+            raise EstimationError(f"{panel.dates[row]} has no impulse responses: {found.detail}")
+        limits = (None if each is None else each[:, place] for each in found[1:])
+        return Impulses(found.value[:, place], *limits)
 
     @contextmanager
     def _run(self, panel: Panel, rows: range, **how: Any) -> Iterator[tuple[Panel, FitContext]]:

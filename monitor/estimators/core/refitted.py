@@ -116,6 +116,12 @@ class Refitted(Estimator):
             else:
                 yield from (attempt(fit_at, row) for row in wanted)
 
+    def period_of(self, window: Window, context: FitContext) -> tuple[Period, int]:
+        """The period that a window ends in, and the row of its date there."""
+        fitted = self.fitted_rows(window.dates, len(window) - 1, context.spec)
+        part = window[fitted.start :]
+        return self._period(part, len(fitted), context), len(part) - 1
+
     def _most_carried(self, spec: Spec) -> int:
         return _MONTHS[self.refit] * MOST_ROWS_A_MONTH[spec.frequency] - 1
 

@@ -41,8 +41,11 @@ class WindowedVAR(Windowed):
     def parameters(self, values: Array, context: FitContext) -> tuple[Array, Array]:
         """The coefficients (K, pK) and the covariance (K, K), from a window (T, K)."""
 
+    def var(self, window: Window, context: FitContext) -> tuple[Array, Array]:
+        return self.parameters(window.values, context)
+
     def fit(self, window: Window, context: FitContext) -> Fit:
-        return context.var_fit(*self.parameters(window.values, context))
+        return context.var_fit(*self.var(window, context))
 
     def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
         """The fits are made one by one, and their tables together."""

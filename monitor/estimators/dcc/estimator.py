@@ -1,6 +1,7 @@
 """A VAR with DCC-GARCH errors (Piazzalunga 2018, chapter 1)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Literal
 
@@ -10,8 +11,10 @@ from monitor.estimators.core.context import UNSTABLE, FitContext
 from monitor.estimators.core.refitted import REMEMBERED_FITS, Period, Refitted
 from monitor.estimators.core.spec import Iterations
 from monitor.estimators.dcc.garch import ConvergenceError, Dynamics, fit_dynamics
-from monitor.estimators.fit import Fit
+from monitor.estimators.fit import Fit, Window
+from monitor.estimators.impulses import Impulses, Shocks
 from monitor.estimators.var.least_squares import fit_var, lagged
+from monitor.spectral.arrays import Array
 from monitor.spectral.responses import is_stable, responses
 
 
@@ -29,7 +32,26 @@ class DCC(Refitted):
     """The most for each optimiser. If one gives up, the period has a constant covariance."""
 
     def follow(self, period: Period, context: FitContext) -> Callable[[int], Fit]:
-        lags, horizon, size = context.spec.lags, context.spec.horizon, len(period.scales)
+        terms, forecasts, blank = self._filter(period, context, context.spec.horizon)
+
+        def fit_at(row: int) -> Fit:
+            return replace(
+                blank, tables=context.tables(terms @ context.impact(forecasts(row)[::-1]))
+            )
+
+        return fit_at
+
+    def impulses(self, window: Window, context: FitContext, shocks: Shocks) -> Impulses:
+        """To a shock on the next row, of the size that is forecast for it."""
+        period, row = self.period_of(window, context)
+        terms, forecasts, _ = self._filter(period, context, shocks.steps)
+        return Impulses(terms @ context.impact(forecasts(row)[0])[:, list(shocks.columns)])
+
+    def _filter(
+        self, period: Period, context: FitContext, horizon: int
+    ) -> tuple[Array, Callable[[int], Array], Fit]:
+        """Ψ (H, K, K), a row's covariance forecasts, and the period's flag and statistics."""
+        lags, size = context.spec.lags, len(period.scales)
         var = fit_var(period.values[: period.fitted], lags, context.column_names)
         deviations = np.sqrt(np.mean(var.residuals**2, axis=0))
         sample = var.residuals / deviations
@@ -55,12 +77,10 @@ class DCC(Refitted):
         )
         statistics = {"dcc_a": dynamics.reaction, "dcc_b": dynamics.memory}
 
-        def fit_at(row: int) -> Fit:
-            ahead = dynamics.forecasts(variances[row - lags], correlations[row - lags], horizon)
-            tables = context.tables(unscaled @ context.impact(ahead[::-1]))
-            return Fit(tables, flag=flag, detail=detail, statistics=statistics)
+        def forecasts(row: int) -> Array:
+            return dynamics.forecasts(variances[row - lags], correlations[row - lags], horizon)
 
-        return fit_at
+        return unscaled, forecasts, Fit(None, flag=flag, detail=detail, statistics=statistics)
 
 
 @lru_cache(REMEMBERED_FITS)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import groupby
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -16,6 +16,7 @@ from monitor.estimators.core.spec import Rows, Spec
 from monitor.estimators.debiased.jackknife import least_errors, leaving_out
 from monitor.estimators.debiased.sample import NoShocksError
 from monitor.estimators.fit import Fit, Jackknife, Window
+from monitor.estimators.impulses import Impulses, Shocks
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
 from monitor.estimators.var.least_squares import collinear
 from monitor.spectral.arrays import Array
@@ -109,6 +110,27 @@ class Debiased(Estimator):
             raise collinear(context.column_names[error.column]) from None
         return self._with_refits(point, values, context)
 
+    def impulses(self, window: Window, context: FitContext, shocks: Shocks) -> Impulses:
+        values = np.ascontiguousarray(window.values.T)[None]
+        weights = self.weights(len(window) - context.spec.lags)
+        try:
+            var = _vars(values, weights[None], context)
+        except NoShocksError as error:
+            raise collinear(context.column_names[error.column]) from None
+        point = Impulses(shocks.through(var.coefficients, var.first, var.units)[0])
+        if not self.blocks:
+            return point
+        try:
+            refits = [
+                _vars(values, each[None], context, float(var.damping[0]))
+                for each in leaving_out(weights, self.blocks)
+            ]
+        except (NoShocksError, np.linalg.LinAlgError):
+            return point
+        return point.with_refits(
+            np.concatenate([shocks.through(v.coefficients, v.first, v.units) for v in refits])
+        )
+
     def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
         reach = self.reach(context.spec)
         for length, alike in groupby(rows, lambda row: min(reach, row + 1)):
@@ -164,14 +186,30 @@ def _fits_at_once(rows: int, context: FitContext) -> int:
     return max(1, _CELLS_IN_CACHE // cells) if context.tuned else 1
 
 
+class _VARs(NamedTuple):
+    """F of them, of series in `units`."""
+
+    coefficients: Array
+    first: Array
+    gain: Array | None
+    units: Array
+    damping: Array
+    """(F,) the factor that each one's roots were scaled by."""
+
+
 def _tables(
     windows: Array, weights: Array, context: FitContext, point_damping: float | None = None
 ) -> tuple[Array, Array]:
-    """Each fit's band tables (F, B, N, N), and the factor (F,) that its roots were scaled by.
+    """Each fit's band tables (F, B, N, N), and its damping."""
+    var = _vars(windows, weights, context, point_damping)
+    return context.standard_tables(var.coefficients, var.first, var.gain, var.units), var.damping
 
-    Refits take their `point_damping`, and more only to stay stable: held to the same cap they would
-    all agree, however uncertain the root. Their responses are in single precision.
-    """
+
+def _vars(
+    windows: Array, weights: Array, context: FitContext, point_damping: float | None = None
+) -> _VARs:
+    """Refits take their `point_damping`, and more only to stay stable: held to the same cap they
+    would all agree, however uncertain the root. They are in single precision."""
     from monitor.estimators.debiased.algebra import Plain, Tuned
     from monitor.estimators.debiased.recipe import clean
 
@@ -185,4 +223,4 @@ def _tables(
     coefficients = damped(coefficients, damping)
     if point_damping is not None and context.tuned:
         coefficients, first = coefficients.astype(np.float32), first.astype(np.float32)
-    return context.standard_tables(coefficients, first, gain, var.units), damping
+    return _VARs(coefficients, first, gain, var.units, damping)

@@ -110,6 +110,11 @@ class Kalman(Estimator):
     def fit(self, window: Window, context: FitContext) -> Fit:
         return next(self.fit_rows(window, [len(window) - 1 - window.ahead], context))
 
+    def var(self, window: Window, context: FitContext) -> tuple[Array, Array]:
+        rows = self.fitted_rows(window.dates, len(window) - 1 - window.ahead, context.spec)
+        slopes, covariances = self._path(window[rows.start :], np.array([len(rows) - 1]), context)
+        return slopes[0], covariances[0]
+
     def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
         def start_of(row: int) -> int:
             return self.fitted_rows(panel.dates, row, context.spec).start

@@ -10,7 +10,8 @@ from pydantic import Field, field_validator
 from monitor.estimators.core.context import UNSTABLE, FitContext
 from monitor.estimators.core.refitted import REMEMBERED_FITS, Period, Refitted
 from monitor.estimators.core.spec import Iterations, Spec
-from monitor.estimators.fit import Fit
+from monitor.estimators.fit import Fit, Window
+from monitor.estimators.impulses import Impulses, Shocks
 from monitor.estimators.markov.em import EMFit, Part, fit_switching
 from monitor.estimators.markov.switching import stack
 from monitor.estimators.protocol import EstimationError
@@ -57,10 +58,7 @@ class Markov(Refitted):
             )
 
     def follow(self, period: Period, context: FitContext) -> Callable[[int], Fit]:
-        lags, sample = context.spec.lags, period.values[: period.fitted]
-        fit_var(sample, lags, context.column_names)  # Names a redundant series before EM meets it.
-        seed = int(context.rng(period.date).integers(2**63))
-        fitted = _remembered(self, sample.tobytes(), sample.shape[1], lags, seed)
+        lags, fitted = context.spec.lags, self._fitted(period, context)
         process = fitted.process
         flag = detail = None
         if process.largest_root() >= ROOT_LIMIT:
@@ -80,6 +78,22 @@ class Markov(Refitted):
             return Fit(tables, flag=flag, detail=detail, statistics=statistics)
 
         return fit_at
+
+    def impulses(self, window: Window, context: FitContext, shocks: Shocks) -> Impulses:
+        """Expected over the regime that the next row's shock falls in, and those that follow."""
+        (period, row), lags = self.period_of(window, context), context.spec.lags
+        process = self._fitted(period, context).process
+        filtered = process.filter(stack(period.values, lags))[0][row - lags] @ process.membership
+        impacts = context.impact(process.covariances)[..., list(shocks.columns)]
+        by_regime = process.after_shocks(impacts, shocks.steps)
+        expected = np.einsum("m,hmjk->hjk", filtered @ process.transition, by_regime)
+        return Impulses(period.scales[:, None] * expected)
+
+    def _fitted(self, period: Period, context: FitContext) -> EMFit:
+        lags, sample = context.spec.lags, period.values[: period.fitted]
+        fit_var(sample, lags, context.column_names)  # Names a redundant series before EM meets it.
+        seed = int(context.rng(period.date).integers(2**63))
+        return _remembered(self, sample.tobytes(), sample.shape[1], lags, seed)
 
 
 @lru_cache(REMEMBERED_FITS)

@@ -109,16 +109,24 @@ class SwitchingVar:
         `impacts` (M, K, K) are the M_0(Σ_m), and F = P'. R_(h,m) is column block m of (1'⊗I)Π^h:
         the expected response after h rows to a shock that falls in regime m.
         """
+        return np.array(
+            [
+                np.einsum("nm,mjk->jkn", np.linalg.matrix_power(self.transition, horizon - h), term)
+                for h, term in enumerate(self.after_shocks(impacts, horizon))
+            ]
+        )
+
+    def after_shocks(self, impacts: Array, horizon: int) -> Array:
+        """(H, M, K, S): R_(h,m) times the `impacts` (M, K, S)."""
         regimes, size, regressors = self.slopes.shape
         propagator = self._propagator()
         expected = np.tile(np.eye(size, regressors), regimes)
-        responses = np.empty((horizon, size, size, regimes))
+        terms = np.empty((horizon, *impacts.shape))
         for h in range(horizon):
             blocks = expected.reshape(size, regimes, regressors)[:, :, :size].swapaxes(0, 1)
-            chances = np.linalg.matrix_power(self.transition, horizon - h)
-            responses[h] = np.einsum("nm,mjk->jkn", chances, blocks @ impacts)
+            terms[h] = blocks @ impacts
             expected = expected @ propagator
-        return responses
+        return terms
 
     def largest_root(self) -> float:
         """The spectral radius of Π: expected responses die out if it is below 1."""

@@ -13,6 +13,7 @@ from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import DrawCount, Rows, Spec
 from monitor.estimators.fit import Fit, Window
+from monitor.estimators.impulses import Impulses, Shocks
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator, attempt
 from monitor.estimators.tvp.posterior import (
     Posterior,
@@ -22,7 +23,7 @@ from monitor.estimators.tvp.posterior import (
     proposal,
 )
 from monitor.estimators.var.least_squares import COLLINEAR, collinear
-from monitor.estimators.var.sampling import with_draws
+from monitor.estimators.var.sampling import drawn_impulses, with_draws
 from monitor.spectral.arrays import Array
 
 PAPER = {"bandwidth": 8.0, "shrinkage": 0.05, "own_lag": 0.1}
@@ -112,6 +113,11 @@ class TVP(Estimator):
         if self.draws and context.sampling:
             return self._sample(fit, fitted, window.date, context)
         return fit
+
+    def impulses(self, window: Window, context: FitContext, shocks: Shocks) -> Impulses:
+        fitted = self.posterior(window, context.spec.lags)
+        point = Impulses(shocks.through(fitted.coefficients, context.impact(fitted.covariance)))
+        return drawn_impulses(point, *proposal(fitted), self.draws, window.date, context, shocks)
 
     def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
         if not context.batches_dates:

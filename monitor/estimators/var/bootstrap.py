@@ -6,8 +6,9 @@ import numpy as np
 
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.fit import Draws, Fit, Window
+from monitor.estimators.impulses import Impulses, Shocks
 from monitor.estimators.var.least_squares import VAR, lagged
-from monitor.estimators.var.sampling import Proposal, with_draws
+from monitor.estimators.var.sampling import Proposal, drawn_impulses, with_draws
 from monitor.spectral.arrays import Array
 from monitor.spectral.measures import band_tables
 from monitor.spectral.responses import standardise
@@ -26,6 +27,16 @@ def bootstrap(fit: Fit, var: VAR, window: Window, replications: int, context: Fi
     corrected = band_tables(2 * fit.tables - fit.draws.tables)
     shift = context.measures.of(corrected) - fit.draws.measures.mean(axis=0)
     return replace(fit, draws=Draws(corrected, fit.draws.measures + shift))
+
+
+def bootstrap_impulses(
+    var: VAR, window: Window, replications: int, context: FitContext, shocks: Shocks
+) -> Impulses:
+    """The least-squares responses, and the percentiles of the replications' own."""
+    scales = np.sqrt(np.diagonal(var.covariance))
+    point = Impulses(shocks.through(var.coefficients, context.impact(var.covariance)))
+    propose = _refits(var, window, scales)
+    return drawn_impulses(point, propose, scales, replications, window.date, context, shocks)
 
 
 def _refits(var: VAR, window: Window, scales: Array) -> Proposal:

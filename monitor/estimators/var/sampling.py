@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.fit import Draws, Fit
+from monitor.estimators.impulses import Impulses, Shocks
 from monitor.spectral.arrays import Array
 
 Proposal = Callable[[np.random.Generator, int], tuple[Array, Array]]
@@ -43,14 +44,10 @@ def with_draws(
         """A block's size, and the positions and tables of its first `most` stable proposals."""
         size = _block_size(index, len(scales), wanted)
         with np.errstate(all="ignore"):
-            coefficients, roots = propose(context.rng(date, index), size)
-            gain = context.gains(coefficients)
-            chosen = np.flatnonzero(gain > 0)[:most]
-            first = roots[chosen]
-            if context.spec.identification != "cholesky":
-                first = context.impact(first @ first.mT)
-            tables = context.standard_tables(coefficients[chosen], first, gain[chosen], scales)
-            return size, chosen.tolist(), tables
+            chosen, slopes, first, gain = _stable(
+                propose(context.rng(date, index), size), most, context
+            )
+            return size, chosen, context.standard_tables(slopes, first, gain, scales)
 
     def stream(pool: ThreadPoolExecutor) -> Iterator[Array]:
         nonlocal kept, tried
@@ -77,6 +74,44 @@ def with_draws(
     return replace(
         fit, flag=fit.flag or "few_draws", detail=fit.detail or detail, statistics=statistics
     )
+
+
+def drawn_impulses(
+    point: Impulses,
+    propose: Proposal,
+    scales: Array,
+    wanted: int,
+    date: np.datetime64,
+    context: FitContext,
+    shocks: Shocks,
+) -> Impulses:
+    """With an interval from the very VARs that `with_draws` keeps."""
+
+    def stream() -> Iterator[Array]:
+        kept = tried = 0
+        for index in count():
+            size = _block_size(index, len(scales), wanted)
+            proposals = propose(context.rng(date, index), size)
+            chosen, coefficients, first, _ = _stable(proposals, wanted - kept, context)
+            yield shocks.through(coefficients, first, scales)
+            kept, tried = kept + len(chosen), tried + size
+            if kept == wanted or tried >= TRIES_PER_DRAW * (kept + _HEAD_START):
+                return
+
+    return point.with_draws(stream(), wanted) if wanted else point
+
+
+def _stable(
+    proposals: tuple[Array, Array], most: int, context: FitContext
+) -> tuple[list[int], Array, Array, Array]:
+    """The positions, coefficients, M_0 and gains of the first `most` stable proposals."""
+    coefficients, roots = proposals
+    gain = context.gains(coefficients)
+    chosen = np.flatnonzero(gain > 0)[:most]
+    first = roots[chosen]
+    if context.spec.identification != "cholesky":
+        first = context.impact(first @ first.mT)
+    return chosen.tolist(), coefficients[chosen], first, gain[chosen]
 
 
 def _block_size(index: int, columns: int, wanted: int) -> int:

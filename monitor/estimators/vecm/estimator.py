@@ -13,8 +13,14 @@ from monitor.estimators.core.spec import Rows, Spec
 from monitor.estimators.fit import Fit, FitError, Window
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
 from monitor.estimators.var.least_squares import check_window, fit_var, rows_needed
-from monitor.estimators.vecm.johansen import MOST_TESTED_SERIES, Deterministic, johansen
-from monitor.spectral.responses import largest_root, responses
+from monitor.estimators.vecm.johansen import (
+    MOST_TESTED_SERIES,
+    Deterministic,
+    ErrorCorrection,
+    johansen,
+)
+from monitor.spectral.arrays import Array
+from monitor.spectral.responses import largest_root, responses, standardise
 
 _UNIT_ROOT = 1 + 1e-6
 
@@ -65,11 +71,13 @@ class VECM(Estimator):
                 f"rank = {self.rank} is too high for {columns} series: use 0 to {columns}"
             )
 
+    def var(self, window: Window, context: FitContext) -> tuple[Array, Array]:
+        fitted, scales = self._standard_fit(window, context)
+        coefficients = standardise(np.hstack(list(fitted.lag_matrices)), 1 / scales)
+        return coefficients, fitted.covariance * np.outer(scales, scales)
+
     def fit(self, window: Window, context: FitContext) -> Fit:
-        lags, scales = context.spec.lags, window.values.std(axis=0)
-        fit_var(window.values, lags, context.column_names)  # Names a redundant series.
-        levels = (window.values - window.values.mean(axis=0)) / scales
-        fitted = johansen(levels, lags, self.rank, self.deterministic)
+        lags, (fitted, scales) = context.spec.lags, self._standard_fit(window, context)
         if fitted.rank == 0 and lags == 1:
             cause = "random walks respond at frequency zero alone: use more lags or a higher rank"
             raise FitError("no_dynamics", cause)
@@ -81,3 +89,10 @@ class VECM(Estimator):
             detail = f"the fit has an explosive root of modulus {root:.4f}: try a lower rank"
         tables = context.tables(scales[:, None] * scaled)
         return Fit(tables, flag=flag, detail=detail, statistics={"rank": fitted.rank})
+
+    def _standard_fit(self, window: Window, context: FitContext) -> tuple[ErrorCorrection, Array]:
+        """Of the standardised levels, with their standard deviations."""
+        lags, scales = context.spec.lags, window.values.std(axis=0)
+        fit_var(window.values, lags, context.column_names)  # Names a redundant series.
+        levels = (window.values - window.values.mean(axis=0)) / scales
+        return johansen(levels, lags, self.rank, self.deterministic), scales

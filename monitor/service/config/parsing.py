@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -64,10 +64,21 @@ def expand(value: Any) -> Any:
             raise ConfigError(f"the environment variable {match[1]} is not set")
         return os.environ[match[1]]
 
+    return _substituted(value, variable)
+
+
+def without_unset(value: Any) -> Any:
+    """Each `${VAR}` that is not set becomes text that passes for an address, a path or a key."""
+    return _substituted(
+        value, lambda match: match[0] if match[1] in (None, *os.environ) else "http://unset.invalid"
+    )
+
+
+def _substituted(value: Any, variable: Callable[[re.Match[str]], str]) -> Any:
     if isinstance(value, dict):
-        return {key: expand(item) for key, item in value.items()}
+        return {key: _substituted(item, variable) for key, item in value.items()}
     if isinstance(value, list):
-        return [expand(item) for item in value]
+        return [_substituted(item, variable) for item in value]
     return re.sub(r"\$\$\{|\$\{(\w+)\}", variable, value) if isinstance(value, str) else value
 
 

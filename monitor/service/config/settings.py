@@ -190,6 +190,11 @@ class Config(_Table):
     alerts: dict[str, Rule] = {}
     notify: NotifySettings = NotifySettings()
     _digest: str | None = None
+    _file: Path | None = None
+
+    @property
+    def file(self) -> Path | None:
+        return self._file
 
     @property
     def digest(self) -> str | None:
@@ -224,12 +229,17 @@ class Config(_Table):
         return self.workers or threads.cores()
 
 
-def load(path: Path) -> Config:
-    """Read and check a configuration file, or raise ConfigError."""
+def load(path: Path, *, to_read: bool = False) -> Config:
+    """Read and check a configuration file, or raise ConfigError.
+
+    One who only wants `to_read` results needs none of the secrets of its sources and receivers.
+    """
     digest, tables = parsing.digest_of(path), parsing.read(path)
+    if to_read:
+        tables |= {"notify": {}, "sources": parsing.without_unset(tables.get("sources", {}))}
     with located(str(path)):
         config = from_tables(parsing.expand(tables), path.absolute().parent)
-    config._digest = digest
+    config._digest, config._file = digest, path.absolute()
     return config
 
 

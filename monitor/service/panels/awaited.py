@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.estimators.core.panel import Frequency
 from monitor.service.panels import periods
-from monitor.service.panels.assembly import Assembly
+from monitor.service.panels.alignment import Columns
 from monitor.wording import listed
 from storage.series import SeriesRecord
 
@@ -32,21 +32,21 @@ def waiting_for(series: Mapping[str, SeriesRecord], frequency: Frequency) -> str
     return " and ".join(needs + ([f"the last days of {label} from {listed(days)}"] if days else []))
 
 
-def settled_to(assembly: Assembly, series: Sequence[SeriesRecord], patient: bool) -> list[date]:
+def settled_to(columns: Columns, series: Sequence[SeriesRecord], patient: bool) -> list[date]:
     """For each series, the last period for which nothing more of it is waited for.
 
     A daily value is given up on once a later date has arrived, or on the newest date when the wait
     is over (`patient` is false). A weekly or monthly one is published in its own time, so it is
     given up on only when its series has stopped.
     """
-    frequency, front = assembly.frequency, max(each.last_date for each in series)
+    frequency, front = columns.frequency, max(each.last_date for each in series)
     reached: dict[str, date] = {}
-    for member, each in zip(assembly.members, series, strict=True):
+    for member, each in zip(columns.members, series, strict=True):
         reached[member.delivery] = max(each.last_date, reached.get(member.delivery, date.min))
     over = _next_period(front, "daily", frequency)
     before_front = periods.start(front, frequency) - timedelta(1)
     found = []
-    for member, each in zip(assembly.members, series, strict=True):
+    for member, each in zip(columns.members, series, strict=True):
         if frequency == "daily":
             found.append(max(reached[member.delivery], before_front if patient else front))
             continue

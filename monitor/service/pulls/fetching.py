@@ -149,7 +149,7 @@ class Intake:
 def _up_to(batch: Batch, until: date) -> Batch:
     return replace(
         batch,
-        series=[each.where(each.dates <= np.datetime64(until)) for each in batch.series],
+        series=[each.up_to(until) for each in batch.series],
         dropped=[each for each in batch.dropped if each.date <= until],
     )
 

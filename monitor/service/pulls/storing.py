@@ -13,6 +13,7 @@ from ingest.frequency import frequency_of
 from ingest.source import Batch, Series, Source
 from monitor.wording import listed
 from storage import counters, observations, sources
+from storage.audit import vintages
 from storage.series import of_sources
 
 log = logging.getLogger(__name__)
@@ -52,11 +53,16 @@ def _record_batch(connection: Connection, source: Source, pull: Pull, batch: Bat
     added = revised = 0
     absent = []
     for position, series in enumerate(batch.series):
+        identity, past = (pull.source, source.measure, series.name), series.vintages
         if not len(series.dates):
+            if past and len(past.dates):  # The newest vintage has withdrawn all of it.
+                series_id = observations.register(connection, identity, past.dates[0].item())
+                vintages.store(connection, series_id, past, pull.at)
+                observations.retire(connection, series_id, pull.at)
             continue
         change = observations.store(
             connection,
-            (pull.source, source.measure, series.name),
+            identity,
             series.dates,
             series.values,
             pull.at,
@@ -64,16 +70,19 @@ def _record_batch(connection: Connection, source: Source, pull: Pull, batch: Bat
             suggested_transform=series.transform,
         )
         added, revised = added + change.added, revised + change.revised
+        gone: set[date] = set()
+        if past:
+            vintages.store(connection, change.series_id, past, pull.at)
+            stored, _ = observations.read(connection, change.series_id)
+            gone.update(np.intersect1d(stored, np.setdiff1d(past.dates, series.dates)).tolist())
         if pull.replaces != "nothing":
-            gone = _replaced(connection, change.series_id, series, source, pull)
-            observations.withdraw(connection, change.series_id, gone, pull.at)
-            revised += len(gone)
-        elif change.absent:
-            absent.append(f"{series.name} on {listed(map(str, change.absent), 2)}")
+            gone.update(_replaced(connection, change.series_id, series, source, pull))
+        elif lacking := [day for day in change.absent if day not in gone]:
+            absent.append(f"{series.name} on {listed(map(str, lacking), 2)}")
+        observations.withdraw(connection, change.series_id, sorted(gone), pull.at)
+        revised += len(gone)
         if change.added:
-            recent = observations.last_dates(connection, change.series_id, DATES_TO_TELL_FREQUENCY)
-            frequency = frequency_of(np.array(recent))
-            observations.describe(connection, change.series_id, frequency=frequency)
+            note_frequency(connection, change.series_id)
 
     if pull.whole:
         _account_for_absent(connection, pull, batch, absent)
@@ -89,6 +98,11 @@ def _record_batch(connection: Connection, source: Source, pull: Pull, batch: Bat
     if added or revised or dropped:
         left_out = "".join(f", {rows:,} left out ({why})" for why, rows in dropped.items())
         log.info(f"Source %s: {added:,} new values, {revised:,} revised%s", pull.source, left_out)
+
+
+def note_frequency(connection: Connection, series_id: int) -> None:
+    recent = observations.last_dates(connection, series_id, DATES_TO_TELL_FREQUENCY)
+    observations.describe(connection, series_id, frequency=frequency_of(np.array(recent)))
 
 
 def _replaced(
@@ -126,7 +140,7 @@ def _account_for_absent(
             )
         return
     for each in missing:
-        observations.describe(connection, each.id, active=False)
+        observations.retire(connection, each.id, pull.at)
         log.warning(
             "Source %s: %s is no longer read, and leaves its systems", pull.source, each.name
         )

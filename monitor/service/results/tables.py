@@ -1,6 +1,7 @@
 """The N×N tables of a large system: few are stored, and the others are made again on request."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import date
 
 from sqlalchemy import Connection
@@ -9,12 +10,11 @@ from monitor.estimators.core.changing import estimate_members
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
-from monitor.estimators.core.spec import Spec
 from monitor.estimators.core.threads import cores
 from monitor.estimators.protocol import EstimationError
-from monitor.estimators.registry import ESTIMATORS
-from monitor.service.estimation import Job, read_panel
+from monitor.service.estimation import Job
 from monitor.service.results.retention import MOST_SERIES_IN_FULL
+from monitor.service.results.stored_model import model_of, window_of
 from monitor.service.runtime.workers import Workers
 from storage import alerts, estimates
 from storage.database import Database
@@ -63,13 +63,9 @@ def update_tables(
 
 
 def _task(connection: Connection, record: ModelRecord, day: date) -> tuple[Model, Panel]:
-    """The model comes from its stored settings, so the configuration may have moved on."""
-    estimator, spec = record.settings["estimator"], record.settings["spec"]
-    bands = {name: float(edge) for name, edge in spec["bands"]}
-    model = Model(
-        ESTIMATORS[record.kind](**estimator).for_tables(), Spec(**spec | {"bands": bands})
-    )
-    return model, read_panel(connection, record, day, day, model.reach - 1)
+    model = model_of(record)
+    model = replace(model, estimator=model.estimator.for_tables())
+    return model, window_of(connection, record, model, day)
 
 
 def _estimate(task: tuple[Model, Panel], threads: int = 1) -> Estimate:

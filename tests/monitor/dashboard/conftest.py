@@ -31,8 +31,8 @@ def browser():
 def show():
     """Builds a page without a browser, and gives its view and its cards by key."""
 
-    def build(project, now=NOW, replay=False, **parameters):
-        view = View(parameters, now, replay)
+    def build(project, now=NOW, replay=False, ask=None, **parameters):
+        view = View(parameters, now, replay, ask=ask)
         with Database.reader(project.database) as database, database.read() as connection:
             cards = list(routing.cards(connection, view))
             sheets = {card.key: card.sheet() for card in cards if card.sheet}

@@ -1,0 +1,152 @@
+"""`explain`, and the `--as-of` of every command that has it."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from datetime import date, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli import options
+from monitor.cli.display import columns
+from monitor.cli.options import (
+    DEFAULT_CONFIG,
+    AsOf,
+    ConfigFile,
+    EstimatorName,
+    Format,
+    OutputFormat,
+    SystemName,
+)
+from monitor.cli.terminal import fail, note, progress
+from monitor.wording import listed
+
+if TYPE_CHECKING:
+    from storage.database import Database
+    from storage.views.explanation import Explanation, Part
+
+
+@contextmanager
+def known(
+    config: Path,
+    moment: datetime | None,
+    system: str | None = None,
+    estimator: str | None = None,
+    *,
+    estimates: bool = True,
+    floors: bool = False,
+    alerts: bool = False,
+) -> Iterator[Database]:
+    """The configured database, or a copy of it as of a moment, with as much as will be read."""
+    with options.reader(config) as database, ExitStack() as stack:
+        if moment is None:
+            yield database
+            return
+        from monitor.service.audit.as_of import as_of
+        from monitor.service.config.settings import load
+        from monitor.service.cycle import Scope
+        from storage.models import ModelRecord
+
+        def wants(model: ModelRecord) -> bool:
+            name, _, companion = model.estimator.partition(":")
+            chosen = model.estimator == estimator if estimator else alerts or model.position == 0
+            of_floor = floors and bool(companion) and estimator in (None, name)
+            return estimates and system in (None, model.system) and (chosen or of_floor)
+
+        with progress() as shown:
+            scope, settings = Scope(wants, alerts, floors), load(config, to_read=True)
+            then = stack.enter_context(
+                as_of(database, settings, moment, scope, shown, system=system)
+            )
+        for line in then.notes:
+            note(line)
+        yield then.database
+
+
+def explain(
+    config: ConfigFile = DEFAULT_CONFIG,
+    system: SystemName = None,
+    estimator: EstimatorName = None,
+    start: Annotated[
+        date | None, options.date_option("--from", "Default: the estimate before the last.")
+    ] = None,
+    end: Annotated[date | None, options.date_option("--to", "Default: the newest.")] = None,
+    as_of: AsOf = None,
+    top: Annotated[int, typer.Option(min=1, help="How many pairs, and in text, series.")] = 10,
+    output: OutputFormat = Format.text,
+) -> None:
+    """Why connectedness moved: by cause, series, group and pair."""
+    from monitor.service.results.stored_model import totals_among
+    from monitor.service.results.tables import read_tables
+    from storage import estimates
+    from storage.views import explanation
+
+    options.span(start, end)
+    with known(config, as_of, system, estimator) as database, database.read() as connection:
+        model = options.stored_model(connection, system, estimator)
+        last = options.estimated_day(connection, model, end)
+        if start is None and not (
+            start := estimates.newest(connection, model.id, last - timedelta(1))
+        ):
+            fail(f"{last} is the first estimate, so there is no change to explain")
+        found = explanation.explain(
+            connection,
+            model,
+            options.estimated_day(connection, model, start),
+            last,
+            pairs=top,
+            read_tables=read_tables,
+            restate=partial(totals_among, connection, model),
+        )
+    if output is Format.text:
+        print(f"{model.label}, from {found.first} as first published to {found.last}, in points")
+        print("\n" + "\n\n".join(_sections(found, top)))
+        return
+    import polars as pl
+
+    from monitor.service import exports
+
+    for remark in found.remarks:
+        note(remark)
+    frame = pl.DataFrame(list(found.rows()), exports.EXPLANATION, orient="row")
+    exports.write([frame], sys.stdout.buffer)
+
+
+def _sections(found: Explanation, top: int) -> Iterator[str]:
+    from storage.views.explanation import CAUSES, largest, together
+
+    def signed(label: str, values: Iterable[float]) -> list[str]:
+        return [label, *(f"{value:+z.2f}" for value in values)]
+
+    def ranked(heading: str, parts: Mapping[str, Part], rest: bool = True) -> list[list[str]]:
+        names = largest(parts, -1)
+        rows = [[heading, *found.bands], *(signed(n, parts[n].change) for n in names[:top])]
+        if rest and (others := names[top:]):
+            rows.append(signed(f"{len(others)} others", together(parts, others).change))
+        return rows
+
+    total = found.total
+    tables = [
+        [
+            ["Total", *found.bands],
+            [str(found.first), *(f"{value:.2f}" for value in total.before)],
+            [str(found.last), *(f"{value:.2f}" for value in total.after)],
+            signed("Change", total.change),
+        ],
+        [["By cause", *found.bands], *(signed(CAUSES[k], v) for k, v in found.causes.items())],
+        ranked("By series, as source", found.sent),
+        ranked("By series, as target", found.received),
+    ]
+    tables += [ranked("By group, as source", found.groups)] if found.groups else []
+    pairs = {f"{source} → {target}": part for (source, target), part in found.pairs.items()}
+    tables += [ranked("Pairs that changed most", pairs, rest=False)] if pairs else []
+    lines = iter(columns([row for table in tables for row in table]).splitlines())
+    yield from ("\n".join(next(lines) for _ in table) for table in tables)
+    if found.member_changes:
+        yield listed([f"{each} on {each.date}" for each in found.member_changes]) + "."
+    yield from found.remarks

@@ -1,0 +1,110 @@
+"""The Overview's account of a day's, a week's or a month's change."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date, timedelta
+
+from monitor.dashboard import words
+from monitor.dashboard.card import Card, Cell, Column, Remark, number, part, sheet_of, table
+from monitor.dashboard.charts import bars
+from monitor.dashboard.model_reader import ALL, Floats, ModelReader
+from monitor.dashboard.view import View
+from monitor.dashboard.web.asking import Unanswered
+from storage.views.explanation import CAUSES, COLUMNS, Explanation, explain, largest, together
+
+SPANS = {
+    "day": ("day", "week", "month"),
+    "week": ("week", "month", "quarter"),
+    "month": ("month", "quarter", "year"),
+}
+"""By what one row of the system is."""
+MOST_BARS, MOST_PAIRS = 10, 8
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
+
+
+def cards(view: View, reader: ModelReader, day: date) -> Iterator[Card]:
+    spans = SPANS[reader.unit]
+    labels = {span: span.capitalize() for span in spans}
+    span = view.choose("change", "Change over a", labels, spans[1], "buttons")
+    if (first := reader.newest(_earlier(day, span, reader.unit))) is None:
+        yield Card("why", "Why it moved", f"There is no estimate a {span} before this one.")
+        return
+
+    def restate(day: date, names: Sequence[str]) -> list[float] | None:
+        totals: list[float] | None = None
+        with suppress(Unanswered):
+            totals = reader.asked(view, "totals_among", day, names=names)
+        return totals
+
+    found = explain(reader.connection, reader.model, first, day, pairs=MOST_PAIRS, restate=restate)
+    yield _causes(reader, found)
+    yield _parts(reader, found)
+    yield _pairs(reader, found)
+
+
+def _earlier(day: date, span: str, unit: str) -> date:
+    if span not in _MONTHS:
+        return day - timedelta(1 if span == "day" else 7)
+    year, month = divmod(12 * day.year + day.month - _MONTHS[span], 12)
+    month_end = date(year, month + 1, 1) - timedelta(1)
+    return month_end if unit == "month" else month_end.replace(day=min(day.day, month_end.day))
+
+
+def _causes(reader: ModelReader, found: Explanation) -> Card:
+    def row(label: str, values: Floats, signed: bool = True) -> list[Cell]:
+        return [Cell(label), *(number(x, signed=signed) for x in (values[-1], *values[:-1]))]
+
+    rows = [
+        row(words.day(found.first), found.total.before, signed=False),
+        *(row(CAUSES[cause], change) for cause, change in found.causes.items()),
+        row(words.day(found.last), found.total.after, signed=False),
+    ]
+    heads = [Column(""), *(Column(band.label, "number") for band in (ALL, *reader.bands))]
+    return Card(
+        "why",
+        "Why it moved",
+        "From the earlier date as it was first published. The causes add up to the change.",
+        table(heads, rows) + part("remarks", [Remark("muted", text) for text in found.remarks]),
+        sheet=lambda: sheet_of(COLUMNS, found.rows()),
+        columns=4,
+    )
+
+
+def _parts(reader: ModelReader, found: Explanation) -> Card:
+    by_groups = reader.by_groups(found.last)
+    parts = found.groups if by_groups else found.sent
+    names = largest(parts, -1)
+    shown = sorted(names[:MOST_BARS], key=lambda name: -parts[name].change[-1])
+    changes = {name: parts[name].change for name in shown}
+    if others := names[MOST_BARS:]:
+        changes[f"{len(others)} others"] = together(parts, others).change
+    sets = [
+        bars.Bars(
+            band.label,
+            [float(change[at]) for change in changes.values()],
+            band.colour,
+            symbol="circle" if band == ALL else None,
+        )
+        for at, band in enumerate((*reader.bands, ALL))
+    ]
+    return Card(
+        "movers",
+        "Who moved it",
+        f"The change in what each {'group' if by_groups else 'series'} sends, in points of the "
+        "total. These add up to its change too.",
+        figure=bars.chart(list(changes), sets, "relative", max(170, 70 + 22 * len(changes))),
+        columns=4,
+    )
+
+
+def _pairs(reader: ModelReader, found: Explanation) -> Card:
+    pairs = {f"{source} → {target}": each for (source, target), each in found.pairs.items()}
+    rows = [
+        [Cell(name), number(pairs[name].after[-1]), number(pairs[name].change[-1], signed=True)]
+        for name in largest(pairs, -1)[:MOST_PAIRS]
+    ]
+    heads = [Column("Source → target", "name"), Column("Now", "number"), Column("Change", "number")]
+    kept = all(reader.nearest_with_tables(day) == day for day in (found.first, found.last))
+    empty = "None." if kept else "These pairs are not stored: “spillwatch explain” works them out."
+    note = words.DEFINITIONS["pair"]
+    return Card("pairs", "Pairs that changed most", note, table(heads, rows, empty), columns=4)

@@ -1,0 +1,70 @@
+"""One date's impulse responses, with their labels."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Panel
+from monitor.estimators.impulses import Shocks
+from monitor.estimators.protocol import EstimationError
+from monitor.spectral.arrays import Array
+from monitor.wording import suggest
+
+MOST_STEPS = 5000
+_CELLS_AT_A_TIME = 10_000_000
+_LARGEST_PLAIN = 40
+"""Up to so many columns, one date is done sooner than the tuned path is loaded."""
+
+
+class Responses(NamedTuple):
+    date: date
+    sources: list[str]
+    targets: list[str]
+    values: Array
+    """(S, K, H, 3): the response and its 95% limits, which are NaN where there is no interval."""
+
+    def columns(self) -> dict[str, Any]:
+        """Those of `export responses`."""
+        source, target, step = np.indices(self.values.shape[:3]).reshape(3, -1)
+        return {
+            "date": np.full(len(step), np.datetime64(self.date)),
+            "source": np.array(self.sources)[source],
+            "target": np.array(self.targets)[target],
+            "step": step,
+            **dict(zip(("value", "lower", "upper"), self.values.reshape(-1, 3).T, strict=True)),
+        }
+
+
+def respond(
+    model: Model, panel: Panel, row: int, sources: Collection[str] = (), steps: int | None = None
+) -> Iterator[Responses]:
+    """To shocks in `sources`, or in every member, a few at a time. `steps` is the model's horizon
+    unless given. In a mixed panel, each week of a daily series is a source and a target."""
+    steps = model.spec.horizon if steps is None else steps
+    if not 1 <= steps <= MOST_STEPS:
+        raise EstimationError(f"steps = {steps} is out of range: use 1 to {MOST_STEPS}")
+    day, names = panel.dates[row].item(), panel.members_at(row)
+    for name in sources:
+        if name not in names:
+            raise EstimationError(f"{name!r} is not a member on {day}{suggest(name, names)}")
+    ahead = model.estimator.lookahead(model.spec)
+    part = panel[max(0, row + 1 - model.reach) : row + 1 + ahead].among(names)
+    owners = np.repeat(part.names, part.widths).tolist()
+    labels = [
+        name if width == 1 else f"{name} (week {week + 1})"
+        for name, width in zip(part.names, part.widths, strict=True)
+        for week in range(width)
+    ]
+    model = replace(model.among(names), tuned=model.tuned and len(labels) > _LARGEST_PLAIN)
+    shocked = [at for at, name in enumerate(owners) if not sources or name in sources]
+    repeats = max(model.estimator.capabilities().repetitions, 1)
+    size = max(1, _CELLS_AT_A_TIME // (repeats * steps * len(labels)))
+    own_row = int(part.dates.searchsorted(panel.dates[row]))
+    for columns in (shocked[at : at + size] for at in range(0, len(shocked), size)):
+        found = model.impulses(part, own_row, Shocks(columns, steps))
+        parts = [np.full_like(found.value, np.nan) if each is None else each for each in found]
+        yield Responses(day, [labels[at] for at in columns], labels, np.array(parts).T)

@@ -1,0 +1,1 @@
+"""Figures fit to print, from stored results or from those in memory."""

@@ -1,0 +1,54 @@
+"""Estimating one more thing of a stored date, from the model's stored settings and rows.
+
+So the configuration may have moved on, or be out of reach.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+
+from sqlalchemy import Connection
+
+from monitor.estimators.core.model import Model
+from monitor.estimators.core.panel import Panel
+from monitor.estimators.core.responding import Responses, respond
+from monitor.estimators.core.spec import Spec
+from monitor.estimators.protocol import EstimationError
+from monitor.estimators.registry import ESTIMATORS
+from monitor.service.estimation import read_panel
+from storage.models import ModelRecord
+
+
+def model_of(record: ModelRecord) -> Model:
+    if record.role in ("floor", "common_floor"):
+        raise EstimationError(f"{record.estimator} is a noise floor: name a configured estimator")
+    estimator, spec = record.settings["estimator"], record.settings["spec"]
+    bands = {name: float(edge) for name, edge in spec["bands"]}
+    return Model(ESTIMATORS[record.kind](**estimator), Spec(**spec | {"bands": bands}))
+
+
+def window_of(connection: Connection, record: ModelRecord, model: Model, day: date) -> Panel:
+    return read_panel(connection, record, day, day, model.reach - 1)
+
+
+def responses(
+    connection: Connection,
+    record: ModelRecord,
+    day: date,
+    sources: Collection[str] = (),
+    steps: int | None = None,
+) -> Iterator[Responses]:
+    window = window_of(connection, record, model := model_of(record), day)
+    return respond(model, window, len(window) - 1, sources, steps)
+
+
+def totals_among(
+    connection: Connection, record: ModelRecord, day: date, names: Sequence[str]
+) -> list[float] | None:
+    """A date's totals, had only these of its members been in the system."""
+    try:
+        model = model_of(record).among(names)
+        window = window_of(connection, record, model, day).among(names)
+        [estimate] = model.estimate(window, range(len(window) - 1, len(window)))
+    except EstimationError:
+        return None
+    return None if estimate.measures is None else estimate.measures[:, 0, 0].tolist()

@@ -1,0 +1,1 @@
+"""What was known and said at an earlier time."""

@@ -1,0 +1,129 @@
+"""Each date's totals and directional measures as they were first computed.
+
+Most are never overwritten, and are simply the current ones. The others are packed into one row a
+date just before they go.
+"""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from itertools import groupby
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from storage import estimates as estimate_store
+from storage.engines.bulk import pack, unpack
+from storage.observations import Values
+from storage.schema.results import band_tables, estimates, published
+
+_DATES_AT_A_TIME = 64
+
+
+class Banded(Protocol):
+    """A model, as far as its results go."""
+
+    @property
+    def id(self) -> int: ...
+    @property
+    def all_bands(self) -> list[str]: ...
+
+
+class Figures(NamedTuple):
+    """One date's result. Each array has a row for each band and then for `all`."""
+
+    date: date
+    computed_at: datetime
+    names: list[str]
+    values: Values
+    """(B+1, 1+2N): the total, each series' `to`, and each one's `from`."""
+
+    @property
+    def totals(self) -> Values:
+        return self.values[:, 0]
+
+    @property
+    def sent(self) -> Values:
+        return self.values[:, 1 : 1 + len(self.names)]
+
+    @property
+    def received(self) -> Values:
+        return self.values[:, 1 + len(self.names) :]
+
+
+def keep(connection: Connection, model: Banded, start: date, end: date) -> None:
+    """Call this before the results of these dates are deleted."""
+    if not (computed := _computed(connection, model, start, end)):
+        return
+    kept = select(published.c.date).filter_by(model_id=model.id)
+    for day in connection.scalars(kept.where(published.c.date.between(start, end))):
+        computed.pop(day, None)
+    for each in _read(connection, model, computed):
+        row = {"date": each.date, "computed_at": each.computed_at, "names": each.names}
+        connection.execute(
+            published.insert(), {"model_id": model.id, "data": pack(each.values), **row}
+        )
+
+
+def current(connection: Connection, model: Banded, start: date, end: date) -> dict[date, Figures]:
+    found = _read(connection, model, _computed(connection, model, start, end))
+    return {each.date: each for each in found}
+
+
+def replaced(
+    connection: Connection, model: Banded, alike: Sequence[Banded], start: date, end: date
+) -> dict[date, Figures]:
+    """The first result of each date on which that is not the model's current one, oldest first.
+
+    `alike` are the same estimator on other sets of series, and may have been there before it.
+    """
+    query = select(published).where(
+        published.c.model_id.in_([each.id for each in alike]), published.c.date.between(start, end)
+    )
+    found = {
+        row.date: Figures(
+            row.date, row.computed_at, row.names, unpack(row.data).reshape(len(model.all_bands), -1)
+        )
+        for row in connection.execute(query.order_by(published.c.computed_at.desc()))
+    }
+    others = [each for each in alike if each.id != model.id]
+    if not (found or others):
+        return {}
+    own = _computed(connection, model, start, end)
+    found = {day: each for day, each in found.items() if each.computed_at <= own.get(day, each[1])}
+    earliest = own | {day: each.computed_at for day, each in found.items()}
+    for other in others:
+        computed = _computed(connection, other, start, end).items()
+        sooner = {day: at for day, at in computed if day not in earliest or at < earliest[day]}
+        found |= {each.date: each for each in _read(connection, other, sooner)}
+        earliest |= sooner
+    return dict(sorted(found.items()))
+
+
+def _computed(
+    connection: Connection, model: Banded, start: date, end: date
+) -> dict[date, datetime]:
+    """When each date that has a result got it, oldest date first."""
+    has_result = (band_tables.c.model_id == model.id) & (band_tables.c.date == estimates.c.date)
+    query = (
+        select(estimates.c.date, estimates.c.computed_at)
+        .join(band_tables, has_result)
+        .where(estimates.c.model_id == model.id, estimates.c.date.between(start, end))
+    )
+    return {row[0]: row[1] for row in connection.execute(query.order_by(estimates.c.date))}
+
+
+def _read(
+    connection: Connection, model: Banded, computed: dict[date, datetime]
+) -> Iterator[Figures]:
+    days, kinds = list(computed), ("total", "to", "from")
+    for at in range(0, len(days), _DATES_AT_A_TIME):
+        span = days[at], days[at : at + _DATES_AT_A_TIME][-1]
+        rows = estimate_store.read_measures(connection, model.id, *span, kinds=kinds)
+        for day, group in groupby(rows, lambda row: row.date):
+            if day in computed:
+                cells = {(r.band, r.measure, r.source or r.target): r.value for r in group}
+                names = sorted({name for _, measure, name in cells if measure == "to"})
+                keys = [("total", ""), *((kind, name) for kind in kinds[1:] for name in names)]
+                values = [[cells[band, *key] for key in keys] for band in model.all_bands]
+                yield Figures(day, computed[day], names, np.array(values))
