@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from datetime import date
 from difflib import get_close_matches
 from itertools import takewhile
 
@@ -13,6 +14,15 @@ _MOST_CHOICES = 30
 def plural(amount: float, noun: str) -> str:
     """As in "1 day" and "1,250 days"."""
     return f"{amount:,.12g} {noun}" + ("" if amount == 1 else "s")
+
+
+def spelt_number(value: float, places: int = 1) -> str:
+    """With a real minus sign, and none on a value that rounds to zero."""
+    return f"{value:z,.{places}f}".replace("-", "−")
+
+
+def spelt_day(value: date) -> str:
+    return f"{value.day} {value:%b %Y}"
 
 
 def listed(names: Iterable[str], most: int = 8, last: str = ", ") -> str:

@@ -20,6 +20,14 @@ Step = Literal["fired", "reversed", "critical", "further"]
 becomes critical; or has more to tell."""
 
 
+COLUMNS = (
+    *("rule", "kind", "system", "estimator", "band", "severity", "started", "ended", "value"),
+    *("message", "series", "escalated", "escalation", "resolution", "updated", "update"),
+    *("retracted", "sent"),
+)
+"""Those of an alert that leave the program."""
+
+
 class Said(NamedTuple):
     date: datetime.date
     message: str

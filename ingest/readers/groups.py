@@ -3,13 +3,10 @@
 from pathlib import Path
 from unicodedata import normalize
 
-import polars as pl
-
-from ingest.readers.document import explaining, open_grids
-from ingest.readers.grid import LINE, TAIL, Row, trim
+from ingest.readers.grid import Row
+from ingest.readers.lists import read_rows
 from ingest.readers.words import key
 from ingest.source import SourceError
-from ingest.sources.file import FileSource
 from monitor.wording import listed
 
 # In order of preference, as `key` spells them.
@@ -56,15 +53,8 @@ def is_groups(origin: str, path: Path) -> bool:
 
 
 def _rows(origin: str, path: Path) -> list[Row]:
-    with explaining(origin):
-        grid = open_grids(origin, path, FileSource(path=str(path), holds="level"))[0]
-        rows = [
-            Row(line, [trim(cell or "") for cell in cells])
-            for chunk in grid.chunks()
-            for line, *cells in chunk.select(LINE, pl.exclude(LINE, TAIL).cast(pl.String)).rows()
-        ]
-    # A title, a note or a series without a group has a single cell.
-    return [row for row in rows if sum(map(bool, row.cells)) > 1]
+    """A title, a note or a series without a group has a single cell."""
+    return [row for row in read_rows(origin, path) if sum(map(bool, row.cells)) > 1]
 
 
 def _headed(row: Row) -> tuple[int, int] | None:

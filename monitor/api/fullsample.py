@@ -1,15 +1,15 @@
 """`table`: the connectedness of a whole sample, from a DataFrame."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from monitor.api import derived, frames
+from monitor.api import derived, frames, plotting, provenance
 from monitor.api.history import instance
 from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.estimate import Estimate
@@ -22,6 +22,10 @@ from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.rolling import Rolling
 from monitor.estimators.var.least_squares import fit_var, rows_needed
 from monitor.estimators.var.selection import PENALTIES, Criterion, choose_lags, wold_order
+from monitor.figures.results import About
+
+if TYPE_CHECKING:
+    from monitor.figures.page import Page
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,6 +38,7 @@ class Table:
     rows: int
     estimate: Estimate
     panel: Panel | None = None
+    sources: Sequence[str] = ()
 
     @property
     def lags(self) -> int:
@@ -96,7 +101,27 @@ class Table:
         """The minimum-connectedness portfolio, in percent."""
         return derived.weights(self.estimate, long_only)
 
+    def plot(self, kind: str = "table", **options: Any) -> "Page":
+        """As `Result.plot`: table, network, ranking, responses or inputs."""
+        about = About(self.model.identity(), self.names, sources=self.sources)
+        day = self.estimate.date
+
+        def floors() -> pd.DataFrame:
+            return pd.DataFrame([self.noise_floor], pd.DatetimeIndex([day]))
+
+        results = plotting.InMemory(about, self.model, {day: self.estimate}, self.panel, floors)
+        return plotting.plot(kind, results, options)
+
+    def _repr_html_(self) -> str:
+        margins = self.directional()
+        cells = pd.concat([self["all"], margins[["from"]]], axis=1)
+        heading = self._heading().replace("\n", ". ")
+        return plotting.html(heading, pd.concat([cells, margins[["to", "net"]].T]))
+
     def __repr__(self) -> str:
+        return f"{self._heading()}\n{self['all'].round(2)}"
+
+    def _heading(self) -> str:
         totals = ", ".join(f"{band} {total:.2f}" for band, total in self.total.items())
         heading = f"{self.rows} rows to {self.estimate.date}, lags = {self.lags}. Total: {totals}"
         can = self.model.estimator.capabilities()
@@ -105,7 +130,7 @@ class Table:
             heading += f"\nNoise floor: {floors}"
         if can.read_as_excess:
             heading += "\nExcess: " + ", ".join(f"{b} {x:+.2f}" for b, x in self.excess.items())
-        return f"{heading}\n{self['all'].round(2)}"
+        return heading
 
 
 def table(
@@ -115,15 +140,29 @@ def table(
     lags: int | Criterion | None = None,
     max_lags: int = 10,
     order: Literal["given", "data"] = "given",
-    frequency: Frequency = "daily",
+    frequency: Frequency | None = None,
     **spec: Any,
 ) -> Table:
     """Fit one model to all of `frame`: a least-squares VAR, or `estimator` with that window.
 
     `lags` is a number, or "aic", "bic" or "hq" to choose among 1 to `max_lags`. `order="data"`
-    takes the Cholesky order from the residuals. The rest is as for `estimate`.
+    takes the Cholesky order from the residuals. The rest is as for `estimate`. Of a frame from
+    `load`, the complete rows are used.
+
+    >>> from monitor.api.samples import three_banks
+    >>> list(table(three_banks(), lags=1).directional())
+    ['to', 'from', 'net']
     """
-    panel = frames.to_panel(frame)
+    loaded = provenance.read(frame)
+    if (
+        loaded
+        and isinstance(frame, pd.DataFrame)
+        and (holed := int(frame.isna().any(axis=1).sum()))
+    ):
+        warnings.warn(f"{holed} of {len(frame)} rows lack a value, and are left out", stacklevel=2)
+        frame = frame.dropna()
+    panel, frequency = frames.to_panel(frame), frequency or loaded.get("frequency", "daily")
+    spec = provenance.groups_among(loaded, panel.names) | spec
     whole = instance(estimator or Rolling()).over(len(panel))
     if isinstance(lags, str) and lags not in PENALTIES:
         raise EstimationError(f"lags = {lags!r} is unknown: use a number, aic, bic or hq")
@@ -148,7 +187,7 @@ def table(
         raise EstimationError(estimate.detail)
     if estimate.flag:
         warnings.warn(str(estimate.detail), stacklevel=2)
-    return Table(model, panel.names, len(panel), estimate, panel)
+    return Table(model, panel.names, len(panel), estimate, panel, loaded.get("sources", ()))
 
 
 def joint_spillovers(frame: pd.DataFrame, **spec: Any) -> pd.DataFrame:

@@ -1,9 +1,11 @@
 """A frame with gaps, made into rows by the rules that the daemon uses."""
 
-from typing import get_args
+from collections.abc import Mapping
+from typing import Any, get_args
 
 import numpy as np
 
+from monitor.api import provenance
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.estimators.protocol import EstimationError
@@ -14,7 +16,11 @@ from storage.panels import Gap
 
 
 def to_rows(
-    holed: Panel, model: Model, membership: Membership, missing: Missing | None
+    holed: Panel,
+    model: Model,
+    membership: Membership,
+    missing: Missing | None,
+    loaded: Mapping[str, Any],
 ) -> tuple[Panel, list[Gap]]:
     """The rows and members that a system would have, and the values that rows lacked."""
     frequency = model.spec.frequency
@@ -38,7 +44,9 @@ def to_rows(
         )
         for name, block in zip(holed.names, blocks, strict=True)
     ]
+    candidates = [provenance.restored(each, holed.dates[start:], loaded) for each in candidates]
     requirement = Requirement(model.min_rows, model.reach)
-    rules = RowRules(membership, missing, requirement, frequency == "daily", seed=model.spec.seed)
+    carry = loaded.get("max_carry", RowRules.max_carry)
+    rules = RowRules(membership, missing, requirement, frequency == "daily", carry, model.spec.seed)
     built = build(rules, holed.dates[start:], candidates)
     return panel_from(built.rows, holed.names, holed.widths, membership), built.gaps

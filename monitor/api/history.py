@@ -7,14 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import groupby
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from monitor.api import derived, frames
+from monitor.api import derived, frames, plotting, provenance
 from monitor.estimators.core.changing import estimate_members
 from monitor.estimators.core.estimate import COLUMNS, Estimate
 from monitor.estimators.core.model import Model
@@ -23,6 +23,10 @@ from monitor.estimators.core.threads import cores
 from monitor.estimators.floor import floor_dates, floor_of_totals
 from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.tvp import TVP
+from monitor.figures.results import About, Event
+
+if TYPE_CHECKING:
+    from monitor.figures.page import Page
 
 # A step of work is about this many table cells: 128 dates of up to ten series, or one of hundreds.
 _STEP_CELLS = 12_800
@@ -40,7 +44,12 @@ class Result:
     """What `gaps` is made from."""
     panel: Panel | None = None
     """The rows that the estimates were made from."""
+    sources: Sequence[str] = ()
+    """The names of the data, for a figure's source line."""
     _floors: dict[datetime.date, list[float] | None] = field(default_factory=dict, init=False)
+
+    def _repr_html_(self) -> str:
+        return plotting.newest_html(repr(self).removeprefix("<Result: ")[:-1], self._plottable())
 
     def __repr__(self) -> str:
         done = self._done
@@ -165,6 +174,32 @@ class Result:
         rows = [derived.weights(each, long_only) for each in self._done]
         return pd.DataFrame(rows, frames.date_index(self._done), list(self.names))
 
+    def inputs(self) -> pd.DataFrame:
+        """A summary of each series that the estimator was given."""
+        return plotting.inputs_frame(self._plottable())
+
+    def plot(self, kind: str = "history", *, events: object = None, **options: Any) -> "Page":
+        """A Matplotlib figure: history, stack, within, series, ranking, network, table, responses
+        or inputs.
+
+        `options` are those of `spillwatch plot`, with `start` and `end` for --from and --to.
+        `events` is a file, or names with their dates.
+
+        >>> from monitor.api.samples import three_banks
+        >>> result = estimate(three_banks(), TVP(draws=20))
+        >>> figure = result.plot("series", series="North", events={"Rumour": "2023-03-01"})
+        >>> figure.texts[0].get_text()
+        'Spillovers of North'
+        """
+        return plotting.plot(kind, self._plottable(plotting.named_events(kind, events)), options)
+
+    def _plottable(self, events: Sequence[Event] = ()) -> plotting.InMemory:
+        about = About(self.model.identity(), self.names, sources=self.sources, events=events)
+        by_date = {each.date: each for each in self.estimates}
+        return plotting.InMemory(
+            about, self.model, by_date, self.panel, lambda: self.noise_floor, self.lacked
+        )
+
     def _on(self, date: str | datetime.date | None) -> Estimate:
         by_date = {estimate.date: estimate for estimate in self._done}
         day = max(by_date) if date is None else pd.Timestamp(date).date()
@@ -197,8 +232,8 @@ def estimate(
     frame: pd.DataFrame | Panel,
     estimator: Estimator | None = None,
     *,
-    frequency: Frequency = "daily",
-    membership: Literal["fixed", "open"] = "fixed",
+    frequency: Frequency | None = None,
+    membership: Literal["fixed", "open"] | None = None,
     missing: Literal["drop", "carry", "fill"] | None = None,
     progress: bool | None = None,
     threads: int | None = None,
@@ -212,11 +247,23 @@ def estimate(
     given; the numbers are the same either way.
 
     A frame with gaps needs `membership="open"` or `missing`, which work as in a system. With open
-    membership, holes in daily and weekly data are filled unless `missing` says otherwise.
+    membership, holes in daily and weekly data are filled unless `missing` says otherwise. A frame
+    from `load` brings its own `frequency`, `membership`, `missing` and `groups`; any other is daily
+    and fixed unless you say otherwise.
+
+    >>> from monitor import Rolling
+    >>> from monitor.api.samples import three_banks
+    >>> result = estimate(three_banks(), Rolling(window=250), horizon=20)
+    >>> result.total.shape, list(result.total)
+    ((151, 3), ['transitory', 'persistent', 'all'])
     """
-    with_holes = membership != "fixed" or missing is not None
+    loaded, chosen = provenance.read(frame), instance(estimator or TVP())
+    missing = missing or loaded.get("missing")
+    with_holes = membership not in (None, "fixed") or missing is not None
     panel = frames.to_panel(frame, with_holes=with_holes)
-    model = Model.build(instance(estimator or TVP()), frequency, **spec)
+    spec = provenance.groups_among(loaded, panel.names) | spec
+    model = Model.build(chosen, frequency or loaded.get("frequency", "daily"), **spec)
+    membership = membership or (loaded.get("membership", "fixed") if model.causal else "fixed")
     if membership == "fixed":
         model.check(panel.names, panel.widths)
     else:
@@ -225,7 +272,7 @@ def estimate(
     if with_holes and len(panel):
         from monitor.api.gaps import to_rows
 
-        panel, lacked = to_rows(panel, model, membership, missing)
+        panel, lacked = to_rows(panel, model, membership, missing, loaded)
     rows = range(model.min_rows - 1, len(panel))
     if not rows:
         setting = model.estimator.capabilities().first_row_setting or "window"
@@ -234,7 +281,7 @@ def estimate(
             f"{len(panel)}: supply more, or shorten the estimator's {setting}"
         )
     estimates = _in_steps(model, panel, rows, progress, threads)
-    result = Result(model, panel.names, estimates, lacked, panel)
+    result = Result(model, panel.names, estimates, lacked, panel, loaded.get("sources", ()))
     flagged = [estimate for estimate in result.estimates if estimate.flag]
     if all(estimate.measures is None for estimate in result.estimates):
         raise EstimationError(f"no date could be estimated: {flagged[-1].detail}")

@@ -1,5 +1,7 @@
 """Invented data, for examples."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -11,3 +13,32 @@ def three_banks() -> pd.DataFrame:
     noise = pd.DataFrame(rng.normal(size=(400, 3)), dates, ["North", "South", "East"])
     market = pd.Series(rng.normal(size=400), dates).ewm(alpha=0.1).mean()
     return noise.add(5 * market, axis=0)
+
+
+def write_prices(folder: str | Path) -> list[Path]:
+    """A file of daily prices for each of `three_banks`, whose ranges follow that volatility."""
+    rng, files = np.random.default_rng(1), []
+    for name, logs in three_banks().items():
+        spread = 0.01 * np.exp(0.3 * logs)
+        close = 100 * np.exp((spread * rng.normal(size=len(spread))).cumsum())
+        high, low = close * np.exp(spread / 2), close * np.exp(-spread / 2)
+        files.append(Path(folder, f"{name}.csv"))
+        pd.DataFrame({"High": high, "Low": low, "Close": close}).round(4).to_csv(files[-1])
+    return sorted(files)
+
+
+def updated_project(folder: str | Path) -> Path:
+    """The configuration of a small system on those files, after one update."""
+    from monitor.service.config.settings import load
+    from monitor.service.cycle import opened
+
+    write_prices(folder)
+    config = Path(folder, "spillwatch.toml")
+    config.write_text(
+        'sources.prices = { path = "*.csv", holds = "ohlc" }\n'
+        'systems.banks = { sources = ["prices"], estimators.rolling = { window = 390 } }\n'
+        'alerts.off = { kind = "shift", system = "banks", enabled = false }\n'
+    )
+    with opened(load(config)) as cycle:
+        cycle.once()
+    return config

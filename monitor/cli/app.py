@@ -5,13 +5,25 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import alerting, analysis, audit, demo, export, serve, setup, status, table, upkeep
+from monitor.cli import (
+    alerting,
+    analysis,
+    audit,
+    demo,
+    export,
+    plot,
+    serve,
+    setup,
+    status,
+    table,
+    upkeep,
+)
 from monitor.cli.terminal import plainly
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (demo.demo, setup.init, setup.check),
     "Run": (serve.run, serve.update, serve.dashboard),
-    "Read": (status.status, audit.explain, export.export, export.report),
+    "Read": (status.status, audit.explain, export.export, plot.plot, export.report),
     "Analyse": (table.table, alerting.compare, analysis.drivers, analysis.tune, alerting.backtest),
     "Maintain": (alerting.notify_test, upkeep.backup, upkeep.prune),
 }

@@ -41,8 +41,12 @@ def known(
     estimates: bool = True,
     floors: bool = False,
     alerts: bool = False,
+    notes: list[str] | None = None,
 ) -> Iterator[Database]:
-    """The configured database, or a copy of it as of a moment, with as much as will be read."""
+    """The configured database, or a copy of it as of a moment, with as much as will be read.
+
+    What had to be assumed is printed, and added to `notes`.
+    """
     with options.reader(config) as database, ExitStack() as stack:
         if moment is None:
             yield database
@@ -65,6 +69,8 @@ def known(
             )
         for line in then.notes:
             note(line)
+        if notes is not None:
+            notes += then.notes
         yield then.database
 
 
@@ -107,14 +113,12 @@ def explain(
         print(f"{model.label}, from {found.first} as first published to {found.last}, in points")
         print("\n" + "\n\n".join(_sections(found, top)))
         return
-    import polars as pl
 
     from monitor.service import exports
 
     for remark in found.remarks:
         note(remark)
-    frame = pl.DataFrame(list(found.rows()), exports.EXPLANATION, orient="row")
-    exports.write([frame], sys.stdout.buffer)
+    exports.write([exports.explained(found)], sys.stdout.buffer)
 
 
 def _sections(found: Explanation, top: int) -> Iterator[str]:

@@ -21,8 +21,8 @@ def demo(
 ) -> None:
     """The whole service on packaged real data: watch the crash of March 2020 arrive."""
     stop = stop_on_signals()
-    from monitor.service.config.settings import Server, from_tables
-    from monitor.service.replay import BACKFILLED_TO, NOTICE, TABLES, Replay
+    from monitor.service.config.settings import Server, load
+    from monitor.service.replay import BACKFILLED_TO, CONFIGURATION, NOTICE, Replay
     from monitor.service.runtime.ports import this_or_free
 
     usual = Server()
@@ -30,11 +30,14 @@ def demo(
     ports = {key: this_or_free(usual.host, getattr(usual, key)) for key in keys}
     with TemporaryDirectory(prefix="spillwatch-demo-", ignore_cleanup_errors=True) as folder:
         replay = Replay.backfilled(Path(folder))
-        config = from_tables(TABLES | {"server": ports}, replay.folder)
+        file, server = replay.folder / "spillwatch.toml", (f"{k} = {v}" for k, v in ports.items())
+        file.write_text("\n".join([CONFIGURATION, "[server]", *server, ""]))
+        config = load(file)
         print(NOTICE, end="\n\n")
         if not no_dashboard:
             print(f"  Dashboard  {config.server.dashboard_link}")
-        print(f"  Metrics    {usual.address(ports['metrics_port'])}/metrics", end="\n\n")
+        print(f"  Metrics    {usual.address(ports['metrics_port'])}/metrics")
+        print(f"  A figure   spillwatch plot history --system stocks --out h.pdf -c {file}\n")
         print(f"The replay starts once history to {BACKFILLED_TO} is in. Ctrl-C stops.", flush=True)
 
         def play(daemon: Daemon) -> None:

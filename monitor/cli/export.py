@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, BinaryIO
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from monitor.cli import options
 from monitor.cli.audit import known
+from monitor.cli.files import replacing, suffix_of
 from monitor.cli.options import (
     DEFAULT_CONFIG,
     AsOf,
@@ -22,8 +21,8 @@ from monitor.cli.options import (
     SystemName,
     To,
 )
-from monitor.cli.terminal import FAILED, fail
-from monitor.wording import suggest
+from monitor.cli.plot import plain_warnings
+from monitor.cli.terminal import fail
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -73,6 +72,7 @@ def export(
 ) -> None:
     """Stored results or data, as CSV on standard output or in a file."""
     from monitor.service import exports
+    from storage.views.choosing import check_logged
 
     span = options.span(start, end)
     given = {"--estimator": estimator, "--as-of": as_of, "--source": source, "--steps": steps}
@@ -80,7 +80,7 @@ def export(
         fail(f"--versions does not apply to {what}: use --as-of MOMENT, or export published")
     options.refuse_unused(what, given, _FLAGS.get(what, ("--estimator", "--as-of")))
     suffix = suffix_of(out, exports.SUFFIXES) if out else ".csv"
-    needs = {
+    needs: dict[str, Any] = {
         "estimates": what != "observations",
         "floors": what == "floors",
         "alerts": what == "alerts",
@@ -90,7 +90,7 @@ def export(
         database.read() as connection,
     ):
         if what is ExportKind.alerts:
-            _check_logged(connection, system, estimator)
+            check_logged(connection, system, estimator)
             pieces = exports.alert_log(connection, system, estimator, *span)
         elif what is ExportKind.observations:
             pieces = exports.observed(connection, _series(connection, system), *span, versions)
@@ -110,23 +110,28 @@ def export(
 
 
 def report(
-    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
+    out: Annotated[Path, typer.Option(help="An .html or .pdf file.")],
     config: ConfigFile = DEFAULT_CONFIG,
     as_of: AsOf = None,
 ) -> None:
-    """The current state as one self-contained HTML file."""
+    """The current state as one self-contained file."""
     from datetime import UTC, datetime
 
-    from monitor.dashboard.report import render
+    notes: list[str] = []
+    suffix = suffix_of(out, (".html", ".htm", ".pdf")) if out.suffix else ".html"
+    with (
+        known(config, as_of, floors=True, alerts=True, notes=notes) as database,
+        replacing(out) as file,
+        plain_warnings(),
+    ):
+        if suffix == ".pdf":
+            from monitor.dashboard import report_pdf
 
-    with known(config, as_of, floors=True, alerts=True) as database, replacing(out) as file:
-        file.write(render(database, datetime.now(UTC), as_of).encode())
+            file.write(report_pdf.render(database, datetime.now(UTC), as_of, notes))
+        else:
+            from monitor.dashboard import report
 
-
-def suffix_of(out: Path, suffixes: Sequence[str]) -> str:
-    if out.suffix.lower() not in suffixes:
-        fail(f"cannot tell a format from {out.name}: end it in {', '.join(suffixes)}")
-    return out.suffix.lower()
+            file.write(report.render(database, datetime.now(UTC), as_of, notes).encode())
 
 
 def _series(connection: Connection, system: str | None) -> list[SeriesRecord]:
@@ -135,30 +140,3 @@ def _series(connection: Connection, system: str | None) -> list[SeriesRecord]:
     if system is None:
         return series.of_sources(connection, retired=True)
     return series.of_panel(connection, options.stored_models(connection, system)[0].panel_id)
-
-
-def _check_logged(connection: Connection, system: str | None, estimator: str | None) -> None:
-    """A misspelt name must not pass for a quiet history."""
-    from storage import alerts, models
-
-    logged = [*models.active(connection), *alerts.read_log(connection)]
-    for key, name in (("system", system), ("estimator", estimator)):
-        names = sorted({getattr(each, key) for each in logged} - {None, ""})
-        if name is not None and name not in names:
-            fail(f"unknown {key} {name!r}{suggest(name, names)}")
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is whole."""
-    if path.is_dir():
-        fail(f"{path} is a folder: name a file")
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        partial.replace(path)
-    except OSError as error:
-        fail(f"cannot write {path}: {error.strerror or error}", FAILED)
-    finally:
-        partial.unlink(missing_ok=True)

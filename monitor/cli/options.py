@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from monitor.cli.terminal import FAILED, fail, note
+from monitor.cli.terminal import fail, note
 from monitor.moments import moment_of
 from monitor.wording import suggest
 
@@ -139,42 +139,25 @@ def reader(config: Path) -> Database:
 
 def stored_models(connection: Connection, system: str | None) -> list[ModelRecord]:
     """The models of the system that --system names; there is at least one."""
-    from storage import models, systems
+    from storage.views.choosing import chosen_models
 
-    known = {each.name: each for each in systems.read(connection)}
-    if system is None and len(known) != 1:
-        fail(f"choose one with --system: {', '.join(known)}" if known else "no system is stored")
-    system = system or next(iter(known))
-    if system not in known:
-        fail(f"unknown system {system!r}{suggest(system, known)}")
-    if not (records := models.active(connection, system)):
-        cause = known[system].problem or f"it is waiting for {known[system].waiting_for}"
-        fail(f"system {system} has no results: {cause}", FAILED)
-    return records
+    return chosen_models(connection, system, "--system")
 
 
 def stored_model(connection: Connection, system: str | None, estimator: str | None) -> ModelRecord:
     """The model that --system and --estimator name."""
+    from storage.views.choosing import chosen_model
 
-    by_name = {each.estimator: each for each in stored_models(connection, system)}
-    if estimator is None:
-        estimator = next(iter(by_name))
-        if len(by_name) > 1:
-            note(f"Using estimator {estimator}; --estimator chooses among {', '.join(by_name)}")
-    if estimator not in by_name:
-        fail(f"unknown estimator {estimator!r}{suggest(estimator, by_name)}")
-    return by_name[estimator]
+    names = [each.estimator for each in stored_models(connection, system)]
+    if estimator is None and len(names) > 1:
+        note(f"Using estimator {names[0]}; --estimator chooses among {', '.join(names)}")
+    return chosen_model(connection, system, estimator)
 
 
 def estimated_day(connection: Connection, record: ModelRecord, day: date | None) -> date:
-    """The last date with a result, on or before `day` if there is one."""
-    from storage import estimates
+    from storage.views import choosing
 
-    found = estimates.newest(connection, record.id, day or date.max)
-    if found is None:
-        known = estimates.dates(connection, record.id)
-        cure = f"the first is on {known[0]}" if known else "run `spillwatch update` first"
-        fail(f"there is no estimate{f' on or before {day}' if day else ''}: {cure}")
+    found = choosing.estimated_day(connection, record, day)
     if day and found != day:
         note(f"There is no estimate on {day}; using the last one before it, {found}")
     return found

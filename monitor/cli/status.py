@@ -4,18 +4,12 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from monitor.cli.options import DEFAULT_CONFIG, ConfigFile, reader
 from monitor.wording import listed
-
-if TYPE_CHECKING:
-    from sqlalchemy import Connection
-
-    from storage.series import SeriesRecord
-    from storage.views.status import ModelStatus, SourceStatus, SystemStatus
 
 Document = dict[str, Any]
 
@@ -26,98 +20,19 @@ def status(
 ) -> None:
     """The newest data and estimates, what each system is waiting for, and the firing alerts."""
     from monitor.service.config.parsing import digest_of
-    from storage import alerts, configuration, outbox
-    from storage.views.status import read
+    from storage import configuration
+    from storage.views import status_document
 
     with reader(config) as database, database.read() as connection:
-        state = read(connection)
-        loaded = configuration.read(connection)
-        columns = ("rule", "kind", "system", "estimator", "band", "severity", "started", "value")
-        document = {
-            "sources": {each.source.name: _source(connection, each) for each in state.sources},
-            "systems": {each.system.name: _system(connection, each) for each in state.systems},
-            "rules": {
-                rule.name: {"kind": rule.kind, "state": rule.state, "problem": rule.problem}
-                for rule in alerts.active_rules(connection)
-            },
-            "firing": [
-                {column: getattr(alert, column) for column in (*columns, "link", "sent")}
-                | {"told": alert.latest.date, "message": alert.latest.message}
-                for alert in alerts.firing(connection)
-            ],
-            "undelivered": alerts.undelivered(connection),
-            "abandoned": outbox.given_up(connection),
-            "configuration": {
-                "loaded": loaded and loaded.loaded_at,
-                "changed": loaded is not None and loaded.digest != digest_of(config),
-            },
-        }
+        document, loaded = status_document.document(connection), configuration.read(connection)
+    document["configuration"] = {
+        "loaded": loaded and loaded.loaded_at,
+        "changed": loaded is not None and loaded.digest != digest_of(config),
+    }
     if as_json:
         print(json.dumps(document, indent=2, default=lambda moment: moment.isoformat()))
     else:
         print("\n".join(_lines(document)))
-
-
-def _source(connection: Connection, each: SourceStatus) -> Document:
-    from storage.sources import dropped_by_reason
-
-    return {
-        "kind": each.source.kind,
-        "series": len(each.series),
-        "newest_data": each.newest_data,
-        "last_success": each.source.succeeded_at,
-        "error": each.source.error,
-        "dropped_rows": dropped_by_reason(connection, each.source.name),
-        "stopped": _stopped(each.series),
-    }
-
-
-def _system(connection: Connection, each: SystemStatus) -> Document:
-    return {
-        "frequency": each.system.frequency,
-        "series": each.models[0].model.names if each.models else [],
-        "members": each.members,
-        "not_members": each.roll.others if each.roll else {},
-        "stalled": each.lag.stall,
-        "periods_behind": each.lag.periods,
-        "unjudged": each.unjudged,
-        "newest_data": each.newest_data,
-        "newest_row": each.newest_row,
-        "waiting_for": each.system.waiting_for,
-        "problem": each.system.problem,
-        **each.gaps._asdict(),
-        "screened_values": each.screened,
-        "stopped": _stopped(each.series),
-        "estimators": {one.model.estimator: _estimator(connection, one) for one in each.models},
-    }
-
-
-def _estimator(connection: Connection, each: ModelStatus) -> Document:
-    from storage import floors
-    from storage.estimates import read_flags, read_measures
-
-    day, model = each.newest_estimate, each.model
-    rows = read_measures(connection, model.id, day, day, kinds=["total"]) if day else []
-    totals = {row.band: row.value for row in rows}
-    flags = read_flags(connection, model.id) if each.flagged else []
-    floor = floors.on(connection, model.id, day) if day else {}
-    return {
-        "kind": model.kind,
-        "newest_estimate": day,
-        "total": {band: totals[band] for band in ("all", *model.bands) if band in totals},
-        "noise_floor": floor,
-        "excess": {band: totals[band] - floor[band] for band in floor if model.tau is not None},
-        "estimated": each.estimated,
-        "queued": each.queued,
-        "flagged": each.flagged,
-        "newest_flag": f"{flags[-1][0]}: {flags[-1][2]}" if flags else None,
-    }
-
-
-def _stopped(series: list[SeriesRecord]) -> Document:
-    from storage.series import by_label
-
-    return {name: each.last_date for name, each in by_label(series).items() if each.stopped_on}
 
 
 def _lines(document: Document) -> Iterator[str]:

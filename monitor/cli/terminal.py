@@ -57,8 +57,11 @@ def _exit_code(error: Exception) -> int | None:
     from monitor.service.config.parsing import ConfigError
     from monitor.service.runtime.workers import WorkerError
     from storage.errors import StorageError
+    from storage.views.choosing import NoResults, NotStored
 
-    if isinstance(error, ConfigError | EstimationError):
+    if isinstance(error, NoResults):
+        return FAILED
+    if isinstance(error, ConfigError | EstimationError | NotStored):
         return WRONG_CALL
     return FAILED if isinstance(error, SourceError | StorageError | WorkerError | OSError) else None
 

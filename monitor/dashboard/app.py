@@ -10,7 +10,7 @@ they left the browser, and would undo a choice made just before.
 
 import logging
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from os import environ
 from urllib.parse import parse_qsl, urlencode
 
@@ -62,7 +62,10 @@ def show() -> None:
         (each.title, view.link(page=name), name == page, firing if name == "alerts" else 0)
         for name, each in routing.PAGES.items()
     ]
-    masthead = part("masthead", tabs, notice, now)
+    chosen = [each.options.get(str(each.value), each.value) for each in view.controls]
+    masthead = part(
+        "masthead", tabs, notice, now, [each for each in chosen if isinstance(each, str | date)]
+    )
     _draw("masthead", view, [Card("masthead", body=masthead, framed=False)])
     known = Control("date", "known", "As known on", view.known and view.known.date())
     controls.draw([*view.controls, known])
@@ -143,7 +146,7 @@ def _draw(key: str, view: View, cards: Sequence[Card]) -> None:
             "key": f"{place}/{card.key}",
             "name": card.key,
             "classes": card.classes,
-            "head": str(part("head", card, downloads.links(view, card))),
+            "head": str(part("head", card, *downloads.links(view, card))),
             "figure": card.figure_json(),
             "height": card.figure["layout"]["height"] if card.figure else 0,
             "body": str(card.body),

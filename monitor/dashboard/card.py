@@ -15,11 +15,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from monitor.dashboard import words
+from monitor.wording import shortened
 
 Figure = dict[str, Any]
 """A Plotly figure as plain data, which is many times quicker to build than a `go.Figure`."""
 Sheet = Mapping[str, Sequence[Any]]
 """The columns of a download, at full precision."""
+Drawing = Callable[[str], bytes]
+"""From a suffix to the file of a figure for print."""
 Tone = Literal["", "good", "warn", "bad", "muted"]
 
 
@@ -36,6 +39,7 @@ class Card:
     columns: int = 12
     """Its share of a wide screen's twelve columns."""
     framed: bool = True
+    drawing: Drawing | None = None
 
     @property
     def classes(self) -> str:
@@ -129,7 +133,7 @@ def templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals["words"] = words
+    environment.globals |= {"words": words, "shortened": shortened}
     return environment
 
 

@@ -1,4 +1,4 @@
-"""A card's numbers as a file, at an address that Excel or a script can fetch again."""
+"""A card's numbers or its figure as a file, at an address that a program can fetch again."""
 
 from datetime import UTC, datetime
 from urllib.parse import urlencode
@@ -11,47 +11,54 @@ from monitor.dashboard.card import Card, Sheet
 from monitor.dashboard.view import View
 from monitor.dashboard.web import served
 from monitor.dashboard.web.asking import Unanswered
+from monitor.figures.kinds import MEDIA_TYPES as FIGURES
+from monitor.figures.results import FigureError
 from storage.errors import StorageError
 
 ROUTE = "/download/{card}.{format}"
-MEDIA_TYPES = {
-    "csv": "text/csv; charset=utf-8",
-    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+SHEETS = {
+    ".csv": "text/csv; charset=utf-8",
+    ".xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 
 
-def links(view: View, card: Card) -> dict[str, str]:
-    """By label."""
-    if card.sheet is None:
-        return {}
+def links(view: View, card: Card) -> tuple[dict[str, str], dict[str, str]]:
+    """By label: those of its numbers, and those of its figure."""
     shown = {each.parameter: each.value for each in view.controls if each.parameter == "show"}
-    query = urlencode({**view.honoured, **shown})
-    labels = {"CSV": "csv", "Excel": "xlsx"}
-    return {label: f"download/{card.key}.{suffix}?{query}" for label, suffix in labels.items()}
+    address = f"download/{card.key}{{}}?{urlencode({**view.honoured, **shown})}".format
+    numbers = {"CSV": address(".csv"), "Excel": address(".xlsx")}
+    figure = {suffix[1:].upper(): address(suffix) for suffix in FIGURES}
+    return numbers if card.sheet else {}, figure if card.drawing else {}
 
 
 def respond(request: Request) -> Response:
-    key, suffix = request.path_params["card"], request.path_params["format"]
-    if suffix not in MEDIA_TYPES:
-        return PlainTextResponse("A download ends in .csv or .xlsx.", 404)
+    key, suffix = request.path_params["card"], f".{request.path_params['format']}"
+    if (media_type := (SHEETS | FIGURES).get(suffix)) is None:
+        return PlainTextResponse("A download ends in .csv or .xlsx, or .svg, .pdf or .png.", 404)
     # A large system's page opens on its groups, but an address that does not say so gives series.
     view = View({"show": "series", **request.query_params}, datetime.now(UTC))
     try:
         with served.opened(view, None) as connection:
             card = next((each for each in routing.cards(connection, view) if each.key == key), None)
-            sheet = card.sheet() if card and card.sheet else None
+            content = card and _content(card, suffix)
     except StorageError as error:
         return PlainTextResponse(str(error), 503)
-    except Unanswered as why:
+    except (Unanswered, FigureError) as why:
         return PlainTextResponse(str(why), 404)
     # A page can say that it shows something else instead. A file cannot.
     if view.warnings:
         return PlainTextResponse("\n".join(view.warnings.values()), 404)
-    if sheet is None:
+    if content is None:
         return PlainTextResponse("This view has no such download.", 404)
-    name = f"spillwatch-{routing.page_of(view)}-{key}.{suffix}"
+    name = f"spillwatch-{routing.page_of(view)}-{key}{suffix}"
     headers = {"content-disposition": f'attachment; filename="{name}"', "cache-control": "no-store"}
-    return Response(encode(sheet, suffix), media_type=MEDIA_TYPES[suffix], headers=headers)
+    return Response(content, media_type=media_type, headers=headers)
+
+
+def _content(card: Card, suffix: str) -> bytes | None:
+    if suffix in FIGURES:
+        return card.drawing(suffix) if card.drawing else None
+    return encode(card.sheet(), suffix[1:]) if card.sheet else None
 
 
 def encode(sheet: Sheet, suffix: str) -> bytes:

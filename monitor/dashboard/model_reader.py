@@ -1,22 +1,22 @@
 """One stored model, read in the shapes that pages draw."""
 
-import math
-from bisect import bisect_right
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from monitor.dashboard import palette, words
-from monitor.dashboard.card import Sheet, sheet_of
+from monitor.dashboard.card import Drawing, Sheet, sheet_of
 from monitor.dashboard.view import View
 from monitor.dashboard.web.asking import Unanswered
+from monitor.figures.kinds import draw
+from monitor.figures.results import About, Floats, History, Responses
+from monitor.figures.stored import StoredResults
+from monitor.moments import spelt
 from monitor.wording import plural
 from storage import estimates, floors, members, models, panels
 from storage.audit import published
@@ -27,13 +27,10 @@ from storage.views import moves, page_queries
 from storage.views.page_queries import Key
 from storage.views.status import SystemStatus
 
-Floats = NDArray[np.float64]
-
 TOTAL = Key("total")
-MANY_SERIES = 30
-"""With more members than this, a system that has groups is shown by them first."""
-
 _CELLS_AT_A_TIME = 1_000_000
+_ALL_AT_ONCE = 30
+"""Up to so many series, one answer has the responses to a shock in each."""
 
 
 class Band(NamedTuple):
@@ -66,20 +63,6 @@ class DateRange(NamedTuple):
     end: date
 
 
-class History(NamedTuple):
-    """One measure on consecutive panel dates, NaN where there is no estimate or no interval."""
-
-    dates: list[date]
-    value: Floats
-    lower: Floats
-    upper: Floats
-
-    def every(self, step: int) -> "History":
-        """One date in `step`, ending on the last."""
-        rows = slice((len(self.dates) - 1) % step, None, step)
-        return History(self.dates[rows], self.value[rows], self.lower[rows], self.upper[rows])
-
-
 @dataclass(frozen=True)
 class ModelReader:
     """One model of one system, with the connection to read it through."""
@@ -94,24 +77,20 @@ class ModelReader:
 
     @property
     def unit(self) -> str:
-        return words.UNITS[self.system.system.frequency]
+        return self._about.unit
 
     @cached_property
     def bands(self) -> list[Band]:
         """From the most transitory to the most persistent, without ALL."""
-        spec = self.model.settings["spec"]
-        edges = [0.0, *(float(edge) for _, edge in spec["bands"])]
-        movement = "cycles" if spec["band_unit"] == "cycle" else "moves"
-        spans = [_span(*pair, self.unit) for pair in pairwise(edges)]
-        if not self.model.has_frequencies:
-            spans, movement = [f"the same {self.unit}", f"earlier {self.unit}s"], ""
+        spans = self._about.spans
+        movement = "cycles" if self.model.settings["spec"]["band_unit"] == "cycle" else "moves"
         return [
             Band(
                 name,
                 name[0].upper() + name[1:],
                 palette.of_band(position, len(self.model.bands)),
-                spans[position],
-                movement,
+                spans[name],
+                movement * self.model.has_frequencies,
             )
             for position, name in enumerate(self.model.bands)
         ]
@@ -150,14 +129,11 @@ class ModelReader:
 
     def groups(self, names: Collection[str]) -> dict[str, list[str]]:
         """The configured groups, as far as these series are in them."""
-        present = set(names)
-        found = {g: [n for n in series if n in present] for g, series in self.model.groups.items()}
-        return {group: series for group, series in found.items() if series}
+        return self._about.groups_among(list(names))
 
     def by_groups(self, day: date) -> bool:
         """Whether the system is best seen by its groups on this date."""
-        names = self.members(day)
-        return len(names) > MANY_SERIES and len(self.groups(names)) > 1
+        return self._about.is_best_by_groups(self.members(day))
 
     def floor(self, day: date) -> dict[str, float]:
         """The noise floor of each band's total; empty if the estimator has none."""
@@ -167,15 +143,7 @@ class ModelReader:
 
     def floor_history(self, dates: list[date], band: Band = ALL) -> History | None:
         """The noise floor of a total over the span of some dates, if there is one."""
-        if not dates:
-            return None
-        if noise := self.companion("floor"):
-            return noise.history(DateRange(dates[0], dates[-1]), band)
-        if not (stored := floors.read(self.connection, self.model.id, dates[0], dates[-1])):
-            return None
-        starts, steps = list(stored), [None, *(each[band.name] for each in stored.values())]
-        values = np.array([steps[bisect_right(starts, day)] for day in dates], np.float64)
-        return History(dates, values, *np.full((2, len(dates)), np.nan))
+        return StoredResults(self.connection, self.model).floor(dates, band.name)
 
     def member_changes(self, first: date, last: date) -> list[MemberChange]:
         """Those after the row `first`, up to `last`."""
@@ -248,13 +216,27 @@ class ModelReader:
         return list(found), np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
 
     def history(self, period: DateRange, band: Band = ALL, key: Key = TOTAL) -> History:
-        rows = page_queries.history(self.connection, self.model.id, key, band.name, *period)
-        if not rows:
-            return History([], *np.empty((3, 0)))
-        dates = page_queries.calendar(self.connection, self.model.panel_id, rows[0][0], rows[-1][0])
-        known = {row[0]: row[1:] for row in rows}
-        numbers = np.array([known.get(day, (None,) * 3) for day in dates], np.float64)
-        return History(dates, *numbers.T)
+        stored = StoredResults(self.connection, self.model)
+        return stored.history(key.measure, band.name, key.source or key.target, *period)
+
+    def responses(self, view: View, day: date, name: str, steps: int) -> Responses:
+        """To a shock in one member. Raises `Unanswered`."""
+        together = len(self.members(day)) <= _ALL_AT_ONCE and self.model.frequency != "mixed"
+        found = self.asked(view, "responses", day, sources=[] if together else [name], steps=steps)
+        at = found["sources"].index(name) if together else -1
+        return Responses(found["sources"][at], found["targets"], np.array(found["values"][at]))
+
+    def plottable(self, view: View) -> StoredResults:
+        known, respond = spelt(view.known) if view.known else "", partial(self.responses, view)
+        return StoredResults(self.connection, self.model, known, respond=respond)
+
+    def drawing(self, view: View, kind: str, **options: Any) -> Drawing:
+        """A card's figure for print, as `spillwatch plot` would make it."""
+        return lambda suffix: draw(kind, self.plottable(view), **options).to_bytes(suffix)
+
+    @cached_property
+    def _about(self) -> About:
+        return About(self.model.settings, self.model.names)
 
 
 def dated_sheet(histories: Mapping[str, History]) -> Sheet:
@@ -262,9 +244,3 @@ def dated_sheet(histories: Mapping[str, History]) -> Sheet:
     columns = [dict(zip(h.dates, h.value.tolist(), strict=True)) for h in histories.values()]
     days = sorted({day for column in columns for day in column})
     return sheet_of(["date", *histories], ((day, *(c.get(day) for c in columns)) for day in days))
-
-
-def _span(lower: float, upper: float, unit: str) -> str:
-    if upper == math.inf:
-        return f"more than {plural(lower, unit)}" if lower else ALL.span
-    return f"{lower:g} to {upper:g} {unit}s" if lower else f"up to {plural(upper, unit)}"

@@ -1,6 +1,6 @@
 """The current state as one HTML file that needs no server and no network."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import datetime
 
 from markupsafe import Markup
@@ -23,7 +23,9 @@ SYSTEM_CARDS = {
 """The dashboard's cards that a report repeats for each system, by page."""
 
 
-def render(database: Database, now: datetime, known: datetime | None = None) -> str:
+def render(
+    database: Database, now: datetime, known: datetime | None = None, notes: Sequence[str] = ()
+) -> str:
     """One snapshot of the database. Figures and tables are plain HTML; charts need JavaScript."""
     with database.read() as connection:
 
@@ -49,6 +51,7 @@ def render(database: Database, now: datetime, known: datetime | None = None) -> 
         .get_template("report.html")
         .render(
             now=now,
+            notes=notes,
             known=known and spelt(known),
             sections=sections,
             style=Markup(asset("cards.css")),

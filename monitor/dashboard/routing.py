@@ -6,8 +6,10 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from monitor.dashboard.card import Card, NothingToShow
+from monitor.dashboard.charts import timeline
 from monitor.dashboard.pages import alerts, health, history, macro, network, overview, series
 from monitor.dashboard.view import View
+from storage import configuration
 
 
 class Page(NamedTuple):
@@ -37,6 +39,10 @@ def page_of(view: View) -> str:
 def cards(connection: Connection, view: View) -> Iterator[Card]:
     """The cards of the view's page. They are read one by one, as they are asked for."""
     try:
-        yield from PAGES[page_of(view)].build(connection, view)
+        events = configuration.read_events(connection)
+        for card in PAGES[page_of(view)].build(connection, view):
+            if card.figure:
+                timeline.add_events(card.figure, events)
+            yield card
     except NothingToShow as nothing:
         yield nothing.card

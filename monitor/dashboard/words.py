@@ -1,8 +1,8 @@
 """How numbers and dates are written, and what each measure means."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 
-from monitor.wording import plural
+from monitor.wording import plural, spelt_day, spelt_number
 
 DEFINITIONS = {
     "total": "The share of the average series’ forecast variance that comes from the others.",
@@ -10,27 +10,18 @@ DEFINITIONS = {
     "from": "The share of its own forecast variance that comes from the others.",
     "net": "To minus from: above zero it transmits, below zero it receives.",
     "pair": "The share of the target’s forecast variance that comes from shocks to the source.",
+    "within": "The share of a band’s own variance that comes from the others.",
     "group": "The share of the target group’s average forecast variance due to the source group.",
     "pci": "The pairwise index is how tightly two series are tied, from 0 to 100.",
     "floor": "What the same estimator reports on unrelated series, where the truth is zero.",
     "score": "The recent move over its calibrated threshold: above 1 is a significant shift.",
 }
 
-UNITS = {"daily": "day", "weekly": "week", "monthly": "month", "mixed": "month"}
-"""What one row of a system is."""
-
-
-def number(value: float, places: int = 1) -> str:
-    """With a real minus sign, and none on a value that rounds to zero."""
-    return f"{value:z,.{places}f}".replace("-", "−")
+number, day = spelt_number, spelt_day
 
 
 def signed(value: float) -> str:
     return ("+" if round(value, 1) > 0 else "") + number(value)
-
-
-def day(value: date) -> str:
-    return f"{value.day} {value:%b %Y}"
 
 
 def moment(value: datetime) -> str:

@@ -84,8 +84,9 @@ class Cycle:
         """As the last cycle ended. One stands until the next has shown that it is mended."""
         self.intake.declare()
         self._rules.declare()
-        if config.digest:
-            with database.write() as connection:
+        with database.write() as connection:
+            configuration.replace_events(connection, config.events)
+            if config.digest:
                 configuration.record(connection, configuration.Loaded(config.digest, clock()))
 
     def once(

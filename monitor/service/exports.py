@@ -26,13 +26,9 @@ MEASURES = pl.Schema(
     | dict.fromkeys(_LABELS[1:], pl.String())
     | dict.fromkeys(("value", "point", "lower", "median", "upper"), pl.Float64())
 )
-ALERTS = pl.Schema(
-    dict.fromkeys(("rule", "kind", "system", "estimator", "band", "severity"), pl.String())
-    | {"started": pl.Date(), "ended": pl.Date(), "value": pl.Float64()}
-    | {"message": pl.String(), "series": pl.String(), "escalated": pl.Date()}
-    | {"escalation": pl.String(), "resolution": pl.String()}
-    | {"updated": pl.Date(), "update": pl.String(), "retracted": pl.Date(), "sent": pl.Boolean()}
-)
+_NOT_TEXT = {"value": pl.Float64(), "sent": pl.Boolean()}
+_DATES = dict.fromkeys(("started", "ended", "escalated", "updated", "retracted"), pl.Date())
+ALERTS = pl.Schema({**dict.fromkeys(alerts.COLUMNS, pl.String()), **_DATES, **_NOT_TEXT})
 FLOORS = pl.Schema(
     {"date": pl.Date(), "band": pl.String(), "total": pl.Float64(), "floor": pl.Float64()}
 )
@@ -213,6 +209,10 @@ def released(
         frame = pl.DataFrame({"date": dates, "value": values, "released": releases}).fill_nan(None)
         frame = frame.with_columns(source=pl.lit(each.source), series=pl.lit(each.name))
         yield frame.select(VINTAGES.names()).filter(pl.col("date").is_between(start, end))
+
+
+def explained(found: explanation.Explanation) -> pl.DataFrame:
+    return pl.DataFrame(list(found.rows()), EXPLANATION, orient="row")
 
 
 def alert_log(

@@ -135,7 +135,7 @@ def plan(
     for name, model in system.models_for(sum(alignment.widths), watched).items():
         with located(f"estimator {name}"):
             system.check(model, alignment.names, alignment.widths)
-        planned.append(Planned(name, "main", model, _recipe(system, alignment, model)))
+        planned.append(Planned(name, "main", model, recipe_for(system, alignment, model)))
     if system.frequency == "mixed":
         planned += [companion for main in planned for companion in _companions(main)]
     return planned
@@ -184,7 +184,7 @@ def too_few_rows(planned: Planned, rows: int) -> str | None:
     )
 
 
-def _recipe(system: System, alignment: Alignment, model: Model) -> Alignment | Assembly:
+def recipe_for(system: System, alignment: Alignment, model: Model) -> Alignment | Assembly:
     """Who is a member depends on the estimator's window, so each length has a panel of its own."""
     if system.membership == "fixed" and system.missing != "fill":
         return alignment

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Table, and_, case, func, select
 
 from storage.schema.alerts import alerts, outbox, rules
-from storage.schema.data import counters, dropped, observations, series, sources
+from storage.schema.data import counters, dropped, events, observations, series, sources
 from storage.schema.results import (
     estimates,
     gaps,
@@ -69,6 +69,7 @@ def stamp(connection: Connection) -> list[tuple[Any, ...]]:
         select(func.count(), func.max(estimates.c.computed_at)).where(
             estimates.c.model_id.in_(active)
         ),
+        select(events).order_by(*events.primary_key),
         select(rules).order_by(rules.c.name),
         select(func.count(), func.count(alerts.c.ended), func.count(alerts.c.retracted)),
         select(alerts.c.id, alerts.c.link).where(alerts.c.ended.is_(None)).order_by(alerts.c.id),

@@ -28,14 +28,11 @@ estimators.tvp = { kind = "tvp", draws = 100 }
 """
 SIDE = """
 import sys, time
-from pathlib import Path
-from monitor.service.config.settings import load
-from monitor.service.cycle import opened
-with opened(load(Path("spillwatch.toml"))) as cycle:
-    for _ in sys.stdin:
-        start = time.perf_counter()
-        cycle.once()
-        print(time.perf_counter() - start, flush=True)
+from monitor.cli.app import app
+for _ in sys.stdin:
+    start = time.perf_counter()
+    app(["update"], standalone_mode=False)
+    print(time.perf_counter() - start, flush=True)
 """
 ROWS, DAYS = 1500, 60
 
@@ -79,7 +76,7 @@ def main(base="a1f5001"):
             times = f"{seconds[0]:.3f} s then and {seconds[1] / seconds[0]:.2f} times that now"
             print(f"{what}: {times}; {then / 1e6:.1f} MB then and {now / then:.3f} times that now")
 
-        report("The backfill", list(update(data[:ROWS])))
+        list(update(data[:ROWS]))
         days = [list(update(data[: ROWS + day + 1])) for day in range(DAYS)]
         report("A day, at the median", [median(each) for each in zip(*days, strict=True)])
         data.iloc[-20, 0] += 1

@@ -20,6 +20,8 @@ function createBoard(parent) {
   board.cards = new Map();
   makeSortable(board);
   board.addEventListener("click", (event) => {
+    if (event.target.closest(".sw-filters")) document.documentElement.classList.toggle("sw-unfolded");
+    event.target.closest(".sw-menu a")?.closest("details").removeAttribute("open");
     const link = event.target.closest("a[href^='?']");
     if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
@@ -100,7 +102,7 @@ export default function ({ parentElement, data, setTriggerValue }) {
     const [header, chart, content] = card.children;
     setHtml(header, head);
     chart.hidden = !figure;
-    chart.style.height = `${height}px`;
+    if (!chart.drawn) chart.style.height = `${height}px`;
     if (setHtml(content, body)) sortTable(card);
   });
   drawCharts(board, data.cards);

@@ -1,5 +1,8 @@
 // Charts and sortable tables, for both the dashboard and the report.
 
+// In fewer pixels than this, a figure takes the layout in its `meta.narrow`.
+const NARROW = 520;
+
 // Draws a figure given as JSON, with <ink> and <paper> standing for the theme's colours.
 // `onZoom(from, to)` takes over the zoom of a timeline; it gets no dates when the reader resets it.
 async function drawChart(chart, json, onZoom) {
@@ -8,16 +11,19 @@ async function drawChart(chart, json, onZoom) {
   const themed = json
     .replaceAll("<ink>", channels(style.color))
     .replaceAll("<paper>", channels(style.backgroundColor));
-  if (chart.drawn === themed) return;
+  const narrow = chart.clientWidth < NARROW;
+  if (chart.drawn === themed && chart.narrow === narrow) return;
   const isNew = chart.drawn === undefined;
-  chart.drawn = themed;
+  Object.assign(chart, { drawn: themed, narrow, again: () => drawChart(chart, json, onZoom) });
 
   const { data, layout } = JSON.parse(themed);
+  if (narrow) Object.assign(layout, layout.meta?.narrow);
   const shared = onZoom && layout.meta?.timeline;
   chart.style.height = `${layout.height}px`;
   await Plotly.react(chart, data, { ...layout, width: chart.clientWidth }, {
     displaylogo: false,
-    modeBarButtons: [["toImage"]],
+    displayModeBar: chart.parentElement.querySelector(".sw-menu") ? false : "hover",
+    modeBarButtons: [[{ name: "Save as PNG", icon: Plotly.Icons.camera, click: saveImage }]],
     showTips: false,
     showAxisRangeEntryBoxes: false,
     doubleClick: shared ? false : "reset",
@@ -26,7 +32,8 @@ async function drawChart(chart, json, onZoom) {
 
   chart.resizing = new ResizeObserver(() => {
     const width = chart.clientWidth;
-    if (width && width !== chart.layout.width) Plotly.relayout(chart, { width });
+    if (width && width < NARROW !== chart.narrow) chart.again();
+    else if (width && width !== chart.layout.width) Plotly.relayout(chart, { width });
   });
   chart.resizing.observe(chart);
   if (shared) {
@@ -36,6 +43,16 @@ async function drawChart(chart, json, onZoom) {
       if (ends.every(Boolean)) onZoom(...ends.map((end) => end.slice(0, 10)));
     });
   }
+}
+
+// For a chart that has no figure for print: the chart as it is, under its card's title.
+function saveImage(chart) {
+  const card = chart.parentElement;
+  const text = card.querySelector("h3").innerHTML;
+  const title = { text, x: 0.01, y: 1, yanchor: "top", pad: { t: 14 }, font: { size: 17 } };
+  const layout = { ...chart.layout, title, margin: { l: 70, r: 40, t: 96, b: 48 } };
+  const size = { width: 1100, height: chart.layout.height + 130, scale: 2 };
+  Plotly.downloadImage({ data: chart.data, layout }, { ...size, filename: `spillwatch-${card.dataset.card}` });
 }
 
 // A click on a heading sorts by it. The card remembers, so that a refresh keeps the order.

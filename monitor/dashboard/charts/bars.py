@@ -38,7 +38,7 @@ def chart(
             showgrid=False,
             showspikes=False,
             tickvals=labels,
-            ticktext=[text(name, 18) for name in names],
+            ticktext=style.labels(names, 18),
         ),
     )
 

@@ -7,8 +7,8 @@ import numpy as np
 from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
-from monitor.dashboard.model_reader import Floats
 from monitor.dashboard.palette import INK, rgba
+from monitor.figures.results import Floats
 
 
 def chart(names: Sequence[str], table: Floats, extent: tuple[float, float], colour: str) -> Figure:
@@ -35,7 +35,10 @@ def chart(names: Sequence[str], table: Floats, extent: tuple[float, float], colo
         return {"type": "bar", "marker": {"color": rgba(INK, 0.45)}, "hovertemplate": hover} | trace
 
     def categories(title: str, **settings: object) -> Trace:
-        ticks = {"tickfont": {"size": 10}, "labelalias": {text(n): text(n, 14) for n in names}}
+        ticks = {
+            "tickfont": {"size": 10},
+            "labelalias": dict(zip(labels, style.labels(names, 14), strict=True)),
+        }
         return (
             style.axis(type="category", fixedrange=False, showgrid=False, title={"text": title})
             | ticks

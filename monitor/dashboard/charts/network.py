@@ -1,6 +1,6 @@
-"""The directed graph. Series sit on a circle in a fixed order, so two dates compare by eye."""
+"""The directed graph."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,22 +9,32 @@ from monitor.dashboard import words
 from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
-from monitor.dashboard.model_reader import Floats
 from monitor.dashboard.palette import INK, PAPER, rgba
+from monitor.figures import graph
+from monitor.figures.graph import CROWDED, Link, nets, strengths
+from monitor.figures.results import Floats
+from monitor.wording import shortened
 
-MOST_LINKS = 120
-CROWDED = 24
-"""With more series than this, names are set along the radius."""
-MOST_LABELS = 100
-"""As many names as fit around the circle."""
 WEIGHTS = 5
 """Links are drawn in this many widths, since one trace has one width."""
 
 
-class Link(NamedTuple):
-    source: int
-    target: int
-    strength: float
+class Room(NamedTuple):
+    """What a screen has for the graph, in pixels, and the names that this allows."""
+
+    width: int
+    height: int
+    font: int
+    letters: int
+
+
+_ROOMS = {
+    False: (Room(520, 420, 13, 18), Room(290, 290, 11, 10)),
+    True: (Room(520, 600, 10, 12), Room(290, 310, 8, 8)),
+}
+"""By whether it is crowded: the least that a wide screen has, and a phone."""
+_LETTER = 0.56
+"""Of the font's size."""
 
 
 class Scale(NamedTuple):
@@ -34,44 +44,24 @@ class Scale(NamedTuple):
     net: float
 
 
-def strengths(table: Floats, net: bool) -> Floats:
-    """(target, source) without own shares; with `net`, only each pair's surplus."""
-    return np.maximum(table - table.T, 0) if net else table - np.diag(np.diag(table))
-
-
 def scale_of(tables: Sequence[Floats], net: bool) -> Scale:
     return Scale(
         max(strengths(table, net).max() for table in tables) or 1,
-        max(np.abs(_net(table)).max() for table in tables) or 1,
+        max(np.abs(nets(table)).max() for table in tables) or 1,
     )
-
-
-def links_above(strength: Floats, cutoff: float) -> list[Link]:
-    """Strongest first."""
-    targets, sources = np.nonzero((strength >= cutoff) & (strength > 0))
-    found = map(Link, sources.tolist(), targets.tolist(), strength[targets, sources].tolist())
-    return sorted(found, key=lambda link: -link.strength)
-
-
-def layout(names: Sequence[str], groups: Mapping[str, Sequence[str]]) -> Floats:
-    """Each series' angle, clockwise from the top. Groups sit together, with a gap between them."""
-    grouped = {name for members in groups.values() for name in members}
-    blocks = [*groups.values(), [name for name in names if name not in grouped]]
-    seats = [seat for block in blocks if block for seat in (*block, *[None] * bool(groups))]
-    return np.array([2 * np.pi * seats.index(name) / len(seats) for name in names])
 
 
 def chart(
     names: Sequence[str],
-    angles: Floats,
+    places: Floats,
+    circle: bool,
     table: Floats,
     links: Sequence[Link],
     scale: Scale,
     colour: str,
 ) -> Figure:
     crowded = len(names) > CROWDED
-    places = np.column_stack([np.sin(angles), np.cos(angles)])
-    net = _net(table)
+    net = nets(table)
     sizes = (4 if crowded else 10) + (8 if crowded else 20) * np.sqrt(np.abs(net) / scale.net)
     nodes = {
         "type": "scatter",
@@ -96,38 +86,48 @@ def chart(
     arrows = [
         trace
         for weight, alike in by_weight.items()
-        for trace in _arrows(names, places, sizes, alike, weight / WEIGHTS, colour)
+        for trace in _arrows(names, places, sizes, alike, weight / WEIGHTS, colour, circle)
     ]
-    reach = 1.32 if crowded else 1.2
-    hidden = {"visible": False, "range": [-reach, reach]}
-    return style.figure(
-        [*arrows, nodes],
-        600 if crowded else 420,
-        hovermode="closest",
-        xaxis=hidden,
-        yaxis=hidden | {"scaleanchor": "x"},
-        annotations=[
-            _label(names[node], float(angles[node]), float(sizes[node]), crowded)
-            for node in _labelled(angles, links)
-        ],
-    )
+    order = graph.by_importance(table, links)
+    wide, narrow = (_fitted(names, places, sizes, order, circle, room) for room in _ROOMS[crowded])
+    return style.figure([*arrows, nodes], hovermode="closest", meta={"narrow": narrow}, **wide)
 
 
-def _labelled(angles: Floats, links: Sequence[Link]) -> list[int]:
-    """Every node, or if that is too many, the ends of the strongest links that have room."""
-    if len(angles) <= MOST_LABELS:
-        return list(range(len(angles)))
-    chosen: list[int] = []
-    for node in dict.fromkeys(end for link in links for end in (link.source, link.target)):
-        apart = np.abs((angles[chosen] - angles[node] + np.pi) % (2 * np.pi) - np.pi)
-        if (apart >= 2 * np.pi / MOST_LABELS).all():
-            chosen.append(node)
-    return chosen
-
-
-def _net(table: Floats) -> Floats:
-    net: Floats = table.sum(axis=0) - table.sum(axis=1)
-    return net
+def _fitted(
+    names: Sequence[str], places: Floats, sizes: Floats, order: list[int], circle: bool, room: Room
+) -> dict[str, Any]:
+    """The names that have room, and axes that reach far enough to hold them."""
+    radial, shown = circle and len(names) > CROWDED, shortened(names, room.letters)
+    widths = _LETTER * room.font * np.array([len(name) for name in shown])
+    beside = widths.max() + sizes.max() / 2 + 4
+    above = beside if radial else sizes.max() / 2 + 1.6 * room.font
+    radius = min(room.width / 2 - beside, room.height / 2 - 8 - above)
+    out = places / np.maximum(np.linalg.norm(places, axis=1), 1e-9)[:, None]
+    halves = np.column_stack([widths / 2, np.full(len(widths), 0.6 * room.font)])
+    shifts = out * (sizes[:, None] / 2 + 3) + np.clip(2.5 * out, -1, 1) * halves
+    if radial:
+        shifts = out * (9 + halves[:, :1])
+        order = graph.around_with_room(places, order, int(2 * np.pi * radius / (1.1 * room.font)))
+    elif len(names) > CROWDED:
+        centres = places * radius + shifts
+        order = graph.with_room(np.hstack([centres - halves, centres + halves]), order)
+    turns = np.degrees(np.arctan2(*out.T)) - np.where(out[:, 0] >= 0, 90, -90)
+    look = {"showarrow": False, "borderpad": 0, "font": {"size": room.font, "color": rgba(INK)}}
+    backing = {} if circle else {"bgcolor": rgba(PAPER, 0.7)}
+    annotations = [
+        dict(
+            zip(("x", "y", "xshift", "yshift"), numbers([*places[at], *shifts[at]], 3), strict=True)
+        )
+        | {"text": text(shown[at]), "textangle": float(turns[at]) * radial, **look, **backing}
+        for at in sorted(order)
+    ]
+    across, up = 1 + beside / radius, 1 + above / radius
+    return {
+        "height": room.height,
+        "annotations": annotations,
+        "xaxis": {"visible": False, "range": [-across, across]},
+        "yaxis": {"visible": False, "range": [-up, up], "scaleanchor": "x"},
+    }
 
 
 def _arrows(
@@ -137,13 +137,13 @@ def _arrows(
     links: Sequence[Link],
     weight: float,
     colour: str,
+    circle: bool,
 ) -> list[Trace]:
-    """Quadratic curves that bow inwards and to one side, so opposite links do not overlap."""
-    sources, targets = [link.source for link in links], [link.target for link in links]
-    start, end = places[sources, None], places[targets, None]
-    bend = 0.3 * (start + end) + 0.09 * (end - start)[..., ::-1] * [1, -1]
-    along = np.array([*np.linspace(0, 0.9, 10), 1, np.nan])[:, None]
-    curves = (1 - along) ** 2 * start + 2 * along * (1 - along) * bend + along**2 * end
+    targets, along = (
+        [link.target for link in links],
+        np.array([*np.linspace(0, 0.9, 10), 1, np.nan]),
+    )
+    curves = graph.curves(places, links, along, inwards=circle)
     labels = [f"{text(names[s])} → {text(names[t])}: <b>{x:.2f}</b>" for s, t, x in links]
     thin = 0.55 if len(names) > CROWDED else 1
     shade = rgba(colour, round(0.2 + 0.65 * weight, 2))
@@ -170,25 +170,3 @@ def _arrows(
         "line": {"width": 0},
     }
     return [shafts, trace(curves[:, -3:-1], mode="markers", marker=head, hoverinfo="skip")]
-
-
-def _label(name: str, angle: float, size: float, crowded: bool) -> dict[str, Any]:
-    x, y = np.sin(angle), np.cos(angle)
-    shown = text(name, 12 if crowded else 18)
-    label = {"x": x, "y": y, "text": shown, "showarrow": False, "borderpad": 0}
-    if crowded:
-        reach = 10 + 2.8 * min(len(name), 12)
-        turn = np.degrees(angle) - (90 if x >= 0 else 270)
-        return label | {
-            "textangle": turn,
-            "font": {"size": 10},
-            "xshift": x * reach,
-            "yshift": y * reach,
-        }
-    return label | {
-        "xanchor": "left" if x > 0.3 else "right" if x < -0.3 else "center",
-        "yanchor": "bottom" if y > 0.8 else "top" if y < -0.8 else "middle",
-        "xshift": x * (size / 2 + 5),
-        "yshift": y * (size / 2 + 3),
-        "font": {"color": rgba(INK)},
-    }

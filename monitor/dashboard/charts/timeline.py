@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
-from monitor.dashboard.model_reader import Band, DateRange, Floats, History
+from monitor.dashboard.model_reader import Band, DateRange
 from monitor.dashboard.palette import ALERT, INK, PAPER, rgba
+from monitor.figures.results import Event, Floats, History
 
 ENVELOPE_POINTS = 700
 """An interval is drawn as its envelope over about this many steps, two pixels or so each."""
+_NAMED_EVENTS = 22
+"""As many names as fit across a phone."""
 
 
 def chart(
@@ -51,6 +54,34 @@ def chart(
         yaxis=style.axis(ticksuffix=suffix, domain=[lane * 1.4, 1], showline=False, **y_axis),
         yaxis2={"domain": [0, lane or 0.01], "range": [0, 1], "visible": False, "fixedrange": True},
     )
+
+
+def add_events(figure: Figure, events: Sequence[Event]) -> None:
+    """On a chart through time, a line or a span for each, and its name where there is room."""
+    layout = figure["layout"]
+    if not layout.get("meta", {}).get("timeline"):
+        return
+    first, last = map(date.fromisoformat, layout["xaxis"]["range"])
+    named_until = date.min
+    for start, name, end in events:
+        if start > last or (end or start) < first:
+            continue
+        place = {"xref": "x", "yref": "y domain"}
+        shape = {"x0": str(start), "x1": str(end or start), "y0": 0, "y1": 1}
+        look = {
+            "fillcolor": rgba(INK, 0.07),
+            "line": {"width": 0 if end else 1, "color": rgba(INK, 0.4)},
+        }
+        layout.setdefault("shapes", []).append(
+            place | shape | look | {"type": "rect" if end else "line"}
+        )
+        has_room = (start := max(start, first)) >= named_until
+        named_until = start + (last - first) / _NAMED_EVENTS if has_room else named_until
+        label = {"x": str(start), "y": 1, "yanchor": "top", "textangle": -90, "showarrow": False}
+        label |= {"xanchor": "left" if start < first + (last - first) / 20 else "right"}
+        words = {"text": text(name, 24) if has_room else "·", "hovertext": f"{text(name)}, {start}"}
+        font = {"font": {"size": 10}, "bgcolor": rgba(PAPER, 0.7), "borderpad": 0}
+        layout.setdefault("annotations", []).append(place | label | words | font)
 
 
 def line(

@@ -7,9 +7,10 @@ from datetime import date, timedelta
 from monitor.dashboard import words
 from monitor.dashboard.card import Card, Cell, Column, Remark, number, part, sheet_of, table
 from monitor.dashboard.charts import bars
-from monitor.dashboard.model_reader import ALL, Floats, ModelReader
+from monitor.dashboard.model_reader import ALL, ModelReader
 from monitor.dashboard.view import View
 from monitor.dashboard.web.asking import Unanswered
+from monitor.figures.results import Floats
 from storage.views.explanation import CAUSES, COLUMNS, Explanation, explain, largest, together
 
 SPANS = {
@@ -26,7 +27,7 @@ def cards(view: View, reader: ModelReader, day: date) -> Iterator[Card]:
     spans = SPANS[reader.unit]
     labels = {span: span.capitalize() for span in spans}
     span = view.choose("change", "Change over a", labels, spans[1], "buttons")
-    if (first := reader.newest(_earlier(day, span, reader.unit))) is None:
+    if (first := reader.newest(earlier(day, span, reader.unit))) is None:
         yield Card("why", "Why it moved", f"There is no estimate a {span} before this one.")
         return
 
@@ -42,7 +43,7 @@ def cards(view: View, reader: ModelReader, day: date) -> Iterator[Card]:
     yield _pairs(reader, found)
 
 
-def _earlier(day: date, span: str, unit: str) -> date:
+def earlier(day: date, span: str, unit: str) -> date:
     if span not in _MONTHS:
         return day - timedelta(1 if span == "day" else 7)
     year, month = divmod(12 * day.year + day.month - _MONTHS[span], 12)

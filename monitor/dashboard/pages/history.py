@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import count, takewhile
 
 import numpy as np
@@ -13,12 +14,14 @@ from monitor.dashboard.charts import timeline
 from monitor.dashboard.charts.style import Trace
 from monitor.dashboard.choices import choose_band, choose_model, choose_period, latest_day
 from monitor.dashboard.headline import SIGNIFICANT_WALD
-from monitor.dashboard.model_reader import ALL, Band, DateRange, History, ModelReader, dated_sheet
+from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader, dated_sheet
 from monitor.dashboard.pages import quantiles
 from monitor.dashboard.view import View
+from monitor.figures.results import History
 from monitor.wording import listed, plural
 from storage import alerts, estimates
 from storage.views import page_queries
+from storage.views.page_queries import Key
 
 MOST_FILLED = 1400
 """Filled charts are slow to draw, and have no pixels for more dates than this."""
@@ -42,7 +45,8 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     layers = [timeline.layer(h.dates, h.value, band.label, band.colour) for band, h in by_band]
     sampled = f" One date in {step} is drawn; zoom in for all." if step > 1 else ""
 
-    yield _bands(reader, totals, period)
+    span = period._asdict()
+    yield replace(_bands(reader, totals, period), drawing=reader.drawing(view, "history", **span))
     yield from _first_published(reader, totals, period)
     yield from quantiles.cards(reader, period, compared)
     yield Card(
@@ -51,6 +55,17 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
         f"The bands add up to the total. The most persistent lies at the bottom.{sampled}",
         figure=timeline.chart(layers[::-1], period, 250),
         sheet=lambda: sheet(totals),
+        drawing=reader.drawing(view, "stack", **span),
+    )
+    within = {band: reader.history(period, band, Key("within")) for band in reader.bands}
+    lines = [t for band, h in within.items() for t in timeline.estimate(h, band.label, band.colour)]
+    yield Card(
+        "within",
+        "Within each band",
+        f"{words.DEFINITIONS['within']} Unlike the above, it does not depend on the band’s size.",
+        figure=timeline.chart(lines, period, 250, rangemode="tozero"),
+        sheet=lambda: sheet(within, "within"),
+        drawing=reader.drawing(view, "within", **span),
     )
     yield Card(
         "spectrum",
@@ -135,7 +150,7 @@ def note_on(totals: Totals) -> str:
 
 def sheet(totals: Totals, measure: str = "total") -> Sheet:
     """One row for each date; a measure's interval follows it if it has one."""
-    columns: dict[str, list[object]] = {"date": list(totals[ALL].dates)}
+    columns: dict[str, list[object]] = {"date": list(next(iter(totals.values())).dates)}
     for band, history in totals.items():
         columns[f"{measure}_{band.name}"] = history.value.tolist()
         if not np.isnan(history.lower).all():

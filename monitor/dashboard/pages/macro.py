@@ -27,9 +27,10 @@ from monitor.dashboard.choices import (
     choose_system,
     read_status,
 )
-from monitor.dashboard.model_reader import TOTAL, Band, History, ModelReader, dated_sheet
+from monitor.dashboard.model_reader import TOTAL, Band, ModelReader, dated_sheet
 from monitor.dashboard.pages.history import flag_marks, member_marks
 from monitor.dashboard.view import View
+from monitor.figures.results import History
 from storage.views.page_queries import Key
 
 ROLES = {

@@ -1,6 +1,7 @@
 """Who moves whom on a date, or on two: graphs by band, the table, and groups."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import NamedTuple
@@ -22,10 +23,12 @@ from monitor.dashboard.card import (
     sheet_of,
     table,
 )
-from monitor.dashboard.charts import matrix, network
+from monitor.dashboard.charts import bars, matrix, network
 from monitor.dashboard.choices import choose_band, choose_day, choose_model, choose_other_day
-from monitor.dashboard.model_reader import ALL, TOTAL, Band, Floats, ModelReader
+from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
 from monitor.dashboard.view import View
+from monitor.figures import graph
+from monitor.figures.results import Floats
 from monitor.wording import listed, plural
 from storage.views.page_queries import Key
 
@@ -33,6 +36,8 @@ MOST_PRINTED = 22
 """A table of more series than this is drawn without its numbers."""
 MOST_PRINTED_IN_HALF = 12
 LINKS = {"net": "Net", "both": "Both ways"}
+LAYOUTS = {"circle": "Circle", "links": "By links"}
+MOST_RANKED = 20
 
 GROUPS, SERIES = "groups", "series"
 
@@ -51,15 +56,22 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     days = sorted({day for day in chosen if day})
     show = _choose_level(view, reader, days[-1])
     band = choose_band(view, reader, "Band of the table")
-    net = view.choose("links", "Links", LINKS, kind="buttons") == "net"
-    cutoff = view.choose_percent("cutoff", "Cut-off (% of strongest)", 30 if net else 50)
+    links = view.choose("links", "Links", LINKS, kind="buttons")
+    layout = view.choose("layout", "Layout", LAYOUTS, kind="buttons")
+    cutoff = view.choose_percent("cutoff", "Cut-off (% of strongest)", graph.USUAL_CUTOFF[links])
     remarks: list[Remark] = []
     if show == GROUPS:
         scenes = [_of_groups(reader, day) for day in days]
     else:
         scenes, remarks = _of_series(reader, days, None if show == SERIES else show[1:])
+
+    def of_table(card: Card, day: date, level: str) -> Card:
+        return replace(
+            card, drawing=reader.drawing(view, "table", date=day, band=band.name, show=level)
+        )
+
     groups = [
-        _groups(reader, day, band, position, 12 // len(days))
+        of_table(_groups(reader, day, band, position, 12 // len(days)), day, GROUPS)
         for position, day in enumerate(days)
         if reader.groups(reader.members(day))
     ]
@@ -69,11 +81,43 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
         yield _difference(reader, *days)
     if show == GROUPS:
         yield from groups
+    look = {"show": show, "links": links, "layout": layout, "cutoff": cutoff}
     for position, each in enumerate(reader.bands if scenes else ()):
-        yield from _graphs(reader, scenes, each, position, net, cutoff)
+        graphs = _graphs(reader, scenes, each, position, links == "net", cutoff, layout == "circle")
+        for scene, card in zip(scenes, graphs, strict=True):
+            drawing = reader.drawing(view, "network", date=scene.day, band=each.name, **look)
+            yield replace(card, drawing=drawing)
     if show != GROUPS:
-        yield from _tables(scenes, band) if scenes else ()
+        for scene, card in zip(scenes, _tables(scenes, band) if scenes else (), strict=True):
+            yield of_table(card, scene.day, show)
         yield from groups
+    if len(days) == 2:
+        yield from _rankings(view, reader, *days)
+
+
+def _rankings(view: View, reader: ModelReader, earlier: date, later: date) -> Iterator[Card]:
+    """Each band's nets on the two dates, in the order of the later."""
+    for position, band in enumerate(reader.bands):
+        before, after = reader.nets(earlier, band), reader.nets(later, band)
+        names = list(either := before | after)
+        shown = [names[at] for at in bars.extremes(list(either.values()), MOST_RANKED)]
+        sets = [
+            bars.Bars(
+                words.day(day), [net.get(name, np.nan) for name in shown], band.colour, opacity
+            )
+            for day, net, opacity in ((earlier, before, 0.35), (later, after, 0.9))
+        ]
+        rows = [(name, before.get(name), after.get(name)) for name in names]
+        yield Card(
+            f"ranking-{position}",
+            f"Net transmitters, {band.phrase}",
+            "In points, on the two dates."
+            + f" The extremes of {len(names)}." * (len(shown) < len(names)),
+            figure=bars.chart(shown, sets, "group", 90 + 28 * len(shown)),
+            sheet=partial(sheet_of, ["series", f"net_{earlier}", f"net_{later}"], rows),
+            columns=6 if len(reader.bands) > 1 else 12,
+            drawing=reader.drawing(view, "ranking", date=later, compare=earlier),
+        )
 
 
 def _choose_level(view: View, reader: ModelReader, day: date) -> str:
@@ -137,26 +181,41 @@ def _difference(reader: ModelReader, earlier: date, later: date) -> Card:
 
 
 def _graphs(
-    reader: ModelReader, scenes: Sequence[Scene], band: Band, position: int, net: bool, percent: int
+    reader: ModelReader,
+    scenes: Sequence[Scene],
+    band: Band,
+    position: int,
+    net: bool,
+    percent: int,
+    circle: bool,
 ) -> Iterator[Card]:
-    """One band on each date, on one scale and with one cut-off."""
+    """One band on each date, on one scale, with one cut-off, and each series in one place."""
     either = {name for scene in scenes for name in scene.names}
     seated = [name for name in _in_order(reader) if name in either]
-    seats = dict(zip(seated, network.layout(seated, reader.groups(seated)), strict=True))
+    ties = np.zeros((len(seated), len(seated)))
+    for scene in scenes:
+        own = np.ix_(*[[seated.index(name) for name in scene.names]] * 2)
+        ties[own] = np.where(
+            ties[own], (ties[own] + scene.tables[band.name]) / 2, scene.tables[band.name]
+        )
+    places = graph.on_a_circle(seated, reader.groups(seated)) if circle else graph.by_links(ties)
+    seats = dict(zip(seated, places, strict=True))
     scale = network.scale_of([scene.tables[band.name] for scene in scenes], net)
     cutoff = scale.link * percent / 100
     meaning = "the stronger way in each pair" if net else "from source to target"
     for side, (day, names, by_band) in enumerate(scenes):
-        angles = np.array([seats[name] for name in names])
-        links = network.links_above(network.strengths(by_band[band.name], net), cutoff)
-        shown = links[: network.MOST_LINKS]
+        places = np.array([seats[name] for name in names])
+        links = graph.links_above(graph.strengths(by_band[band.name], net), cutoff)
+        shown = links[: graph.MOST_LINKS]
         which = "" if shown == links else f"the strongest {len(shown)} of "
         yield Card(
             f"graph-{position}-{side}",
             f"{band.label} ({band.span}) · {words.day(day)}",
             f"Arrows point {meaning}; filled circles are net transmitters. Showing {which}"
             f"{plural(len(links), 'link')} of {cutoff:.2f} points or more.",
-            figure=network.chart(names, angles, by_band[band.name], shown, scale, band.colour),
+            figure=network.chart(
+                names, places, circle, by_band[band.name], shown, scale, band.colour
+            ),
             sheet=partial(_pairs, names, day, band, by_band[band.name]),
             columns=6 if len(scenes) * len(reader.bands) > 1 else 12,
         )
@@ -168,7 +227,7 @@ def _tables(scenes: Sequence[Scene], band: Band) -> Iterator[Card]:
     halves = len(scenes) == 2 and not MOST_PRINTED_IN_HALF < size <= MOST_PRINTED
     for side, (day, names, by_band) in enumerate(scenes):
         values = by_band[band.name]
-        cross = network.strengths(values, net=False)
+        cross = graph.strengths(values, net=False)
         target, source = np.unravel_index(cross.argmax(), cross.shape)
         printed, figure = _heat_map(names, values, extent, band, margins=True)
         yield Card(
@@ -234,7 +293,7 @@ def _heat_map(
     """As a table of numbers if it fits, and as a chart if not."""
     if len(names) > MOST_PRINTED:
         return Markup(), matrix.chart(names, values, extent, band.colour)
-    cross = network.strengths(values, net=False)
+    cross = graph.strengths(values, net=False)
     sums = (cross.sum(axis=0), cross.sum(axis=1)) if margins else None
     heat = np.interp(values, extent, (0.08, 1))
     return part("matrix", names, values, heat, palette.css(band.colour), sums), None

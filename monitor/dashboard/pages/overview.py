@@ -1,6 +1,7 @@
 """Every system at a glance, and the chosen one with its recent history and its drivers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from statistics import fmean
 
@@ -56,8 +57,9 @@ def _in_full(view: View, state: Status, reader: ModelReader) -> Iterator[Card]:
         ),
         sheet=lambda: history.sheet(totals),
         columns=8,
+        drawing=reader.drawing(view, "history", **period._asdict()),
     )
-    yield _drivers(reader, day)
+    yield replace(_drivers(reader, day), drawing=reader.drawing(view, "ranking", date=day))
     yield from change.cards(view, reader, day)
 
 

@@ -9,7 +9,8 @@ from monitor.dashboard import palette, words
 from monitor.dashboard.card import Card, sheet_of
 from monitor.dashboard.charts import style, timeline
 from monitor.dashboard.charts.style import numbers
-from monitor.dashboard.model_reader import TOTAL, Band, DateRange, History, ModelReader, dated_sheet
+from monitor.dashboard.model_reader import TOTAL, Band, DateRange, ModelReader, dated_sheet
+from monitor.figures.results import History
 
 
 def cards(reader: ModelReader, period: DateRange, band: Band) -> Iterator[Card]:

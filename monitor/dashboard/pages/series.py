@@ -1,6 +1,7 @@
 """Transmitters and receivers, and one series in depth."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -14,6 +15,7 @@ from monitor.dashboard.headline import LOOK_BACK
 from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader
 from monitor.dashboard.pages import history, shocks
 from monitor.dashboard.view import View
+from monitor.figures import summary
 from monitor.pairs import pairwise
 from monitor.wording import plural
 from storage import members, observations, panels
@@ -34,14 +36,34 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     period = choose_period(view, reader, day, "5y")
 
     yield from freshness.caveats(view, reader, [day], band)
-    yield _ranking(view, reader, day, band, name)
+    ranking = reader.drawing(view, "ranking", date=day)
+    yield replace(_ranking(view, reader, day, band, name), drawing=ranking)
     yield _counterparts(reader, day, band, name) if name in present else _absence(reader, day, name)
-    yield _net(reader, period, band, name)
+    own = reader.drawing(view, "series", series=name, band=band.name, **period._asdict())
+    yield replace(_net(reader, period, band, name), drawing=own)
     yield _directions(reader, period, band, name)
     yield _pair(reader, period, band, name, other)
     yield from _inputs(reader, period, name)
     if name in present and reader.model.has_frequencies:
         yield shocks.card(view, reader, day, name)
+    yield _summary(view, reader, period)
+
+
+def _summary(view: View, reader: ModelReader, period: DateRange) -> Card:
+    found = list(summary.summarise(reader.plottable(view).inputs(*period)))
+    heads = [Column(label, "number" if at else "") for at, label in enumerate(summary.HEADINGS)]
+    rows = [
+        [Cell(text, str(order)) for text, order in zip(each.texts(), each, strict=True)]
+        for each in found
+    ]
+    return Card(
+        "inputs",
+        "The inputs in this period",
+        summary.EXPLANATION,
+        table(heads, rows),
+        sheet=lambda: sheet_of(summary.Summary._fields, found),
+        drawing=reader.drawing(view, "inputs", **period._asdict()),
+    )
 
 
 def _ranking(view: View, reader: ModelReader, day: date, band: Band, chosen: str) -> Card:

@@ -10,25 +10,15 @@ from monitor.dashboard.charts import panels
 from monitor.dashboard.model_reader import ModelReader
 from monitor.dashboard.view import View
 from monitor.dashboard.web.asking import NotYet, Unanswered
-from monitor.figures.results import USUAL_STEPS, Responses
+from monitor.figures.results import USUAL_STEPS
 
 MOST_TARGETS = 12
-_ALL_AT_ONCE = 30
-"""Up to so many series, one answer serves whichever of them the reader turns to."""
-
-
-def read(view: View, reader: ModelReader, day: date, name: str, steps: int) -> Responses:
-    """To a shock in one member. Raises `Unanswered`."""
-    together = len(reader.members(day)) <= _ALL_AT_ONCE and reader.model.frequency != "mixed"
-    found = reader.asked(view, "responses", day, sources=[] if together else [name], steps=steps)
-    at = found["sources"].index(name) if together else -1
-    return Responses(found["sources"][at], found["targets"], np.array(found["values"][at]))
 
 
 def card(view: View, reader: ModelReader, day: date, name: str) -> Card:
     title = f"What would a shock to {name} do? · {words.day(day)}"
     try:
-        found = read(view, reader, day, name, USUAL_STEPS[reader.unit])
+        found = reader.responses(view, day, name, USUAL_STEPS[reader.unit])
     except NotYet:
         return Card("responses", title, body=part("aside", "Working it out…"))
     except Unanswered as why:
@@ -48,4 +38,7 @@ def card(view: View, reader: ModelReader, day: date, name: str) -> Card:
         for step, numbers in enumerate(path)
     )
     sheet = sheet_of(["date", "source", "target", "step", "value", "lower", "upper"], rows)
-    return Card("responses", title, note, figure=panels.chart(shown), sheet=lambda: sheet)
+    drawing = reader.drawing(view, "responses", date=day, series=name)
+    return Card(
+        "responses", title, note, figure=panels.chart(shown), sheet=lambda: sheet, drawing=drawing
+    )

@@ -16,6 +16,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from monitor import hosts
 from monitor.dashboard import downloads
+from monitor.dashboard.web import json_routes
 
 SETTINGS = {
     "browser.gatherUsageStats": False,
@@ -92,7 +93,11 @@ def _plotly(_: Request) -> FileResponse:
 
 def serve(script: Path, host: str, port: int, names: Collection[str]) -> None:
     """Serve until SIGINT or SIGTERM. A port that is taken ends the process with status 1."""
-    routes = [Route("/plotly.min.js", _plotly), Route(downloads.ROUTE, downloads.respond)]
+    routes = [
+        Route("/plotly.min.js", _plotly),
+        Route(downloads.ROUTE, downloads.respond),
+        *json_routes.routes(),
+    ]
     app = st.App(script, routes=routes, middleware=[Middleware(OwnOriginOnly, names=names)])
     with suppress(KeyboardInterrupt):
         app.run(config=SETTINGS | {"server.address": host, "server.port": port})

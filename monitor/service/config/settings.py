@@ -23,6 +23,7 @@ from monitor.estimators.registry import ESTIMATORS
 from monitor.service.config import parsing
 from monitor.service.config.crontab import triggers
 from monitor.service.config.editions import Edition, defaults
+from monitor.service.config.events import events_of
 from monitor.service.config.parsing import ConfigError, as_table, located, parse, parse_kind
 from monitor.service.config.rules import effective_rules, with_default_rules
 from monitor.service.panels.rows import Membership, Missing
@@ -31,6 +32,7 @@ from monitor.service.results.retention import KeepTables
 from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
 from monitor.wording import suggest
+from storage.configuration import Event
 
 Port = Annotated[int, Field(ge=1, le=65535)]
 ROWS_A_COEFFICIENT = 3
@@ -189,6 +191,7 @@ class Config(_Table):
     systems: dict[str, System] = {}
     alerts: dict[str, Rule] = {}
     notify: NotifySettings = NotifySettings()
+    events: list[Event] = []
     _digest: str | None = None
     _file: Path | None = None
 
@@ -274,6 +277,7 @@ def from_tables(tables: Mapping[str, Any], folder: Path) -> Config:
             for name, table in _named(tables, "alerts")
         },
         "notify": parse(NotifySettings, tables.get("notify", {}), "[notify]"),
+        "events": events_of(tables.get("events", {}), folder),
     }
     config = parse(Config, {**tables, **parts}, "")
     with located(""):

@@ -44,6 +44,15 @@ class Assembly(Columns):
         before: Rows | None = None,
     ) -> Built:
         """The rows within `span`, after the rows `before` it."""
+        return rows.build(self.rules, *self.candidates(data, span, settled_to), before)
+
+    def candidates(
+        self,
+        data: Sequence[tuple[Dates, Values]],
+        span: tuple[date, date],
+        settled_to: Sequence[date],
+    ) -> tuple[Dates, list[Candidate]]:
+        """The dates that may become rows, and each series on them."""
         by_period = [
             member.by_period(*each, self.frequency)
             for member, each in zip(self.members, data, strict=True)
@@ -62,7 +71,7 @@ class Assembly(Columns):
             candidates.append(
                 Candidate(member.name, values[inside], reasons[inside], *kind, *term, settled)
             )
-        return rows.build(self.rules, grid[inside], candidates, before)
+        return grid[inside], candidates
 
     def _transformed(
         self, member: Member, grid: Dates, dates: Dates, values: Values

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from ingest.frequency import frequency_of
@@ -76,11 +76,15 @@ def panel_of(
     if isinstance(recipe, Alignment):
         dates, values, gaps = recipe.align(data).between(*span)
         return Panel(dates, values, recipe.names, recipe.widths), gaps
+    built = recipe.build(data, span, settled(recipe, series))
+    return panel_from(built.rows, recipe.names, recipe.widths, system.membership), built.gaps
+
+
+def settled(recipe: Assembly, series: Collection[Offered]) -> list[date]:
     records = [
         SeriesRecord(
             0, s.source, s.name, s.frequency, None, s.dates[0].item(), s.dates[-1].item(), None
         )
         for s in series
     ]
-    built = recipe.build(data, span, settled_to(recipe, records, patient=False))
-    return panel_from(built.rows, recipe.names, recipe.widths, system.membership), built.gaps
+    return settled_to(recipe, records, patient=False)

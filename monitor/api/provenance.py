@@ -1,0 +1,60 @@
+"""What `load` knows of a frame beyond its numbers. It travels in `attrs`, as plain JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from monitor.service.config.settings import System
+    from monitor.service.panels.periods import Dates
+    from monitor.service.panels.rows import Candidate
+
+KEY = "spillwatch"
+
+
+def of(system: System, dates: Dates, candidates: Sequence[Candidate]) -> dict[str, Any]:
+    series = {
+        each.name: {
+            "is_volatility": each.is_volatility,
+            "is_change": each.is_change,
+            "settled_to": str(each.settled_to) if each.settled_to < dates[-1].item() else None,
+            "suspect": dates[each.reasons == "suspect"].astype(str).tolist(),
+        }
+        for each in candidates
+        if len(dates)
+    }
+    rules = system.model_dump(include={"frequency", "membership", "missing", "max_carry"})
+    return rules | {"series": series}
+
+
+def read(frame: object) -> Mapping[str, Any]:
+    """Empty for a frame that did not come from `load`."""
+    found: Mapping[str, Any] = getattr(frame, "attrs", {}).get(KEY, {})
+    return found
+
+
+def groups_among(loaded: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """The `groups` of a file among those loaded, as a setting, if any of these series is in one."""
+    kept = {group: [n for n in of if n in names] for group, of in loaded.get("groups", {}).items()}
+    groups = {group: series for group, series in kept.items() if series}
+    return {"groups": groups} if groups else {}
+
+
+def restored(candidate: Candidate, dates: Dates, loaded: Mapping[str, Any]) -> Candidate:
+    if (known := loaded.get("series", {}).get(candidate.name)) is None:
+        return candidate
+    suspect = np.isin(dates, np.array(known["suspect"], "datetime64[D]")) & (
+        candidate.reasons != ""
+    )
+    return replace(
+        candidate,
+        reasons=np.where(suspect, "suspect", candidate.reasons),
+        is_volatility=known["is_volatility"],
+        is_change=known["is_change"],
+        settled_to=date.fromisoformat(known["settled_to"] or str(date.max)),
+    )

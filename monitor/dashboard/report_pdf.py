@@ -1,0 +1,138 @@
+"""The current state as a PDF: for each system its reading in words, and then its figures."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+
+from sqlalchemy import Connection
+
+from monitor.dashboard import freshness, headline, words
+from monitor.dashboard.card import NothingToShow
+from monitor.dashboard.choices import PERIOD_DAYS, default_model, latest_day
+from monitor.dashboard.model_reader import ModelReader
+from monitor.dashboard.pages.change import SPANS, earlier
+from monitor.dashboard.view import View
+from monitor.figures.documents import A4, Section, text_pages, to_pdf
+from monitor.figures.kinds import draw
+from monitor.figures.page import Page
+from monitor.figures.results import FigureError
+from monitor.moments import spelt
+from monitor.wording import plural
+from storage import alerts
+from storage.database import Database
+from storage.views import status
+from storage.views.explanation import CAUSES, explain, largest
+from storage.views.status import Status, SystemStatus
+
+MOST_LOGGED, MOST_MOVERS = 12, 5
+
+
+def render(
+    database: Database, now: datetime, known: datetime | None = None, notes: Sequence[str] = ()
+) -> bytes:
+    made = f"Report made on {words.moment(now)}" + (
+        f", as known on {spelt(known)}" if known else ""
+    )
+    view = View({}, known or now, served=False, known=known)
+    with database.read() as connection:
+        return to_pdf(_pages(connection, view, " ".join([f"{made}.", *notes])), made)
+
+
+def _pages(connection: Connection, view: View, made: str) -> Iterator[Page]:
+    state = status.read(connection)
+    for system in state.systems:
+        name = system.system.name
+        try:
+            day = latest_day(reader := default_model(connection, system))
+        except NothingToShow as nothing:
+            sections = [
+                ("No result", [nothing.card.body.striptags()]),
+                *_alerts(connection, system),
+            ]
+            yield from text_pages(name, made, sections)
+            continue
+        sections = [*_reading(view, state, reader, day), *_alerts(connection, system)]
+        yield from text_pages(name, made, sections)
+        results = reader.plottable(view)
+        if reader.unit == "day" and results.dates()[0] < (
+            start := day - timedelta(PERIOD_DAYS["1y"])
+        ):
+            yield draw("history", results, A4, start=start)
+        for kind in ("history", "stack", "ranking", "network", "table"):
+            with suppress(FigureError):  # A large system's newest table is made last.
+                yield draw(kind, results, A4)
+    yield from text_pages("Data health", made, _health(state))
+
+
+def _reading(view: View, state: Status, reader: ModelReader, day: date) -> Iterator[Section]:
+    reading = headline.read(reader, day)
+    lines = [reading.sentence]
+    for level in reading.levels:
+        value, lower, upper = level.measure.value, level.measure.lower, level.measure.upper
+        facts = [f"{words.signed(each.points)} in {each.span}" for each in level.changes]
+        if lower is not None and upper is not None:
+            facts.insert(0, f"95% interval {words.number(lower)} to {words.number(upper)}")
+        if level.floor is not None:
+            facts.append(f"noise floor {words.number(level.floor)}")
+        facts.append(level.rank.lower())
+        lines.append(f"{level.band.label}: {words.number(value)}%; {'; '.join(facts)}.")
+    age = freshness.badge(view, state, reader, day).text
+    yield (
+        f"{words.day(day)}, {reading.size} series, {reader.model.estimator} ({age.lower()})",
+        lines,
+    )
+    yield "Caveats", [each.text for each in freshness.remarks(view, state, reader, day, True)]
+    if first := reader.newest(earlier(day, SPANS[reader.unit][1], reader.unit)):
+        found = explain(reader.connection, reader.model, first, day)
+        causes = (f"{CAUSES[k].lower()} {words.signed(v[-1])}" for k, v in found.causes.items())
+        movers = largest(found.sent, -1)[:MOST_MOVERS]
+        parts = (f"{name} {words.signed(found.sent[name].change[-1])}" for name in movers)
+        yield (
+            f"Why it moved since {words.day(first)}",
+            [
+                f"It moved {words.signed(found.total.change[-1])} points: {', '.join(causes)}.",
+                f"The largest parts, by source: {', '.join(parts)}.",
+                *found.remarks,
+            ],
+        )
+
+
+def _alerts(connection: Connection, system: SystemStatus) -> Iterator[Section]:
+    name = system.system.name
+    firing = [
+        f"{each.rule} ({each.severity}, since {each.started}): {each.latest.message}"
+        for each in alerts.firing(connection, name)
+    ]
+    quiet = f"It is not being judged: {system.unjudged}." if system.unjudged else "None."
+    yield "Alerts firing", firing or [quiet]
+    ended = [
+        f"{each.started} to {each.ended}: {each.rule}, {each.severity}"
+        + ", retracted" * bool(each.retracted)
+        + ", not sent" * (not each.sent)
+        for each in alerts.read_log(connection, name, limit=MOST_LOGGED)
+        if each.ended
+    ]
+    yield "The latest that have ended", ended[::-1]
+
+
+def _health(state: Status) -> Iterator[Section]:
+    for each in state.sources:
+        lines = [
+            f"{len(each.series)} series, to {each.newest_data}." if each.series else "No data yet."
+        ]
+        lines += [f"Failing: {words.sentence(each.source.error)}"] if each.source.error else []
+        lines += [f"{s.name} stopped after {s.last_date}." for s in each.series if s.stopped_on]
+        yield f"Source {each.source.name} ({each.source.kind})", lines
+    for system in state.systems:
+        gaps = system.gaps
+        lines = [
+            f"{plural(gaps.dropped_dates, 'date')} dropped; values carried: "
+            f"{gaps.carried_values:,}, filled: {gaps.filled_values:,}, kept out as suspect: "
+            f"{system.screened:,}."
+        ]
+        lines += [
+            f"{model.model.estimator}: {plural(model.estimated, 'date')} estimated, "
+            f"{sum(model.flagged.values()):,} flagged, {model.queued:,} queued."
+            for model in system.models
+        ]
+        yield f"System {system.system.name}", lines
