@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import date
 from difflib import get_close_matches
 from itertools import takewhile
@@ -33,28 +33,36 @@ def listed(names: Iterable[str], most: int = 8, last: str = ", ") -> str:
     return last.join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def shortened(names: Sequence[str], most: int) -> list[str]:
-    """Each in at most `most` characters, and no two alike.
+def shortened(names: Sequence[str], most: int, width: Callable[[str], float] = len) -> list[str]:
+    """Each in at most `most` letters, or fewer if its `width` in letters is more; no two alike.
 
     Names that begin alike keep the stretch in which they differ, or failing that get a number.
     """
-    short = [name if len(name) <= most else f"{name[: most - 1].rstrip()}…" for name in names]
-    for cut, times in Counter(short).items():
-        alike = [at for at, each in enumerate(short) if each == cut and times > 1]
+    rooms = [
+        min(most, max(4, int(most * len(name[:most]) / (width(name[:most]) or 1))))
+        for name in names
+    ]
+    short = [_cut(name, room) for name, room in zip(names, rooms, strict=True)]
+    least = max(1, min(rooms, default=most) - 2)
+    for opening in {name[:least] for name, cut in zip(names, short, strict=True) if name != cut}:
+        alike = [at for at, name in enumerate(names) if name[:least] == opening]
         letters = zip(*(names[at] for at in alike), strict=False)
         shared = len(list(takewhile(lambda each: len(set(each)) == 1, letters)))
-        head = (most - 1) // 3
-        for at in (at for at in alike if len(names[at]) > most):
-            name, room = names[at], most - head - 1
-            start = max(name.rfind(" ", 0, shared) + 1, shared - room // 2, head)
-            start = min(start, len(name) - room)
-            rest = name[start:] if start + room == len(name) else f"{name[start:][: room - 1]}…"
-            short[at] = f"{name[:head].rstrip()}…{rest.lstrip()}"
-    times_of = Counter(short)
+        for at in alike if len(alike) > 1 else ():
+            name, room = names[at], rooms[at]
+            if len(name) > room and shared >= room - 3:
+                start = max(name.rfind(" ", 0, shared) + 1, shared - room // 3)
+                rest = _cut(name[start:], room - 1 - room // 4)
+                short[at] = f"{name[: room - 1 - len(rest)].rstrip()}…{rest}"
+    times = Counter(short)
     return [
-        each if times_of[each] == 1 else f"{each[: max(most - len(str(at)) - 2, 1)]}…#{at}"
+        each if times[each] == 1 else f"{each[: max(most - len(str(at)) - 2, 1)]}…#{at}"
         for at, each in enumerate(short, start=1)
     ]
+
+
+def _cut(name: str, most: int) -> str:
+    return name if len(name) <= most else f"{name[: most - 1].rstrip()}…"
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

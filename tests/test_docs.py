@@ -10,10 +10,11 @@ from contextlib import chdir
 import pytest
 from sqlalchemy import text
 
-import monitor
+import spillwatch
 from alerts.delivery.settings import NotifySettings
 from alerts.rules import RULES
 from ingest.registry import SOURCES
+from monitor.api.samples import write_prices
 from monitor.estimators.registry import ESTIMATORS
 from monitor.service.config import settings
 from monitor.service.config.parsing import expand
@@ -62,7 +63,12 @@ def test_configurations_load(page, tmp_path, monkeypatch):
 
 @pages_with("python")
 def test_python_runs(page, tmp_path):
+    """The folder has files of prices and a project, as the examples suppose."""
     names = {}
+    (tmp_path / "prices").mkdir()
+    write_prices(tmp_path / "prices")
+    if "spillwatch.open(" in page.read_text():
+        filled(Project(tmp_path))
     with chdir(tmp_path):
         for block in blocks(page, "python"):
             exec(compile(block, page.name, "exec"), names)
@@ -142,9 +148,9 @@ def test_a_released_import_path_stays(path):
     assert pkgutil.resolve_name(path)
 
 
-@pytest.mark.parametrize("name", monitor.__all__)
+@pytest.mark.parametrize("name", dir(spillwatch))
 def test_examples_in_docstrings_run(name):
-    thing, runner = getattr(monitor, name), doctest.DocTestRunner()
+    thing, runner = getattr(spillwatch, name), doctest.DocTestRunner()
     for example in doctest.DocTestFinder().find(thing):
         runner.run(example)
     assert (runner.failures, bool(thing.__doc__)) == (0, True)

@@ -129,8 +129,9 @@ def _sections(found: Explanation, top: int) -> Iterator[str]:
 
     def ranked(heading: str, parts: Mapping[str, Part], rest: bool = True) -> list[list[str]]:
         names = largest(parts, -1)
-        rows = [[heading, *found.bands], *(signed(n, parts[n].change) for n in names[:top])]
-        if rest and (others := names[top:]):
+        shown = top + (rest and len(names) == top + 1)
+        rows = [[heading, *found.bands], *(signed(n, parts[n].change) for n in names[:shown])]
+        if rest and (others := names[shown:]):
             rows.append(signed(f"{len(others)} others", together(parts, others).change))
         return rows
 

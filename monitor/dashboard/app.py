@@ -4,8 +4,6 @@ Cards are drawn by one component of ours, because `st.plotly_chart` mounts a cha
 its data changes, which would blink and lose the reader's zoom at every refresh.
 
 The session holds the view's parameters, and the component copies them to the address bar.
-`st.query_params` is read only at the start: the timer's requests carry the address as it was when
-they left the browser, and would undo a choice made just before.
 """
 
 import logging
@@ -19,7 +17,7 @@ import streamlit as st
 from monitor.dashboard import controls, downloads, routing, words
 from monitor.dashboard.card import Card, NothingToShow, Remark, asset, part
 from monitor.dashboard.view import Control, View
-from monitor.dashboard.web import served
+from monitor.dashboard.web import served, streamlit_internals
 from monitor.dashboard.web.asking import NotYet, Unanswered
 from monitor.dashboard.web.launch import NOTICE_VARIABLE
 from monitor.moments import spelt
@@ -44,7 +42,7 @@ _board = st.components.v2.component(
 
 def show() -> None:
     notice = environ.get(NOTICE_VARIABLE)
-    parameters = st.session_state.setdefault("parameters", st.query_params.to_dict())
+    parameters = streamlit_internals.first_parameters(st.session_state, st.query_params.to_dict())
     view = View(parameters, now := datetime.now(UTC), replay=bool(notice))
     page = routing.page_of(view)
     st.session_state.drawn = _state()
@@ -57,7 +55,7 @@ def show() -> None:
         layout="wide",
         menu_items={"About": ABOUT},
     )
-    st.html(f"<style>{asset('cards.css')}{asset('streamlit.css')}</style>")
+    st.html(f"<style>{asset('cards.css')}{streamlit_internals.css()}</style>")
     tabs = [
         (each.title, view.link(page=name), name == page, firing if name == "alerts" else 0)
         for name, each in routing.PAGES.items()

@@ -12,6 +12,7 @@ CROWDED = 24
 """With more nodes than this they are drawn small, and names are set along the radius."""
 USUAL_CUTOFF = {"net": 30, "both": 50}
 _ROUNDS = 150
+_TURNS = np.pi / 6 * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6])
 
 
 class Link(NamedTuple):
@@ -80,20 +81,37 @@ def curves(places: Floats, links: Sequence[Link], along: Floats, inwards: bool) 
     return np.asarray((1 - step) ** 2 * start + 2 * step * (1 - step) * bend + step**2 * end)
 
 
-def with_room(corners: Floats, order: Sequence[int]) -> list[int]:
-    """Of boxes (N, 4) as left, bottom, right and top, each in turn that overlaps no earlier one."""
-    chosen: list[int] = []
+def label_shifts(
+    centres: Floats, radii: Floats, halves: Floats, order: Sequence[int]
+) -> dict[int, Floats]:
+    """Where each name goes, as a shift from its node: outwards, or the nearest way that is free.
+
+    `halves` (N, 2) are half of each name's width and height. In a crowd, one with no room is left
+    out.
+    """
+    boxes = np.hstack([centres - radii[:, None], centres + radii[:, None]])
+    shifts = {}
     for at in order:
-        others, own = corners[chosen], corners[at]
-        if not ((others[:, :2] < own[2:]) & (own[:2] < others[:, 2:])).all(axis=1).any():
-            chosen.append(at)
-    return chosen
+        angles = np.arctan2(*centres[at, ::-1]) + _TURNS
+        ways = np.column_stack([np.cos(angles), np.sin(angles)])
+        tried = ways * (radii[at] + halves[at, 1] / 2) + np.clip(2.5 * ways, -1, 1) * halves[at]
+        own = np.hstack([centres[at] + tried - halves[at], centres[at] + tried + halves[at]])[
+            :, None
+        ]
+        sides = np.minimum(own[..., 2:], boxes[:, 2:]) - np.maximum(own[..., :2], boxes[:, :2])
+        covered = np.delete(np.maximum(sides, 0).prod(axis=2), at, axis=1).sum(axis=1)
+        if not covered[best := covered.argmin()] or len(centres) <= CROWDED:
+            shifts[at], boxes = tried[best], np.vstack([boxes, own[best]])
+    return shifts
 
 
 def around_with_room(places: Floats, order: Sequence[int], most: int) -> list[int]:
-    """The same for names along the radius, of which `most` fit around the circle."""
-    half = np.pi / most / 2**0.5
-    return with_room(np.hstack([places - half, places + half]), order)
+    """The nodes whose names have room along the radius, where `most` fit around the circle."""
+    chosen: list[int] = []
+    for at in order:
+        if (np.linalg.norm(places[chosen] - places[at], axis=1) >= 2 * np.pi / most).all():
+            chosen.append(at)
+    return chosen
 
 
 def by_importance(table: Floats, links: Sequence[Link]) -> list[int]:

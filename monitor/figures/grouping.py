@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.figures.kinds import Choice
-from monitor.figures.results import FigureError, Floats, Results
+from monitor.figures.results import MANY_SERIES, FigureError, Floats, Results
 
 
 class Level(NamedTuple):
@@ -22,7 +22,12 @@ def level_of(results: Results, choice: Choice) -> Level:
     groups = results.about.groups_among(names)
     show = choice.show or ("groups" if results.about.is_best_by_groups(names) else "series")
     if show == "series":
-        return Level(names, table)
+        # Too many to print are easier read with each group's series together.
+        together = [name for series in groups.values() for name in series] * (
+            len(names) > MANY_SERIES
+        )
+        order = [names.index(name) for name in dict.fromkeys([*together, *names])]
+        return Level([names[at] for at in order], table[np.ix_(order, order)])
     if show != "groups":
         if len(inside := groups.get(show[1:], [])) < 2:
             raise FigureError(f"{show[1:]} has fewer than two members on {choice.day}")

@@ -35,7 +35,7 @@ def network(results: Results, choice: Choice) -> Page:
     places = graph.on_a_circle(names, groups) if circle else graph.by_links(table)
 
     def arrow(weight: float) -> dict[str, Any]:
-        width = (0.3 + 2.4 * weight**2) * (0.6 if crowded else 1)
+        width = (0.3 + 2.4 * weight**2) * min(1, (30 / max(len(links), 1)) ** 0.5)
         return {"linewidth": width, "color": DARK, "alpha": 0.3 + 0.6 * weight}
 
     node: dict[str, Any] = {"marker": "o", "linestyle": "", "color": DARK, "markersize": 8}
@@ -96,7 +96,7 @@ def _name(
     """Label the nodes that have room, and leave the axes as wide as that needs."""
     crowded = len(names) > graph.CROWDED
     radial, size = crowded and circle, 6.5 if crowded else 8.5
-    shown = labels(names, 20 if radial else 14 if crowded else 28)
+    shown = labels(names, 20 if radial else 14 if crowded else 24)
     widths = np.array([inches(name, size) for name in shown])
     page_width, page_height = axes.get_figure(root=True).get_size_inches()  # type: ignore[union-attr]
     width, height = page_width - 0.7, page_height - 1.9
@@ -107,22 +107,25 @@ def _name(
     )
     axes.set_aspect("equal")
     out = places / np.maximum(np.linalg.norm(places, axis=1), 1e-9)[:, None]
-    # Each name's centre lies so far out from its node that the two just clear each other.
     halves = np.column_stack([widths / 2, np.full(len(widths), 0.65 * size / 72)])
-    offsets = out * (points[:, None] / 144 + 0.04) + np.clip(2.5 * out, -1, 1) * halves
-    centres = places * radius + offsets
     if radial:
-        order = graph.around_with_room(places, order, _NAMES_AROUND)
-    elif crowded:
-        order = graph.with_room(np.hstack([centres - halves, centres + halves]), order)
+        offsets = {at: out[at] / 9 for at in graph.around_with_room(places, order, _NAMES_AROUND)}
+    else:
+        offsets = graph.label_shifts(places * radius, points / 144 + 0.01, halves, order)
     backing = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.6}
-    for at in order:
-        text: dict[str, Any] = {"xytext": 72 * offsets[at], "ha": "center", "bbox": backing}
+    for at, offset in offsets.items():
+        text: dict[str, Any] = {"ha": "center", "bbox": backing}
         if radial:
             turn, right = np.degrees(np.arctan2(*out[at][::-1])), out[at, 0] >= 0
-            text = {"xytext": 8 * out[at], "ha": "left" if right else "right"}
+            text = {"ha": "left" if right else "right"}
             text |= {"rotation": turn + 180 * (not right), "rotation_mode": "anchor"}
         label = axes.annotate(
-            shown[at], tuple(places[at]), textcoords="offset points", va="center", size=size, **text
+            shown[at],
+            tuple(places[at]),
+            tuple(72 * offset),
+            textcoords="offset points",
+            va="center",
+            size=size,
+            **text,
         )
         label.set_in_layout(False)

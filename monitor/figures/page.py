@@ -98,7 +98,11 @@ def printable(text: str) -> str:
 
 
 def labels(names: Sequence[str], most: int) -> list[str]:
-    return shortened([printable(name) for name in names], most)
+    """In the room of `most` ordinary letters."""
+    letter = inches("n", 9)
+    return shortened(
+        [printable(name) for name in names], most, lambda text: inches(text, 9) / letter
+    )
 
 
 def inches(text: str, size: float, weight: str = "normal") -> float:
@@ -161,6 +165,7 @@ def page(
     fixed: tuple[float, float] | None = None,
     legend: Sequence[tuple[Artist, str]] = (),
     note: str = "",
+    between: str = "to",
 ) -> Page:
     """`size` is that of the room for axes, in inches, unless the whole has a `fixed` one.
 
@@ -168,8 +173,8 @@ def page(
     """
     width = fixed[0] if fixed else max(size[0], WIDTH - 1.5)
     room = width - 2 * MARGIN
-    heading = f"{title}: {labels([about.system], 60)[0]}" if about.system else title
-    dated = " to ".join(dict.fromkeys(map(spelt_day, when)))
+    heading = f"{title} · {labels([about.system], 60)[0]}" if about.system else title
+    dated = f" {between} ".join(dict.fromkeys(map(spelt_day, when)))
     head = wrapped(heading, room, 12.5, "bold"), wrapped(f"{dated}. {explanation}", room, 9)
     foot = [line for text in (note, _source(about)) for line in wrapped(text, room, 7.5)]
     names = labels([label for _, label in legend], 50)

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from monitor.figures.kinds import Choice
-from monitor.figures.page import DARK, INK, SOFT, WIDTH, Page, labels, page, wrapped
+from monitor.figures.page import DARK, INK, SOFT, WIDTH, Page, inches, labels, page, wrapped
 from monitor.figures.results import Results
 from monitor.wording import spelt_day
 
@@ -27,7 +27,7 @@ def ranking(results: Results, choice: Choice) -> Page:
     names = sorted(either, key=lambda name: -either[name][0])
     explanation = "What each series sends to the others, less what it receives."
     if len(days) > 1:
-        explanation += " The two dates side by side, in the order of the later."
+        explanation += " In the order of the later date."
     if len(names) > MOST_ROWS:
         explanation += f" The {MOST_ROWS} extremes of {len(names)}."
         names = names[: MOST_ROWS // 2] + names[-MOST_ROWS // 2 :]
@@ -38,8 +38,11 @@ def ranking(results: Results, choice: Choice) -> Page:
 
     size = max(WIDTH, 2 + 1.5 * len(bands)), 1 + (0.13 + 0.09 * len(days)) * max(len(names), 6)
     title = "Net transmitters and receivers"
-    figure = page(about, title, days, explanation, size, fixed=choice.size, legend=legend)
+    figure = page(
+        about, title, days, explanation, size, fixed=choice.size, legend=legend, between="and"
+    )
     panels = figure.subplots(1, len(bands), sharex=True, sharey=True, squeeze=False)[0]
+    shown = labels(names, 28)
     rows, thickness = np.arange(len(names)), 0.72 / len(days)
     for axes, band in zip(panels, bands, strict=True):
         for side, day in enumerate(days):
@@ -48,13 +51,15 @@ def ranking(results: Results, choice: Choice) -> Page:
             axes.barh(middles, value, thickness, **fills[day])
             axes.hlines(middles, lower, upper, color=INK, linewidth=0.7)
         axes.axvline(0, color=SOFT, linewidth=0.6)
-        room = (figure.get_figwidth() - 3) / len(bands)
+        room = (figure.get_figwidth() - 0.9 - max(inches(name, 8) for name in shown)) / len(
+            bands
+        ) - 0.1
         axes.set_title("\n".join(wrapped(labels([about.label(band)], 60)[0], room, 9)))
         axes.set_xlabel("Points")
         axes.grid(axis="x")
         axes.spines["left"].set_visible(False)
         axes.tick_params(axis="y", length=0)
         axes.use_sticky_edges = False
-    panels[0].set_yticks(rows, labels(names, 30))
+    panels[0].set_yticks(rows, shown)
     panels[0].set_ylim(len(names) - 0.4, -0.6)
     return figure

@@ -31,7 +31,7 @@ def responses(results: Results, choice: Choice) -> Page:
         (WIDTH, 0.9 + 1.5 * rows),
     )
     figure = page(about, title, [choice.day], explanation, size, fixed=choice.size, legend=legend)
-    names = labels(shown.targets, 84 // columns)
+    names = labels(shown.targets, 88 // columns)
     for at, (name, path) in enumerate(zip(names, shown.values, strict=True)):
         axes, steps = figure.add_subplot(rows, columns, at + 1), np.arange(len(path))
         axes.axhline(0, color=SOFT, linewidth=0.6)

@@ -113,7 +113,8 @@ def _lines(
     days: list[date],
     panels: Mapping[str, Mapping[str, tuple[History, Look]]],
 ) -> Page:
-    """`panels` holds, by the label of each one's axis, its lines by name."""
+    """`panels` holds, by the label of each one's axis, its lines by name. Lines with intervals
+    get a panel each, since overlapping shades cannot be told apart in grey."""
 
     def style(look: Look) -> dict[str, Any]:
         width = (0.8 if len(days) > 1500 else 1.1) * (1.4 if look is TOTAL else 1)
@@ -124,14 +125,42 @@ def _lines(
     legend: Legend = [(Line2D([], [], **style(look)), name) for name, (_, look) in lines.items()]
     if any(not np.isnan(each.lower).all() for each, _ in lines.values()):
         legend.append((Patch(color=SOFT, alpha=0.22, linewidth=0), "95% interval"))
-    figure, all_axes = _frame(results, choice, title, explanation, days, legend, list(panels))
-    for axes, panel in zip(all_axes, panels.values(), strict=True):
+    rows: list[tuple[str, dict[str, tuple[History, Look]]]] = []
+    for unit, panel in panels.items():
+        own = {name: line for name, line in panel.items() if line[1] is not _FLOOR}
+        apart = any(not np.isnan(each.lower).all() for each, _ in own.values())
+        parts = [{name: line} for name, line in own.items()] if apart else [own]
+        parts[0] |= {name: line for name, line in panel.items() if name not in own}
+        rows += [(unit, part) for part in parts]
+    figure, all_axes = _frame(
+        results, choice, title, explanation, days, legend, [u for u, _ in rows]
+    )
+    for axes, (unit, panel) in zip(all_axes, rows, strict=True):
+        if len(rows) > len(panels):
+            name, backing = (
+                labels(list(panel), 50)[0],
+                {"facecolor": "white", "lw": 0, "alpha": 0.8, "pad": 1},
+            )
+            axes.annotate(
+                name,
+                (0, 1),
+                (5, -3),
+                "axes fraction",
+                "offset points",
+                va="top",
+                size=8,
+                bbox=backing,
+            )
         for each, look in panel.values():
             across = _numbers(each.dates)
             axes.fill_between(across, each.lower, each.upper, color=look.colour, alpha=0.14, lw=0)
             axes.plot(across, each.value, **style(look))
         if "Net" in panel:
             axes.axhline(0, color=SOFT, linewidth=0.6)
+        elif len(rows) > len(panels):
+            alike = (line for other, part in rows if other == unit for line, _ in part.values())
+            highest = max(np.nanmax(np.fmax(each.value, each.upper)) for each in alike)
+            axes.set_ylim(0, 1.12 * highest or 1)
         else:
             axes.set_ylim(bottom=0)
     return figure
@@ -163,14 +192,14 @@ def _frame(
         )
         names = [str(at + 1) for at in range(len(events))]
         lanes = _lanes(places, names, width)
-    size = WIDTH, 2.4 + 1.4 * len(units)
+    size = WIDTH, max(3.8, 0.6 + 1.55 * len(units))
     note = key and f"Events: {key}."
     figure = page(
         about, title, (first, last), explanation, size, fixed=choice.size, legend=legend, note=note
     )
     all_axes = list(figure.subplots(len(units), 1, sharex=True, squeeze=False)[:, 0])
     for axes, unit in zip(all_axes, units, strict=True):
-        axes.set_ylabel(unit)
+        axes.set_ylabel(unit, size=8)
         axes.grid(axis="y")
         _mark(axes, events)
     spare = timedelta(0 if (last - first).days > 6 else 3)
@@ -192,6 +221,18 @@ def _frame(
                 ha="left" if place * width + inches(name, _EVENT_SIZE) < width else "right",
                 size=_EVENT_SIZE,
                 color=SOFT,
+                bbox={"facecolor": "white", "linewidth": 0, "pad": 0.3},
+                zorder=6,
+            )
+            leader = {
+                "arrowstyle": "-",
+                "linewidth": 0.6,
+                "color": SOFT,
+                "shrinkA": 0,
+                "shrinkB": 0,
+            }
+            all_axes[0].annotate(
+                "", (place, 1), (0, 2 + 10 * lane), "axes fraction", "offset points", leader
             )
     return figure, all_axes
 

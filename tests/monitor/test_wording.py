@@ -1,4 +1,4 @@
-from monitor.wording import listed, nth_percentile, plural, suggest
+from monitor.wording import listed, nth_percentile, plural, shortened, suggest
 
 
 def test_counts():
@@ -21,3 +21,20 @@ def test_suggestions():
 def test_percentiles_run_from_the_first_to_the_99th():
     names = [nth_percentile(each).split()[0] for each in (0, 2, 3.2, 11, 13, 22, 100)]
     assert names == ["1st", "2nd", "3rd", "11th", "13th", "22nd", "99th"]
+
+
+def test_shortened_names_stay_apart():
+    names = [
+        "FTSE.100",
+        "FTSE.MIB",
+        "DAX",
+        "First Bank of Ohio",
+        "First Bank of Iowa",
+        "x" * 30,
+        "x" * 31,
+    ]
+    assert shortened(names, 12)[:5] == [*names[:3], "First B…Ohio", "First B…Iowa"]
+    for most in range(5, 32):
+        short = shortened(names, most)
+        assert max(map(len, short)) <= most
+        assert len(set(short)) == len(names)

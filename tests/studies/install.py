@@ -14,6 +14,14 @@ from tests.support import browser, simulate
 from tests.support.programs import eventually, free_port
 from tests.support.project import ROOT, Running
 
+FROM_PYTHON = """
+import spillwatch
+result = spillwatch.estimate(spillwatch.load("variances.csv"), spillwatch.Debiased())
+result.plot().savefig("history.svg")
+assert "site-packages" in spillwatch.__file__
+assert (result.total - spillwatch.open().total).abs().max(axis=None) < 1e-8
+"""
+
 
 def call(*command, folder):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
@@ -60,6 +68,9 @@ def install_and_use(requirement, folder, chromium):
     with serving([spillwatch, "demo"], folder) as demo:
         see_history(chromium, demo)
         print(f"  demo: history on the page after {time.monotonic() - began:.0f} s")
+        plot = re.search(r"spillwatch (plot .*)", demo.log())[1].split()
+        call(spillwatch, *plot, folder=folder)
+        assert (folder / "h.pdf").read_bytes().startswith(b"%PDF")
         eventually(lambda: re.search(r"FIRING.*since 2020-0[23]", demo.log()), 600)
         print(f"  demo: an alert on the crash after {time.monotonic() - began:.0f} s")
 
@@ -72,11 +83,13 @@ def install_and_use(requirement, folder, chromium):
     )
     call(spillwatch, "update", folder=folder)
     call(spillwatch, "report", "--out", "report.html", folder=folder)
-    assert f"tvp: {variances.index[-1]:%F}" in call(spillwatch, "status", folder=folder)
+    assert f"debiased: {variances.index[-1]:%F}" in call(spillwatch, "status", folder=folder)
     with serving([spillwatch, "run"], folder) as daemon:
         daemon.wait_for("/readyz")
         see_history(chromium, daemon)
-    print("  init, update, report, status and run: as expected")
+    call(spillwatch, "plot", "network", "--out", "network.png", folder=folder)
+    call(folder / "env/bin/python", "-c", FROM_PYTHON, folder=folder)
+    print("  init, update, report, status, run, plot and import spillwatch: as expected")
 
 
 def main(labels):

@@ -54,6 +54,9 @@ window = 36
 kind = "threshold"
 system = "desk"
 above = 45
+
+[events]
+"<i>Storm</i>" = 2004-12-27
 """
 
 

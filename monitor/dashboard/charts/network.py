@@ -1,5 +1,6 @@
 """The directed graph."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -26,13 +27,16 @@ class Room(NamedTuple):
     height: int
     font: int
     letters: int
+    radial: bool = False
+    """On a circle, names are set along the radius."""
 
 
 _ROOMS = {
-    False: (Room(520, 420, 13, 18), Room(290, 290, 11, 10)),
-    True: (Room(520, 600, 10, 12), Room(290, 310, 8, 8)),
+    12: (Room(520, 420, 13, 18), Room(320, 300, 11, 11)),
+    CROWDED: (Room(560, 520, 12, 14), Room(320, 340, 10, 11, radial=True)),
+    math.inf: (Room(520, 600, 10, 12, radial=True), Room(320, 340, 8, 8, radial=True)),
 }
-"""By whether it is crowded: the least that a wide screen has, and a phone."""
+"""For up to so many nodes: the least that a wide screen has, and a phone."""
 _LETTER = 0.56
 """Of the font's size."""
 
@@ -62,7 +66,7 @@ def chart(
 ) -> Figure:
     crowded = len(names) > CROWDED
     net = nets(table)
-    sizes = (4 if crowded else 10) + (8 if crowded else 20) * np.sqrt(np.abs(net) / scale.net)
+    sizes = (10 + 20 * np.sqrt(np.abs(net) / scale.net)) * np.clip(10 / len(names), 0.4, 1)
     nodes = {
         "type": "scatter",
         "mode": "markers",
@@ -89,7 +93,8 @@ def chart(
         for trace in _arrows(names, places, sizes, alike, weight / WEIGHTS, colour, circle)
     ]
     order = graph.by_importance(table, links)
-    wide, narrow = (_fitted(names, places, sizes, order, circle, room) for room in _ROOMS[crowded])
+    rooms = next(each for most, each in _ROOMS.items() if len(names) <= most)
+    wide, narrow = (_fitted(names, places, sizes, order, circle, room) for room in rooms)
     return style.figure([*arrows, nodes], hovermode="closest", meta={"narrow": narrow}, **wide)
 
 
@@ -97,20 +102,18 @@ def _fitted(
     names: Sequence[str], places: Floats, sizes: Floats, order: list[int], circle: bool, room: Room
 ) -> dict[str, Any]:
     """The names that have room, and axes that reach far enough to hold them."""
-    radial, shown = circle and len(names) > CROWDED, shortened(names, room.letters)
-    widths = _LETTER * room.font * np.array([len(name) for name in shown])
+    radial, shown = circle and room.radial, shortened(names, room.letters, style.width)
+    widths = _LETTER * room.font * np.array([style.width(name) for name in shown])
     beside = widths.max() + sizes.max() / 2 + 4
     above = beside if radial else sizes.max() / 2 + 1.6 * room.font
     radius = min(room.width / 2 - beside, room.height / 2 - 8 - above)
     out = places / np.maximum(np.linalg.norm(places, axis=1), 1e-9)[:, None]
     halves = np.column_stack([widths / 2, np.full(len(widths), 0.6 * room.font)])
-    shifts = out * (sizes[:, None] / 2 + 3) + np.clip(2.5 * out, -1, 1) * halves
     if radial:
-        shifts = out * (9 + halves[:, :1])
-        order = graph.around_with_room(places, order, int(2 * np.pi * radius / (1.1 * room.font)))
-    elif len(names) > CROWDED:
-        centres = places * radius + shifts
-        order = graph.with_room(np.hstack([centres - halves, centres + halves]), order)
+        named = graph.around_with_room(places, order, int(2 * np.pi * radius / (1.1 * room.font)))
+        shifts = {at: out[at] * (9 + halves[at, 0]) for at in named}
+    else:
+        shifts = graph.label_shifts(places * radius, sizes / 2, halves, order)
     turns = np.degrees(np.arctan2(*out.T)) - np.where(out[:, 0] >= 0, 90, -90)
     look = {"showarrow": False, "borderpad": 0, "font": {"size": room.font, "color": rgba(INK)}}
     backing = {} if circle else {"bgcolor": rgba(PAPER, 0.7)}
@@ -119,7 +122,7 @@ def _fitted(
             zip(("x", "y", "xshift", "yshift"), numbers([*places[at], *shifts[at]], 3), strict=True)
         )
         | {"text": text(shown[at]), "textangle": float(turns[at]) * radial, **look, **backing}
-        for at in sorted(order)
+        for at in sorted(shifts)
     ]
     across, up = 1 + beside / radius, 1 + above / radius
     return {
@@ -145,7 +148,7 @@ def _arrows(
     )
     curves = graph.curves(places, links, along, inwards=circle)
     labels = [f"{text(names[s])} → {text(names[t])}: <b>{x:.2f}</b>" for s, t, x in links]
-    thin = 0.55 if len(names) > CROWDED else 1
+    thin = float(np.clip(11 / len(names), 0.55, 1))
     shade = rgba(colour, round(0.2 + 0.65 * weight, 2))
 
     def trace(points: Floats, **look: Any) -> Trace:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from html import escape
 from typing import Any
+from unicodedata import east_asian_width
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +26,12 @@ def text(name: str, most: int | None = None) -> str:
 
 def labels(names: Sequence[str], most: int) -> list[str]:
     """As `text`, but cut so that they can still be told apart."""
-    return [text(name) for name in shortened(names, most)]
+    return [text(name) for name in shortened(names, most, width)]
+
+
+def width(name: str) -> float:
+    """Roughly, in ordinary letters. The browser's font is not known here."""
+    return sum(1.7 if each in "MWmw" or east_asian_width(each) in "WF" else 1 for each in name)
 
 
 def numbers(values: ArrayLike, places: int = 2) -> Any:

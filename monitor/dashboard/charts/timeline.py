@@ -59,7 +59,7 @@ def chart(
 def add_events(figure: Figure, events: Sequence[Event]) -> None:
     """On a chart through time, a line or a span for each, and its name where there is room."""
     layout = figure["layout"]
-    if not layout.get("meta", {}).get("timeline"):
+    if not layout.get("meta", {}).get("timeline") or "annotations" in layout:
         return
     first, last = map(date.fromisoformat, layout["xaxis"]["range"])
     named_until = date.min
@@ -77,9 +77,16 @@ def add_events(figure: Figure, events: Sequence[Event]) -> None:
         )
         has_room = (start := max(start, first)) >= named_until
         named_until = start + (last - first) / _NAMED_EVENTS if has_room else named_until
-        label = {"x": str(start), "y": 1, "yanchor": "top", "textangle": -90, "showarrow": False}
+        label = {
+            "x": str(start),
+            "y": 0.02,
+            "yanchor": "bottom",
+            "textangle": -90,
+            "showarrow": False,
+        }
         label |= {"xanchor": "left" if start < first + (last - first) / 20 else "right"}
-        words = {"text": text(name, 24) if has_room else "·", "hovertext": f"{text(name)}, {start}"}
+        label |= {} if has_room else {"y": 1, "yanchor": "top", "xanchor": "center"}
+        words = {"text": text(name, 24) if has_room else "•", "hovertext": f"{text(name)}, {start}"}
         font = {"font": {"size": 10}, "bgcolor": rgba(PAPER, 0.7), "borderpad": 0}
         layout.setdefault("annotations", []).append(place | label | words | font)
 

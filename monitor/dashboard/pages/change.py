@@ -19,7 +19,7 @@ SPANS = {
     "month": ("month", "quarter", "year"),
 }
 """By what one row of the system is."""
-MOST_BARS, MOST_PAIRS = 10, 8
+MOST_BARS, MOST_PAIRS = 12, 8
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 
@@ -75,9 +75,10 @@ def _parts(reader: ModelReader, found: Explanation) -> Card:
     by_groups = reader.by_groups(found.last)
     parts = found.groups if by_groups else found.sent
     names = largest(parts, -1)
-    shown = sorted(names[:MOST_BARS], key=lambda name: -parts[name].change[-1])
+    count = len(names) if len(names) <= MOST_BARS else MOST_BARS - 1
+    shown = sorted(names[:count], key=lambda name: -parts[name].change[-1])
     changes = {name: parts[name].change for name in shown}
-    if others := names[MOST_BARS:]:
+    if others := names[count:]:
         changes[f"{len(others)} others"] = together(parts, others).change
     sets = [
         bars.Bars(

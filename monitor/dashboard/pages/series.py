@@ -17,7 +17,7 @@ from monitor.dashboard.pages import history, shocks
 from monitor.dashboard.view import View
 from monitor.figures import summary
 from monitor.pairs import pairwise
-from monitor.wording import plural
+from monitor.wording import plural, shortened
 from storage import members, observations, panels
 from storage.views.page_queries import Key
 
@@ -212,9 +212,10 @@ def _pair(reader: ModelReader, period: DateRange, band: Band, name: str, other: 
     dates, corners = reader.pair_history(period, name, other)
     cells = corners[:, reader.model.all_bands.index(band.name)]
     derived = {key: each[:, 1, 0] for key, each in pairwise(cells, corners[:, -1]).items()}
+    one, two = shortened([name, other], 20)
     traces = [
-        timeline.line(dates, cells[:, 1, 0], f"{name} → {other}", band.colour),
-        timeline.line(dates, cells[:, 0, 1], f"{other} → {name}", palette.other(0)),
+        timeline.line(dates, cells[:, 1, 0], f"{one} → {two}", band.colour),
+        timeline.line(dates, cells[:, 0, 1], f"{two} → {one}", palette.other(0)),
         timeline.line(dates, derived["net_pair"], "Net", palette.other(1), "dash"),
         timeline.line(dates, derived["pci"], "Pairwise index", palette.other(2), "dot"),
     ]

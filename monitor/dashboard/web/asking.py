@@ -98,6 +98,11 @@ class Questions:
                 self._forget(next(iter(self._asked)))
             return self._asked[key]
 
+    def forget_all(self) -> None:
+        with self._lock:
+            for key in list(self._asked):
+                self._forget(key)
+
     def _forget(self, key: object) -> None:
         self._asked.pop(key).drop()
         self._forgotten(key)

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from datetime import datetime
 from functools import cache
 from os import environ
@@ -51,6 +51,16 @@ def asking(url: str, patience: float | None) -> Ask:
         return _answers.ask(key, url, about, **of).answer(patience)
 
     return ask
+
+
+@asynccontextmanager
+async def lifespan(_: object) -> AsyncIterator[None]:
+    """The server ends by its signal, so nothing that Python does at its exit would happen."""
+    yield
+    for questions in (_answers, _copies):
+        questions.forget_all()
+    if _folder.cache_info().currsize:
+        _folder().cleanup()
 
 
 def answered() -> int:

@@ -16,23 +16,18 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from monitor import hosts
 from monitor.dashboard import downloads
-from monitor.dashboard.web import json_routes
+from monitor.dashboard.web import json_routes, served
+from monitor.dashboard.web.streamlit_internals import HIDDEN_SETTINGS
 
 SETTINGS = {
     "browser.gatherUsageStats": False,
     "client.showErrorDetails": "none",
     "client.showErrorLinks": False,
     "client.toolbarMode": "minimal",
-    "global.developmentMode": False,
-    # A browser can drop a cached message while overlapping runs still refer to it, and Streamlit
-    # then stops the page with a connection error. So no message is large enough to be cached.
-    "global.minCachedMessageSize": 1e12,
-    # The welcome message looks up this machine's public address when it listens on 0.0.0.0.
-    "logger.hideWelcomeMessage": True,
     "logger.level": "warning",
-    "logger.enableRich": False,
     "runner.magicEnabled": False,
     "server.baseUrlPath": "",
+    "server.enableAgentApi": False,
     "server.fileWatcherType": "none",
     "server.headless": True,
     "theme.baseFontSize": 15,
@@ -98,6 +93,7 @@ def serve(script: Path, host: str, port: int, names: Collection[str]) -> None:
         Route(downloads.ROUTE, downloads.respond),
         *json_routes.routes(),
     ]
-    app = st.App(script, routes=routes, middleware=[Middleware(OwnOriginOnly, names=names)])
+    guards = [Middleware(OwnOriginOnly, names=names)]
+    app = st.App(script, routes=routes, middleware=guards, lifespan=served.lifespan)
     with suppress(KeyboardInterrupt):
-        app.run(config=SETTINGS | {"server.address": host, "server.port": port})
+        app.run(config=SETTINGS | HIDDEN_SETTINGS | {"server.address": host, "server.port": port})

@@ -1,8 +1,10 @@
 """A reader in Chromium, on the dashboard of a running daemon."""
 
 import io
+import json
 import re
 import shutil
+from datetime import UTC, datetime
 
 import httpx
 import openpyxl
@@ -61,7 +63,7 @@ def distant(browser, daemon):
     reader.page.close()
 
 
-@pytest.mark.parametrize("width", [1440, 800])
+@pytest.mark.parametrize("width", [1440, 390])
 def test_every_page_draws_and_fits(reader, width):
     reader.page.set_viewport_size({"width": width, "height": 900})
     reader.open()
@@ -75,6 +77,84 @@ def test_every_page_draws_and_fits(reader, width):
         assert main.evaluate("main => main.scrollWidth <= main.clientWidth")
     assert any(url.endswith("plotly.min.js") for url in reader.requests)
     reader.page.set_viewport_size({"width": 1440, "height": 900})
+
+
+def test_a_phone_shows_the_figures_first_and_cuts_nothing_off(reader):
+    reader.page.set_viewport_size({"width": 390, "height": 844})
+    reader.open(page="network")
+    system = reader.page.get_by_role("combobox", name="System")
+    expect(system).to_be_hidden()
+    assert reader.page.locator(".st-key-board").bounding_box()["y"] < 844 / 4
+    inside = """chart => [...chart.querySelectorAll('.annotation-text')].map(each => {
+        const [own, box] = [each, chart].map(x => x.getBoundingClientRect());
+        return own.left >= box.left && own.right <= box.right})"""
+    assert reader.card("graph-0-0").locator(".sw-chart").evaluate(inside) == [True] * 4
+    reader.page.get_by_role("button", name="Filters").click()
+    expect(system).to_be_visible()
+    reader.open(page="alerts", system="desk")
+    said = reader.card("log").locator("td.sw-prose").first.bounding_box()
+    assert said["x"] + said["width"] < 390
+    reader.page.set_viewport_size({"width": 1440, "height": 900})
+
+
+def test_responses_arrive_and_their_figure_downloads(reader, project):
+    reader.open(page="series", series="=1+1", date="2004-09-01")
+    card = reader.card("responses")
+    expect(card).to_contain_text("95% interval")
+    reader.drawn()
+    flags = ("--system", "desk", "--source", "=1+1", "--to", "2004-09-01", "--steps", 21)
+    own = project.export("responses", *flags).query("source == target")
+    assert reader.chart("responses", "chart.data[1].y") == pytest.approx(list(own.value), rel=1e-3)
+    card.get_by_text("Figure").click()
+    with reader.page.expect_download() as download:
+        card.get_by_role("link", name="SVG").click()
+    assert "Responses to a shock in =1+1" in download.value.path().read_text()
+
+
+def test_as_known_on_shows_the_number_before_its_correction(reader, project):
+    def newest():
+        totals = project.export("measures", "--system", "desk", "--from", "2005-03-18")
+        return totals.query("measure == 'total' and band == 'all'").value.iloc[0]
+
+    before, moment = newest(), datetime.now(UTC).isoformat()
+    file = project.folder / "markets.csv"
+    file.write_text(re.sub(r"(?m)^(2005-03-18),[^,]*", r"\1,0.08", file.read_text()))
+    eventually(lambda: abs(newest() - before) > 0.2, ignoring=IndexError)
+    reader.open(page="history")
+    expect(reader.card("published")).to_contain_text("Corrections, late values and new members")
+    reader.open(date="2005-03-18", known=moment)
+    expect(reader.card("summary")).to_contain_text(f"at {before:.1f}%")
+    expect(reader.card("remarks")).to_contain_text("As known on")
+    reader.page.get_by_role("link", name="Back to today").click()
+    expect(reader.card("summary")).to_contain_text(f"at {newest():.1f}%")
+
+
+def test_json_routes(daemon, project):
+    def get(path, **options):
+        return httpx.get(f"{daemon.dashboard_url}/{path}", trust_env=False, timeout=60, **options)
+
+    assert list(get("api").json()) == ["api/state", "api/history", "api/alerts"]
+    assert get("api/state").json()["systems"] == project.status()["systems"]
+    span = {"system": "desk", "from": "2004-09-01", "to": "2004-09-03"}
+    flags = [word for key, value in span.items() for word in (f"--{key}", value)]
+    project.run("export", "measures", *flags, "--out", project.folder / "m.json")
+    rows = json.loads((project.folder / "m.json").read_text())
+    nets = get("api/history", params=span | {"measure": "net", "series": "=1+1"}).json()
+    assert nets == [row for row in rows if (row["measure"], row["source"]) == ("net", "=1+1")] != []
+    project.run("export", "alerts", "--out", project.folder / "a.json")
+    assert get("api/alerts").json() == json.loads((project.folder / "a.json").read_text())
+    assert {row["ended"] for row in get("api/alerts?firing=true").json()} == {None}
+
+    for path, status, words in (
+        ("api/history", 404, "choose one with system"),
+        ("api/history?system=desk&band=persistant", 404, "did you mean 'persistent'"),
+        ("api/history?system=desk&from=May", 400, "dates such as"),
+        ("api/alerts?sytem=desk", 400, "did you mean 'system'"),
+        ("api/histry", 404, "did you mean 'history'"),
+    ):
+        assert (get(path).status_code, words in get(path).json()["error"]) == (status, True)
+    assert get("api/state", headers={"host": "elsewhere.test"}).status_code == 403
+    assert httpx.post(f"{daemon.dashboard_url}/api/state", trust_env=False).status_code == 405
 
 
 def test_a_firing_alert_shows_and_its_link_opens_its_date(reader, project):
@@ -136,7 +216,7 @@ def test_a_late_poll_undoes_neither_a_zoom_nor_a_link(distant):
 def test_a_double_click_on_a_link_sets_every_control(distant):
     link = "?page=series&date=2004-09-01&series=%2A%2Ax%2A%2A&period=all"
     distant.open()
-    distant.double_click(link, last_label="Period")
+    distant.double_click(link, last_label="As known on")
     expect(distant.card("net")).to_contain_text("Net spillover of **x**")
     distant.choose("Band", "Persistent")
     distant.page.wait_for_url(re.compile("band="))
@@ -203,7 +283,10 @@ def test_downloads_open(reader):
         ("recent.csv?system=gone", "no system “gone”"),
         ("recent.csv?date=yesterday", "not a date"),
         ("gone.csv", "no such download"),
-        ("recent.pdf", ".csv or .xlsx"),
+        ("recent.gif", ".csv or .xlsx"),
+        ("why.pdf", "no such download"),
+        ("recent.csv?known=soon", "not a moment"),
+        ("recent.csv?known=1990-01-01", "nothing was stored before"),
     ],
 )
 def test_a_download_never_passes_off_other_numbers(daemon, path, said):

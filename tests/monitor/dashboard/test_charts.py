@@ -5,6 +5,7 @@ import pytest
 
 from monitor.dashboard import palette
 from monitor.dashboard.charts import network, timeline
+from monitor.figures import graph
 from monitor.figures.results import History
 
 # Rows are targets: b takes 30 from a, and a takes 5 from b.
@@ -12,14 +13,16 @@ TABLE = np.array([[93.0, 5, 2], [30, 70, 0], [1, 0, 99]])
 
 
 def test_links_run_from_column_to_row_and_weak_ones_are_cut():
-    assert network.links_above(network.strengths(TABLE, net=False), 5) == [(0, 1, 30), (1, 0, 5)]
-    assert network.links_above(network.strengths(TABLE, net=True), 0) == [(0, 1, 25), (2, 0, 1)]
+    assert graph.links_above(graph.strengths(TABLE, net=False), 5) == [(0, 1, 30), (1, 0, 5)]
+    assert graph.links_above(graph.strengths(TABLE, net=True), 0) == [(0, 1, 25), (2, 0, 1)]
 
 
 def test_an_arrow_ends_at_its_target_and_transmitters_are_filled():
-    names, links = ["a", "b", "c"], [network.Link(0, 1, 25)]
+    names, links = ["a", "b", "c"], [graph.Link(0, 1, 25)]
     scale = network.scale_of([TABLE], net=True)
-    figure = network.chart(names, network.layout(names, {}), TABLE, links, scale, palette.ALERT)
+    figure = network.chart(
+        names, graph.on_a_circle(names, {}), True, TABLE, links, scale, palette.ALERT
+    )
     shaft, head, nodes = figure["data"]
     assert (shaft["x"][0], shaft["y"][0]) == (nodes["x"][0], nodes["y"][0])
     assert (head["x"][-1], head["y"][-1]) == (nodes["x"][1], nodes["y"][1])
@@ -27,8 +30,8 @@ def test_an_arrow_ends_at_its_target_and_transmitters_are_filled():
 
 
 def test_groups_sit_together():
-    angles = network.layout(["a", "b", "c", "d"], {"one": ["a", "d"], "two": ["c"]})
-    assert list(np.argsort(angles)) == [0, 3, 2, 1]
+    places = graph.on_a_circle(["a", "b", "c", "d"], {"one": ["a", "d"], "two": ["c"]})
+    assert list(np.argsort(np.arctan2(*places.T) % (2 * np.pi))) == [0, 3, 2, 1]
 
 
 def test_a_thinned_interval_keeps_its_extremes_and_its_gaps():

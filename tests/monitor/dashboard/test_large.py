@@ -6,6 +6,7 @@ from starlette.requests import Request
 
 from monitor.dashboard import downloads, palette, routing
 from monitor.dashboard.charts import network
+from monitor.figures import graph
 from storage.database import Database
 from tests.support import market
 from tests.support.project import Project
@@ -36,7 +37,7 @@ def test_a_download_gives_series_unless_its_address_asks_for_groups(large, show,
         return downloads.respond(request).body.count(b"\n")
 
     shown = show(large, page="network")
-    link = downloads.links(shown.view, shown.cards["graph-0-0"])["CSV"]
+    link = downloads.links(shown.view, shown.cards["graph-0-0"])[0]["CSV"]
     with Database.reader(large.database) as database:
         monkeypatch.setattr(routing, "database", lambda: database)
         assert (lines("page=network"), lines(link.partition("?")[2])) == (1 + 54**2, 1 + 3**2)
@@ -69,9 +70,9 @@ def test_a_date_without_its_table_shows_the_one_before_under_its_own_date(large,
 
 def test_a_crowded_graph_names_its_strongest_link_and_no_more_than_fit():
     names, table = [f"F{n}" for n in range(400)], np.random.default_rng(0).random((400, 400))
-    links = network.links_above(network.strengths(table, True), 0.9)[: network.MOST_LINKS]
-    angles, scale = network.layout(names, {}), network.scale_of([table], True)
-    figure = network.chart(names, angles, table, links, scale, palette.INK)
+    links = graph.links_above(graph.strengths(table, True), 0.9)[: graph.MOST_LINKS]
+    places, scale = graph.on_a_circle(names, {}), network.scale_of([table], True)
+    figure = network.chart(names, places, True, table, links, scale, palette.INK)
     labels = [each["text"] for each in figure["layout"]["annotations"]]
-    assert labels[0] == names[links[0].source]
+    assert names[links[0].source] in labels
     assert np.diff(sorted(names.index(label) for label in labels)).min() >= 4

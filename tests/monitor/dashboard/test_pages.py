@@ -199,3 +199,35 @@ def test_postgres_gives_the_same_pages(updated, show, postgres, tmp_path):
         # These two hold the time of a pull and the database's own order of text.
         for key in ours.keys() - {"sources", "series"}:
             assert (ours[key].body, ours[key].figure) == (theirs[key].body, theirs[key].figure)
+
+
+@pytest.mark.parametrize(
+    ("change", "first"), [("day", "03-17"), ("week", "03-11"), ("month", "02-18")]
+)
+def test_why_it_moved(show, updated, change, first):
+    shown = show(updated, change=change)
+    rows = pd.DataFrame(shown.sheets["why"]).query("band == 'all' and split == 'total'")
+    assert [str(day) for day in rows.iloc[0, :2]] == [f"2005-{first}", "2005-03-18"]
+    assert sum(shown.trace("movers", "Total")["x"]) == pytest.approx(rows.change.item(), abs=0.03)
+
+
+def test_events_are_on_every_timeline(show, updated):
+    cards = show(updated, page="history").cards
+    for key in ("bands", "stack", "within"):
+        [label] = cards[key].figure["layout"]["annotations"]
+        assert (label["x"], label["text"]) == ("2004-12-27", "&lt;i&gt;Storm&lt;/i&gt;")
+
+
+def test_two_dates_are_ranked_by_band_and_keep_their_places(show, updated):
+    shown = show(updated, page="network", compare="2004-09-01", layout="links")
+    nets = updated.export(
+        "measures", "--system", "desk", "--from", "2004-09-01", "--to", "2004-09-01"
+    )
+    nets = nets.query("measure == 'net' and band == 'persistent'")
+    assert sorted(shown.sheets["ranking-1"]["net_2004-09-01"]) == sorted(nets.value)
+    before, after = (shown.cards[f"graph-0-{side}"].figure["data"][-1] for side in (0, 1))
+    assert (
+        before["x"]
+        == after["x"]
+        != show(updated, page="network").cards["graph-0-0"].figure["data"][-1]["x"]
+    )
