@@ -40,6 +40,7 @@ bench: .venv/dev.installed .venv/bench.installed  ## The figures of docs/perform
 	$(BIN)/python -m tests.benchmarks.peers
 	$(BIN)/python -m tests.benchmarks.pipeline
 	$(BIN)/python -m tests.benchmarks.calibration
+	$(BIN)/python -m tests.benchmarks.audit
 	$(BIN)/python -m tests.benchmarks.market
 
 bench-%: .venv/dev.installed .venv/bench.installed  ## One file of tests/benchmarks

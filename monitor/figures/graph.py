@@ -49,8 +49,8 @@ def on_a_circle(names: Sequence[str], groups: Mapping[str, Sequence[str]]) -> Fl
 def by_links(table: Floats) -> Floats:
     """(N, 2) within the unit circle, with series the closer the more they spill to each other.
 
-    Classical scaling gives the start, so there is no random number. Stress majorisation follows
-    (Gansner, Koren and North 2004), and last, nodes that would touch are pushed apart.
+    Classical scaling gives the start, so there is no random number. Stress majorisation follows,
+    and last, nodes that would touch are pushed apart.
     """
     size, off = len(table), ~np.eye(len(table), dtype=bool)
     ties = table + table.T

@@ -1,6 +1,7 @@
-"""A day's update and the database's size, against an earlier commit: the first release by default.
+"""A day's update and the database's size, against an earlier commit: `… audit [COMMIT]`.
 
-Each side is a process of its own, on the same files. They take turns, a day at a time.
+Each side is a running cycle in a process of its own, on the same files. They take turns, a day at a
+time. The default is the last commit that kept no past results.
 """
 
 import os
@@ -28,11 +29,17 @@ estimators.tvp = { kind = "tvp", draws = 100 }
 """
 SIDE = """
 import sys, time
-from monitor.cli.app import app
-for _ in sys.stdin:
-    start = time.perf_counter()
-    app(["update"], standalone_mode=False)
-    print(time.perf_counter() - start, flush=True)
+from pathlib import Path
+from monitor.service import cycle
+try:
+    from monitor.service.config.settings import load
+except ImportError:
+    from monitor.service.config import load
+with cycle.opened(load(Path("spillwatch.toml"))) as running:
+    for _ in sys.stdin:
+        start = time.perf_counter()
+        running.once()
+        print(time.perf_counter() - start, flush=True)
 """
 ROWS, DAYS = 1500, 60
 
@@ -45,7 +52,7 @@ def size(project):
     return pages * length
 
 
-def main(base="a1f5001"):
+def main(base="5362ce4"):
     data = simulate.frame(simulate.connected(ROWS + DAYS, 10), names=list("abcdefghij"))
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         archive = subprocess.check_output(["git", "archive", base], cwd=ROOT)

@@ -24,6 +24,10 @@ def past(series):
     return list(zip(map(str, each.dates), map(str, each.released), found, strict=True))
 
 
+def serial(day):
+    return (date.fromisoformat(day) - date(1899, 12, 30)).days
+
+
 def dotted(day):
     return ".".join(day.split("-")[::-1])
 
@@ -35,6 +39,7 @@ def dotted(day):
         ("realtime_start,realtime_end,date,x", "{1},9999-12-31,{0},{2}".format, {}),
         ("series,vintage,date,value", "x,{1},{0},{2}".format, {}),
         ("stand,monat,x", "{1},{0},{2}".format, {"release_column": "stand"}),
+        ("date,released,x", lambda d, r, x: f"{serial(d)},{serial(r)},{x}", {}),
         ("Datum;x;Release Date", lambda d, r, x: f"{dotted(d)};{x},0;{dotted(r)}", {}),
     ],
 )

@@ -106,8 +106,14 @@ def find_header(origin: str, head: Sequence[Row], date_column: str | int | None)
 def with_releases(origin: str, header: Header, head: Sequence[Row], source: TableSource) -> Header:
     """Find the column of releases. Unless it is named, it counts only beside the dates' own."""
     keys = [key(name) for name in header.names]
-    dated = date_columns(header.names, [row for row in head if row.line >= header.first_line])
     found = next((keys.index(name) for name in RELEASES if name in keys), None)
+    if found is None and not source.release_column:
+        return header
+    rows = [row for row in head if row.line >= header.first_line]
+    # Where the dates are a spreadsheet's counts of days, so may the releases be.
+    counted = is_value(rows[0].cell(header.date))
+    names = ["date" if counted and at == found else name for at, name in enumerate(header.names)]
+    dated = date_columns(names, rows)
     if source.release_column:
         found = column_named(origin, header.names, source.release_column, "release_column")
     elif (
