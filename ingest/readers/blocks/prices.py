@@ -16,6 +16,7 @@ Fields = dict[str, int]
 MOST_COLUMNS = 12
 """A table with more columns of numbers than this is not one asset's."""
 _FEWEST_ROWS = 15
+_NEARLY_ALL = 0.97
 _DATASTREAM = {"PO": "open", "PH": "high", "PL": "low", "P": "close", "VO": "volume"}
 
 
@@ -64,6 +65,8 @@ def by_bounds(columns: Mapping[int, Values], known: Fields) -> Fields:
     """
     prices = {at: values for at, values in columns.items() if (values > 0).sum() >= _FEWEST_ROWS}
     for high, low in permutations(prices, 2):
+        if not _stays_above(prices[high], prices[low]):
+            continue
         inner = [
             at
             for at in prices
@@ -87,11 +90,16 @@ def by_bounds(columns: Mapping[int, Values], known: Fields) -> Fields:
     return {}
 
 
+def _stays_above(high: Values, low: Values) -> bool:
+    known = (high > 0) & (low > 0)
+    return bool((high >= low)[known].sum() >= _NEARLY_ALL * known.sum())
+
+
 def _encloses(high: Values, low: Values, price: Values) -> bool:
     known = (high > 0) & (low > 0) & (price > 0)
     high, low, price = high[known], low[known], price[known]
     apart = high > low
-    if apart.sum() < _FEWEST_ROWS or np.mean((low <= price) & (price <= high)) < 0.97:
+    if apart.sum() < _FEWEST_ROWS or np.mean((low <= price) & (price <= high)) < _NEARLY_ALL:
         return False
     gap, move = np.median(np.log(high / low)), np.abs(np.diff(np.log(price))).mean()
     place = np.clip((price - low)[apart] / (high - low)[apart], 0, 1)

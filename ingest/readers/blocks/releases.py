@@ -11,7 +11,7 @@ from ingest.readers.grid import LINE, trimmed
 from ingest.settings import DateOrder, TableSource
 from ingest.source import SourceError
 
-_ONLY_A_MONTH = r"^\d{4}[-/Mm]?\d\d?$"
+_ONLY_A_MONTH = r"^\d{4}(?:[-/Mm]\d\d?|0[1-9]|1[0-2])$"
 
 
 class ReleaseReader:
