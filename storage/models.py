@@ -153,7 +153,7 @@ def invalidate(connection: Connection, panel_id: int, changed: Sequence[date]) -
         return
     later = panel_store.dates(connection, panel_id, changed[0])
     for model in _records(connection, models.c.panel_id == panel_id):
-        earlier = len(panel_store.dates_before(connection, panel_id, changed[0], model.min_rows))
+        earlier = panel_store.count_before(connection, panel_id, changed[0], model.min_rows)
         first_estimable = max(model.min_rows - 1 - earlier, 0)
         for start, end, rows in _affected(changed, later, model.reach):
             published.keep(connection, model, start, end)

@@ -1,13 +1,13 @@
 """Series and every version of their values. Nothing here deletes an observation."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, insert, or_, select, update
+from sqlalchemy import ColumnElement, Connection, and_, bindparam, func, insert, select, update
 
 from storage.engines.bulk import insert_many, instant, new_id, pack
 from storage.schema.data import observations, series
@@ -17,6 +17,35 @@ Dates = NDArray[np.datetime64]
 Values = NDArray[np.float64]
 
 IS_CURRENT = observations.c.superseded_at.is_(None)
+_EPOCH = date(1970, 1, 1).toordinal()
+
+# These run for each series of each pull, and take longer to build than to run.
+_DATE, _OWN = observations.c.date, observations.c.series_id == bindparam("series")
+_SINCE = bindparam("since", type_=_DATE.type)
+_FIND = select(series).filter_by(**{key: bindparam(key) for key in ("source", "measure", "name")})
+_DESCRIBE = update(series).where(series.c.id == bindparam("series"))
+_VALUES = (
+    select(_DATE, observations.c.value)
+    .where(_OWN, IS_CURRENT, _DATE.between(_SINCE, bindparam("end")))
+    .order_by(_DATE)
+)
+_VERSIONS = (
+    select(_DATE, observations.c.version, observations.c.value, IS_CURRENT)
+    .where(_OWN, _DATE >= _SINCE)
+    .order_by(_DATE, observations.c.version)
+)
+_LAST_DATES = select(_DATE).where(_OWN, IS_CURRENT).order_by(_DATE.desc()).limit(bindparam("rows"))
+_USERS = select(panel_series.c.panel_id).where(panel_series.c.series_id == bindparam("series"))
+_MARK_STALE = (
+    update(panels)
+    .where(panels.c.id.in_(_USERS), panels.c.stale_from.is_(None) | (panels.c.stale_from > _SINCE))
+    .values(stale_from=_SINCE)
+)
+
+
+def as_dates(days: Iterable[date]) -> Dates:
+    """Many times as fast as numpy's own conversion."""
+    return np.array([day.toordinal() - _EPOCH for day in days], np.int64).view("datetime64[D]")
 
 
 class StoreOutcome(NamedTuple):
@@ -31,14 +60,9 @@ def read(
     connection: Connection, series_id: int, start: date = date.min, end: date = date.max
 ) -> tuple[Dates, Values]:
     """The current values of one series."""
-    rows = connection.execute(
-        select(observations.c.date, observations.c.value)
-        .where(_current(series_id))
-        .where(observations.c.date.between(start, end))
-        .order_by(observations.c.date)
-    ).all()
+    rows = connection.execute(_VALUES, {"series": series_id, "since": start, "end": end}).all()
     return (
-        np.array([row[0] for row in rows], "datetime64[D]"),
+        as_dates(row[0] for row in rows),
         np.array([row[1] for row in rows], np.float64),
     )
 
@@ -89,7 +113,7 @@ def store(
         "pulled_rows": len(dates),
         "pulled_digest": _digest(dates, values),
     }
-    known = connection.execute(select(series).filter_by(**key)).one_or_none()
+    known = connection.execute(_FIND, key).one_or_none()
     if known is None:
         row = insert(series).values(**key, **description, first_date=first, last_date=last)
         series_id, seen = new_id(connection, row), 0
@@ -141,13 +165,12 @@ def register(connection: Connection, identity: tuple[str, str, str], day: date) 
 
 
 def describe(connection: Connection, series_id: int, **columns: Any) -> None:
-    connection.execute(update(series).filter_by(id=series_id).values(**columns))
+    connection.execute(_DESCRIBE, {"series": series_id, **columns})
 
 
 def last_dates(connection: Connection, series_id: int, limit: int) -> list[date]:
     """The newest dates that have a value, newest first."""
-    query = select(observations.c.date).where(_current(series_id))
-    return list(connection.scalars(query.order_by(observations.c.date.desc()).limit(limit)))
+    return list(connection.scalars(_LAST_DATES, {"series": series_id, "rows": limit}))
 
 
 def first_learned(connection: Connection, series_ids: Sequence[int], day: date) -> datetime | None:
@@ -168,12 +191,7 @@ def _store_versions(
     if not len(dates):
         return StoreOutcome(series_id)
     days = dates.tolist()
-    versions = connection.execute(
-        select(observations.c.date, observations.c.version, observations.c.value, IS_CURRENT)
-        .where(observations.c.series_id == series_id)
-        .where(observations.c.date >= days[0])
-        .order_by(observations.c.date, observations.c.version)
-    )
+    versions = connection.execute(_VERSIONS, {"series": series_id, "since": days[0]})
     latest = {day: (number, value if current else None) for day, number, value, current in versions}
     changed = []
     for day, value in zip(days, values.tolist(), strict=True):
@@ -205,13 +223,7 @@ def _supersede(connection: Connection, series_id: int, days: Sequence[date], at:
 
 
 def mark_stale(connection: Connection, series_id: int, since: date) -> None:
-    users = select(panel_series.c.panel_id).where(panel_series.c.series_id == series_id)
-    connection.execute(
-        update(panels)
-        .where(panels.c.id.in_(users))
-        .where(or_(panels.c.stale_from.is_(None), panels.c.stale_from > since))
-        .values(stale_from=since)
-    )
+    connection.execute(_MARK_STALE, {"series": series_id, "since": since})
 
 
 def _digest(dates: Dates, values: Values) -> str:

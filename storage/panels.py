@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select, upda
 
 from storage import members
 from storage.engines.bulk import insert_many, new_id, pack, unpack
-from storage.observations import Dates, Values
+from storage.observations import Dates, Values, as_dates
 from storage.schema.results import gaps, panel_rows, panel_series, panels
 
 _CONTENT = (panel_rows.c.date, panel_rows.c.data, panel_rows.c.states)
@@ -156,6 +156,12 @@ def dates_before(connection: Connection, panel_id: int, day: date, limit: int) -
     return list(connection.scalars(query.limit(limit)))
 
 
+def count_before(connection: Connection, panel_id: int, day: date, limit: int) -> int:
+    """How many rows there are before `day`, counted no further than `limit`."""
+    rows = select(panel_rows.c.date).filter_by(panel_id=panel_id).where(panel_rows.c.date < day)
+    return connection.scalar(select(func.count()).select_from(rows.limit(limit).subquery())) or 0
+
+
 def read(
     connection: Connection,
     panel_id: int,
@@ -172,7 +178,7 @@ def read(
     values = unpack(b"".join(row.data for row in rows))
     series = len(rows[0].states or b"") if rows else 0
     return Rows(
-        np.array([row.date for row in rows], "datetime64[D]"),
+        as_dates(row.date for row in rows),
         values.reshape(len(rows), -1 if rows else 0).copy(),
         members.unpack([row.states for row in rows], series) if series else None,
     )

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import NoReturn
 
+import numpy as np
 import polars as pl
 
 from ingest.readers.grid import LINE, trimmed
@@ -68,8 +70,10 @@ class NumberReader:
         marks = [mark.strip().lower() for mark in (*source.missing_values, *marks)]
         self._origin, self._names = origin, names
         self._missing = [*MISSING, *marks]
-        numbers = pl.Series(marks, dtype=pl.String).str.replace(",", ".", literal=True)
-        self._sentinels = numbers.cast(pl.Float64, strict=False).drop_nulls()
+        self._sentinels: list[float] = []
+        for mark in marks:
+            with suppress(ValueError):
+                self._sentinels.append(float(mark.replace(",", ".")))
         self.decimal = source.decimal or self._find_decimal(chunks(), delimiter)
 
     def read(self, chunk: pl.DataFrame, key: str) -> pl.Series:
@@ -78,9 +82,9 @@ class NumberReader:
         values = self._read_plain(cells)
         if values is None:
             values = self._read_untidy(chunk, key)
-        if len(self._sentinels):
-            values = values.set(values.is_in(self._sentinels.implode()).fill_null(False), None)
-        return values.fill_nan(None)
+        if self._sentinels:
+            values = values.set(values.is_in(self._sentinels).fill_null(False), None)
+        return values.fill_nan(None) if np.isnan(values.to_numpy()).any() else values
 
     def _read_plain(self, cells: pl.Series) -> pl.Series | None:
         """The fast path, for a column of nothing but bare numbers and marks of missing values."""

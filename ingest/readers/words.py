@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 
+@lru_cache(4096)
 def key(heading: str) -> str:
     """A heading without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFC", heading).casefold())

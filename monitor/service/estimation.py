@@ -135,7 +135,7 @@ class Estimation:
         size = max(1, min(LONGEST_CHUNK, CHUNK_CELLS // sum(record.widths) ** 2))
         with self.database.read() as connection:
             due = models.due(connection, record.id, until, size)
-            rows = panels.dates_before(connection, record.panel_id, due[0] + timedelta(1), size)
+            rows = panels.dates_before(connection, record.panel_id, due[0] + timedelta(1), len(due))
             pairs = zip(due, rows, strict=False)
             count = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
             panel = read_panel(connection, record, due[count - 1], due[0], record.reach - 1)

@@ -1,7 +1,7 @@
 """A day's update and the database's size, against an earlier commit: `… audit [COMMIT]`.
 
 Each side is a running cycle in a process of its own, on the same files. They take turns, a day at a
-time. The default is the last commit that kept no past results.
+time. The default is the first release, which kept no past results.
 """
 
 import os
@@ -52,7 +52,7 @@ def size(project):
     return pages * length
 
 
-def main(base="5362ce4"):
+def main(base="a1f5001"):
     data = simulate.frame(simulate.connected(ROWS + DAYS, 10), names=list("abcdefghij"))
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         archive = subprocess.check_output(["git", "archive", base], cwd=ROOT)

@@ -159,7 +159,7 @@ def _is_text(cells: pl.Series) -> bool:
     if cells.dtype.is_numeric():
         return False
     filled = cells.drop_nulls().cast(pl.String)
-    if filled.head(20).cast(pl.Float64, strict=False).is_finite().any():
+    if np.isfinite(filled.head(20).cast(pl.Float64, strict=False).to_numpy()).any():
         return False
     texts = [trim(cell) for cell in filled.unique(maintain_order=True).head(1000)]
     return not any(map(looks_numeric, texts)) and not all(map(is_missing, texts))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from ingest.readers.grid import Row
 from ingest.readers.numbers import is_missing, looks_numeric
@@ -34,6 +35,7 @@ def first_dated(head: Sequence[Row]) -> tuple[int, int] | None:
     return lone
 
 
+@lru_cache(4096)
 def is_dated(cell: str, *, counts: bool) -> bool:
     """`counts` allows a bare number: 20240131, a spreadsheet's day or Unix time."""
     if re.fullmatch(r"\d+(?:\.\d+)?", cell):

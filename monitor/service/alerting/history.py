@@ -11,7 +11,7 @@ from monitor.estimators.core.panel import Panel
 from monitor.shifts import cusum
 from storage import estimates, panels
 from storage.models import ModelRecord
-from storage.observations import Dates, Values
+from storage.observations import Dates, Values, as_dates
 from storage.views.moves import membership_steps
 
 
@@ -34,7 +34,7 @@ def read_totals(
     for each in estimates.read_measures(connection, record.id, days[0], end, kinds=["total"]):
         totals[row_of[each.date], column_of[each.band]] = each.point
     steps = membership_steps(connection, record, days, totals)
-    return Totals(np.array(days, "datetime64[D]"), totals, steps)
+    return Totals(as_dates(days), totals, steps)
 
 
 def evidence_among_members(panel: Panel, rows: int, reference: cusum.Reference) -> Values:

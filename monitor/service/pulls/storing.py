@@ -102,7 +102,9 @@ def _record_batch(connection: Connection, source: Source, pull: Pull, batch: Bat
 
 def note_frequency(connection: Connection, series_id: int) -> None:
     recent = observations.last_dates(connection, series_id, DATES_TO_TELL_FREQUENCY)
-    observations.describe(connection, series_id, frequency=frequency_of(np.array(recent)))
+    observations.describe(
+        connection, series_id, frequency=frequency_of(observations.as_dates(recent))
+    )
 
 
 def _replaced(
