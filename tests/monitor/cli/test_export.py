@@ -75,7 +75,7 @@ def test_every_format_holds_the_same_rows_and_no_formula(project, tmp_path):
         (["measures", "--system", "market"], 2, "did you mean 'markets'?"),
         (["alerts", "--system", "market"], 2, "did you mean 'markets'?"),
         (["pairs", "--estimator", "roling"], 2, "did you mean 'rolling'?"),
-        (["measures", "--out", "x.json"], 2, ".parquet"),
+        (["measures", "--out", "x.docx"], 2, ".parquet"),
         (["measures", "--out", "no/such/folder/x.csv"], 1, "cannot write"),
         (["measures", "--from", "2002-01-01", "--to", "2001-01-01"], 2, "lies after"),
     ],

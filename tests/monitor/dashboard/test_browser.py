@@ -251,7 +251,7 @@ def test_names_stay_text(reader):
     reader.open(page="network")
     assert reader.card("table-0").locator("tbody th").all_inner_texts() == desk.NAMES
     labels = reader.card("graph-0-0").locator(".annotation-text").all_text_contents()
-    assert labels == ["<img src=x onerro…", *desk.NAMES[1:]]
+    assert labels == ["<img src=x onerr…", *desk.NAMES[1:]]
     expect(reader.card("groups-0")).to_contain_text("<b>left</b>")
     for point, name in enumerate(desk.NAMES):
         hover = f"[{{curveNumber: chart.data.length - 1, pointNumber: {point}}}]"

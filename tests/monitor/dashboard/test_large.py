@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from starlette.requests import Request
 
-from monitor.dashboard import downloads, palette, routing
+from monitor.dashboard import downloads, palette
 from monitor.dashboard.charts import network
+from monitor.dashboard.web import served
 from monitor.figures import graph
 from storage.database import Database
 from tests.support import market
@@ -39,7 +40,8 @@ def test_a_download_gives_series_unless_its_address_asks_for_groups(large, show,
     shown = show(large, page="network")
     link = downloads.links(shown.view, shown.cards["graph-0-0"])[0]["CSV"]
     with Database.reader(large.database) as database:
-        monkeypatch.setattr(routing, "database", lambda: database)
+        monkeypatch.setattr(served, "database", lambda: database)
+        monkeypatch.setenv(served.DATABASE_VARIABLE, large.database)
         assert (lines("page=network"), lines(link.partition("?")[2])) == (1 + 54**2, 1 + 3**2)
 
 
