@@ -162,7 +162,7 @@ def table(
         warnings.warn(f"{holed} of {len(frame)} rows lack a value, and are left out", stacklevel=2)
         frame = frame.dropna()
     panel, frequency = frames.to_panel(frame), frequency or loaded.get("frequency", "daily")
-    spec = provenance.groups_among(loaded, panel.names) | spec
+    spec = provenance.groups_setting(loaded, panel.names) | spec
     whole = instance(estimator or Rolling()).over(len(panel))
     if isinstance(lags, str) and lags not in PENALTIES:
         raise EstimationError(f"lags = {lags!r} is unknown: use a number, aic, bic or hq")

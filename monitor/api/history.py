@@ -261,7 +261,7 @@ def estimate(
     missing = missing or loaded.get("missing")
     with_holes = membership not in (None, "fixed") or missing is not None
     panel = frames.to_panel(frame, with_holes=with_holes)
-    spec = provenance.groups_among(loaded, panel.names) | spec
+    spec = provenance.groups_setting(loaded, panel.names) | spec
     model = Model.build(chosen, frequency or loaded.get("frequency", "daily"), **spec)
     membership = membership or (loaded.get("membership", "fixed") if model.causal else "fixed")
     if membership == "fixed":

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from monitor.groups import groups_among
+
 if TYPE_CHECKING:
     from monitor.service.config.settings import System
     from monitor.service.panels.periods import Dates
@@ -38,10 +40,9 @@ def read(frame: object) -> Mapping[str, Any]:
     return found
 
 
-def groups_among(loaded: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+def groups_setting(loaded: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
     """The `groups` of a file among those loaded, as a setting, if any of these series is in one."""
-    kept = {group: [n for n in of if n in names] for group, of in loaded.get("groups", {}).items()}
-    groups = {group: series for group, series in kept.items() if series}
+    groups = groups_among(loaded.get("groups", {}), names)
     return {"groups": groups} if groups else {}
 
 

@@ -29,9 +29,8 @@ def network(results: Results, choice: Choice) -> Page:
     found = graph.links_above(strength, strongest * percent / 100)
     links, crowded = found[: graph.MOST_LINKS], len(names) > graph.CROWDED
     circle = choice.layout == "circle"
-    groups = (
-        about.groups_among(names) if sizes is None and len(about.groups_among(names)) > 1 else {}
-    )
+    groups = about.groups_among(names) if sizes is None else {}
+    groups = groups if len(groups) > 1 else {}
     places = graph.on_a_circle(names, groups) if circle else graph.by_links(table)
 
     def arrow(weight: float) -> dict[str, Any]:

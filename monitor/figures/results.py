@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.groups import groups_among
 from monitor.wording import plural
 
 Floats = NDArray[np.float64]
@@ -105,9 +106,7 @@ class About:
         return "Total" if band == "all" else f"{band[0].upper()}{band[1:]} ({self.spans[band]})"
 
     def groups_among(self, names: Sequence[str]) -> dict[str, list[str]]:
-        present = set(names)
-        found = {group: [n for n in of if n in present] for group, of in self.groups.items()}
-        return {group: series for group, series in found.items() if series}
+        return groups_among(self.groups, names)
 
     def is_best_by_groups(self, names: Sequence[str]) -> bool:
         return len(names) > MANY_SERIES and len(self.groups_among(names)) > 1

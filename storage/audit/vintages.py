@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, delete, select
 
 from storage.engines.bulk import insert_many, upsert
-from storage.observations import Dates, Values
+from storage.observations import Dates, Values, as_dates
 from storage.schema.data import releases, vintages
 
 
@@ -66,8 +66,8 @@ def read(connection: Connection, series_id: int) -> tuple[Dates, Dates, Values]:
     query = select(vintages).filter_by(series_id=series_id)
     rows = connection.execute(query.order_by(vintages.c.date, vintages.c.released)).all()
     return (
-        np.array([row.date for row in rows], "datetime64[D]"),
-        np.array([row.released for row in rows], "datetime64[D]"),
+        as_dates(row.date for row in rows),
+        as_dates(row.released for row in rows),
         np.array([row.value for row in rows], np.float64),
     )
 

@@ -170,7 +170,7 @@ measures = Table(
     sqlite_with_rowid=False,
 )
 
-# A date's first result, once it has been overwritten; see storage/published.py.
+# A date's first result, once it has been overwritten; see storage/audit/published.py.
 published = Table(
     "published",
     metadata,

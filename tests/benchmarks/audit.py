@@ -14,19 +14,15 @@ from pathlib import Path
 from statistics import median
 
 from tests.support import simulate
-from tests.support.project import ROOT, Project
+from tests.support.project import MARKETS, ROOT, Project
 
-TABLES = """
-[sources.prices]
-kind = "file"
-path = "prices.csv"
-holds = "level"
-
-[systems.markets]
-sources = ["prices"]
+TABLES = (
+    MARKETS
+    + """\
 estimators.rolling = { kind = "rolling" }
 estimators.tvp = { kind = "tvp", draws = 100 }
 """
+)
 SIDE = """
 import sys, time
 from pathlib import Path

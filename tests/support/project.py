@@ -21,7 +21,7 @@ from tests.support.programs import eventually, free_port
 
 ROOT = Path(__file__).resolve().parents[2]
 
-SMALL = """
+MARKETS = """
 [sources.prices]
 kind = "file"
 path = "prices.csv"
@@ -29,6 +29,12 @@ holds = "level"
 
 [systems.markets]
 sources = ["prices"]
+"""
+"""One system on one file, whose own settings may follow."""
+
+SMALL = (
+    MARKETS
+    + """\
 horizon = 20
 
 [systems.markets.estimators.tvp]
@@ -41,6 +47,7 @@ draws = 40
 kind = "rolling"
 window = 50
 """
+)
 """A quick system on prices.csv, which holds model-ready series."""
 
 QUIET = """

@@ -34,7 +34,7 @@ class ReleaseReader:
 
     def read(self, chunk: pl.DataFrame) -> pl.Series:
         """A month alone stands for its last day. Null, unless the column was asked for by name."""
-        texts = trimmed(chunk[self._column].cast(pl.String)).fill_null("")
+        texts = trimmed(chunk[self._column]).fill_null("")
         days = self._dates.read(chunk)["clock"].dt.date()
         if self._required and days.has_nulls():
             row = int(days.is_null().arg_true()[0])

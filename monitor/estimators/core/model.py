@@ -20,6 +20,7 @@ from monitor.estimators.core.threads import single_threaded_blas
 from monitor.estimators.fit import Fit
 from monitor.estimators.impulses import Impulses, Shocks
 from monitor.estimators.protocol import EstimationError, Estimator, attempt
+from monitor.groups import groups_among
 from monitor.spectral.arrays import Array
 from monitor.spectral.bands import Bands
 from monitor.spectral.measures import Key, Measures, band_totals
@@ -93,11 +94,7 @@ class Model:
 
     def among(self, names: Collection[str]) -> Self:
         """The same model with only these series in its groups, and no group that is left empty."""
-        present = set(names)
-        groups = {
-            group: [n for n in listed if n in present] for group, listed in self.spec.groups.items()
-        }
-        kept = {group: found for group, found in groups.items() if found}
+        kept = groups_among(self.spec.groups, names)
         return replace(self, spec=self.spec.model_copy(update={"groups": kept}))
 
     def check(self, names: Sequence[str], widths: Sequence[int]) -> None:

@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection
 
+from monitor.groups import groups_among
 from monitor.progress import Progress, unseen
 from monitor.service.audit.rehearsal import narrowed, rehearsal
 from monitor.service.audit.timeline import read_timelines
@@ -130,8 +131,7 @@ def _among(system: System, known: Collection[SeriesRecord]) -> System:
         "series": system.series and [name for name in system.series if name in names],
     }
     if system.groups and not system.groups_file:
-        groups = {group: [n for n in of if n in names] for group, of in system.groups.items()}
-        changes["groups"] = {group: found for group, found in groups.items() if found}
+        changes["groups"] = groups_among(system.groups, names)
     then = system.model_copy(update=changes)
     vars(then).pop("models", None)
     return then

@@ -14,6 +14,7 @@ from monitor.wording import listed, plural
 from storage import observations
 from storage.audit import vintages
 from storage.audit.vintages import ReleaseRecord
+from storage.observations import as_dates
 from storage.series import SeriesRecord, of_sources
 
 USUAL_LAG_DAYS = {"daily": 0, "weekly": 7, "monthly": 31, "quarterly": 92}
@@ -116,8 +117,8 @@ def _released(
 ) -> tuple[Dates, Dates, Values]:
     """Only the source's first vintage is dated back, so that no later one changes the past."""
     dates, released, values = vintages.read(connection, series.id)
-    days = np.array([each.released for each in releases], "datetime64[D]")
-    learned = np.array([each.learned_at.date() for each in releases], "datetime64[D]")
+    days = as_dates(each.released for each in releases)
+    learned = as_dates(each.learned_at.date() for each in releases)
     known = np.minimum(released, learned[np.searchsorted(days, released)])
     if lag is not None:
         sooner = np.minimum(known, _period_ends(dates, series.frequency) + np.timedelta64(lag, "D"))
@@ -130,7 +131,7 @@ def _lagged(
 ) -> tuple[Dates, Dates, Values]:
     """A correction, or a value that came after later ones, counts from when it was stored."""
     history = observations.history(connection, series.id, date.min, date.max)
-    dates = np.array([row[0] for row in history], "datetime64[D]")
+    dates = as_dates(row[0] for row in history)
     due = (_period_ends(dates, series.frequency) + np.timedelta64(lag, "D")).tolist()
     events: list[tuple[date, date, float]] = []
     next_learned, successor = None, None
@@ -140,12 +141,9 @@ def _lagged(
         on_time = version == 1 and learned <= (next_learned or learned)
         events.append((min(usual, learned.date()) if on_time else learned.date(), day, value))
         next_learned, successor = learned if on_time else next_learned, (day, learned)
-    known, days, values = ([event[part] for event in events[::-1]] for part in range(3))
-    return (
-        np.array(known, "datetime64[D]"),
-        np.array(days, "datetime64[D]"),
-        np.array(values, float),
-    )
+    events.reverse()
+    known, days = as_dates(each[0] for each in events), as_dates(each[1] for each in events)
+    return known, days, np.array([each[2] for each in events], float)
 
 
 def _period_ends(dates: Dates, frequency: str | None) -> Dates:

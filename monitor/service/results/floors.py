@@ -8,7 +8,8 @@ from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.estimators.floor import floor_dates, floor_of_totals, floor_period
 from monitor.progress import Progress
-from monitor.service.estimation import Job, read_panel
+from monitor.service.estimation import Job
+from monitor.service.results.stored_model import window_of
 from monitor.service.runtime.workers import Workers
 from storage import estimates, floors, members, models
 from storage.database import Database
@@ -40,7 +41,7 @@ def update_floors(
     def tasks() -> Iterator[tuple[Model, Panel]]:
         for day in reversed(missing):
             with database.read() as connection:
-                window = read_panel(connection, record, day, day, model.reach - 1)
+                window = window_of(connection, record, model, day)
             yield model, window
             if interrupt():
                 return

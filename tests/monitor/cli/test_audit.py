@@ -8,19 +8,13 @@ import pytest
 
 from monitor import Rolling, estimate
 from tests.support import simulate
-from tests.support.project import QUIET, Project
+from tests.support.project import MARKETS, QUIET, Project
 
 NAMES = ["a", "b", "c", "d"]
 DATA = simulate.frame(simulate.connected(90, series=4), names=NAMES)
 TABLES = (
-    """
-[sources.prices]
-kind = "file"
-path = "prices.csv"
-holds = "level"
-
-[systems.markets]
-sources = ["prices"]
+    MARKETS
+    + """\
 horizon = 10
 groups = { pair = ["a", "b"] }
 estimators.rolling = { kind = "rolling", window = 30 }

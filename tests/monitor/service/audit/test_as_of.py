@@ -8,17 +8,11 @@ import pytest
 from tests.storage.test_releases import thaw
 from tests.support import simulate
 from tests.support.cycles import storm
-from tests.support.project import QUIET, Project
+from tests.support.project import MARKETS, QUIET, Project
 
 TABLES = (
-    """
-[sources.prices]
-kind = "file"
-path = "prices.csv"
-holds = "level"
-
-[systems.markets]
-sources = ["prices"]
+    MARKETS
+    + """\
 horizon = 10
 estimators.tvp = { kind = "tvp", prior_window = 40, bandwidth = 10, draws = 20 }
 

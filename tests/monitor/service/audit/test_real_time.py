@@ -6,17 +6,11 @@ import pytest
 
 from monitor.service.audit import real_time
 from tests.support.cycles import storm
-from tests.support.project import QUIET
+from tests.support.project import MARKETS, QUIET
 
 TABLES = (
-    """
-[sources.prices]
-kind = "file"
-path = "prices.csv"
-holds = "level"
-
-[systems.markets]
-sources = ["prices"]
+    MARKETS
+    + """\
 frequency = "monthly"
 estimators.rolling = { kind = "rolling", window = 24 }
 
