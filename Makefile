@@ -7,7 +7,9 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c const
 demo: .venv/demo.installed  ## The whole service, replaying real data
 	@$(BIN)/spillwatch demo
 
+# Where Python may not write bytecode, each process that a test starts would compile it all again.
 test: .venv/dev.installed  ## Every test that this machine has the parts for
+	$(BIN)/python -m compileall -q alerts ingest monitor storage
 	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(TESTS)
 
 MAIN_JOB := tests/monitor/cli tests/monitor/service/test_cycle.py tests/monitor/service/runtime/test_daemon.py
