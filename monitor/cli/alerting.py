@@ -22,7 +22,7 @@ from monitor.cli.options import (
     SystemName,
     To,
 )
-from monitor.cli.terminal import FAILED, fail, note, progress
+from monitor.cli.terminal import FAILED, fail, note, progress, warn
 from monitor.wording import listed, plural, suggest
 
 if TYPE_CHECKING:
@@ -184,7 +184,7 @@ def compare(
     shared = [window[-model.reach :].among(earlier & later) for window in windows]
     result = comparison.compare(model.among(earlier & later), shared[0], shared[1], settings.cores)
     if result.warning:
-        note(f"Warning: {result.warning}")
+        warn(result.warning)
     if output is Format.csv:
         import polars as pl
 

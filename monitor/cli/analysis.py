@@ -114,7 +114,7 @@ def tune(
     with options.reader(config) as database, database.read() as connection:
         stored = options.stored_models(connection, system)
         first = next((each.estimator for each in stored if each.kind == "tvp"), None)
-        record = options.stored_model(connection, system, estimator or first)
+        record = options.stored_model(connection, stored[0].system, estimator or first)
         panel = read_panel(connection, record, *options.span(start, end))
     if panel.members is not None:
         panel = panel.among(panel.members_at(-1))

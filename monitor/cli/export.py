@@ -22,7 +22,7 @@ from monitor.cli.options import (
     To,
 )
 from monitor.cli.plot import plain_warnings
-from monitor.cli.terminal import fail
+from monitor.cli.terminal import warn
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -43,12 +43,13 @@ class ExportKind(StrEnum):
     vintages = "vintages"
 
 
+_USUAL_FLAGS = ("--estimator", "--as-of")
 _FLAGS = {
-    "responses": ("--estimator", "--as-of", "--source", "--steps"),
-    "observations": ("--as-of",),
+    "responses": (*_USUAL_FLAGS, "--source", "--steps"),
+    "observations": ("--as-of", "--versions"),
     "vintages": (),
 }
-"""Those that apply to an export, where they are not just the first two."""
+"""The flags that apply to an export, for each export that does not take just the usual ones."""
 
 
 def export(
@@ -76,9 +77,7 @@ def export(
 
     span = options.span(start, end)
     given = {"--estimator": estimator, "--as-of": as_of, "--source": source, "--steps": steps}
-    if versions and what is not ExportKind.observations:
-        fail(f"--versions does not apply to {what}: use --as-of MOMENT, or export published")
-    options.refuse_unused(what, given, _FLAGS.get(what, ("--estimator", "--as-of")))
+    _check_flags(what, given | {"--versions": versions or None})
     suffix = suffix_of(out, exports.SUFFIXES) if out else ".csv"
     needs: dict[str, Any] = {
         "estimates": what != "observations",
@@ -118,7 +117,9 @@ def report(
     from datetime import UTC, datetime
 
     notes: list[str] = []
-    suffix = suffix_of(out, (".html", ".htm", ".pdf")) if out.suffix else ".html"
+    suffix = out.suffix.lower()
+    if suffix not in ("", ".html", ".htm", ".pdf"):
+        warn(f"{out.name} does not end in .html or .pdf, so it is written as HTML")
     with (
         known(config, as_of, floors=True, alerts=True, notes=notes) as database,
         replacing(out) as file,
@@ -132,6 +133,20 @@ def report(
             from monitor.dashboard import report
 
             file.write(report.render(database, datetime.now(UTC), as_of, notes).encode())
+
+
+def _check_flags(what: ExportKind, given: dict[str, object]) -> None:
+    """Refuse a flag that does not apply to this export. Its value is None unless it was given.
+
+    The first release ignored two such flags. Scripts may still pass them, so they get a warning.
+    """
+    if what is ExportKind.observations:
+        tolerated, advice = "--estimator", "all estimators share the observations"
+    else:
+        tolerated, advice = "--versions", "for earlier results, use --as-of or export published"
+    options.refuse_unused(what, given, (*_FLAGS.get(what, _USUAL_FLAGS), tolerated))
+    if given[tolerated] is not None:
+        warn(f"{tolerated} does not apply to {what}, and is ignored: {advice}")
 
 
 def _series(connection: Connection, system: str | None) -> list[SeriesRecord]:

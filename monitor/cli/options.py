@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from monitor.cli.terminal import fail, note
+from monitor.cli.terminal import fail, note, warn
 from monitor.moments import moment_of
 from monitor.wording import suggest
 
@@ -139,8 +139,13 @@ def reader(config: Path) -> Database:
 
 def stored_models(connection: Connection, system: str | None) -> list[ModelRecord]:
     """The models of the system that --system names; there is at least one."""
+    from storage import systems
     from storage.views.choosing import chosen_models
 
+    # The first release took an empty name for the first system, and scripts may rely on that.
+    if system == "" and (stored := systems.read(connection)):
+        system = stored[0].name
+        warn(f"--system is empty, so system {system} is used")
     return chosen_models(connection, system, "--system")
 
 
@@ -148,10 +153,11 @@ def stored_model(connection: Connection, system: str | None, estimator: str | No
     """The model that --system and --estimator name."""
     from storage.views.choosing import chosen_model
 
-    names = [each.estimator for each in stored_models(connection, system)]
+    records = stored_models(connection, system)
+    names = [each.estimator for each in records]
     if estimator is None and len(names) > 1:
         note(f"Using estimator {names[0]}; --estimator chooses among {', '.join(names)}")
-    return chosen_model(connection, system, estimator)
+    return chosen_model(connection, records[0].system, estimator)
 
 
 def estimated_day(connection: Connection, record: ModelRecord, day: date | None) -> date:

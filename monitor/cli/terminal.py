@@ -31,6 +31,11 @@ def note(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def warn(message: str) -> None:
+    """Say on standard error that something is doubtful, though the command goes on."""
+    note(f"Warning: {message}")
+
+
 def plainly(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
     """Give a command its logs, and turn the errors that are meant for users into a message."""
 

@@ -100,8 +100,7 @@ def test_responses_equal_python_s(revised, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("export measures --versions", "--versions does not apply to measures"),
-        ("export observations --estimator rolling", "--estimator does not apply"),
+        ("export vintages --estimator rolling", "--estimator does not apply"),
         ("export pairs --source a", "--source does not apply"),
         ("export alerts --steps 0", "--steps does not apply"),
         ("export vintages --as-of 2020-01-01", "--as-of does not apply"),

@@ -84,6 +84,37 @@ def test_a_wrong_call_is_explained(project, arguments, code, words):
     assert words in project.run("export", *arguments, code=code).stderr
 
 
+@pytest.mark.parametrize(
+    ("what", "idle"),
+    [
+        ("measures", ["--versions"]),
+        ("pairs", ["--versions"]),
+        ("alerts", ["--versions"]),
+        ("observations", ["--estimator", "rolling"]),
+        ("observations", ["--estimator", "no_such_estimator"]),
+    ],
+)
+def test_an_option_that_the_first_release_ignored_is_ignored_with_a_warning(project, what, idle):
+    plain, warned = project.run("export", what), project.run("export", what, *idle)
+    assert warned.stdout == plain.stdout
+    assert f"Warning: {idle[0]} does not apply to {what}, and is ignored" in warned.stderr
+    assert "Warning" not in plain.stderr
+
+
+def test_an_empty_system_stands_for_the_first_as_in_the_first_release(project):
+    """A script passes one when it writes `--system "$NAME"` and the variable is not set."""
+    warned = project.run("export", "measures", "--system", "")
+    assert warned.stdout == project.run("export", "measures").stdout
+    assert warned.stderr.count("Warning: --system is empty, so system markets is used") == 1
+
+
+@pytest.mark.parametrize(("name", "warns"), [("r.2024-03-28", True), ("r", False)])
+def test_a_report_is_html_unless_its_name_says_pdf(project, tmp_path, name, warns):
+    said = project.run("report", "--out", tmp_path / name).stderr
+    assert (tmp_path / name).read_text().lower().startswith("<!doctype html>")
+    assert (f"Warning: {name} does not end in .html or .pdf" in said) == warns
+
+
 def test_a_reader_that_leaves_early_is_no_error(project):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with project.spawn("export", "measures", "--estimator", "tvp", **pipes) as process:

@@ -45,7 +45,6 @@ def test_a_report_is_a_real_pdf(filled, tmp_path):
     ("arguments", "words"),
     [
         ("plot history --out x.jpg", "end it in .svg, .pdf, .png"),
-        ("report --out x.docx", "end it in .html"),
         ("plot table --from 2001-01-01 --out x.svg", "--from does not apply to table"),
         ("plot network --events e.csv --out x.svg", "--events does not apply"),
         ("plot history --events e.csv --out x.svg", "e.csv: it cannot be read"),
