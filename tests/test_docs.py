@@ -23,8 +23,12 @@ from storage.schema import metadata
 from tests.support import simulate
 from tests.support.project import ROOT, SMALL, Project, run
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOME_SOURCE = {"kind": "file", "path": "x.csv", "holds": "level"}
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
 def blocks(page, language):
@@ -33,7 +37,7 @@ def blocks(page, language):
 
 def pages_with(language):
     found = [page for page in PAGES if blocks(page, language)]
-    return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
+    return pytest.mark.parametrize("page", found, ids=name_of)
 
 
 def filled(project):
@@ -92,35 +96,53 @@ def test_queries_find_rows(page, tmp_path, database_url):
             assert connection.execute(text(block)).all()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    broken = []
-    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text()):
-        name, _, anchor = link.partition("#")
-        target = page.parent / name if name else page
-        if not target.exists() or (anchor and anchor not in anchors(target)):
-            broken.append(link)
-    assert broken == []
+    assert [link for link in links(page) if not leads_somewhere(page, link)] == []
+
+
+def links(page):
+    return re.findall(r"\]\((?!https?:)([^)]+)\)", page.read_text())
+
+
+def leads_somewhere(page, link):
+    name, _, anchor = link.partition("#")
+    target = page.parent / name if name else page
+    return target.exists() and (not anchor or anchor in anchors(target))
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    prose = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+    headings = re.findall(r"^#+ (.*)", prose, re.M)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-def test_every_key_table_and_page_is_mentioned():
+def test_every_key_and_table_is_mentioned():
     manual = "".join(page.read_text() for page in PAGES)
     kinds = [*SOURCES.values(), *ESTIMATORS.values(), *RULES.values()]
     classes = [settings.Config, settings.Server, settings.System, NotifySettings, *kinds]
     keys = {key for each in classes for key in each.model_fields} - {"folder"}
     wanted = sorted(keys | set(metadata.tables))
     assert [name for name in wanted if not re.search(rf"[`\[.]{name}\b|\n{name} = ", manual)] == []
-    assert [
-        page.name for page in PAGES[1:] if str(page.relative_to(ROOT)) not in PAGES[0].read_text()
-    ] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_index_links_to_every_page():
+    index = ROOT / "docs/README.md"
+    linked = {(index.parent / link.partition("#")[0]).resolve() for link in links(index)}
+    assert [name_of(page) for page in PAGES if page not in {index, *linked}] == []
+
+
+def test_the_pages_that_code_and_rules_point_to_exist():
+    folders = [ROOT / name for name in ("alerts", "deploy", "ingest", "monitor", "storage")]
+    kinds = {".py", ".yml", ".json", ".toml", ".service", ".html"}
+    files = [file for folder in folders for file in folder.rglob("*") if file.suffix in kinds]
+    everything = "\n".join(file.read_text() for file in [ROOT / "Makefile", *files])
+    named = set(re.findall(r"\bdocs/[\w/]+\.md(?:#[\w-]+)?", everything))
+    assert named
+    assert [link for link in named if not leads_somewhere(ROOT / "README.md", link)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_files_that_are_named_exist(page):
     named = re.findall(
         r"`((?:alerts|ingest|monitor|storage|tests|deploy)/[\w/.]*)`", page.read_text()

@@ -54,16 +54,19 @@ def constant(pool, _):
         np.array(pool.starmap(judge, [(each, p, i) for i, p in enumerate(cases.values())], 1))
         for each in (Debiased(), TVP())
     )
-    print("Debiased, with coverage (mean width) of the 95% intervals; then TVP's total\n")
-    print("| Process, series | Truth | Bias | RMSE | Total | Persistent | Net | `tvp` |")
-    print("|---|" + "--:|" * 7)
-    rows = zip([*cases, "Mean"], *(np.vstack([x, x.mean(0)]) for x in (ours, theirs)), strict=True)
-    for name, (truth, bias, rmse, *held), tvp in rows:
-        cells = " | ".join(f"{held[at]:.0%} ({held[at + 1]:.0f})" for at in (0, 2, 4))
+    sizes = [len(process.covariance) for process in cases.values()]
+    labels = [f"{name.split(', ')[0]} | {size}" for name, size in zip(cases, sizes, strict=True)]
+    with_means = (np.vstack([each, each.mean(0)]) for each in (ours, theirs))
+    rows = list(zip([*labels, "Mean |"], *with_means, strict=True))
+    print("| Process | Series | Truth | `debiased` bias | RMSE | `tvp` bias | RMSE |")
+    for label, (truth, bias, rmse, *_), tvp in rows:
         print(
-            f"| {name} | {truth:.1f} | {bias:+.1f} | {rmse:.2f} | {cells} | "
-            f"{tvp[1]:+.1f}, {tvp[2]:.1f}, {tvp[3]:.0%} |"
+            f"| {label} | {truth:.1f} | {bias:+.1f} | {rmse:.2f} | {tvp[1]:+.1f} | {tvp[2]:.1f} |"
         )
+    print("\n| Process | Series | Total | Width | Persistent | Width | Net | Width | `tvp` total |")
+    for label, figures, tvp in rows:
+        cells = " | ".join(f"{held:.0%} | {width:.0f}" for held, width in figures[3:].reshape(3, 2))
+        print(f"| {label} | {cells} | {tvp[3]:.0%} |")
 
 
 def mean_total(estimator, source, size):
@@ -88,15 +91,15 @@ def unrelated(pool, _):
     sources = ["Simulated", "Persistent", *["Stocks"] * SHARED.is_dir()]
     estimators = [Debiased(blocks=0), TVP(draws=16), Rolling(), DCC(), Markov()]
     print("The mean total of unrelated series, where the truth is 0\n")
-    print("| Series |", " | ".join(f"`{each.kind}`" for each in estimators), "|")
-    print("|---|" + "--:|" * len(estimators))
+    print("| Data | Series |", " | ".join(f"`{each.kind}`" for each in estimators), "|")
+    print("|---|--:|" + "--:|" * len(estimators))
     for source in sources:
         for size in SPANS:
             # Those that are refitted by an optimiser take too long for the larger sizes.
             quick = [e for e in estimators if size == 10 or not e.capabilities().refits_by_calendar]
             cells = pool.starmap(mean_total, [(each, source, size) for each in quick], 1)
             cells += [""] * (len(estimators) - len(quick))
-            print(f"| {source}, {size} |", " | ".join(cells), "|", flush=True)
+            print(f"| {source} | {size} |", " | ".join(cells), "|", flush=True)
 
 
 PEERS = {
@@ -120,18 +123,18 @@ def peer_errors(estimator, process):
     errors = (
         np.array([newest(model, process.sample(rng, rows))[-1, 0, 0] for _ in range(100)]) - truth
     )
-    return f"{truth:.1f}: {errors.mean():+.1f}, {np.sqrt(np.mean(errors**2)):.1f}"
+    return f"{truth:.1f}", f"{errors.mean():+.1f}", f"{np.sqrt(np.mean(errors**2)):.1f}"
 
 
 def peers(pool, _):
     wanted = ("Independent, 10", "Calm, 10", "Stressed, 10", "A hub, 10")
     cases = [processes.invented()[name] for name in wanted]
-    print("The total's target: bias, RMSE\n")
-    print("| Estimator |", " | ".join(wanted), "|")
-    print("|---|" + "--:|" * len(wanted))
+    print("| Estimator | Figure |", " | ".join(wanted), "|")
+    print("|---|---|" + "--:|" * len(wanted))
     for name, estimator in PEERS.items():
         cells = pool.starmap(peer_errors, [(estimator, each) for each in cases], 1)
-        print(f"| {name} |", " | ".join(cells), "|", flush=True)
+        for figure, *row in zip(("Target", "Bias", "RMSE"), *cells, strict=True):
+            print(f"| {name} | {figure} |", " | ".join(row), "|", flush=True)
 
 
 def main():

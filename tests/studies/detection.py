@@ -33,11 +33,11 @@ class Break(NamedTuple):
 
 JUMP = Break(0.2, 0.7)
 BREAKS = {
-    "Correlation from 0.2 to 0.7": JUMP,
-    "Correlation from 0.2 to 0.5": Break(0.2, 0.5),
-    "First lag from 0.45 to 0.75, at a correlation of 0.2": Break(0.2, 0.2, 0.75),
-    "The same at 0.7": Break(0.7, 0.7, 0.75),
-    "Correlation from 0.7 to 0.2": Break(0.7, 0.2),
+    "Large rise in correlation": JUMP,
+    "Small rise in correlation": Break(0.2, 0.5),
+    "Fall in correlation": Break(0.7, 0.2),
+    "More persistence, low correlation": Break(0.2, 0.2, 0.75),
+    "More persistence, high correlation": Break(0.7, 0.7, 0.75),
     "No break": Break(0.2, 0.2),
 }
 

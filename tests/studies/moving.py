@@ -91,9 +91,12 @@ def report(pool, replications):
     cases = [(process, series, replications) for series, process in product(SIZES, STRESS)]
     titles = [f"{process.capitalize()}, {series}" for process, series, _ in cases]
     columns = dict(zip(titles, pool.starmap(study, cases, 1), strict=True))
-    print("RMSE in percentage points (coverage of the 95% interval), by process and series\n")
-    print("| Band | Estimator |", " | ".join(columns), "|")
-    print("|---|---|" + "--:|" * len(columns))
-    for (band, place), name in product(BANDS.items(), next(iter(columns.values()))):
-        cells = [f"{c[name][0][place]:.1f} ({c[name][1][place]:.0%})" for c in columns.values()]
-        print(f"| {band} | {name} |", " | ".join(cells), "|")
+    figures = {"RMSE in percentage points": ".1f", "Coverage of the 95% interval": ".0%"}
+    for figure, (title, style) in enumerate(figures.items()):
+        print(f"{title}, by process and series\n")
+        print("| Band | Estimator |", " | ".join(columns), "|")
+        print("|---|---|" + "--:|" * len(columns))
+        for (band, place), name in product(BANDS.items(), next(iter(columns.values()))):
+            cells = [format(column[name][figure][place], style) for column in columns.values()]
+            print(f"| {band} | {name} |", " | ".join(cells), "|")
+        print()
