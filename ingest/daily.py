@@ -12,7 +12,7 @@ from ingest.calendars import Sessions, at_year_end, instant, sessions_around
 from ingest.frequency import frequency_of
 from ingest.intraday import measure_sessions
 from ingest.measures.ranges import ESTIMATORS
-from ingest.remarks import Remark
+from ingest.remarks import DataRemark
 from ingest.settings import MeasuredSource
 from ingest.source import Batch, Dropped, Series, SourceError
 from ingest.track import Mask, Track, Values, count_dropped, settle
@@ -48,7 +48,7 @@ def _measured(
     track = track.take(track.stamps >= np.datetime64(first))
     values = track.fields.get("value", np.empty(0))
     series = Series(track.name, track.stamps.astype("datetime64[D]"), values, track.transform)
-    remarks = [Remark(track.origin, text, warning=True) for text in warnings]
+    remarks = [DataRemark(track.origin, text, warning=True) for text in warnings]
     return Batch([series], [record for record in dropped if record.date >= first], (), remarks)
 
 

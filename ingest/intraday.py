@@ -86,10 +86,12 @@ def measure_sessions(
     dropped: list[Dropped] = []
     if track.naive:
         track, dropped = localize(track, sessions.zone)
-    meter = _Meter(source, sessions, bar_length(track.stamps), track.stamps[[0, -1]], instant(now))
+    estimator = _SessionEstimator(
+        source, sessions, bar_length(track.stamps), track.stamps[[0, -1]], instant(now)
+    )
     days, values = [sessions.days[:0]], [np.empty(0)]
     for bars in _whole_sessions(track, sessions, source):
-        measured = meter.measure(bars, dropped)
+        measured = estimator.measure(bars, dropped)
         days.append(measured.stamps)
         values.append(measured.fields["value"])
     fields = {"value": np.concatenate(values)}
@@ -106,7 +108,7 @@ def localize(track: Track, zone: str) -> tuple[Track, list[Dropped]]:
 
 
 @dataclass(frozen=True)
-class _Meter:
+class _SessionEstimator:
     source: MeasuredSource
     sessions: Sessions
     bar: np.timedelta64

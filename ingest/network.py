@@ -45,12 +45,12 @@ class Unavailable(SourceError):
         self.wait = wait
 
 
-class InTheWay(Unavailable):
+class NetworkMisconfigured(Unavailable):
     """The fault is the network's and lasts until someone mends it, so no retry is made at once."""
 
 
-def untrusted(reason: str) -> InTheWay:
-    return InTheWay(
+def untrusted(reason: str) -> NetworkMisconfigured:
+    return NetworkMisconfigured(
         f"the server's certificate is not trusted ({reason}). If your network has an authority "
         "of its own, name its file in SSL_CERT_FILE"
     )
@@ -59,14 +59,14 @@ def untrusted(reason: str) -> InTheWay:
 def proxy_failure(message: str) -> Unavailable:
     """From a library's own message, which may hold the proxy's password and is not repeated."""
     if re.search(r"\b407\b", message):
-        return InTheWay(
+        return NetworkMisconfigured(
             "the proxy wants a login (407). Write it in HTTPS_PROXY and HTTP_PROXY, as "
             "http://USER:PASSWORD@HOST:PORT"
         )
     return Unavailable("the proxy refused the connection or cannot be reached")
 
 
-class Pace:
+class RateLimiter:
     """Keeps some seconds between requests."""
 
     def __init__(self, seconds: float) -> None:
@@ -92,7 +92,7 @@ def retrying(source: RemoteSource, attempt: Callable[[], T], host: str = "") -> 
     while True:
         try:
             return attempt()
-        except InTheWay:
+        except NetworkMisconfigured:
             raise
         except Unavailable as failure:
             tries += 1
@@ -171,7 +171,7 @@ class Client:
         pause: float,
     ) -> None:
         self._source, self._http, self._explain = source, http, explain
-        self._secrets, self._pace = [*filter(None, secrets)], Pace(pause)
+        self._secrets, self._limiter = [*filter(None, secrets)], RateLimiter(pause)
 
     def get(self, url: str, params: Mapping[str, str | int] | None = None) -> bytes:
         try:
@@ -193,7 +193,7 @@ class Client:
     def _send(self, url: str, params: Mapping[str, str | int] | None) -> Reply:
         import httpx
 
-        self._pace.wait()
+        self._limiter.wait()
         deadline = time.monotonic() + SLOWEST_REPLY * self._source.timeout_seconds
         cap, body = self._source.max_megabytes * MEGABYTE, bytearray()
         try:

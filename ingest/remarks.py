@@ -7,7 +7,7 @@ _MOST_WARNINGS = 30
 
 
 @dataclass(frozen=True)
-class Remark:
+class DataRemark:
     origin: str
     """The file or reply that it is about."""
     text: str
@@ -15,7 +15,7 @@ class Remark:
     """The results may be wrong or incomplete. Otherwise it only tells how the data was read."""
 
 
-def sentences(remarks: Iterable[Remark], most: int = _MOST_WARNINGS) -> list[str]:
+def sentences(remarks: Iterable[DataRemark], most: int = _MOST_WARNINGS) -> list[str]:
     """One for all files of which the same is said, and the warnings last."""
     origins: dict[tuple[bool, str], dict[str, None]] = {}
     for each in remarks:

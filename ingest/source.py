@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, SecretStr
 
-from ingest.remarks import Remark
+from ingest.remarks import DataRemark
 
 Holds = Literal["variance", "volatility", "ohlc", "close", "intraday", "level", "return"]
 Quantity = Literal["variance", "volatility", "level", "return"]
@@ -86,7 +86,7 @@ class Batch:
     dropped: Sequence[Dropped] = ()
     errors: Sequence[str] = ()
     """Parts that failed while the rest arrived: one ticker of many, one file of a glob."""
-    remarks: Sequence[Remark] = ()
+    remarks: Sequence[DataRemark] = ()
     failed: Mapping[str, bool] = field(default_factory=dict)
     """The series behind `errors`, where each is fetched alone, and whether its fault may pass."""
 

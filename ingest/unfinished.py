@@ -18,9 +18,9 @@ _ENOUGH_ROWS = 50
 def without_cut_line(
     table: "ParsedTable", newest: Mapping[str, date], *, growing: bool, fresh: bool
 ) -> "ParsedTable":
-    """Leave out a last line that lacks its newline, where there is reason to doubt it.
+    """Leave out a last line that lacks its newline, if it may be incomplete.
 
-    There is if the line is broken, if the file is `growing`, or if the file has shrunk and so
+    It may be if the line is broken, if the file is `growing`, or if the file has shrunk and so
     ends before `newest`. A line that only looks short waits while the file is `fresh`, and never
     revises a stored value.
     """

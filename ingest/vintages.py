@@ -18,7 +18,7 @@ _IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_m]?(0[1-9]|1[0-2])(?:[-_]?([0
 _NO_DATES = np.array([], "datetime64[D]")
 
 
-class Snapshot(NamedTuple):
+class SeriesVersion(NamedTuple):
     """All the values of one series from a release until the next that changes any of them."""
 
     released: np.datetime64
@@ -58,8 +58,8 @@ def of_files(files: Sequence[tuple[date, Batch]]) -> Batch:
             Release(day, place.get(name), each.transform)
             for (day, each), place in zip(own, places, strict=True)
         ]
-        snapshots = (Snapshot(np.datetime64(day), each.dates, each.values) for day, each in own)
-        series.append(replace(own[-1][1], vintages=Vintages(*_changes(snapshots), releases)))
+        versions = (SeriesVersion(np.datetime64(day), each.dates, each.values) for day, each in own)
+        series.append(replace(own[-1][1], vintages=Vintages(*_changes(versions), releases)))
     return replace(files[-1][1], series=series)
 
 
@@ -84,23 +84,23 @@ def of_track(track: Track, measure: Callable[[Track], Batch]) -> Batch:
         newest = np.append(known.stamps[1:] != known.stamps[:-1], True)
         return measure(replace(known.take(newest), released=None).without_blanks())
 
-    def snapshots() -> Iterator[Snapshot]:
+    def versions() -> Iterator[SeriesVersion]:
         for start, stop in pairwise([0, *revising.tolist(), len(days)]):
             [then] = up_to(stop).series
             own = appeared[np.searchsorted(stamps, then.dates)]
-            yield Snapshot(days[start], then.dates, then.values, own)
+            yield SeriesVersion(days[start], then.dates, then.values, own)
 
     newest = up_to(len(days))
     releases = [Release(day, None, track.transform) for day in days.tolist()]
-    vintages = Vintages(*_changes(snapshots()), releases)
+    vintages = Vintages(*_changes(versions()), releases)
     return replace(newest, series=[replace(newest.series[0], vintages=vintages)])
 
 
-def _changes(snapshots: Iterable[Snapshot]) -> tuple[Stamps, Stamps, Values]:
+def _changes(versions: Iterable[SeriesVersion]) -> tuple[Stamps, Stamps, Values]:
     """Dates, releases and values, sorted. NaN is a value that was withdrawn."""
     dates, values = _NO_DATES, np.empty(0)
     parts = []
-    for now in snapshots:
+    for now in versions:
         either = np.union1d(dates, now.dates)
         old, new = np.full((2, len(either)), np.nan)
         old[np.searchsorted(either, dates)] = values

@@ -31,7 +31,7 @@ _REVERTS, _MAY_REVERT = -2.86, -2.3
 class Contents:
     holds: Holds
     reason: str
-    rival: Holds | None = None
+    alternative: Holds | None = None
     """What else it may well be."""
     rates: bool = False
     """The levels are interest rates, which change by steps and not by factors."""
@@ -84,24 +84,26 @@ def _signed(series: dict[str, Values], names: _Names, frequency: Frequency | Non
     rates = names.any_way("rate") or _step_alike(list(series.values()))
     signed = [name for name, share in shares.items() if share > 0.01]
     if 2 * len(signed) < len(series) and not rates:
-        rival = _positive([series[name] for name in series if name not in signed], frequency).holds
+        alternative = _positive(
+            [series[name] for name in series if name not in signed], frequency
+        ).holds
         reason = f"{listed(signed)} can be negative"
-        return Contents("level", reason, None if rival == "level" else rival)
+        return Contents("level", reason, None if alternative == "level" else alternative)
     reason = "Some values are negative, as logs, returns and spreads are"
     return Contents("level", reason, rates=rates)
 
 
 def _unsigned(columns: Sequence[Values], names: _Names, frequency: Frequency | None) -> Contents:
     found = _positive(columns, frequency)
-    if found.holds == "variance" and found.rival is None and not names.most("volatility"):
+    if found.holds == "variance" and found.alternative is None and not names.most("volatility"):
         return found
-    like_prices = found.holds == "close" and found.rival != "volatility"
+    like_prices = found.holds == "close" and found.alternative != "volatility"
     for kind in ("variance", "volatility"):
         if names.most(kind) or (spoken_of(kind, names.file) and not like_prices):
             return Contents(kind, f"The names speak of {kind}", "close" if like_prices else None)
     if names.any_way("rate") and max(np.median(values) for values in columns) < 30:
-        rival: Holds | None = None if found.holds == "level" else found.holds
-        return Contents("level", "The names speak of yields or rates", rival, rates=True)
+        alternative: Holds | None = None if found.holds == "level" else found.holds
+        return Contents("level", "The names speak of yields or rates", alternative, rates=True)
     if frequency in ("daily", None) and set(map(key, names.headings)) <= PRICE_OF.keys():
         return found if found.rates else Contents("close", "The columns are headed as prices")
     risky = [
@@ -133,8 +135,8 @@ def _positive(columns: Sequence[Values], frequency: Frequency | None) -> Content
     if not daily:
         if noise > _NOISY and typical < 0.5:
             return Contents("volatility", f"{size}, and they jump as volatility does", "variance")
-        rival: Holds | None = "volatility" if noise > _NOISY else None
-        return Contents("level", f"The values are {frequency}, as economic series are", rival)
+        alternative: Holds | None = "volatility" if noise > _NOISY else None
+        return Contents("level", f"The values are {frequency}, as economic series are", alternative)
     if noise > 0.6 and typical >= 0.1:
         reason = f"{size}, and they swing widely from day to day"
         return Contents("volatility", reason, "variance")
@@ -147,9 +149,9 @@ def _positive(columns: Sequence[Values], frequency: Frequency | None) -> Content
     if reversion < _REVERTS and noise > 0.015 and typical < 100:
         reason = "The values are positive and return to their mean, which prices do not"
         return Contents("volatility", reason, "close")
-    doubt = reversion < _MAY_REVERT or noise > 0.025
-    rival = "volatility" if doubt else "level" if typical < 10 else None
-    return Contents("close", "The values are positive and drift as prices do", rival)
+    may_be_volatility = reversion < _MAY_REVERT or noise > 0.025
+    alternative = "volatility" if may_be_volatility else "level" if typical < 10 else None
+    return Contents("close", "The values are positive and drift as prices do", alternative)
 
 
 def _step_alike(columns: Sequence[Values]) -> bool:

@@ -89,10 +89,10 @@ def guess_file(file: str, holds: Holds | None, given: dict[str, Any]) -> FileGue
 
 def _on_contents(found: "Contents") -> list[str]:
     sentence = f'{found.reason}, so holds = "{found.holds}".'
-    if found.rival is None:
+    if found.alternative is None:
         return [sentence]
     return [
-        f"{sentence} This guess is in doubt: --holds {found.holds} or --holds {found.rival} "
+        f"{sentence} This guess is in doubt: --holds {found.holds} or --holds {found.alternative} "
         "settles it."
     ]
 

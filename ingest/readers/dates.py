@@ -40,7 +40,7 @@ class DateReader:
         self._time = None if header.time is None else str(header.time)
         order: DateOrder | None = "mdy" if header.american else None
         self.order = source.date_order or order or self._find_order(chunks())
-        """None if the spelling leaves no doubt."""
+        """None if the spelling is unambiguous."""
 
     def read(self, chunk: pl.DataFrame, *, with_time: bool = False) -> pl.DataFrame:
         """`clock`, the stamp as written or null, and `offset`, its microseconds ahead of UTC."""
@@ -63,7 +63,7 @@ class DateReader:
         days = spellings.readings(text)
         if self.order:
             return days.get(self.order)
-        return days["ymd"] if spellings.beyond_doubt(days) else None
+        return days["ymd"] if spellings.is_unambiguous(days) else None
 
     def _from_counts(self, counts: pl.Series, offset: pl.Series) -> tuple[pl.Series, pl.Series]:
         count = pl.col("count")
@@ -92,7 +92,7 @@ class DateReader:
             texts = pl.DataFrame([_split(cells)["day"], chunk[LINE]]).drop_nulls()
             for text, line in texts.unique("day", keep="first", maintain_order=True).iter_rows():
                 days = spellings.readings(text)
-                if days and not spellings.beyond_doubt(days):
+                if days and not spellings.is_unambiguous(days):
                     seen.setdefault(text, line)
                     orders = self._narrow(orders, text, line)
             if not seen or len(orders) == 1:

@@ -120,7 +120,7 @@ class NumberReader:
         )
 
     def _find_decimal(self, chunks: Iterable[pl.DataFrame], delimiter: str | None) -> DecimalMark:
-        doubt = None
+        ambiguous = None
         for chunk in chunks:
             for key in self._names:
                 if chunk[key].dtype.is_numeric():
@@ -134,13 +134,13 @@ class NumberReader:
                     return "." if only_point >= only_comma else ","
                 # Only where semicolons separate cells is 1.234 likely to mean a thousand and more.
                 unclear = point & text.str.contains("[.,]" if delimiter == ";" else ",")
-                if doubt is None and unclear.any():
+                if ambiguous is None and unclear.any():
                     row = int(unclear.arg_true()[0])
-                    doubt = f"line {chunk[LINE][row]}: {text[row]!r}"
-        if doubt:
+                    ambiguous = f"line {chunk[LINE][row]}: {text[row]!r}"
+        if ambiguous:
             raise SourceError(
-                f"{self._origin}, {doubt} may have a decimal mark or a thousands separator, and "
-                'no other value settles it. Set `decimal = ","` or `decimal = "."`'
+                f"{self._origin}, {ambiguous} may have a decimal mark or a thousands separator, "
+                'and no other value settles it. Set `decimal = ","` or `decimal = "."`'
             )
         return "."
 

@@ -43,7 +43,7 @@ _ZONE_HOURS |= {"est": -5, "edt": -4, "cdt": -5, "pst": -8, "pdt": -7}
 def readings(text: str) -> dict[DateOrder, date]:
     """The day that a text names under each order of day, month and year that can read it.
 
-    A spelling that leaves no doubt, such as 2023-01-03 or 3 Jan 2023, reads the same under all
+    A spelling that is unambiguous, such as 2023-01-03 or 3 Jan 2023, reads the same under all
     three. A month or a quarter is its first day. Two-digit years lie in 1950 to 2049.
     """
     text = _FILLER.sub(" ", _WEEKDAY.sub("", text.lower())).strip(" ,.")
@@ -61,7 +61,7 @@ def readings(text: str) -> dict[DateOrder, date]:
     return {order: day for order, day in days.items() if day}
 
 
-def beyond_doubt(days: dict[DateOrder, date]) -> bool:
+def is_unambiguous(days: dict[DateOrder, date]) -> bool:
     return len(days) == len(ORDERS) and len(set(days.values())) == 1
 
 
@@ -97,7 +97,7 @@ def offset_microseconds(text: str) -> int | None:
 
 
 def _plain_parts(text: str) -> tuple[str, str, str] | None:
-    """Year, month and day of a spelling whose order is beyond doubt."""
+    """Year, month and day of a spelling whose order is unambiguous."""
     if match := re.fullmatch(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)", text):
         return match[1], match[2], match[3]
     if re.fullmatch(r"(?:1[89]|2[01])\d{6}", text):

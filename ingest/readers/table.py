@@ -14,7 +14,7 @@ from ingest.readers.blocks.header import MOST_NAMED, Unsuited
 from ingest.readers.blocks.reshaping import has_table
 from ingest.readers.blocks.walking import Placed, blocks_of
 from ingest.readers.grid import CellGrid
-from ingest.remarks import Remark
+from ingest.remarks import DataRemark
 from ingest.settings import TableSource
 from ingest.source import Dropped, SourceError
 from ingest.track import Track, settle
@@ -29,7 +29,7 @@ class ParsedTable:
     tracks: list[Track]
     """One a series, with ascending and unique stamps."""
     dropped: list[Dropped]
-    remarks: list[Remark]
+    remarks: list[DataRemark]
     tail: Tail | None
     first: ParsedBlock
     """By which to tell how the document is written."""
@@ -56,11 +56,13 @@ def read_sheets(grids: Sequence[CellGrid], source: TableSource, name: str | None
             raise unsuited[0][1]
         raise SourceError(f"{origin}: it has no table {source.table}. Correct `table`")
     remarks = [
-        Remark(origin, f"{placed.place} is not read: {_cause(error)}", warning=True)
+        DataRemark(origin, f"{placed.place} is not read: {_cause(error)}", warning=True)
         for placed, error in unsuited
     ]
     if empty := [grid.sheet or "" for grid in grids if len(grids) > 1 and not has_table(grid.head)]:
-        remarks.append(Remark(origin, f"sheets without a dated table: {listed(empty, MOST_NAMED)}"))
+        remarks.append(
+            DataRemark(origin, f"sheets without a dated table: {listed(empty, MOST_NAMED)}")
+        )
     return _Joining(origin, source, remarks).joined(_named(origin, read, name))
 
 
@@ -117,7 +119,7 @@ def _overlap(tracks: Sequence[Track]) -> bool:
 class _Joining:
     """Blocks that give one series are joined, unless they disagree about its dates."""
 
-    def __init__(self, origin: str, source: TableSource, remarks: list[Remark]) -> None:
+    def __init__(self, origin: str, source: TableSource, remarks: list[DataRemark]) -> None:
         self.origin, self.source, self.remarks = origin, source, remarks
         self.parts: dict[str, list[tuple[Placed, Track]]] = {}
 
@@ -132,7 +134,7 @@ class _Joining:
             dropped += repeats
         blocks = [block for _, block in used]
         sentences = [placed.reshaped for placed, _ in used if placed.reshaped]
-        remarks = [Remark(self.origin, text) for text in dict.fromkeys(sentences)]
+        remarks = [DataRemark(self.origin, text) for text in dict.fromkeys(sentences)]
         remarks += accounts(self.origin, blocks, self.parts.keys())
         tail = next((block.tail for block in reversed(blocks) if block.tail), None)
         return ParsedTable(tracks, dropped, remarks + self.remarks, tail, blocks[0])
@@ -162,7 +164,7 @@ class _Joining:
             )
         title = f" ({later.title})" if later.title else ""
         self.remarks.append(
-            Remark(
+            DataRemark(
                 self.origin,
                 f"it holds several tables. {later.place.capitalize()}{title} is not read, as it "
                 f"has {series} again for the same dates; `table = {later.number}` reads it instead",

@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 
 QUIET_SECONDS = 1.0
 """How long a file without a final newline is watched, to see whether it is still growing."""
-DOUBT_SECONDS = 60.0
+HOLD_BACK_SECONDS = 60.0
 """How long a last line that looks cut short is held back."""
 
-_LITTER = re.compile(r"^[.~]|(?:~|\.(?:tmp|part|crdownload|swp))$")
+_TEMPORARY_FILE = re.compile(r"^[.~]|(?:~|\.(?:tmp|part|crdownload|swp))$")
 """Editors' lock files and unfinished downloads, which a glob passes over."""
 
 
@@ -167,7 +167,9 @@ def matches(pattern: str, folder: Path) -> list[str]:
             pattern = str(Path(glob.escape(pattern), "*"))
     found = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (may be absolute)
     return sorted(
-        file for file in found if (folder / file).is_file() and not _LITTER.search(Path(file).name)
+        file
+        for file in found
+        if (folder / file).is_file() and not _TEMPORARY_FILE.search(Path(file).name)
     )
 
 
@@ -181,4 +183,4 @@ def _state(path: Path) -> tuple[int, float]:
 
 
 def _is_fresh(changed: float, request: Request) -> bool:
-    return request.now.timestamp() - changed < DOUBT_SECONDS
+    return request.now.timestamp() - changed < HOLD_BACK_SECONDS

@@ -10,7 +10,7 @@ from pydantic import Field, SecretStr, model_validator
 
 from ingest.daily import measure
 from ingest.limits import VALUES, check_count
-from ingest.network import Client, InTheWay, Unavailable, connect, pull_each
+from ingest.network import Client, NetworkMisconfigured, Unavailable, connect, pull_each
 from ingest.settings import RUN_UP, BaseUrl, Names, RemoteSource
 from ingest.source import Batch, Request, SourceError
 from ingest.sources.file import FileSource
@@ -140,7 +140,7 @@ class FredSource(RemoteSource):
         query = {"id": name} | ({"cosd": first.isoformat()} if first else {})
         try:
             body = client.get(f"{self.base_url or _DOWNLOADS}/graph/fredgraph.csv", query)
-        except InTheWay:
+        except NetworkMisconfigured:
             raise
         except Unavailable as failure:
             cure = "FRED's site often stalls programs, and its API does not: set `api_key`"

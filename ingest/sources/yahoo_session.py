@@ -17,7 +17,7 @@ from yfinance.exceptions import YFException
 
 from ingest.limits import MEGABYTE
 from ingest.network import (
-    Pace,
+    RateLimiter,
     Reply,
     Unavailable,
     checked,
@@ -63,7 +63,7 @@ class Yahoo(requests.Session):  # type: ignore[type-arg]
 
     def __init__(self, source: RemoteSource, base_url: str | None, pause: float) -> None:
         super().__init__(impersonate="chrome", cookies=_COOKIES)
-        self._pace = Pace(pause)
+        self._limiter = RateLimiter(pause)
         self._source, self._base_url, self._refused = source, base_url, False
 
     def chart(self, ticker: str, interval: str, start: date) -> Chart:
@@ -125,7 +125,7 @@ class Yahoo(requests.Session):  # type: ignore[type-arg]
             body.extend(piece)
             return CURL_WRITEFUNC_ERROR if len(body) > cap else len(piece)
 
-        self._pace.wait()
+        self._limiter.wait()
         try:
             response = super().request(method, url, content_callback=collect, **options)
         except requests.exceptions.Timeout:

@@ -5,11 +5,13 @@ from collections.abc import Collection, Iterator, Sequence
 from ingest.readers.blocks.block import ParsedBlock
 from ingest.readers.blocks.header import MOST_NAMED
 from ingest.readers.words import key
-from ingest.remarks import Remark
+from ingest.remarks import DataRemark
 from monitor.wording import listed
 
 
-def accounts(origin: str, blocks: Sequence[ParsedBlock], series: Collection[str]) -> list[Remark]:
+def accounts(
+    origin: str, blocks: Sequence[ParsedBlock], series: Collection[str]
+) -> list[DataRemark]:
     """`series` are those that have values."""
     empty = [name for block in blocks for name in block.empty if name not in series]
     flags = [name for name in empty if key(name).endswith(("flag", "flags"))]
@@ -29,7 +31,7 @@ def accounts(origin: str, blocks: Sequence[ParsedBlock], series: Collection[str]
         for what, names in lists.items()
         if names
     ]
-    remarks = [Remark(origin, sentence) for sentence in dict.fromkeys(sentences)]
+    remarks = [DataRemark(origin, sentence) for sentence in dict.fromkeys(sentences)]
     for what, names in {
         "no values, and so left out": [name for name in empty if name not in flags],
         "not the columns that `holds` needs, and so left out": [
@@ -38,7 +40,7 @@ def accounts(origin: str, blocks: Sequence[ParsedBlock], series: Collection[str]
     }.items():
         if names:
             text = f"{what}: {listed(dict.fromkeys(names), MOST_NAMED)}"
-            remarks.append(Remark(origin, text, warning=True))
+            remarks.append(DataRemark(origin, text, warning=True))
     return remarks
 
 

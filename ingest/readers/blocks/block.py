@@ -10,7 +10,7 @@ import polars as pl
 
 from ingest import limits
 from ingest.intraday import localize
-from ingest.readers.blocks.columns import Columns, sort_columns
+from ingest.readers.blocks.columns import ColumnRoles, sort_columns
 from ingest.readers.blocks.cutting import end_of_table
 from ingest.readers.blocks.header import Header
 from ingest.readers.blocks.layout import Layout, find_layout
@@ -43,7 +43,7 @@ class ParsedBlock:
     dropped: list[Dropped]
     tail: Tail | None
     header: Header
-    columns: Columns
+    columns: ColumnRoles
     layout: Layout
     empty: list[str]
     """The series that have no values."""
@@ -75,7 +75,7 @@ class Block:
         return self.dates.read(next(self.body()).head(50 * HEAD_ROWS), with_time=True)["clock"]
 
     @cached_property
-    def columns(self) -> Columns:
+    def columns(self) -> ColumnRoles:
         return sort_columns(self.origin, self.header, next(self.body()), self.stamps, self.source)
 
     def read(self, name: str) -> ParsedBlock:

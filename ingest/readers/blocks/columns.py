@@ -38,7 +38,7 @@ _EXCEL_DAYS_TO_1970 = 25_569
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnRoles:
     numeric: dict[int, str]
     """The headings of those that may be series, by position."""
     symbol: int | None
@@ -53,7 +53,7 @@ class Columns:
 
 def sort_columns(
     origin: str, header: Header, rows: pl.DataFrame, stamps: pl.Series, source: TableSource
-) -> Columns:
+) -> ColumnRoles:
     """From a block's first rows and their stamps."""
     skipped = {key(name) for name in source.skip_columns}
     names = {
@@ -82,7 +82,7 @@ def sort_columns(
     if header.line is None and not (bounded or priced or len(numeric) == 1):
         raise headless(origin, header.first_line)
     others = [at for at in text if at != symbol and at not in dating]
-    return Columns(numeric, symbol, priced | bounded, bool(bounded), others, dating)
+    return ColumnRoles(numeric, symbol, priced | bounded, bool(bounded), others, dating)
 
 
 def _sample(

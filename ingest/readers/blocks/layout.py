@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ingest.measures.ranges import ESTIMATORS
-from ingest.readers.blocks.columns import Columns
+from ingest.readers.blocks.columns import ColumnRoles
 from ingest.readers.blocks.header import MOST_NAMED, Header, Unsuited, column_named
 from ingest.readers.blocks.prices import Fields
 from ingest.readers.words import RETURNS, VALUES, key
@@ -34,7 +34,7 @@ class Layout:
         return {at: field for fields in self.assets.values() for field, at in fields.items()}
 
 
-def find_layout(origin: str, header: Header, columns: Columns, source: TableSource) -> Layout:
+def find_layout(origin: str, header: Header, columns: ColumnRoles, source: TableSource) -> Layout:
     if source.holds == "intraday" and (source.column or not columns.priced):
         prices = _values(origin, header, columns, source)
         assets: Assets = {asset: {"close": at} for asset, at in prices.items()}
@@ -52,7 +52,7 @@ def find_layout(origin: str, header: Header, columns: Columns, source: TableSour
 
 
 def _values(
-    origin: str, header: Header, columns: Columns, source: TableSource
+    origin: str, header: Header, columns: ColumnRoles, source: TableSource
 ) -> dict[str | None, int]:
     """The one column of each series."""
     numeric, priced, long = columns.numeric, columns.priced, columns.symbol is not None
@@ -101,7 +101,7 @@ def _headed_alike(origin: str, heading: str) -> SourceError:
     )
 
 
-def _bars(origin: str, header: Header, columns: Columns, source: TableSource) -> Assets:
+def _bars(origin: str, header: Header, columns: ColumnRoles, source: TableSource) -> Assets:
     """The assets that have the prices that are needed."""
     needed = ESTIMATORS[source.measure][1] if source.holds == "ohlc" else ("close",)
     wanted = needed if source.holds == "ohlc" else ("open", "close")

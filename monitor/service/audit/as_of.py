@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 
 from monitor.groups import groups_among
 from monitor.progress import Progress, unseen
-from monitor.service.audit.rehearsal import narrowed, rehearsal
+from monitor.service.audit.scratch_cycle import narrowed, scratch_cycle
 from monitor.service.audit.timeline import read_timelines
 from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config, System
@@ -75,7 +75,7 @@ def as_of(
             if system in (None, name) and (lacking := _lacking(each, systems[name]))
         ]
         then = narrowed(config.model_copy(update={"systems": systems}), systems, config.rules)
-        with rehearsal(then, copy, lambda: moment, scope, progress) as cycle:
+        with scratch_cycle(then, copy, lambda: moment, scope, progress) as cycle:
             states = cycle.advance(wait_since=moment.date() - STILL_EXPECTED)
             if scope.alerts:
                 cycle.alert_on_data()

@@ -17,7 +17,7 @@ import numpy as np
 from monitor.moments import moment_of
 from monitor.progress import Progress, unseen
 from monitor.service.alerting.backtesting import Backtest
-from monitor.service.audit.rehearsal import narrowed, rehearsal
+from monitor.service.audit.scratch_cycle import narrowed, scratch_cycle
 from monitor.service.audit.timeline import Timeline, read_timelines
 from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config, System
@@ -55,12 +55,14 @@ def backtest(
     steps = list(_steps(system, timelines, *span))
     watched = {config.rules[rule].estimator for rule in rules}
     scope = Scope(lambda model: model.estimator in watched, floors=False)
-    diary = _Diary(columns, timelines)
+    dated = _DatedAlerts(columns, timelines)
     now, problem = datetime.now(UTC), None
     with (
         TemporaryDirectory(prefix="spillwatch-") as folder,
         Database.writer(url_of(Path(folder, "real-time.db"))) as scratch,
-        rehearsal(narrowed(config, [name], rules), scratch, lambda: now, scope, progress) as cycle,
+        scratch_cycle(
+            narrowed(config, [name], rules), scratch, lambda: now, scope, progress
+        ) as cycle,
     ):
         for done, days in enumerate(steps):
             progress(f"{name} releases", done, len(steps))
@@ -71,13 +73,13 @@ def backtest(
                         each.put(connection, days[-1], now)
             [state] = cycle.advance(wait_since=date.max)
             problem = state.problem
-            diary.read(scratch, days, rules)
+            dated.read(scratch, days, rules)
         progress(f"{name} releases", 1, 1)
         with scratch.read() as connection:
             problems = {each.name: each.problem for each in alerts.active_rules(connection)}
-    if problem and not diary.judged:
+    if problem and not dated.judged:
         raise ConfigError(f"system {name}: {problem}")
-    return [diary.of(rule, span[0], problems[rule] or problem) for rule in rules], assumed
+    return [dated.of(rule, span[0], problems[rule] or problem) for rule in rules], assumed
 
 
 def _steps(
@@ -86,7 +88,7 @@ def _steps(
     """Runs of days on which something was released. All before `start` are one run."""
     days = np.unique(np.concatenate([each.known for each in timelines]))
     # A daily system that is open or fills holes goes on without a value once a later date is in.
-    hurries = system.membership == "open" or system.missing == "fill"
+    skips_late_values = system.membership == "open" or system.missing == "fill"
     front = np.full(len(days), np.datetime64(date.min))
     for each in timelines:
         np.maximum.at(front, np.searchsorted(days, each.known), each.dates)
@@ -95,7 +97,7 @@ def _steps(
     for each in timelines:
         own = np.maximum.accumulate(np.append(np.datetime64(date.min), each.dates[:-1]))
         late = (each.dates <= own) | np.isnan(each.values)
-        if hurries and each.series.frequency == "daily":
+        if skips_late_values and each.series.frequency == "daily":
             reached = front[np.searchsorted(days, each.known)]
             late |= periods.ends(each.dates, system.frequency) < reached
         # A series that arrives with a history changes rows that are there already.
@@ -112,7 +114,7 @@ def _steps(
 
 
 @dataclass
-class _Diary:
+class _DatedAlerts:
     """The alerts of the scratch log, dated by the days on which they could have been sent."""
 
     columns: Columns

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ingest.remarks import Remark, sentences
+from ingest.remarks import DataRemark, sentences
 from ingest.source import Batch, Dropped, Request, SourceError
 from monitor.service.config.settings import Config
 from monitor.service.fingerprint import fingerprint
@@ -34,7 +34,7 @@ class Intake:
         self._database = database
         self._clock = clock
         self._threads: dict[str, list[threading.Thread]] = {name: [] for name in config.sources}
-        self._warned: dict[str, set[Remark]] = {}
+        self._warned: dict[str, set[DataRemark]] = {}
 
     def declare(self) -> None:
         """Make the configured sources the active ones."""
@@ -116,7 +116,7 @@ class Intake:
                 pull = replace(pull, signature=fingerprint([token, reading, until]))
                 if pull.signature in (last.signature, skip) and not reread:
                     return pull
-            batch = _without_slips(source.pull(request), request.now.date())
+            batch = _without_mistyped_years(source.pull(request), request.now.date())
         except SourceError as error:
             return replace(pull, error=str(error))
         except StorageError:
@@ -154,12 +154,12 @@ def _up_to(batch: Batch, until: date) -> Batch:
     )
 
 
-def _without_slips(batch: Batch, today: date) -> Batch:
+def _without_mistyped_years(batch: Batch, today: date) -> Batch:
     """Leave out dates in the future that follow a leap of over a year: a year was mistyped."""
     series, dropped = [], list(batch.dropped)
     for each in batch.series:
         leaps = np.diff(each.dates, prepend=each.dates[:1]) > _YEAR
-        slips = np.cumsum(leaps & (each.dates > np.datetime64(today))) > 0
-        dropped += [Dropped(each.name, day, "future_date") for day in each.dates[slips].tolist()]
-        series.append(each.where(~slips))
+        mistyped = np.cumsum(leaps & (each.dates > np.datetime64(today))) > 0
+        dropped += [Dropped(each.name, day, "future_date") for day in each.dates[mistyped].tolist()]
+        series.append(each.where(~mistyped))
     return replace(batch, series=series, dropped=dropped)

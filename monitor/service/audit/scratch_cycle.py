@@ -26,7 +26,7 @@ def narrowed(config: Config, systems: Collection[str], rules: Collection[str]) -
 
 
 @contextmanager
-def rehearsal(
+def scratch_cycle(
     config: Config,
     scratch: Database,
     clock: Callable[[], datetime],
