@@ -156,11 +156,14 @@ def log_densities(
     to_gaps = np.eye(order + size, size, -order) - np.pad(prior_means, ((0, 0), (0, size), (0, 0)))
     cross = moments[:order] @ to_gaps
     penalties = np.diag(np.repeat(np.arange(1, lags + 1) ** 2, size))
-    inverses = np.linalg.inv(moments[:order, :order] + penalties / shrinkages[:, None, None] ** 2)
-    moved = inverses[:, None] @ cross
-    scales = np.eye(size) + to_gaps.mT @ moments @ to_gaps - cross.mT @ moved
-    scales *= (1 + 1 / weights.sum() + inverses @ past @ past)[:, None, None, None]
-    errors = present - past @ (prior_means + moved)
+    precisions = moments[:order, :order] + penalties / shrinkages[:, None, None] ** 2
+    # For trending series the subtraction in Γ cancels most digits. With P = L·L', its last term is
+    # formed as the square of L⁻¹·X'DZ, which loses half as many as a product with P⁻¹ would.
+    whitening = np.linalg.inv(np.linalg.cholesky(precisions))
+    cross, white_past = whitening[:, None] @ cross, whitening @ past
+    scales = np.eye(size) + to_gaps.mT @ moments @ to_gaps - cross.mT @ cross
+    scales *= (1 + 1 / weights.sum() + np.vecdot(white_past, white_past))[:, None, None, None]
+    errors = present - past @ prior_means - (white_past[:, None, None] @ cross)[:, :, 0]
 
     freedom = weights.sum() + 3
     distances = np.sum(errors * np.linalg.solve(scales, errors[..., None])[..., 0], axis=-1)

@@ -100,9 +100,7 @@ def _errors(series: Array, reference: Reference) -> tuple[Array, Array]:
         for lag, moment in enumerate(weighted(series[:, apart:] * series[:, : length - apart])):
             covariances[..., lag, lag + apart] += moment
             covariances[..., lag + apart, lag] = covariances[..., lag, lag + apart]
-    # The first row of the inverse is the autoregression's polynomial over its residual variance.
-    polynomial = np.cross(covariances[..., 1, :], covariances[..., 2, :])
-    polynomial /= polynomial[..., :1]
+    polynomial = _lag_polynomial(covariances)
     variances = np.vecdot(polynomial, covariances[..., 0, :])
     sound = variances > 1e-12 * (covariances[..., 0, 0] + means[..., 0] ** 2)
     polynomial /= np.sqrt(np.where(sound, variances, np.nan))[..., None]
@@ -115,6 +113,20 @@ def _errors(series: Array, reference: Reference) -> tuple[Array, Array]:
     together -= offsets.sum(axis=1, keepdims=True)
     correlation = (np.vecdot(together**2, weights) - size) / (size * (size - 1))
     return (polynomial * newest).sum(axis=-1) - offsets, (1 - PULL) * correlation
+
+
+def _lag_polynomial(covariances: Array) -> Array:
+    """(…, 3) = (1, −φ₁, −φ₂) of an AR(2), from the covariances (…, 3, 3) of y_t, y_(t−1), y_(t−2).
+
+    The first lag is eliminated from the second. Cramer's rule would lose twice as many digits on a
+    trending series, and NumPy's solver would raise an error on a constant one.
+    """
+    on_first = covariances[..., 1, :] / covariances[..., 1, 1:2]
+    remainder = covariances[..., 2, :] - covariances[..., 2, 1:2] * on_first
+    second = remainder[..., 0] / remainder[..., 2]
+    first = on_first[..., 0] - on_first[..., 2] * second
+    # A fixed layout in memory keeps the rounding of later sums the same for any number of rows.
+    return np.ascontiguousarray(np.stack([np.ones_like(first), -first, -second], axis=-1))
 
 
 def _log_likelihood(errors: Array, correlation: Array) -> Array:

@@ -76,6 +76,11 @@ def common_lags(sample: Sample, factors: Factors) -> tuple[Array, Array]:
 
     Each series' own lags are eliminated first, which leaves a small system in what all share:
     the factors' extra lags, and the mean that the own lags are pulled towards.
+
+    The elimination subtracts C'·P⁻¹·C, where P holds the products of a series' own lags. For a
+    trending series P is ill conditioned and the subtraction cancels most digits. So the term is
+    formed as the square of L⁻¹·C, with P = L·L'. An explicit P⁻¹ would multiply the rounding
+    error by P's condition number a second time.
     """
     fits, size, lags, _ = sample.past.shape
     loadings, count = factors.loadings, factors.loadings.shape[1]
@@ -86,11 +91,11 @@ def common_lags(sample: Sample, factors: Factors) -> tuple[Array, Array]:
     cross[..., :order] = products.reshape(fits, size, lags, order)
     cross[..., :order] *= np.repeat(loadings.mT, lags, axis=-1)[:, :, None]
     cross[..., order:] = -pull
-    inverse = np.linalg.inv(sample.own_products + pull)
-    alone = inverse @ np.vecdot(sample.past, sample.present[:, :, None])[..., None]
-    yields, cross = _flat(inverse @ cross), _flat(cross)
+    whitening = np.linalg.inv(np.linalg.cholesky(sample.own_products + pull))
+    alone = whitening @ np.vecdot(sample.past, sample.present[:, :, None])[..., None]
+    cross = _flat(whitening @ cross)
 
-    normal, moments = -cross.mT @ yields, -cross.mT @ _flat(alone)
+    normal, moments = -cross.mT @ cross, -cross.mT @ _flat(alone)
     blocks = [slice(first, first + lags) for first in range(0, order, lags)]
     for factor, block in enumerate(blocks):
         normal[:, block, block] += factors.products[:, factor]
@@ -105,7 +110,8 @@ def common_lags(sample: Sample, factors: Factors) -> tuple[Array, Array]:
     extra = extra * (factors.real + (1 - factors.real) * kept)[..., None, None]
     remainder = moments[:, order:] - normal[:, order:, :order] @ _flat(extra)
     mean = np.linalg.solve(normal[:, order:, order:], remainder)
-    own = alone - (yields @ np.concatenate([_flat(extra), mean], axis=1)).reshape(alone.shape)
+    shared = np.concatenate([_flat(extra), mean], axis=1)
+    own = whitening.mT @ (alone - (cross @ shared).reshape(alone.shape))
 
     explained = (own.mT @ sample.past)[:, :, 0] + loadings.mT @ (extra.mT @ factors.past)[:, :, 0]
     shares = (extra * loadings[:, :, None]).reshape(fits, count, -1)

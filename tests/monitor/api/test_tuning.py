@@ -39,6 +39,16 @@ def test_every_score_is_the_student_t_of_the_estimators_posterior(kernel):
             assert found.current_score == score
 
 
+def test_a_steep_trend_costs_no_more_digits_than_its_variance_must():
+    """Sums of squares of size S are rounded by ε·S, and the errors have a variance of about 1."""
+    panel = simulate.panel(simulate.connected(90) + 1.13 ** np.arange(90)[:, None])
+    given = TVP(prior_window=70)
+    found = tune(panel, given, bandwidth=[], shrinkage=[], own_lag=[])
+    expected = np.mean([student_score(given, panel, row) for row in range(70, 90)])
+    rounding = np.finfo(float).eps * (panel.values**2).sum()
+    assert found.current_score == pytest.approx(expected, abs=100 * rounding)
+
+
 def test_steady_data_gets_a_long_memory_and_shifting_data_a_short_one():
     steady = simulate.var(900, simulate.coupling(3, 0.8, 0), np.eye(3))
     shifting = steady * np.exp(np.sin(np.arange(900) / 25))[:, None]

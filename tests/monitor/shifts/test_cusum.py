@@ -37,6 +37,14 @@ def test_the_evidence_agrees_with_its_plain_twin(frequency):
     assert found[rows] == pytest.approx([plain(VALUES, row, reference) for row in rows], abs=1e-9)
 
 
+def test_a_steep_trend_costs_no_more_digits_than_its_variance_must():
+    """Sums of squares of size S are rounded by ε·S, and the errors have a variance of about 1."""
+    values = VALUES + 1.03 ** np.arange(len(VALUES))[:, None]
+    rounding = np.finfo(float).eps * (values**2).max()
+    expected = [plain(values, row, DAILY) for row in range(310, 320)]
+    assert cusum.evidence(values, DAILY)[310:] == pytest.approx(expected, abs=100 * rounding)
+
+
 def test_a_row_has_the_same_bits_alone_and_needs_nothing_later():
     whole = cusum.evidence(VALUES, DAILY)
     alone = [cusum.evidence(VALUES[row - 249 : row + 1], DAILY)[-1] for row in range(249, 320)]
@@ -57,3 +65,34 @@ def test_the_statistic_is_the_root_of_twice_the_best_bounded_run():
     statistic, run = cusum.accumulate(np.array([np.nan, -1, 2, -1, 1, 1, 0.5]), longest_run=4)
     assert statistic[1:] ** 2 / 2 == pytest.approx([0, 2, 1, 2, 3, 2.5])
     assert (np.isnan(statistic[0]), run[2:].tolist()) == (True, [1, 2, 3, 4, 3])
+
+
+def correlated(rng, correlations):
+    """Four series of noise, with one correlation for each row."""
+    shares = np.array(correlations)[:, None]
+    common, own = rng.standard_normal((len(shares), 1)), rng.standard_normal((len(shares), 4))
+    return np.sqrt(shares) * common + np.sqrt(1 - shares) * own
+
+
+@pytest.mark.parametrize(("frequency", "rows"), [("daily", 10), ("weekly", 4)])
+def test_the_first_rows_of_a_break_do_not_weaken_the_evidence_of_the_next(frequency, rows):
+    """The last row of a young break counts as much as if the break had only begun with its lags."""
+    reference, rng = cusum.REFERENCES[frequency], np.random.default_rng(0)
+    calm, storm = correlated(rng, [0.1] * 300), 3 * correlated(rng, [0.9] * rows)
+    whole, begun = (np.vstack([calm[:-last], storm[-last:]]) for last in (rows, cusum.LAGS + 1))
+    found, expected = (cusum.evidence(each, reference)[-1] for each in (whole, begun))
+    assert found == pytest.approx(expected)
+
+
+def test_the_evidence_of_a_moderate_rise_adds_up_over_six_weeks_and_dates_its_start():
+    rng, rows = np.random.default_rng(0), 30
+
+    def accumulated(correlations):
+        evidence = cusum.evidence(correlated(rng, correlations), DAILY)
+        return cusum.accumulate(evidence, DAILY.longest_run)
+
+    unusual = np.nanquantile(accumulated([0.2] * 10_000)[0], 0.995)
+    rises = np.array([accumulated([0.2] * 250 + [0.6] * rows) for _ in range(100)])
+    statistics, runs = rises[..., -1].T
+    assert (statistics > unusual).mean() > 0.6
+    assert np.median(runs) == pytest.approx(rows, abs=3)

@@ -185,8 +185,10 @@ def test_an_explosive_fit_is_damped_and_says_so(size):
     assert newest(noise, Debiased(blocks=0)).statistics == {"root_damping": 1}
 
 
-def test_the_two_paths_agree_on_series_that_one_trend_makes_nearly_collinear():
-    values = 1.03 ** np.arange(250)[:, None] + np.random.default_rng(0).standard_normal((250, 60))
+@pytest.mark.parametrize("growth", [1.03, 1.04])
+def test_the_two_paths_agree_on_series_that_one_trend_makes_nearly_collinear(growth):
+    """At 1.04, an error that grows as the square of the condition number shows on any processor."""
+    values = growth ** np.arange(250)[:, None] + np.random.default_rng(0).standard_normal((250, 60))
     tuned, plain = (newest(values, Debiased(blocks=0), each) for each in (True, False))
     assert_allclose(tuned.tables, plain.tables, 0, 1e-5)
 

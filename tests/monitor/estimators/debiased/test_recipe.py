@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from monitor.estimators.debiased.algebra import Plain
+from monitor.estimators.debiased.algebra import Plain, Tuned
 from monitor.estimators.debiased.correlation import correlation
 from monitor.estimators.debiased.factors import OWN_SPREAD, Factors, common_lags
+from monitor.estimators.debiased.links import other_links
 from monitor.estimators.debiased.recipe import short_sample_bias
 from monitor.estimators.debiased.sample import Sample
 from tests.support import simulate
@@ -47,6 +48,22 @@ def test_own_and_factor_lags_solve_one_penalised_regression():
     solution = np.linalg.lstsq(np.vstack([design, penalty]), targets)[0]
     assert_allclose(found, np.tensordot(solution, patterns, 1), 0, 1e-9)
     assert_allclose(errors.ravel(), sample.present.ravel() - design @ solution, 0, 1e-9)
+
+
+@pytest.mark.parametrize(("strength", "least", "most"), [(0, 0, 0.2), (0.04, 0.22, 1)])
+def test_strong_factors_neither_hide_weak_links_nor_invent_any(strength, least, most):
+    """Fitting the factors' lags takes some noise out of the errors. If that noise were subtracted
+    a second time, these links would be found in a tenth of the samples, and not in a third."""
+    rng, samples, rows, lags, size = np.random.default_rng(0), 400, 100, 4, 12
+    links = strength * rng.choice([-1, 1], (size, size)) * (1 - np.eye(size))
+    sectors = np.linalg.cholesky(np.kron(np.eye(4), simulate.equicorrelation(3, 0.8)))
+    values = sectors @ rng.standard_normal((samples, size, rows + lags))
+    for row in range(1, rows + lags):
+        values[..., row] += values[..., row - 1] @ links.T
+    sample = Sample.of(values, np.ones((samples, rows)))
+    factors = Factors.of(sample, Tuned())
+    found, _ = other_links(sample, factors, common_lags(sample, factors)[1], Tuned())
+    assert least <= found.any(axis=(1, 2, 3)).mean() <= most
 
 
 @pytest.mark.parametrize("freedom", [5, 1000])
