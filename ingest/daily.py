@@ -11,6 +11,7 @@ from ingest import limits, oddities, vintages
 from ingest.calendars import Sessions, at_year_end, instant, sessions_around
 from ingest.frequency import frequency_of
 from ingest.intraday import measure_sessions
+from ingest.measures import companions
 from ingest.measures.ranges import ESTIMATORS
 from ingest.remarks import DataRemark
 from ingest.settings import MeasuredSource
@@ -47,7 +48,8 @@ def _measured(
         track = _Days(track, source, dropped, warnings).measured(now)
     track = track.take(track.stamps >= np.datetime64(first))
     values = track.fields.get("value", np.empty(0))
-    series = Series(track.name, track.stamps.astype("datetime64[D]"), values, track.transform)
+    dates, known = track.stamps.astype("datetime64[D]"), track.companions if len(values) else {}
+    series = Series(track.name, dates, values, track.transform, companions=known)
     remarks = [DataRemark(track.origin, text, warning=True) for text in warnings]
     return Batch([series], [record for record in dropped if record.date >= first], (), remarks)
 
@@ -111,6 +113,8 @@ class _Days:
             unfinished = sessions.days[sessions.closes > instant(now)]
             self._drop(np.isin(self.track.stamps, unfinished), "unfinished_day")
         self._drop(np.isinf(sum(map(np.abs, self.track.fields.values()))), "not_finite")
+        if source.holds != "intraday":
+            self._find_companions()
         if source.holds == "ohlc":
             self._ranges()
         elif source.holds == "close":
@@ -125,6 +129,15 @@ class _Days:
         if sessions and not source.keep_year_end:
             self._drop(at_year_end(self.track.stamps), "year_end")
         return self.track
+
+    def _find_companions(self) -> None:
+        """This comes before rows are left out, since their closes begin the next day's return."""
+        fields, columns = self.track.fields, dict(self.track.companions)
+        if self.source.holds == "close":
+            columns["close"] = fields["value"]
+        elif "close" in fields:
+            columns["close"] = fields["close"]
+        self.track = replace(self.track, companions=companions.from_prices(columns))
 
     def _may_be_prices(self) -> bool:
         untransformed = self.source.holds == "level" and self.track.transform is None
@@ -176,7 +189,8 @@ class _Days:
         if len(returns) and np.median(np.abs(returns)) < 0.15 * whole:
             self._warn_of_jumps(returns / whole, of_prices=True)
         values = np.abs(returns) / whole if self.source.measure == "absolute" else returns
-        self.track = replace(self.track, fields={"value": values})
+        known = self.track.companions | {"return": returns / whole}
+        self.track = replace(self.track, fields={"value": values}, companions=known)
 
     def _warn_of_jumps(self, moves: Values, *, of_prices: bool) -> None:
         """`moves` end on the track's last date."""

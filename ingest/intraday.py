@@ -16,10 +16,11 @@ from ingest.calendars import (
     sessions_around,
     to_utc,
 )
+from ingest.measures import companions
 from ingest.measures.realized import bipower_variation, realized_variance
 from ingest.settings import MeasuredSource
 from ingest.source import Dropped, SourceError
-from ingest.track import Mask, Stamps, Track, count_dropped
+from ingest.track import Mask, Stamps, Track, Values, count_dropped, join
 
 _MINUTE = np.timedelta64(1, "m")
 _TICK = np.timedelta64(1, "us")
@@ -70,6 +71,9 @@ def measure_sessions(
     The session is cut into intervals of `sampling_minutes` from its open. Returns run from the
     first bar's open through the last close in each interval, so one spans an interval without
     bars, or a lunch break, and none spans the night.
+
+    A session's companions are the return from the last close of the session before it, which does
+    span the night, and the sum of its bars' volumes.
     """
     if (bar_length(track.stamps) >= np.timedelta64(23, "h")) or not _has_clock(track.stamps):
         raise SourceError(
@@ -89,13 +93,10 @@ def measure_sessions(
     estimator = _SessionEstimator(
         source, sessions, bar_length(track.stamps), track.stamps[[0, -1]], instant(now)
     )
-    days, values = [sessions.days[:0]], [np.empty(0)]
-    for bars in _whole_sessions(track, sessions, source):
-        measured = estimator.measure(bars, dropped)
-        days.append(measured.stamps)
-        values.append(measured.fields["value"])
-    fields = {"value": np.concatenate(values)}
-    return Track(track.name, np.concatenate(days), fields, track.origin), dropped
+    batches = _whole_sessions(track, sessions, source)
+    days = join([estimator.measure(bars, dropped) for bars in batches])
+    days = replace(days, companions=companions.from_prices(days.companions))
+    return days.without_blanks(), dropped
 
 
 def localize(track: Track, zone: str) -> tuple[Track, list[Dropped]]:
@@ -117,7 +118,10 @@ class _SessionEstimator:
     now: np.datetime64
 
     def measure(self, bars: Track, dropped: list[Dropped]) -> Track:
-        """Measure bars that hold whole sessions, adding those left out to `dropped`."""
+        """Measure bars that hold whole sessions, adding those left out to `dropped`.
+
+        A session that is left out has NaN for its value, and keeps its close.
+        """
         sessions, step = self.sessions, self.source.sampling_minutes * _MINUTE
         times = bars.stamps - _TICK if self.source.stamped_at == "end" else bars.stamps
         session, inside = _locate(times, sessions)
@@ -146,7 +150,9 @@ class _SessionEstimator:
                 date = sessions.days[held[index]].item()
                 dropped.append(Dropped(bars.name, date, reason, int(bar_counts[index])))
             kept &= ~faulty
-        return Track(bars.name, sessions.days[held][kept], {"value": values[kept]}, bars.origin)
+        fields = {"value": np.where(kept, values, np.nan)}
+        totals = _closes_and_volumes(bars, np.flatnonzero(usable), first_bar, bar_counts)
+        return Track(bars.name, sessions.days[held], fields, bars.origin, companions=totals)
 
     def _faults(self, held: NDArray[np.intp], coverage: NDArray[np.float64]) -> dict[str, Mask]:
         opens, closes = self.sessions.opens[held], self.sessions.closes[held]
@@ -162,6 +168,20 @@ class _SessionEstimator:
         known = self.sessions.covers(times.astype("datetime64[D]"))
         unknown = count_dropped(name, times[~known], "outside_calendar")
         return count_dropped(name, times[known], "outside_session") + unknown
+
+
+def _closes_and_volumes(
+    bars: Track, rows: NDArray[np.intp], firsts: NDArray[np.intp], counts: NDArray[np.intp]
+) -> dict[str, Values]:
+    """Each session's last close and total volume. Its bars are `counts` of `rows` from `firsts`."""
+    columns = bars.companions | {"close": bars.fields["close"]}
+    totals = {name: values[rows[firsts + counts - 1]] for name, values in columns.items()}
+    if "volume" in columns:
+        volumes = columns["volume"][rows]
+        known = volumes >= 0
+        sums = np.add.reduceat(np.where(known, volumes, 0), firsts)
+        totals["volume"] = np.where(np.logical_or.reduceat(known, firsts), sums, np.nan)
+    return totals
 
 
 def _locate(times: Stamps, sessions: Sessions) -> tuple[NDArray[np.intp], Mask]:

@@ -59,9 +59,17 @@ class Series:
     """The transform that the data itself asks for, as FRED-MD's codes do."""
     vintages: Vintages | None = None
     """Its past, if its values carry their dates of release."""
+    companions: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    """What else the source says about each date, with NaN where it says nothing. Any of `return`,
+    the signed log return as a fraction; `volume`; `adjusted`, 1 if the return is between adjusted
+    closes and 0 if between plain ones; and `rounding`, the most that the rounding of those closes
+    can have moved the return."""
 
     def where(self, chosen: NDArray[np.bool_]) -> Self:
-        return replace(self, dates=self.dates[chosen], values=self.values[chosen])
+        companions = {name: values[chosen] for name, values in self.companions.items()}
+        return replace(
+            self, dates=self.dates[chosen], values=self.values[chosen], companions=companions
+        )
 
     def up_to(self, last: date) -> Self:
         past = self.vintages and self.vintages.where(self.vintages.dates <= np.datetime64(last))

@@ -1,7 +1,7 @@
 """One asset's rows, between reading and measuring."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Self
 
@@ -32,12 +32,16 @@ class Track:
     transform: Transform | None = None
     released: Stamps | None = None
     """The day on which each row was released. A stamp then comes once for each release."""
+    companions: dict[str, Values] = field(default_factory=dict)
+    """Any of `close`, `adjusted_close` and `volume`. They have no bearing on the value, or on
+    which rows are kept. Measuring replaces them with those of `ingest.source.Series`."""
 
     def take(self, rows: NDArray[Any] | slice) -> Self:
         return replace(
             self,
             stamps=self.stamps[rows],
             fields={name: values[rows] for name, values in self.fields.items()},
+            companions={name: values[rows] for name, values in self.companions.items()},
             lines=None if self.lines is None else self.lines[rows],
             released=None if self.released is None else self.released[rows],
         )
@@ -74,8 +78,15 @@ def join(parts: Sequence[Track]) -> Track:
     lines = [part.lines for part in parts if part.lines is not None]
     released = [part.released for part in parts if part.released is not None]
     shared = [name for name in first.fields if all(name in part.fields for part in parts)]
+    companions = {
+        name: np.concatenate(
+            [part.companions.get(name, np.broadcast_to(np.nan, len(part.stamps))) for part in parts]
+        )
+        for name in dict.fromkeys(name for part in parts for name in part.companions)
+    }
     return replace(
         first,
+        companions=companions,
         stamps=np.concatenate([part.stamps for part in parts]),
         fields={name: np.concatenate([part.fields[name] for part in parts]) for name in shared},
         lines=np.concatenate(lines) if len(lines) == len(parts) else None,

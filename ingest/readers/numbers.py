@@ -23,6 +23,8 @@ _ERRORS = r"^(?:#n/a |\$\$er:)"
 """How Bloomberg and Datastream begin a message that stands in place of a value."""
 
 _ORNAMENT = r"(?:US|[ACR]|HK|NZ)?\$|[€£¥₹₩%]|\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD)\b"
+_MULTIPLES = {"K": 1e3, "M": 1e6, "B": 1e9}
+"""As Investing.com abbreviates volumes."""
 _GAP = "[ \u00a0\u202f\u2009'’]"
 
 
@@ -81,7 +83,24 @@ class NumberReader:
         cells = chunk[key]
         values = self._read_plain(cells)
         if values is None:
-            values = self._read_untidy(chunk, key)
+            values, unreadable = self._read_untidy(self._bare(cells))
+            if unreadable.any():
+                self._refuse(chunk, key, int(unreadable.arg_true()[0]))
+        return self._without_marks(values)
+
+    def read_leniently(self, chunk: pl.DataFrame, key: str) -> tuple[pl.Series, int | None]:
+        """As `read`, for a column that must not make the table be refused. 1.2M is 1,200,000.
+
+        A cell that is no number is null. Also returns the row of the first such cell, if any.
+        """
+        if (values := self._read_plain(chunk[key])) is not None:
+            return self._without_marks(values), None
+        text = self._bare(chunk[key])
+        multiples = text.str.slice(-1).replace_strict(_MULTIPLES, default=1.0)
+        values, unreadable = self._read_untidy(text.str.replace(r" ?[KMB]$", ""))
+        return self._without_marks(values * multiples), next(iter(unreadable.arg_true()), None)
+
+    def _without_marks(self, values: pl.Series) -> pl.Series:
         if self._sentinels:
             values = values.set(values.is_in(self._sentinels).fill_null(False), None)
         return values.fill_nan(None) if np.isnan(values.to_numpy()).any() else values
@@ -98,14 +117,14 @@ class NumberReader:
         others = cells.filter(values.is_null()).drop_nulls().unique()
         return values if all(cell.lower() in self._missing for cell in others) else None
 
-    def _read_untidy(self, chunk: pl.DataFrame, key: str) -> pl.Series:
-        text = self._bare(chunk[key])
+    def _read_untidy(self, text: pl.Series) -> tuple[pl.Series, pl.Series]:
+        """The numbers in `_bare` cells, and whether each cell holds something else."""
         readable = text.str.contains(_PATTERNS[self.decimal] + "|^[-+]?(?i:inf|infinity)$")
-        if not readable.all():
-            self._refuse(chunk, key, int((~readable).arg_true()[0]))
+        unreadable = ~readable.fill_null(True)
+        text = text.set(unreadable, None)
         groups = "," if self.decimal == "." else r"\."
         digits = text.str.replace_all(f"{groups}|{_GAP}", "").str.replace(",", ".", literal=True)
-        return digits.cast(pl.Float64)
+        return digits.cast(pl.Float64), unreadable
 
     def _bare(self, cells: pl.Series) -> pl.Series:
         """Cells with a plain sign and without symbols; null where they say "missing"."""

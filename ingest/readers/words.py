@@ -64,6 +64,13 @@ _PRICES = {
     "volume": "volume px_volume",
 }
 PRICE_OF = {name: price for price, names in _PRICES.items() for name in _keys(names)}
+VOLUMES = _keys(
+    "volume px_volume total_volume share_volume shares_traded dlyvol cshtrd volumen volumi "
+    "stücke wolumen hacim объём объем 成交量 交易量 出来高 거래량"
+)
+SHORT_VOLUME = "vol"
+"""The volume in a table with a high and a low, or in one of CRSP's. Elsewhere it may well be a
+volatility."""
 
 SIGNED_PRICES = _keys("prc bidlo askhi openprc")
 """CRSP gives a price a minus sign where it is a quote and not a trade."""

@@ -14,8 +14,8 @@ from ingest.source import Batch, Request, SourceError
 from ingest.track import Stamps, Track, Values, count_dropped
 
 _PAGE = 1000
-_COLUMNS = {"open": 1, "high": 2, "low": 3, "close": 4}
-_DAY = np.timedelta64(1, "D")
+_COLUMNS = {"open": 1, "high": 2, "low": 3, "close": 4, "volume": 5}
+_HOUR, _DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
 _DEFAULT_HISTORY = timedelta(days=3 * 365)
 
 
@@ -42,15 +42,17 @@ class BinanceSource(RemoteSource):
         now = instant(request.now)
         today: date = now.astype("datetime64[D]").item()
         since = self.since(request, name) or today - _DEFAULT_HISTORY
-        first = np.datetime64(since, "us") - (_DAY if self.holds == "close" else 0 * _DAY)
+        # The first day's return needs the close of the day before.
+        first = np.datetime64(since, "us") - (_HOUR if self.holds == "intraday" else _DAY)
         stamps, prices = self._klines(client, name, first, now)
+        volumes = {"volume": prices.pop("volume")}
         if not len(stamps) and name not in request.newest:
             raise SourceError("Binance has no bars for it. Check `symbols` and `start`")
         if self.holds == "intraday":
-            bars = Track(name, stamps, prices, "the reply")
+            bars = Track(name, stamps, prices, "the reply", companions=volumes)
             return measure([bars], self._with_calendar(), request.now, since)
         fields = {"value": prices["close"]} if self.holds == "close" else prices
-        days = Track(name, stamps.astype("datetime64[D]"), fields, "the reply")
+        days = Track(name, stamps.astype("datetime64[D]"), fields, "the reply", companions=volumes)
         running = stamps + _DAY > now
         batch = measure([days.take(~running)], self, request.now, since)
         unfinished = count_dropped(name, stamps[running], "unfinished_day")
@@ -87,17 +89,19 @@ class BinanceSource(RemoteSource):
             if page[-1, 0] < start:
                 raise SourceError("the server sends the same bars again. Check `base_url`")
             start = int(page[-1, 0]) + 1
-        rows = np.concatenate([np.empty((0, 5)), *pages])
+        rows = np.concatenate([np.empty((0, 6)), *pages])
         stamps = rows[:, 0].astype(np.int64).astype("datetime64[ms]").astype("datetime64[us]")
         return stamps, {price: rows[:, column] for price, column in _COLUMNS.items()}
 
 
 def _parsed(klines: object) -> Values:
-    """Shape (bars, 5): the opening time in milliseconds, then open, high, low and close."""
+    """Shape (bars, 6): the opening time in milliseconds, open, high, low, close and volume."""
     try:
         if not isinstance(klines, list):
             raise TypeError
-        rows = np.array([kline[:5] for kline in klines], dtype=np.float64).reshape(len(klines), 5)
+        # A mirror may leave out the volume.
+        cells = [[*kline[:6], None][:6] for kline in klines]
+        rows = np.array(cells, dtype=np.float64).reshape(len(klines), 6)
     except (LookupError, TypeError, ValueError):
         raise SourceError("the reply is not a list of bars. Check `base_url`") from None
     rows[rows[:, 0] > 1e14, 0] //= 1000

@@ -78,7 +78,8 @@ class YahooSource(RemoteSource):
     def _from(self, yahoo: "Yahoo", name: str, since: date | None, request: Request) -> Batch:
         since = since or _DEFAULT_START
         if self.holds == "intraday":
-            chart = yahoo.chart(name, "5m", max(since, request.now.date() - _INTRADAY_REACH))
+            first = max(since - RUN_UP, request.now.date() - _INTRADAY_REACH)
+            chart = yahoo.chart(name, "5m", first)
             bars = _track(name, chart, {"open": "Open", "close": "Close"}, "UTC", "us")
             return measure([bars], self._with_calendar(chart), request.now, since)
         chart = yahoo.chart(name, "1d", since - RUN_UP)
@@ -101,8 +102,13 @@ class YahooSource(RemoteSource):
 
 def _track(name: str, chart: "Chart", columns: dict[str, str], zone: str, unit: str) -> Track:
     stamps = chart.bars.tz_convert(zone).tz_localize(None).index.to_numpy().astype(f"M8[{unit}]")
-    fields = {field: chart.bars[column].to_numpy(np.float64) for field, column in columns.items()}
-    return Track(name, stamps, fields, "the reply").without_blanks()
+    # Yahoo adjusts no intraday bar for dividends; yfinance only copies its close.
+    others = {"volume": "Volume"} | ({"adjusted_close": "Adj Close"} if unit == "D" else {})
+    fields, companions = (
+        {field: chart.bars[column].to_numpy(np.float64) for field, column in wanted.items()}
+        for wanted in (columns, others)
+    )
+    return Track(name, stamps, fields, "the reply", companions=companions).without_blanks()
 
 
 def _first_unfinished_day(chart: "Chart", request: Request) -> np.datetime64:

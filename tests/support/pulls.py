@@ -4,6 +4,8 @@ import os
 from collections import Counter
 from datetime import UTC, datetime
 
+import pandas as pd
+
 from ingest.source import Request
 from ingest.sources.file import FileSource
 
@@ -37,3 +39,8 @@ def dropped(batch):
     for record in batch.dropped:
         counts[record.reason] += record.rows
     return dict(counts)
+
+
+def companions(batch):
+    """{series: frame of its companions by date}"""
+    return {each.name: pd.DataFrame(each.companions, each.dates) for each in batch.series}

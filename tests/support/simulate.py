@@ -131,3 +131,16 @@ def common_frequency(mixed):
     blocks = np.hsplit(mixed.values, np.cumsum(mixed.widths)[:-1])
     means = np.column_stack([block.mean(axis=1) for block in blocks])
     return panel(means, "monthly", mixed.names)
+
+
+def prices(rows, seed=0):
+    """One share's daily prices as Yahoo's files have them, with a dividend of 2% halfway."""
+    import pandas as pd
+
+    rng = np.random.default_rng(seed)
+    close = 50 * np.exp(np.cumsum(rng.normal(0, 0.02, rows)))
+    up, down = np.exp(rng.uniform(0.002, 0.03, (2, rows)))
+    columns = {"Open": close, "High": close * up, "Low": close / down, "Close": close}
+    columns["Adj Close"] = close * np.where(np.arange(rows) < rows // 2, 0.98, 1)
+    columns["Volume"] = rng.integers(10**5, 10**6, rows)
+    return pd.DataFrame(columns, pd.bdate_range("2001-01-01", periods=rows, name="Date")).round(4)

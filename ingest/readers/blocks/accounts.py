@@ -17,7 +17,10 @@ def accounts(
     flags = [name for name in empty if key(name).endswith(("flag", "flags"))]
     lists = {
         "columns without numbers are passed over": [
-            block.header.label(at) for block in blocks for at in block.columns.text
+            block.header.label(at)
+            for block in blocks
+            for at in block.columns.text
+            if at not in block.layout.companion_columns
         ]
         + flags,
         "columns that repeat the date or count the rows are passed over": [
@@ -41,11 +44,18 @@ def accounts(
         if names:
             text = f"{what}: {listed(dict.fromkeys(names), MOST_NAMED)}"
             remarks.append(DataRemark(origin, text, warning=True))
+    for block in blocks:
+        for at, (line, cell) in block.unreadable.items():
+            text = (
+                f"{cell[:40]!r} in {block.header.label(at)} (line {line}) is not a number, so it "
+                "and any others like it count as blank. The series' own values are not affected"
+            )
+            remarks.append(DataRemark(origin, text, warning=True))
     return remarks
 
 
 def _spare(block: ParsedBlock) -> list[str]:
-    used = block.layout.used
+    used = {*block.layout.used, *block.layout.companion_columns}
     return [name for at, name in block.columns.numeric.items() if at not in used]
 
 

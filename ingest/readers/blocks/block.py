@@ -14,7 +14,6 @@ from ingest.readers.blocks.columns import ColumnRoles, sort_columns
 from ingest.readers.blocks.cutting import end_of_table
 from ingest.readers.blocks.header import Header
 from ingest.readers.blocks.layout import Layout, find_layout
-from ingest.readers.blocks.prices import Fields
 from ingest.readers.blocks.releases import ReleaseReader
 from ingest.readers.dates import DateReader
 from ingest.readers.grid import HEAD_ROWS, LINE, TAIL, CellGrid, trimmed
@@ -51,6 +50,8 @@ class ParsedBlock:
     decimal: DecimalMark
     offset_minutes: int | None
     """How far ahead of UTC the first stamp says that it is."""
+    unreadable: dict[int, tuple[int, str]]
+    """By column of companions, the line and the text of its first cell that is no number."""
 
 
 class Block:
@@ -131,7 +132,7 @@ class _Reading:
         headings = [key(name) for name in self.header.names]
         self.permno = str(headings.index("permno")) if "permno" in headings else None
         """The column of CRSP's lasting number of a share."""
-        self.signed = {str(at) for at in self.layout.used if headings[at] in SIGNED_PRICES}
+        self.signed = {str(at) for at, name in enumerate(headings) if name in SIGNED_PRICES}
         of_returns = self.permno and all(headings[at] in RETURNS for at in self.layout.used)
         self.numbers = NumberReader(
             self.origin,
@@ -151,6 +152,7 @@ class _Reading:
         self.undated: pl.DataFrame | None = None
         """Rows with numbers and no date since the last dated row: a footer, if none follows."""
         self.offset: int | None = None
+        self.unreadable: dict[int, tuple[int, str]] = {}
 
     def read(self) -> ParsedBlock:
         rows = 0
@@ -179,6 +181,7 @@ class _Reading:
             self.dates.order,
             self.numbers.decimal,
             None if self.offset is None else self.offset // 60_000_000,
+            self.unreadable,
         )
 
     def _read_chunk(self, chunk: pl.DataFrame) -> None:
@@ -194,14 +197,21 @@ class _Reading:
             self.offset = stamps["offset"][0]
         stamp, naive = self._stamps(chunk, stamps)
         numbers = [self.numbers.read(chunk, column).alias(column) for column in self.values]
+        numbers += [self._read_companion(chunk, at) for at in self.layout.companion_columns]
         numbers = [each.abs() if each.name in self.signed else each for each in numbers]
         frame = pl.DataFrame([chunk[LINE], stamp.alias("stamp"), *numbers])
         if self.releases:
             frame = frame.with_columns(released=self.releases.read(chunk))
         for symbol, rows in self._by_symbol(chunk, frame):
-            for asset, fields in self.layout.assets.items():
-                self._add(asset or symbol or self.name, rows, fields, naive)
+            for asset in self.layout.assets:
+                self._add(asset or symbol or self.name, rows, asset, naive)
         limits.check_count(self.origin, len(self.parts), limits.SERIES, "series")
+
+    def _read_companion(self, chunk: pl.DataFrame, column: int) -> pl.Series:
+        values, row = self.numbers.read_leniently(chunk, str(column))
+        if row is not None:
+            self.unreadable.setdefault(column, (chunk[LINE][row], trimmed(chunk[str(column)])[row]))
+        return values.alias(str(column))
 
     def _stamps(self, chunk: pl.DataFrame, stamps: pl.DataFrame) -> tuple[pl.Series, bool]:
         """Days as written, or intraday times in UTC; and whether they lack an offset."""
@@ -240,8 +250,11 @@ class _Reading:
                     f"{self.header.names[self.symbol]}. Fill it in, or remove the row"
                 )
 
-    def _add(self, name: str, rows: pl.DataFrame, fields: Fields, naive: bool) -> None:
-        columns = {field: rows[str(at)].to_numpy() for field, at in fields.items()}
+    def _add(self, name: str, rows: pl.DataFrame, asset: str | None, naive: bool) -> None:
+        columns, companions = (
+            {field: rows[str(at)].to_numpy() for field, at in fields.items()}
+            for fields in (self.layout.assets[asset], self.layout.companions[asset])
+        )
         released = rows.get_column("released", default=None)
         track = Track(
             name,
@@ -252,6 +265,7 @@ class _Reading:
             naive,
             self.layout.transforms.get(name),
             None if released is None or released.has_nulls() else released.to_numpy(),
+            companions,
         ).without_blanks()
         if naive and self.source.stamp_timezone:
             track, unclear = localize(track, self.source.stamp_timezone)

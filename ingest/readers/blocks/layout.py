@@ -8,7 +8,7 @@ from ingest.measures.ranges import ESTIMATORS
 from ingest.readers.blocks.columns import ColumnRoles
 from ingest.readers.blocks.header import MOST_NAMED, Header, Unsuited, column_named
 from ingest.readers.blocks.prices import Fields
-from ingest.readers.words import RETURNS, VALUES, key
+from ingest.readers.words import RETURNS, SHORT_VOLUME, VALUES, VOLUMES, key
 from ingest.settings import TableSource
 from ingest.source import SourceError, Transform
 from monitor.wording import listed
@@ -27,11 +27,19 @@ class Layout:
     assets: Assets
     """By name. None stands for the series that the symbol names, or else the block as a whole."""
     transforms: dict[str, Transform]
+    companions: Assets
+    """For each asset, the columns of `Track.companions`."""
 
     @property
     def used(self) -> dict[int, str]:
         """The field that each column is read as."""
         return {at: field for fields in self.assets.values() for field, at in fields.items()}
+
+    @property
+    def companion_columns(self) -> list[int]:
+        """The columns that are read for companions alone."""
+        columns = {at for fields in self.companions.values() for at in fields.values()}
+        return sorted(columns - self.used.keys())
 
 
 def find_layout(origin: str, header: Header, columns: ColumnRoles, source: TableSource) -> Layout:
@@ -43,7 +51,11 @@ def find_layout(origin: str, header: Header, columns: ColumnRoles, source: Table
     else:
         values = _values(origin, header, columns, source)
         assets = {asset: {"value": at} for asset, at in values.items()}
-    layout = Layout(assets, _transforms(origin, header, columns.numeric))
+    companions = {
+        asset: _companions(header, columns, source, asset, fields)
+        for asset, fields in assets.items()
+    }
+    layout = Layout(assets, _transforms(origin, header, columns.numeric), companions)
     if None in assets:  # Prices that come twice, with nothing to say whose they are.
         times = Counter(columns.numeric.values())
         if twice := [header.names[at] for at in layout.used if times[header.names[at]] > 1]:
@@ -92,6 +104,30 @@ def _values(
     if repeated := [name for name, count in Counter(numeric.values()).items() if count > 1]:
         raise _headed_alike(origin, repeated[0])
     return {name: at for at, name in numeric.items()}
+
+
+def _companions(
+    header: Header, columns: ColumnRoles, source: TableSource, asset: str | None, fields: Fields
+) -> Fields:
+    """The columns of one asset's close, adjusted close and volume, as far as it has them."""
+    prices = columns.priced.get(asset, {})
+    closes = {"close": prices.get("close"), "adjusted_close": prices.get("adjusted")}
+    # The close of a volatility index is no price, and returns that are given need no closes.
+    is_risk = source.holds in ("variance", "volatility") and fields["value"] in closes.values()
+    if is_risk or source.holds == "return":
+        closes = {}
+    volume = prices.get("volume")
+    if volume is None and (asset is None or header.tickers):
+        # Volumes such as 1.2M pass for text.
+        spare = {
+            key(header.names[at]): at
+            for at in (*columns.numeric, *columns.text)
+            if at not in fields.values() and (asset is None or (header.tickers or ())[at] == asset)
+        }
+        traded = prices.keys() >= {"high", "low"} or "permno" in map(key, header.names)
+        words = (*VOLUMES, SHORT_VOLUME) if traded else VOLUMES
+        volume = next((spare[word] for word in words if word in spare), None)
+    return {name: at for name, at in (closes | {"volume": volume}).items() if at is not None}
 
 
 def _headed_alike(origin: str, heading: str) -> SourceError:

@@ -6,7 +6,7 @@ import pytest
 
 from ingest.source import Request, SourceError
 from ingest.sources.binance import BinanceSource
-from tests.support.pulls import dropped, values
+from tests.support.pulls import companions, dropped, values
 from tests.support.web import Answer
 
 NOON = datetime(2024, 1, 3, 12, tzinfo=UTC)
@@ -72,3 +72,10 @@ def test_failures(web, answer, complaint):
     web.answer = lambda call: answer
     with pytest.raises(SourceError, match=complaint):
         pull(web)
+
+
+@pytest.mark.parametrize(("holds", "bars"), [("intraday", 288), ("ohlc", 1), ("close", 1)])
+def test_every_day_of_a_partial_pull_has_its_companions(web, holds, bars):
+    web.answer = klines()
+    found = companions(pull(web, {"BTC": date(2024, 1, 2)}, holds=holds, overlap_days=1))["BTC"]
+    np.testing.assert_allclose(found[["return", "volume"]], [[0.001 * bars, 9 * bars]] * 2)

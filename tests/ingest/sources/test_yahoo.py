@@ -10,7 +10,7 @@ import pytest
 from ingest import network
 from ingest.source import Request, SourceError
 from ingest.sources.yahoo import YahooSource
-from tests.support.pulls import NOW, dropped, values
+from tests.support.pulls import NOW, companions, dropped, values
 from tests.support.web import Answer
 from tests.support.yahoo import chart, yahoo_answers
 
@@ -149,3 +149,23 @@ def test_requests_are_paced(pull, web, monkeypatch):
     monkeypatch.setattr(network.time, "sleep", (waits := []).append)
     pull(chart([1704292200]), tickers=["A", "B"], requests_per_second=0.01)
     assert sum(wait > 50 for wait in waits) == len(web.calls) - 1 > 0
+
+
+@pytest.mark.parametrize("holds", ["ohlc", "close", "level"])
+def test_companions_span_a_split_and_a_dividend(pull, recorded, holds):
+    reply = recorded("AAPL_1d_split_div")
+    sent = reply["chart"]["result"][0]["indicators"]
+    found = companions(pull(reply, holds=holds))["AAPL"].dropna()
+    np.testing.assert_allclose(found["return"], np.diff(np.log(sent["adjclose"][0]["adjclose"])))
+    assert found["volume"].tolist() == sent["quote"][0]["volume"][1:]
+    assert found["adjusted"].all()
+
+
+def test_the_first_session_of_a_partial_pull_has_its_companions(pull):
+    def history(call):
+        stamps = pd.date_range("2026-05-28", "2026-05-30", freq="5min", tz="UTC").as_unit("s")
+        return Answer(chart([s for s in stamps.asi8.tolist() if s >= int(call.query["period1"])]))
+
+    batch = pull(history, newest={"AAPL": date(2026, 5, 29)}, holds="intraday", overlap_days=0)
+    found = companions(batch)["AAPL"][["return", "volume", "adjusted"]]
+    assert found.to_numpy().tolist() == [[0, 78 * 100, 0]]
