@@ -5,8 +5,10 @@ BANDS = 50
 LAGS = 500
 DRAWS = 100_000
 ROWS = 1_000_000
-"""Of any window."""
-ITERATIONS = 100_000
+"""Of a window that must be full before the first estimate."""
+GROWING_ROWS = 2_000_000_000
+"""Of a window that grows with the data, where a huge value asks for all rows. The database stores
+the number in 32 bits."""
 _COEFFICIENTS = 8_000
 """In one equation."""
 _CELLS = 50_000_000

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.panel import MOST_ROWS_A_MONTH, Frequency, Panel
-from monitor.estimators.core.spec import Rows, Spec
+from monitor.estimators.core.spec import GrowingRows, Spec
 from monitor.estimators.fit import Fit, FitError, Window
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator, attempt
 from monitor.estimators.var.least_squares import check_window, rows_needed
@@ -46,8 +46,8 @@ class Refitted(Estimator):
     its trailing rows, and no state is saved.
     """
 
-    window: Rows = 1000
-    min_window: Rows = 250
+    window: GrowingRows = 1000
+    min_window: GrowingRows = 250
     """The first estimate is at this row, and the window grows from there to its full length."""
     refit: Literal["month", "quarter", "year"] = "quarter"
 

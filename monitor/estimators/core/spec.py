@@ -14,7 +14,8 @@ from monitor.wording import with_all
 
 Rows = Annotated[int, Field(ge=1, le=limits.ROWS)]
 DrawCount = Annotated[int, Field(ge=0, le=limits.DRAWS)]
-Iterations = Annotated[int, Field(ge=1, le=limits.ITERATIONS)]
+GrowingRows = Annotated[int, Field(ge=1, le=limits.GROWING_ROWS)]
+Iterations = Annotated[int, Field(ge=1)]
 Lags = Annotated[int, Field(ge=1, le=limits.LAGS)]
 Horizon = Annotated[int, Field(ge=1, le=5000)]
 

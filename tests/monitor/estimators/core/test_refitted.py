@@ -6,6 +6,7 @@ from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.estimators.dcc import estimator
 from tests.support import simulate
+from tests.support.project import MARKETS, QUIET, Project
 
 CONSTANT = {"variance": "constant", "correlation": "constant", "window": 60}
 
@@ -54,3 +55,17 @@ def test_a_series_that_was_constant_at_the_refit_is_named_until_the_next():
     found = Model.build(DCC(**CONSTANT)).estimate(simulate.panel(values), range(129, 131))
     assert [estimate.flag for estimate in found] == ["constant_series", None]
     assert found[0].detail.startswith("at the fit of 2001-04-02, bravo is constant")
+
+
+def test_huge_settings_mean_no_limit_as_in_the_first_release(tmp_path, database_url):
+    def exported(name, database, window, iterations):
+        settings = f"min_window = 80, window = {window}, iterations = {iterations}"
+        project = Project(tmp_path / name, database)
+        project.configure(f"{MARKETS}estimators.dcc = {{ {settings} }}\n{QUIET}")
+        project.write(simulate.frame(simulate.connected(84)))
+        project.run("update")
+        return project.export("measures")
+
+    unlimited = exported("unlimited", database_url, 999_999_999, 10**9)
+    assert unlimited.date.nunique() == 5
+    assert unlimited.equals(exported("ample", None, 84, 100_000))
