@@ -1,5 +1,6 @@
 """Writing and reading the results of a model, date by date."""
 
+import math
 from collections.abc import Callable, Collection, Container, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from functools import cache
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, Table, delete, func, select, update
 
+from monitor.measures import Key
 from storage import members
 from storage.engines.bulk import insert_many, instant, pack, unpack
 from storage.schema.results import (
@@ -49,10 +51,12 @@ class StorableEstimate(Protocol):
     def names(self) -> tuple[str, ...]: ...
     @property
     def bridge(self) -> Mapping[tuple[str, str], tuple[float, float]]: ...
+    @property
+    def values(self) -> Mapping[Key, tuple[float, float, float]]: ...
 
 
-class Measure(NamedTuple):
-    """A row of the export, in percent. `source` and `target` are "" where they do not apply."""
+class MeasureRow(NamedTuple):
+    """A row of the export. `source` and `target` are "" where they do not apply."""
 
     date: date
     band: str
@@ -105,12 +109,17 @@ def save(
                 numbers = result.measures.reshape(-1, 5)
                 cells = np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
                 yield from ((*key, *at, *cells[row]) for at, row in in_key_order(result.names))
+            for (name, source, target), (value, *limits) in result.values.items():
+                lower, upper = (None if math.isnan(limit) else limit for limit in limits)
+                yield (*key, name, "all", source, target, value, value, lower, None, upper)
 
     def table_rows() -> Iterator[tuple[Any, ...]]:
         for key, result in new:
             if result.tables is not None and result.point_tables is not None:
                 kept = with_tables is None or result.date in with_tables
                 yield (*key, *(_packed(result.tables, result.point_tables) if kept else _NOT_KEPT))
+            elif result.values:
+                yield (*key, *_NOT_KEPT)
 
     insert_many(connection, estimates, ((*key, r.flag, r.detail, computed) for key, r in new))
     insert_many(connection, measures, measure_rows())
@@ -171,9 +180,16 @@ def read_measures(
     kinds: Collection[str] | None = None,
     band: str | None = None,
     series: str | None = None,
-) -> list[Measure]:
-    """Measures by date; `series` picks the rows that have it as their source or target."""
-    query = select(*(measures.c[name] for name in Measure._fields))
+    key: Key | None = None,
+) -> list[MeasureRow]:
+    """Measures by date.
+
+    `kinds` picks measures by name, `series` the rows that have it as their source or target, and
+    `key` the one row of each date and band.
+    """
+    query = select(*(measures.c[name] for name in MeasureRow._fields))
+    if key is not None:
+        kinds, query = [key.measure], query.filter_by(source=key.source, target=key.target)
     if kinds is None:
         query = query.where(*_span(measures, model_id, start, end))
     else:
@@ -188,7 +204,7 @@ def read_measures(
         query = query.where(measures.c.band == band)
     if series is not None:
         query = query.where((measures.c.source == series) | (measures.c.target == series))
-    return [Measure(*row) for row in connection.execute(query.order_by(measures.c.date))]
+    return [MeasureRow(*row) for row in connection.execute(query.order_by(measures.c.date))]
 
 
 def read_tables(

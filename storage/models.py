@@ -19,6 +19,7 @@ from sqlalchemy import (
     update,
 )
 
+from monitor.capabilities import Capabilities
 from monitor.wording import with_all
 from storage import panels as panel_store
 from storage.audit import published
@@ -54,6 +55,7 @@ class ModelRecord:
     """Every series of the panel. If `membership` is open, not all are members on every date."""
     widths: list[int]
     membership: str
+    capabilities: Capabilities
 
     @property
     def label(self) -> str:
@@ -62,17 +64,6 @@ class ModelRecord:
     @property
     def frequency(self) -> str:
         return str(self.settings["spec"]["frequency"])
-
-    @property
-    def tau(self) -> float | None:
-        """The quantile that it models, if it models one."""
-        tau: float | None = self.settings["estimator"].get("tau")
-        return tau
-
-    @property
-    def has_frequencies(self) -> bool:
-        """False if its bands are the same day and the days before, as for a share of R²."""
-        return self.settings["spec"]["horizon"] > 1 or self.bands != ["contemporaneous", "lagged"]
 
     @property
     def all_bands(self) -> list[str]:
@@ -86,7 +77,10 @@ def _records(connection: Connection, *conditions: Any) -> list[ModelRecord]:
         .where(*conditions)
         .order_by(models.c.system, models.c.position, models.c.id)
     )
-    return [ModelRecord(**row) for row in connection.execute(query).mappings()]
+    return [
+        ModelRecord(**{**row, "capabilities": Capabilities.from_json(row["capabilities"])})
+        for row in connection.execute(query).mappings()
+    ]
 
 
 def active(connection: Connection, system: str | None = None) -> list[ModelRecord]:
@@ -126,8 +120,8 @@ def get(connection: Connection, model_id: int) -> ModelRecord:
 def activate(connection: Connection, values: Mapping[str, Any]) -> int:
     """The id of the model with this fingerprint. A new one has its whole panel queued."""
     key = {name: values[name] for name in ("system", "estimator", "fingerprint")}
-    known = update(models).filter_by(**key).values(active=True, position=values["position"])
-    connection.execute(known)
+    renewed = {name: values[name] for name in ("position", "capabilities")}
+    connection.execute(update(models).filter_by(**key).values(active=True, **renewed))
     model_id: int | None = connection.scalar(select(models.c.id).filter_by(**key))
     if model_id is None:
         days = panel_store.dates(connection, values["panel_id"])[values["min_rows"] - 1 :]

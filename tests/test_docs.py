@@ -173,6 +173,8 @@ def test_a_released_import_path_stays(path):
 @pytest.mark.parametrize("name", dir(spillwatch))
 def test_examples_in_docstrings_run(name):
     thing, runner = getattr(spillwatch, name), doctest.DocTestRunner()
-    for example in doctest.DocTestFinder().find(thing):
+    classes = getattr(thing, "__mro__", [thing])  # A class also has the examples that it inherits.
+    ours = [each for each in classes if each.__module__.startswith("monitor")]
+    for example in (found for each in ours for found in doctest.DocTestFinder().find(each)):
         runner.run(example)
     assert (runner.failures, bool(thing.__doc__)) == (0, True)

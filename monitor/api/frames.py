@@ -1,21 +1,12 @@
-"""Where labels come off and go on: pandas frames to panels, and estimates back to frames."""
+"""Checking a user's pandas frame, and turning it into a panel."""
 
-import datetime
-from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from monitor.estimators.core.estimate import COLUMNS, Estimate
-from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
-from monitor.estimators.core.responding import respond
 from monitor.estimators.protocol import EstimationError
-from monitor.spectral.arrays import Array
-from monitor.spectral.measures import Key
-
-_LABELS = ["date", "band", "measure", "source", "target"]
 
 
 def to_panel(frame: pd.DataFrame | Panel, *, with_holes: bool = False) -> Panel:
@@ -71,75 +62,3 @@ def _dates(index: pd.Index) -> np.typing.NDArray[np.datetime64]:
     if stamps.hasnans:
         raise EstimationError("a row of the frame has no date: drop it")
     return stamps.tz_localize(None).to_numpy().astype("datetime64[D]")
-
-
-def date_index(estimates: Sequence[Estimate]) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex([estimate.date for estimate in estimates], name="date").as_unit("us")
-
-
-def measures_frame(estimates: Sequence[Estimate], model: Model) -> pd.DataFrame:
-    """The measures of estimates that all have a result, in the export's columns and order."""
-    parts = [
-        long_frame(run, model, model.among(names).keys(names), np.array([e.measures for e in run]))
-        for names, run in runs(estimates)
-    ]
-    return pd.concat(parts, ignore_index=True)
-
-
-def pairs_frame(estimates: Sequence[Estimate], model: Model) -> pd.DataFrame:
-    """The same for every cell of the tables. Pairs have no interval."""
-    parts = []
-    for names, run in runs(estimates):
-        keys = [("pair", source, target) for target in names for source in names]
-        tables = np.array([(estimate.tables, estimate.point_tables) for estimate in run])
-        cells = np.moveaxis(tables.reshape(*tables.shape[:3], -1), 1, -1)
-        numbers = np.full((len(cells), cells.shape[1] + 1, len(keys), len(COLUMNS)), np.nan)
-        numbers[:, :-1, :, :2] = cells
-        numbers[:, -1, :, :2] = cells.sum(axis=1)
-        parts.append(long_frame(run, model, keys, numbers))
-    return pd.concat(parts, ignore_index=True)
-
-
-def responses_frame(
-    model: Model, panel: Panel | None, day: datetime.date, source: str | None, steps: int | None
-) -> pd.DataFrame:
-    if panel is None:
-        raise EstimationError("this result was made without its rows, so it has no responses")
-    row = int(panel.dates.searchsorted(np.datetime64(day)))
-    found = respond(model, panel, row, [] if source is None else [source], steps)
-    return pd.concat([pd.DataFrame(each.columns()) for each in found], ignore_index=True)
-
-
-def runs(estimates: Sequence[Estimate]) -> list[tuple[tuple[str, ...], list[Estimate]]]:
-    """Consecutive estimates that have the same members."""
-    return [(names, list(run)) for names, run in groupby(estimates, lambda each: each.names)]
-
-
-def in_export_order(frame: pd.DataFrame) -> pd.DataFrame:
-    return frame.sort_values(_LABELS, ignore_index=True)
-
-
-def long_frame(
-    estimates: Sequence[Estimate], model: Model, keys: Sequence[Key], numbers: Array
-) -> pd.DataFrame:
-    labels = pd.DataFrame(
-        [(band, *key) for band in model.spec.all_bands for key in keys], columns=_LABELS[1:]
-    )
-    rows = pd.DataFrame({"date": date_index(estimates)}).merge(labels, how="cross")
-    rows[list(COLUMNS)] = numbers.reshape(-1, len(COLUMNS))
-    return in_export_order(rows)
-
-
-def band_position(model: Model, band: str) -> int:
-    """Where a band stands among the configured ones and `all`."""
-    bands = model.spec.all_bands
-    if band not in bands:
-        raise KeyError(f"there is no band {band!r}: use one of {', '.join(bands)}")
-    return bands.index(band)
-
-
-def table_frame(estimate: Estimate, model: Model, band: str) -> pd.DataFrame:
-    """One band's N×N table, with targets down the side and sources along the top."""
-    tables, names = np.asarray(estimate.tables), estimate.names
-    cells = [*tables, tables.sum(axis=0)][band_position(model, band)]
-    return pd.DataFrame(cells, pd.Index(names, name="target"), pd.Index(names, name="source"))

@@ -9,20 +9,19 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from monitor.api import derived, frames, plotting, provenance
-from monitor.api.history import instance
+from monitor.api import frames, notebook, provenance
+from monitor.api.history import Result, instance
 from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model, arrange
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.fit import FitError
-from monitor.estimators.floor import floor_of_totals
 from monitor.estimators.joint import Joint
 from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.rolling import Rolling
 from monitor.estimators.var.least_squares import fit_var, rows_needed
 from monitor.estimators.var.selection import PENALTIES, Criterion, choose_lags, wold_order
-from monitor.figures.results import About
+from monitor.results.reader import LABELS
 
 if TYPE_CHECKING:
     from monitor.figures.page import Page
@@ -30,93 +29,223 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Full-sample connectedness, in percent. `table[band]` is targets by sources."""
+    """The result of `table`: the connectedness of a whole sample, in percent.
+
+    `whole[band]` is the table of one band, or of "all", with targets down the side and sources
+    along the top. The other members are those of a `Result`, for this one table.
+
+    Parameters
+    ----------
+    model : Model
+        The estimator, with the settings of the decomposition.
+    names : tuple of str
+        The series in the order used, which `order="data"` changes.
+    rows : int
+        How many rows were fitted.
+    estimate : Estimate
+        The fit, dated by the last row.
+    panel : Panel, optional
+        The rows. The noise floor and responses need them.
+    sources : sequence of str, optional
+        The names of the data, for a figure's source line.
+
+    Examples
+    --------
+    >>> from monitor.api.samples import three_banks
+    >>> whole = table(three_banks())
+    >>> whole["persistent"].shape, list(whole.total.index)
+    ((3, 3), ['transitory', 'persistent', 'all'])
+    """
 
     model: Model
     names: tuple[str, ...]
-    """The series in the order used, which `order="data"` changes."""
     rows: int
     estimate: Estimate
     panel: Panel | None = None
     sources: Sequence[str] = ()
 
+    @cached_property
+    def _result(self) -> Result:
+        return Result(self.model, self.names, [self.estimate], (), self.panel, self.sources)
+
     @property
     def lags(self) -> int:
+        """The number of lags, as given or as chosen."""
         return self.model.spec.lags
 
     @property
     def bands(self) -> list[str]:
+        """The names of the bands, and then `all`."""
         return self.model.spec.all_bands
 
     @property
     def total(self) -> "pd.Series[float]":
         """Total connectedness by band."""
-        totals = np.asarray(self.estimate.measures)[:, 0, 0]
-        return pd.Series(totals, pd.Index(self.bands, name="band"), name="total")
+        return self._result.total.iloc[0].rename("total")
 
-    @cached_property
+    @property
     def noise_floor(self) -> "pd.Series[float]":
         """What `total` would be if the series were unrelated."""
-        found = self.panel and floor_of_totals(self.model, self.panel, self.rows - 1)
-        return pd.Series(found or np.nan, self.total.index, float, "noise_floor")
+        return self._result.noise_floor.iloc[0].rename("noise_floor")
 
     @property
     def excess(self) -> "pd.Series[float]":
         """`total` less `noise_floor`, which is how to read a quantile in a tail."""
-        return (self.total - self.noise_floor).rename("excess")
+        return self._result.excess.iloc[0].rename("excess")
 
     def __getitem__(self, band: str) -> pd.DataFrame:
-        return frames.table_frame(self.estimate, self.model, band)
+        return self._result.table(band=band)
 
     def directional(self, band: str = "all") -> pd.DataFrame:
-        """Series by `to`, `from` and `net`."""
-        cells = self[band]
-        own = np.diagonal(cells)
-        sent, received = cells.sum(axis=0) - own, cells.sum(axis=1) - own
-        margins = pd.DataFrame({"to": sent, "from": received, "net": sent - received})
-        return margins.rename_axis("series")
+        """What each series sends to the others, takes from them, and sends on balance.
+
+        Parameters
+        ----------
+        band : str, default "all"
+
+        Returns
+        -------
+        DataFrame
+            Series by `to`, `from` and `net`.
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_table
+        >>> sample_table().directional()["net"].idxmax()
+        'North'
+        """
+        margins = {name: self._result.measure(name, band).iloc[0] for name in ("to", "from", "net")}
+        return pd.DataFrame(margins).rename_axis("series")
 
     def to_frame(self) -> pd.DataFrame:
-        """Measures and pairs in the export's columns, dated the last row."""
-        parts = (frames.measures_frame, frames.pairs_frame)
-        both = pd.concat([part([self.estimate], self.model) for part in parts])
-        return frames.in_export_order(both)
+        """Every measure and every cell, dated by the last row.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `spillwatch table --format csv`.
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_table
+        >>> len(sample_table().to_frame().query("measure == 'pair' and band == 'all'"))
+        9
+        """
+        both = pd.concat([self._result.to_frame(), self._result.pairs()])
+        return both.sort_values(list(LABELS), ignore_index=True)
 
     def pairwise(self) -> pd.DataFrame:
-        """net_pair, pci, influence and npt, in the export's columns."""
-        return derived.pairwise([self.estimate], self.model)
+        """The measures of pairs that follow from the table (Gabauer 2021).
+
+        Returns
+        -------
+        DataFrame
+            The columns of `spillwatch export pairwise`.
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_table
+        >>> sorted(set(sample_table().pairwise()["measure"]))
+        ['influence', 'net_pair', 'npt', 'pci']
+        """
+        return self._result.pairwise()
 
     def responses(self, source: str | None = None, steps: int | None = None) -> pd.DataFrame:
-        """Impulse responses, as `Result.responses`."""
-        return frames.responses_frame(self.model, self.panel, self.estimate.date, source, steps)
+        """What a shock of one standard deviation does to every series, in the data's units.
+
+        Parameters
+        ----------
+        source : str, optional
+            The series that is shocked. By default each one in turn.
+        steps : int, optional
+            How many rows to follow it for, its own included. By default the model's horizon.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `spillwatch export responses`.
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_table
+        >>> len(sample_table().responses("North", steps=10))
+        30
+        """
+        return self._result.responses(source, steps=steps)
 
     def subset(
         self, series: str | Collection[str], band: str = "all", *, inclusive: bool = True
     ) -> "pd.Series[float]":
-        """The total and the nets of the links that touch `series`, or else of the rest."""
-        chosen = derived.known(series, self.names)
-        return derived.subset(self.estimate, self.model, chosen, band, inclusive)
+        """Connectedness through some of the links alone. Nothing is rescaled.
+
+        Parameters
+        ----------
+        series : str or collection of str
+        band : str, default "all"
+        inclusive : bool, default True
+            Whether to keep the links that touch one of `series`, or all the other links.
+
+        Returns
+        -------
+        Series
+            ("total", "") and then ("net", name) for each series.
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_table
+        >>> bool(sample_table().subset("North")["total", ""] < sample_table().total["all"])
+        True
+        """
+        return self._result.subset(series, band, inclusive=inclusive).iloc[0].rename(None)
 
     def weights(self, *, long_only: bool = False) -> "pd.Series[float]":
-        """The minimum-connectedness portfolio, in percent."""
-        return derived.weights(self.estimate, long_only)
+        """The minimum-connectedness portfolio (Broadstock et al. 2022).
+
+        Parameters
+        ----------
+        long_only : bool, default False
+            Whether to cut off short positions, and rescale the rest.
+
+        Returns
+        -------
+        Series
+            Each series' percent of the portfolio.
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_table
+        >>> round(float(sample_table().weights().sum()))
+        100
+        """
+        found = self._result.weights(long_only=long_only).iloc[0]
+        return found.rename("weight").rename_axis("series")
 
     def plot(self, kind: str = "table", **options: Any) -> "Page":
-        """As `Result.plot`: table, network, ranking, responses or inputs."""
-        about = About(self.model.identity(), self.names, sources=self.sources)
-        day = self.estimate.date
+        """Draw a figure that is fit to print.
 
-        def floors() -> pd.DataFrame:
-            return pd.DataFrame([self.noise_floor], pd.DatetimeIndex([day]))
+        Parameters
+        ----------
+        kind : {"table", "network", "ranking", "responses", "inputs"}, default "table"
+        **options
+            Those of `spillwatch plot`; see docs/figures.md.
 
-        results = plotting.InMemory(about, self.model, {day: self.estimate}, self.panel, floors)
-        return plotting.plot(kind, results, options)
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_table
+        >>> sample_table().plot("network").to_bytes(".pdf")[:4]
+        b'%PDF'
+        """
+        return self._result.plot(kind, **options)
 
     def _repr_html_(self) -> str:
         margins = self.directional()
         cells = pd.concat([self["all"], margins[["from"]]], axis=1)
         heading = self._heading().replace("\n", ". ")
-        return plotting.html(heading, pd.concat([cells, margins[["to", "net"]].T]))
+        return notebook.html(heading, pd.concat([cells, margins[["to", "net"]].T]))
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self['all'].round(2)}"

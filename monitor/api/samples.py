@@ -1,9 +1,20 @@
 """Invented data, for examples."""
 
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+
+import monitor
+
+if TYPE_CHECKING:
+    from monitor.api.stored import Stored
 
 
 def three_banks() -> pd.DataFrame:
@@ -13,6 +24,25 @@ def three_banks() -> pd.DataFrame:
     noise = pd.DataFrame(rng.normal(size=(400, 3)), dates, ["North", "South", "East"])
     market = pd.Series(rng.normal(size=400), dates).ewm(alpha=0.1).mean()
     return noise.add(5 * market, axis=0)
+
+
+def sample_result() -> monitor.Result:
+    """Rolling estimates for the last 41 days of `three_banks`."""
+    return monitor.estimate(three_banks(), monitor.Rolling(window=360))
+
+
+def sample_table() -> monitor.Table:
+    """The table of all of `three_banks`."""
+    return monitor.table(three_banks())
+
+
+@contextmanager
+def sample_stored() -> Iterator[Stored]:
+    """The results of `updated_project`, in a folder that is removed afterwards."""
+    from monitor.api import stored
+
+    with TemporaryDirectory() as folder, stored.open(updated_project(folder)) as results:
+        yield results
 
 
 def write_prices(folder: str | Path) -> list[Path]:

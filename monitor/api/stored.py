@@ -6,39 +6,28 @@ import datetime
 import os
 import warnings
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import pandas as pd
-import polars as pl
-from sqlalchemy import Connection
 
-from monitor.api import plotting
-from monitor.estimators.core.estimate import COLUMNS
-from monitor.figures.stored import StoredResults
+from monitor.api.facade import EVER, Day, ResultFrames, to_day, to_pandas
 from monitor.moments import moment_of
+from monitor.results.description import Event
+from monitor.results.sql import SqlReader
 from monitor.service import exports
 from monitor.service.config.events import load_events
 from monitor.service.config.parsing import database_url
-from monitor.service.results.plottable import plottable
+from monitor.service.results.reading import reader_of
 from monitor.service.results.stored_model import totals_among
-from monitor.service.results.tables import read_tables
-from monitor.wording import suggest
-from storage import estimates, models, systems
+from storage import models, systems
 from storage.database import Database
-from storage.models import ModelRecord
 from storage.views import explanation
-from storage.views.choosing import chosen_model, estimated_day
-
-if TYPE_CHECKING:
-    from monitor.figures.page import Page
-
-Day = str | datetime.date | None
-_EVER = datetime.date.min, datetime.date.max
+from storage.views.choosing import chosen_model
 
 
 class _Opened:
@@ -60,7 +49,7 @@ class _Opened:
 
 
 @dataclass(frozen=True, repr=False)
-class Stored:
+class Stored(ResultFrames):
     """One estimator of one system, in percent. Each call reads what is stored by then.
 
     It is made by `open`, and gives the same frames as the result of `estimate`.
@@ -83,98 +72,64 @@ class Stored:
             model = chosen_model(connection, system or self.system, estimator)
         return replace(self, system=model.system, estimator=model.estimator)
 
-    @property
-    def total(self) -> pd.DataFrame:
-        """Total connectedness: dates by bands, with `all` last."""
-        with self._read() as (connection, model):
-            rows = _measures(connection, model, "total")
-        return rows.pivot(index="date", columns="band", values="value").reindex(
-            columns=model.all_bands
-        )
-
-    @property
-    def noise_floor(self) -> pd.DataFrame:
-        """What `total` would be if the series were unrelated; NaN if the estimator has none."""
-        floors = self._export("floors").pivot(index="date", columns="band", values="floor")
-        return floors.reindex_like(self.total)
-
-    def interval(self, band: str = "all") -> pd.DataFrame:
-        """One band's total: dates by value, point, lower, median and upper."""
-        with self._read() as (connection, model):
-            return _measures(connection, model, "total", band).set_index("date")[list(COLUMNS)]
-
-    def directional(self, measure: str = "net", band: str = "all") -> pd.DataFrame:
-        """`to`, `from` or `net` in one band: dates by series, NaN where a series is no member."""
-        if measure not in ("to", "from", "net"):
-            raise KeyError(f"there is no directional measure {measure!r}: use to, from or net")
-        with self._read() as (connection, model):
-            rows = _measures(connection, model, measure, band)
-        side = "target" if measure == "from" else "source"
-        wide = rows.pivot(index="date", columns=side, values="value")
-        return wide.reindex(columns=model.names).rename_axis(columns=None)
-
-    def table(self, date: Day = None, band: str = "all") -> pd.DataFrame:
-        """The table of the last result up to `date`: targets by sources."""
-        with self._plottable() as results:
-            day = estimated_day(results.connection, results.model, _day(date))
-            names, cells = results.table(day, _band(results.model, band))
-        return pd.DataFrame(cells, pd.Index(names, name="target"), pd.Index(names, name="source"))
-
-    def responses(
-        self, source: str | None = None, date: Day = None, steps: int | None = None
-    ) -> pd.DataFrame:
-        """Impulse responses, as `Result.responses`."""
-        with self._read() as (connection, model):
-            day = estimated_day(connection, model, _day(date))
-            return _frame(
-                exports.responses(connection, model, day, day, [source] if source else (), steps)
-            )
-
     def explain(self, start: Day = None, end: Day = None) -> pd.DataFrame:
-        """Why it moved, in the columns of `spillwatch explain --format csv`."""
-        with self._read() as (connection, model):
-            last = estimated_day(connection, model, _day(end))
-            first = estimated_day(connection, model, _day(start) or last - datetime.timedelta(1))
+        """Say why connectedness moved between two dates.
+
+        Parameters
+        ----------
+        start : str or date, optional
+            By default the result before `end`.
+        end : str or date, optional
+            By default the newest result.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `spillwatch explain --format csv`.
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_stored
+        >>> with sample_stored() as stored:
+        ...     list(stored.explain())[-3:]
+        ['before', 'after', 'change']
+        """
+        with self._reading() as reader:
+            reader.about.require_tables()
+            last = reader.last_result(to_day(end, "end"))
+            first = reader.last_result(to_day(start, "start") or last - datetime.timedelta(1))
             if first > last:
                 raise ValueError(f"start {first} lies after end {last}")
+            connection, model = reader.connection, reader.model
             restate = partial(totals_among, connection, model)
             found = explanation.explain(
-                connection, model, first, last, read_tables=read_tables, restate=restate
+                connection, model, first, last, read_tables=reader.read_tables, restate=restate
             )
-        return _frame([exports.explained(found)])
+        return to_pandas([exports.explained(found)])
 
     @property
     def alerts(self) -> pd.DataFrame:
         """The system's log, in the columns of `spillwatch export alerts`."""
-        with self._read() as (connection, _):
-            return _frame(exports.alert_log(connection, self.system, None, *_EVER))
-
-    def inputs(self) -> pd.DataFrame:
-        """A summary of each series that the estimator was given."""
-        with self._plottable() as results:
-            return plotting.inputs_frame(results)
-
-    def to_frame(self) -> pd.DataFrame:
-        """Every measure, in the columns of `spillwatch export measures`."""
-        return self._export("measures")
-
-    def pairs(self) -> pd.DataFrame:
-        """Every cell of every table, in the columns of `spillwatch export pairs`."""
-        return self._export("pairs")
+        with self._reading() as reader:
+            return to_pandas(exports.alert_log(reader.connection, self.system, None, *EVER))
 
     def published(self) -> pd.DataFrame:
-        """What was first published, in the columns of `spillwatch export published`."""
-        return self._export("published")
+        """Each result as it was first computed, beside what it is after any revisions.
 
-    def plot(self, kind: str = "history", *, events: object = None, **options: Any) -> Page:
-        """As `Result.plot`, with the configuration's events unless others are given."""
-        named = (
-            plotting.named_events(kind, events)
-            if events is not None
-            else load_events(self._opened.config)
-        )
-        with self._plottable() as results:
-            return plotting.plot(kind, replace(results, events=named), options)
+        Returns
+        -------
+        DataFrame
+            The columns of `spillwatch export published`.
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_stored
+        >>> with sample_stored() as stored:
+        ...     list(stored.published())[-3:]
+        ['published', 'current', 'published_at']
+        """
+        with self._reading() as reader:
+            return to_pandas(exports.first_published(reader, *EVER))
 
     def close(self) -> None:
         self._opened.close()
@@ -186,34 +141,17 @@ class Stored:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Stored: {self._heading()}>"
-
-    def _repr_html_(self) -> str:
-        with self._plottable() as results:
-            show = (
-                partial(plotting.newest_html, results=results) if results.dates() else plotting.html
-            )
-            return show(self._heading())
-
-    def _heading(self) -> str:
-        with self._read() as (connection, model):
-            days = estimates.dates(connection, model.id)
+        with self._reading() as reader:
+            days, model = reader.dates(), reader.model
         span = f"{len(days)} dates from {days[0]} to {days[-1]}" if days else "no estimate yet"
-        return f"{model.label}, {len(model.names)} series, {span}"
-
-    def _export(self, what: str) -> pd.DataFrame:
-        with self._read() as (connection, model):
-            return _frame(exports.OF_A_MODEL[what](connection, model, *_EVER))
+        return f"<Stored: {model.label}, {len(model.names)} series, {span}>"
 
     @contextmanager
-    def _read(self) -> Iterator[tuple[Connection, ModelRecord]]:
+    def _reading(self, events: Sequence[Event] | None = ()) -> Iterator[SqlReader]:
+        events = load_events(self._opened.config) if events is None else events
         with self._opened.database.read() as connection:
-            yield connection, chosen_model(connection, self.system, self.estimator)
-
-    @contextmanager
-    def _plottable(self) -> Iterator[StoredResults]:
-        with self._read() as (connection, model):
-            yield plottable(connection, model, (), self._opened.known)
+            model = chosen_model(connection, self.system, self.estimator)
+            yield reader_of(connection, model, events, self._opened.known)
 
 
 def open(
@@ -239,26 +177,3 @@ def open(
         first = next((each.name for each in systems.read(connection)), None)
         model = chosen_model(connection, system or first, estimator)
     return Stored(opened, model.system, model.estimator)
-
-
-def _day(given: Day) -> datetime.date | None:
-    return None if given is None else pd.Timestamp(given).date()
-
-
-def _band(model: ModelRecord, band: str) -> str:
-    if band not in model.all_bands:
-        raise KeyError(f"there is no band {band!r}{suggest(band, model.all_bands)}")
-    return band
-
-
-def _measures(
-    connection: Connection, model: ModelRecord, kind: str, band: str | None = None
-) -> pd.DataFrame:
-    rows = estimates.read_measures(
-        connection, model.id, kinds=[kind], band=band and _band(model, band)
-    )
-    return _frame([pl.DataFrame([tuple(row) for row in rows], exports.MEASURES, orient="row")])
-
-
-def _frame(pieces: Iterable[pl.DataFrame]) -> pd.DataFrame:
-    return pl.concat(pieces).with_columns(pl.col(pl.Date).cast(pl.Datetime("us"))).to_pandas()

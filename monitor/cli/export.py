@@ -72,6 +72,7 @@ def export(
     ] = None,
 ) -> None:
     """Stored results or data, as CSV on standard output or in a file."""
+    from monitor.results import frames
     from monitor.service import exports
     from storage.views.choosing import check_logged
 
@@ -95,12 +96,14 @@ def export(
             pieces = exports.observed(connection, _series(connection, system), *span, versions)
         elif what is ExportKind.vintages:
             pieces = exports.released(connection, _series(connection, system), *span)
-        elif what is ExportKind.responses:
-            model = options.stored_model(connection, system, estimator)
-            pieces = exports.responses(connection, model, *span, source or (), steps)
         else:
-            model = options.stored_model(connection, system, estimator)
-            pieces = exports.OF_A_MODEL[what](connection, model, *span)
+            from monitor.service.results.reading import reader_of
+
+            reader = reader_of(connection, options.stored_model(connection, system, estimator))
+            if what is ExportKind.responses:
+                pieces = frames.responses(reader, *span, source or (), steps)
+            else:
+                pieces = exports.OF_A_MODEL[what](reader, *span)
         if out is None:
             exports.write(pieces, sys.stdout.buffer)
         else:

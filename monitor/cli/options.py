@@ -161,9 +161,11 @@ def stored_model(connection: Connection, system: str | None, estimator: str | No
 
 
 def estimated_day(connection: Connection, record: ModelRecord, day: date | None) -> date:
-    from storage.views import choosing
+    from monitor.results.sql import SqlReader
 
-    found = choosing.estimated_day(connection, record, day)
+    reader = SqlReader(connection, record)
+    reader.about.require_tables()
+    found = reader.last_result(day)
     if day and found != day:
         note(f"There is no estimate on {day}; using the last one before it, {found}")
     return found

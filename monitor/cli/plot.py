@@ -73,9 +73,9 @@ def plot(
 ) -> None:
     """A figure that is fit to print."""
     from monitor.figures import kinds
-    from monitor.figures.results import FigureError
+    from monitor.figures.errors import FigureError
     from monitor.service.config.events import events_of, load_events
-    from monitor.service.results.plottable import plottable
+    from monitor.service.results.reading import reader_of
 
     suffix, usable = suffix_of(out, list(kinds.MEDIA_TYPES)), kinds.KINDS[kind]
     options.span(start, end)
@@ -95,7 +95,7 @@ def plot(
     ):
         model = options.stored_model(connection, system, estimator)
         try:
-            figure = kinds.draw(kind, plottable(connection, model, named, as_of), **chosen)
+            figure = kinds.draw(kind, reader_of(connection, model, named, as_of), **chosen)
         except FigureError as error:
             fail(error)
         with replacing(out) as file:

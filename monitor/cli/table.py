@@ -106,9 +106,10 @@ def _given(**values: Any) -> dict[str, Any]:
 def _write_csv(result: Table) -> None:
     import polars as pl
 
+    from monitor.results.reader import MEASURES
     from monitor.service import exports
 
-    exports.write([pl.from_pandas(result.to_frame()).cast(exports.MEASURES)], sys.stdout.buffer)
+    exports.write([pl.from_pandas(result.to_frame()).cast(MEASURES)], sys.stdout.buffer)
 
 
 def _noise(result: Table) -> Iterator[str]:

@@ -11,8 +11,8 @@ from monitor.dashboard.card import Card, Sheet
 from monitor.dashboard.view import View
 from monitor.dashboard.web import served
 from monitor.dashboard.web.asking import Unanswered
+from monitor.figures.errors import FigureError
 from monitor.figures.kinds import MEDIA_TYPES as FIGURES
-from monitor.figures.results import FigureError
 from storage.errors import StorageError
 
 ROUTE = "/download/{card}.{format}"

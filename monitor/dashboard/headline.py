@@ -11,7 +11,7 @@ from monitor.dashboard import palette, words
 from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
 from monitor.wording import nth_percentile
 from storage import estimates
-from storage.estimates import Measure
+from storage.estimates import MeasureRow
 from storage.views import page_queries
 
 SIGNIFICANT_WALD = 3.841
@@ -29,7 +29,7 @@ class Level:
     """One band's total on one date."""
 
     band: Band
-    measure: Measure
+    measure: MeasureRow
     changes: list[RecentChange]
     """Shortest span first; a span whose first date has no estimate is left out."""
     percentile: float | None
@@ -110,6 +110,8 @@ def read(reader: ModelReader, day: date) -> Headline:
     spans = {first: reader.span(first, day) for first in earlier if first}
     floors = reader.floor(day)
 
+    as_excess = reader.model.capabilities.read_as_excess
+
     def level(band: Band) -> Level:
         key = (TOTAL, band.name)
         value = now[key].value
@@ -126,7 +128,7 @@ def read(reader: ModelReader, day: date) -> Headline:
                 reader.connection, reader.model.id, band.name, day, value
             ).percentile,
             floors.get(band.name),
-            value - floors[band.name] if band.name in floors and reader.model.tau else None,
+            value - floors[band.name] if band.name in floors and as_excess else None,
         )
 
     statistics = estimates.read_statistics(reader.connection, reader.model.id, day, day).get(
@@ -158,7 +160,7 @@ def stands_out(net: float, margin: float, series: int, freedom: float = math.inf
 def _nets(reader: ModelReader, day: date) -> dict[str, tuple[float, float | None]]:
     """Each member's net and margin, if it has one. With a floor of nets, both allow for that."""
 
-    def stored(model: ModelReader | None) -> dict[str, Measure]:
+    def stored(model: ModelReader | None) -> dict[str, MeasureRow]:
         found = model.measures(day, "net") if model else {}
         return {key.source: row for (key, band), row in found.items() if band == ALL.name}
 

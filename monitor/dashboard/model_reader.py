@@ -1,9 +1,9 @@
 """One stored model, read in the shapes that pages draw."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,17 +14,17 @@ from monitor.dashboard.card import Drawing, Sheet, sheet_of
 from monitor.dashboard.view import View
 from monitor.dashboard.web.asking import Unanswered
 from monitor.figures.kinds import draw
-from monitor.figures.results import About, Floats, History, Responses
-from monitor.figures.stored import StoredResults
+from monitor.measures import Key
 from monitor.moments import spelt
+from monitor.results.description import About, Floats, History, Responses
+from monitor.results.sql import SqlReader
 from monitor.wording import plural
 from storage import estimates, floors, members, models, panels
 from storage.audit import published
-from storage.estimates import Measure
+from storage.estimates import MeasureRow
 from storage.members import MemberChange
 from storage.models import ModelRecord
 from storage.views import moves, page_queries
-from storage.views.page_queries import Key
 from storage.views.status import SystemStatus
 
 TOTAL = Key("total")
@@ -90,7 +90,7 @@ class ModelReader:
                 name[0].upper() + name[1:],
                 palette.of_band(position, len(self.model.bands)),
                 spans[name],
-                movement * self.model.has_frequencies,
+                movement * self.model.capabilities.has_responses,
             )
             for position, name in enumerate(self.model.bands)
         ]
@@ -143,7 +143,7 @@ class ModelReader:
 
     def floor_history(self, dates: list[date], band: Band = ALL) -> History | None:
         """The noise floor of a total over the span of some dates, if there is one."""
-        return StoredResults(self.connection, self.model).floor(dates, band.name)
+        return SqlReader(self.connection, self.model).floor(dates, band.name)
 
     def member_changes(self, first: date, last: date) -> list[MemberChange]:
         """Those after the row `first`, up to `last`."""
@@ -159,7 +159,7 @@ class ModelReader:
         parts = moves.like_for_like(self.connection, self.model, band.name, first, last)
         return sum(parts.values())
 
-    def measures(self, day: date | None, *kinds: str) -> dict[tuple[Key, str], Measure]:
+    def measures(self, day: date | None, *kinds: str) -> dict[tuple[Key, str], MeasureRow]:
         """One date's measures by key and band; none if it has no estimate."""
         if day is None:
             return {}
@@ -216,8 +216,8 @@ class ModelReader:
         return list(found), np.concatenate([corners, corners.sum(axis=1, keepdims=True)], axis=1)
 
     def history(self, period: DateRange, band: Band = ALL, key: Key = TOTAL) -> History:
-        stored = StoredResults(self.connection, self.model)
-        return stored.history(key.measure, band.name, key.source or key.target, *period)
+        stored = SqlReader(self.connection, self.model)
+        return stored.history(key, band.name, *period)
 
     def responses(self, view: View, day: date, name: str, steps: int) -> Responses:
         """To a shock in one member. Raises `Unanswered`."""
@@ -226,9 +226,12 @@ class ModelReader:
         at = found["sources"].index(name) if together else -1
         return Responses(found["sources"][at], found["targets"], np.array(found["values"][at]))
 
-    def plottable(self, view: View) -> StoredResults:
-        known, respond = spelt(view.known) if view.known else "", partial(self.responses, view)
-        return StoredResults(self.connection, self.model, known, respond=respond)
+    def plottable(self, view: View) -> SqlReader:
+        def respond(day: date, sources: Collection[str], steps: int | None) -> Iterator[Responses]:
+            return (self.responses(view, day, name, steps or 1) for name in sources)
+
+        known = spelt(view.known) if view.known else ""
+        return SqlReader(self.connection, self.model, known, respond=respond)
 
     def drawing(self, view: View, kind: str, **options: Any) -> Drawing:
         """A card's figure for print, as `spillwatch plot` would make it."""
@@ -236,7 +239,7 @@ class ModelReader:
 
     @cached_property
     def _about(self) -> About:
-        return About(self.model.settings, self.model.names)
+        return About(self.model.settings, self.model.names, self.model.capabilities)
 
 
 def dated_sheet(histories: Mapping[str, History]) -> Sheet:

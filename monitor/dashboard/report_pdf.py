@@ -13,9 +13,9 @@ from monitor.dashboard.model_reader import ModelReader
 from monitor.dashboard.pages.change import SPANS, earlier
 from monitor.dashboard.view import View
 from monitor.figures.documents import A4, Section, text_pages, to_pdf
+from monitor.figures.errors import FigureError
 from monitor.figures.kinds import draw
 from monitor.figures.page import Page
-from monitor.figures.results import FigureError
 from monitor.moments import spelt
 from monitor.wording import plural
 from storage import alerts

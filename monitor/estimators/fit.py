@@ -1,10 +1,11 @@
 """What an estimator is given for one date, and what it hands back."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from monitor.estimators.core.panel import Panel
 from monitor.spectral.arrays import Array
@@ -70,8 +71,8 @@ class Jackknife:
 class Fit:
     """An estimator's answer for one date, with the series in the order of its window."""
 
-    tables: Array | None
-    """(B, N, N) the point estimate in percent, from `FitContext.tables`; None for no result."""
+    tables: Array | None = None
+    """(B, N, N) the point estimate in percent, from `FitContext.tables`, if there are tables."""
     draws: Draws | None = None
     """With draws, `value` is their mean and the interval comes from their quantiles."""
     flag: str | None = None
@@ -79,6 +80,11 @@ class Fit:
     statistics: dict[str, float] = field(default_factory=dict)
     jackknife: Jackknife | None = None
     """Instead of draws: `value` is the point estimate, and the interval is Student's around it."""
+    values: Mapping[str, ArrayLike] = field(default_factory=dict)
+    """The estimator's own measures by name: one number for a measure of the system, and N for a
+    measure of series. NaN stands for no value."""
+    limits: Mapping[str, tuple[ArrayLike, ArrayLike]] = field(default_factory=dict)
+    """The lower and upper limits of those `values` that have an interval."""
 
 
 class FitError(Exception):

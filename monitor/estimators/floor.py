@@ -20,6 +20,7 @@ from monitor.estimators.core.spec import Spec
 from monitor.estimators.fit import Draws, Fit, FitError, Window
 from monitor.estimators.protocol import Capabilities, EstimationError, Estimator
 from monitor.estimators.var.least_squares import fit_var
+from monitor.measures import CONNECTEDNESS
 
 _DRAWS_A_COPY = 16
 _SERIES_IN_ALL_COPIES = 200
@@ -87,7 +88,11 @@ class NoiseFloor(Estimator):
 
     def capabilities(self) -> Capabilities:
         return replace(
-            self.of.capabilities(), intervals=True, calibration="history", counts_noise=False
+            self.of.capabilities(),
+            intervals=True,
+            calibration="history",
+            counts_noise=False,
+            measures=CONNECTEDNESS,
         )
 
     def with_draws_up_to(self, most: int) -> Self:
@@ -131,7 +136,10 @@ class NoiseFloor(Estimator):
         scheduled = self.of.capabilities().refits_by_calendar
         if not scheduled:  # Then dates only seed the draws, and each copy is to have its own.
             dates += np.arange(1, count + 1)[:, None]
-        joined = replace(part, dates=dates.ravel(), values=copies.reshape(-1, columns))
+        companions = {name: np.tile(each, (count, 1)) for name, each in part.companions.items()}
+        joined = replace(
+            part, dates=dates.ravel(), values=copies.reshape(-1, columns), companions=companions
+        )
         ends = range(rows - 1, len(joined), rows)
         if rows == self.reach(context.spec) and not scheduled:
             # No estimate sees past its own copy, so they can go end to end through the fast path.

@@ -9,13 +9,13 @@ identical ones, adds up a mixed panel's blocks, and computes measures, groups an
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
+from monitor.capabilities import Capabilities as Capabilities
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import Horizon, Lags, Spec
@@ -28,36 +28,6 @@ Outcome = TypeVar("Outcome")
 
 class EstimationError(ValueError):
     """Settings or data with which no date can be estimated. It names the cause and the cure."""
-
-
-@dataclass(frozen=True)
-class Capabilities:
-    """What an estimator can do with its present settings. Callers ask this, and never its kind."""
-
-    first_row_setting: str | None = None
-    """The setting that fixes its first row, for messages that say what to shorten."""
-    intervals: bool = False
-    """Whether it has draws or refits, and so intervals and the test of dominance."""
-    calibration: Literal["simulation", "history"] = "history"
-    """How its shift scores are calibrated by default. Simulation suits an estimator that is quick,
-    and for which a constant VAR is a fair picture of nothing happening."""
-    stationary: bool = True
-    """False if it needs trending levels, which no simulation gives it."""
-    slow_floor: bool = False
-    """Whether one fit costs so much that its noise floor makes do with fewer copies."""
-    refits_by_calendar: bool = False
-    """Whether its fits depend on the dates themselves; see `Estimator.fitted_rows`."""
-    repetitions: int = 0
-    """The draws or refits behind one date's interval, for forecasts of time."""
-    counts_noise: bool = True
-    """Whether unrelated series read as connected, so that its results need a noise floor."""
-    read_as_excess: bool = False
-    """Whether the floor can be most of the result, so that the excess over it is shown too."""
-    unit_free: bool = True
-    """False if a setting or a prior is in the units of the series, so that their scale matters."""
-    has_responses: bool = True
-    """False if it has no responses to shocks. It then names its own bands, which are not of
-    frequencies, and the rows of its table may add up to less than 100."""
 
 
 class Estimator(BaseModel, ABC):
@@ -154,7 +124,9 @@ class Estimator(BaseModel, ABC):
     def window_at(self, panel: Panel, row: int, spec: Spec) -> Window:
         part = panel[max(0, row + 1 - self.reach(spec)) : row + 1 + self.lookahead(spec)]
         ahead = min(self.lookahead(spec), len(panel) - 1 - row)
-        return Window(part.dates, part.values, part.names, part.widths, ahead)
+        return Window(
+            part.dates, part.values, part.names, part.widths, ahead, companions=part.companions
+        )
 
     def resolve(self, frequency: Frequency) -> Self:
         """These settings, with the frequency's defaults wherever the user set nothing."""

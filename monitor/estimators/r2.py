@@ -43,7 +43,8 @@ class R2(Windowed):
     }
 
     def capabilities(self) -> Capabilities:
-        return Capabilities("window", has_responses=False)
+        spans = ("the same {unit}", "earlier {unit}s")
+        return Capabilities("window", has_responses=False, band_spans=spans)
 
     def fit(self, window: Window, context: FitContext) -> Fit:
         lags, (rows, size) = context.spec.lags, window.values.shape

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.figures.results import Floats
+from monitor.results.description import Floats
 
 MOST_LINKS = 120
 CROWDED = 24

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.figures.errors import FigureError
 from monitor.figures.kinds import Choice
-from monitor.figures.results import MANY_SERIES, FigureError, Floats, Results
+from monitor.results.description import MANY_SERIES, Floats
+from monitor.results.reader import ResultReader
 
 
 class Level(NamedTuple):
@@ -17,7 +19,7 @@ class Level(NamedTuple):
     remark: str = ""
 
 
-def level_of(results: Results, choice: Choice) -> Level:
+def level_of(results: ResultReader, choice: Choice) -> Level:
     names, table = results.table(choice.day, choice.band or "all")
     groups = results.about.groups_among(names)
     show = choice.show or ("groups" if results.about.is_best_by_groups(names) else "series")

@@ -8,7 +8,9 @@ from datetime import date
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from monitor.figures.results import USUAL_STEPS, FigureError, Results
+from monitor.figures.errors import FigureError
+from monitor.results.description import USUAL_STEPS, NoResult
+from monitor.results.reader import ResultReader
 from monitor.wording import suggest
 
 if TYPE_CHECKING:
@@ -63,7 +65,7 @@ class Choice:
 
 
 def draw(
-    kind: str, results: Results, size: tuple[float, float] | None = None, **options: Any
+    kind: str, results: ResultReader, size: tuple[float, float] | None = None, **options: Any
 ) -> Page:
     """An option that is None counts as not given. A date stands for the last result up to it."""
     if kind not in KINDS:
@@ -97,7 +99,10 @@ def draw(
 
     with house_style():
         module = import_module(f"monitor.figures.{KINDS[kind].module}")
-        page: Page = getattr(module, kind)(results, choice)
+        try:
+            page: Page = getattr(module, kind)(results, choice)
+        except NoResult as error:
+            raise FigureError(str(error)) from None
     return page
 
 

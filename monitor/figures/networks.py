@@ -13,13 +13,14 @@ from monitor.figures import graph
 from monitor.figures.grouping import level_of
 from monitor.figures.kinds import Choice
 from monitor.figures.page import DARK, WIDTH, Page, inches, labels, page, phrase
-from monitor.figures.results import Floats, Results
+from monitor.results.description import Floats
+from monitor.results.reader import ResultReader
 from monitor.wording import plural
 
 _NAMES_AROUND = 130
 
 
-def network(results: Results, choice: Choice) -> Page:
+def network(results: ResultReader, choice: Choice) -> Page:
     about, (names, table, sizes, remark) = results.about, level_of(results, choice)
     if sizes is not None:  # In points of the total, so that what one sends another receives.
         table = table / sizes.sum()

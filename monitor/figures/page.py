@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.textpath import text_to_path
 
-from monitor.figures.results import About
+from monitor.results.description import About
 from monitor.wording import listed, plural, shortened, spelt_day
 
 INK, SOFT, RULE = "#1b2430", "#56606e", "#c9ced6"

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 
 from monitor.figures.kinds import Choice
 from monitor.figures.page import DARK, INK, SOFT, WIDTH, Page, inches, labels, page, wrapped
-from monitor.figures.results import Results
+from monitor.results.reader import ResultReader
 from monitor.wording import spelt_day
 
 MOST_ROWS = 30
@@ -19,7 +19,7 @@ _FILLS: tuple[dict[str, Any], ...] = (
 )
 
 
-def ranking(results: Results, choice: Choice) -> Page:
+def ranking(results: ResultReader, choice: Choice) -> Page:
     about, days = results.about, sorted({choice.day, choice.compare or choice.day})
     bands = ["all", *about.spans] if len(about.spans) > 1 else ["all"]
     nets = {(day, band): results.nets(day, band) for day in days for band in bands}

@@ -10,12 +10,12 @@ from matplotlib.ticker import MaxNLocator
 
 from monitor.figures.kinds import Choice
 from monitor.figures.page import DARK, SOFT, WIDTH, Page, labels, page
-from monitor.figures.results import Results
+from monitor.results.reader import ResultReader
 
 MOST_TARGETS = 12
 
 
-def responses(results: Results, choice: Choice) -> Page:
+def responses(results: ResultReader, choice: Choice) -> Page:
     found = results.responses(choice.day, choice.series, choice.steps)
     shown, about = found.largest(MOST_TARGETS), results.about
     columns = min(len(shown.targets), 3 if len(shown.targets) in (5, 6, 9) else 4)

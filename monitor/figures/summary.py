@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.figures.results import Inputs
+from monitor.results.description import Inputs
 
 HEADINGS = (
     *("Series", "Values", "First", "Last", "Mean", "St. dev."),

@@ -7,11 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from monitor.figures import summary
+from monitor.figures.errors import FigureError
 from monitor.figures.graph import strengths
 from monitor.figures.grouping import level_of
 from monitor.figures.kinds import Choice
 from monitor.figures.page import DARK, INK, RULE, SOFT, WIDTH, Page, inches, labels, page, phrase
-from monitor.figures.results import FigureError, Floats, Results
+from monitor.results.description import Floats
+from monitor.results.reader import ResultReader
 from monitor.wording import spelt_number
 
 MOST_PRINTED = 22
@@ -19,7 +21,7 @@ MOST_NAMED = 110
 _SHADES = LinearSegmentedColormap.from_list("shares", ["#f4f8fc", DARK])
 
 
-def table(results: Results, choice: Choice) -> Page:
+def table(results: ResultReader, choice: Choice) -> Page:
     names, values, sizes, remark = level_of(results, choice)
     if sizes is not None:
         values = values / sizes[:, None]
@@ -96,7 +98,7 @@ def _print(axes: Axes, values: Floats, shades: Floats, size: float, margins: boo
     axes.axvline(count - 0.5, color=SOFT, linewidth=0.6)
 
 
-def inputs(results: Results, choice: Choice) -> Page:
+def inputs(results: ResultReader, choice: Choice) -> Page:
     given = results.inputs(choice.start, choice.end)
     if not (found := list(summary.summarise(given))):
         raise FigureError("there are too few rows in that span to sum up")

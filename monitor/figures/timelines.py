@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from monitor.figures.errors import FigureError
 from monitor.figures.kinds import Choice
 from monitor.figures.page import (
     DARK,
@@ -26,7 +27,9 @@ from monitor.figures.page import (
     page,
     phrase,
 )
-from monitor.figures.results import Event, FigureError, History, Results
+from monitor.measures import Key
+from monitor.results.description import Event, History
+from monitor.results.reader import ResultReader
 from monitor.wording import spelt_day
 
 Legend = list[tuple[Artist, str]]
@@ -37,10 +40,10 @@ _FLOOR = Look(SOFT, (0, (1, 1.5)), "")
 _LANES, _EVENT_SIZE = 3, 7.5
 
 
-def history(results: Results, choice: Choice) -> Page:
+def history(results: ResultReader, choice: Choice) -> Page:
     about = results.about
     bands = [choice.band] if choice.band else ["all", *about.spans]
-    totals = {band: results.history("total", band, "", choice.start, choice.end) for band in bands}
+    totals = {band: results.history(Key("total"), band, choice.start, choice.end) for band in bands}
     lines = {about.label(band): (each, look_of(about, band)) for band, each in totals.items()}
     days = totals[bands[0]].dates
     if (floor := results.floor(days, bands[0])) and not np.isnan(floor.value).all():
@@ -49,10 +52,10 @@ def history(results: Results, choice: Choice) -> Page:
     return _lines(results, choice, "Connectedness", explanation, days, {_SHARE: lines})
 
 
-def within(results: Results, choice: Choice) -> Page:
+def within(results: ResultReader, choice: Choice) -> Page:
     about, span = results.about, (choice.start, choice.end)
     lines = {
-        about.label(band): (results.history("within", band, "", *span), look_of(about, band))
+        about.label(band): (results.history(Key("within"), band, *span), look_of(about, band))
         for band in about.spans
     }
     explanation = "The share of each band’s own variance that comes from the others."
@@ -61,11 +64,11 @@ def within(results: Results, choice: Choice) -> Page:
     return _lines(results, choice, "Connectedness within each band", explanation, days, panels)
 
 
-def series(results: Results, choice: Choice) -> Page:
+def series(results: ResultReader, choice: Choice) -> Page:
     band = choice.band or "all"
     net, sent, received = (
-        results.history(measure, band, choice.series, choice.start, choice.end)
-        for measure in ("net", "to", "from")
+        results.history(measure.key(choice.series), band, choice.start, choice.end)
+        for measure in map(results.about.measure, ("net", "to", "from"))
     )
     if not net.dates:
         raise FigureError(f"{choice.series} is not a member on any of those dates")
@@ -79,9 +82,9 @@ def series(results: Results, choice: Choice) -> Page:
     return _lines(results, choice, title, explanation, net.dates, panels)
 
 
-def stack(results: Results, choice: Choice) -> Page:
+def stack(results: ResultReader, choice: Choice) -> Page:
     about = results.about
-    layers = {b: results.history("total", b, "", choice.start, choice.end) for b in about.spans}
+    layers = {b: results.history(Key("total"), b, choice.start, choice.end) for b in about.spans}
     days = next(iter(layers.values())).dates
     looks = {band: look_of(about, band) for band in layers}
     fills: dict[str, dict[str, Any]] = {
@@ -106,7 +109,7 @@ def stack(results: Results, choice: Choice) -> Page:
 
 
 def _lines(
-    results: Results,
+    results: ResultReader,
     choice: Choice,
     title: str,
     explanation: str,
@@ -167,7 +170,7 @@ def _lines(
 
 
 def _frame(
-    results: Results,
+    results: ResultReader,
     choice: Choice,
     title: str,
     explanation: str,
@@ -180,7 +183,7 @@ def _frame(
         (each for each in about.events if each[0] <= last and (each[2] or each[0]) >= first),
         key=lambda each: each[:2],
     )
-    if changes := results.member_changes(first, last):
+    if changes := [each.date for each in results.member_changes(first, last)]:
         legend = [*legend, (Line2D([], [], **_MEMBERS), "Members changed")]
     width = (choice.size[0] if choice.size else WIDTH) - 1.3
     places = [max((each[0] - first).days, 0) / max((last - first).days, 1) for each in events]

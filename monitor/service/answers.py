@@ -25,9 +25,9 @@ def responses(database: Database, model: int, day: str, sources: list[str], step
         record, when = models.get(connection, model), date.fromisoformat(day)
         found = list(stored_model.responses(connection, record, when, sources, steps))
     return {
-        "sources": [name for each in found for name in each.sources],
+        "sources": [each.source for each in found],
         "targets": found[0].targets,
-        "values": [source for each in found for source in each.values.tolist()],
+        "values": [each.values.tolist() for each in found],
     }
 
 

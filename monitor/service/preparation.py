@@ -181,6 +181,7 @@ def _job(
             "panel_id": panel.id,
             "position": position,
             "settings": model.identity(),
+            "capabilities": model.capabilities.to_json(),
             "bands": list(model.spec.bands),
             "groups": model.spec.groups,
             "min_rows": model.min_rows,

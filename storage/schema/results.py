@@ -118,6 +118,8 @@ models = Table(
     Column("changed_from", Date),
     # The date up to which its noise floors are complete.
     Column("floored_until", Date),
+    # As `Capabilities.to_json` gives them.
+    Column("capabilities", JSON, nullable=False, server_default="{}"),
     UniqueConstraint("system", "estimator", "fingerprint"),
     sqlite_autoincrement=True,
 )
@@ -141,7 +143,7 @@ estimates = Table(
     sqlite_with_rowid=False,
 )
 
-# Every date with a result has a row. Its `value` is empty if the tables are not kept.
+# Every date with a result has a row. Its `value` is empty if it has no tables or they are not kept.
 band_tables = Table(
     "band_tables",
     metadata,

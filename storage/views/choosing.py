@@ -1,11 +1,9 @@
 """The stored model and date that someone means, or in plain words why there is none."""
 
-from datetime import date
-
 from sqlalchemy import Connection
 
 from monitor.wording import suggest
-from storage import alerts, estimates, models, systems
+from storage import alerts, models, systems
 from storage.models import ModelRecord
 
 
@@ -41,15 +39,6 @@ def chosen_model(connection: Connection, system: str | None, estimator: str | No
     if estimator is not None and estimator not in by_name:
         raise NotStored(f"unknown estimator {estimator!r}{suggest(estimator, by_name)}")
     return by_name[next(iter(by_name)) if estimator is None else estimator]
-
-
-def estimated_day(connection: Connection, model: ModelRecord, day: date | None) -> date:
-    """The last date with a result, on or before `day` if there is one."""
-    if found := estimates.newest(connection, model.id, day or date.max):
-        return found
-    known = estimates.dates(connection, model.id)
-    cure = f"the first is on {known[0]}" if known else "run `spillwatch update` first"
-    raise NotStored(f"there is no estimate{f' on or before {day}' if day else ''}: {cure}")
 
 
 def check_logged(connection: Connection, system: str | None, estimator: str | None) -> None:

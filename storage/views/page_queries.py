@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Table, and_, case, func, select
 
+from monitor.measures import Key
 from storage.schema.alerts import alerts, outbox, rules
 from storage.schema.data import counters, dropped, events, observations, series, sources
 from storage.schema.results import (
@@ -21,14 +22,6 @@ from storage.schema.results import (
 
 ENOUGH_HISTORY = 30
 """A percentile among fewer estimates than this says nothing."""
-
-
-class Key(NamedTuple):
-    """One measure of a model; `source` and `target` are "" where they do not apply."""
-
-    measure: str
-    source: str = ""
-    target: str = ""
 
 
 class Rank(NamedTuple):
@@ -95,15 +88,6 @@ def calendar(connection: Connection, panel_id: int, start: date, end: date) -> l
         panel_rows.c.panel_id == panel_id, panel_rows.c.date.between(start, end)
     )
     return list(connection.scalars(query.order_by(panel_rows.c.date)))
-
-
-def history(
-    connection: Connection, model_id: int, key: Key, band: str, start: date, end: date
-) -> Sequence[Sequence[Any]]:
-    """Rows of (date, value, lower, upper) for one measure in one band, oldest first."""
-    query = select(measures.c.date, measures.c.value, measures.c.lower, measures.c.upper)
-    query = query.where(*_one_measure(model_id, key, band, start, end))
-    return connection.execute(query.order_by(measures.c.date)).all()
 
 
 def standing(connection: Connection, model_id: int, band: str, day: date, value: float) -> Rank:

@@ -71,12 +71,13 @@ def _estimator(connection: Connection, each: ModelStatus) -> Document:
     totals = {row.band: row.value for row in rows}
     flags = read_flags(connection, model.id) if each.flagged else []
     floor = floors.on(connection, model.id, day) if day else {}
+    as_excess = model.capabilities.read_as_excess
     return {
         "kind": model.kind,
         "newest_estimate": day,
         "total": {band: totals[band] for band in ("all", *model.bands) if band in totals},
         "noise_floor": floor,
-        "excess": {band: totals[band] - floor[band] for band in floor if model.tau is not None},
+        "excess": {band: totals[band] - floor[band] for band in floor if as_excess},
         "estimated": each.estimated,
         "queued": each.queued,
         "flagged": each.flagged,

@@ -5,11 +5,16 @@ import io
 import json
 import sqlite3
 from contextlib import closing
+from importlib import import_module
 
 import pandas as pd
 import pytest
 from sqlalchemy import MetaData, create_engine, func, select
 
+from monitor.capabilities import Capabilities
+from monitor.estimators.core.model import Model
+from monitor.estimators.floor import noise_floor
+from monitor.estimators.registry import ESTIMATORS
 from storage import migrations
 from storage.database import Database, backend_for
 from tests.storage.freeze import RELEASES
@@ -95,3 +100,24 @@ def test_an_sqlite_file_is_copied_before_it_is_migrated(tmp_path):
     with closing(sqlite3.connect(tmp_path / f"spillwatch.db.schema-{first}.bak")) as copy:
         assert copy.execute(f"SELECT * FROM {migrations.VERSION_TABLE}").fetchall() == [(first,)]
         assert copy.execute("SELECT count(*) FROM measures").fetchone() == (counts["measures"],)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        *(kind() for kind in ESTIMATORS.values()),
+        ESTIMATORS["debiased"](blocks=0),
+        ESTIMATORS["tvp"](draws=0),
+        ESTIMATORS["rolling"](draws=50),
+        ESTIMATORS["markov"](window=200, min_window=300),
+        ESTIMATORS["kalman"](scale_prior=False),
+        ESTIMATORS["elastic_net"](penalty=0.1),
+        ESTIMATORS["quantile"](tau=0.9),
+    ],
+    ids=lambda estimator: estimator.kind,
+)
+def test_a_released_model_is_given_the_capabilities_that_its_estimator_declares(estimator):
+    migration = import_module("storage.migrations.versions.0008_capabilities")
+    for model in (main := Model.build(estimator), noise_floor(main)):
+        stored = json.loads(json.dumps(migration.capabilities(model.identity()["estimator"])))
+        assert Capabilities.from_json(stored) == model.capabilities

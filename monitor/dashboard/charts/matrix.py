@@ -8,7 +8,7 @@ from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
 from monitor.dashboard.palette import INK, rgba
-from monitor.figures.results import Floats
+from monitor.results.description import Floats
 
 
 def chart(names: Sequence[str], table: Floats, extent: tuple[float, float], colour: str) -> Figure:

@@ -13,7 +13,7 @@ from monitor.dashboard.charts.style import Trace, numbers, text
 from monitor.dashboard.palette import INK, PAPER, rgba
 from monitor.figures import graph
 from monitor.figures.graph import CROWDED, Link, nets, strengths
-from monitor.figures.results import Floats
+from monitor.results.description import Floats
 from monitor.wording import shortened
 
 WEIGHTS = 5

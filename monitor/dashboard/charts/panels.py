@@ -9,7 +9,7 @@ from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, text
 from monitor.dashboard.palette import INK, PERSISTENT, rgba
-from monitor.figures.results import Responses
+from monitor.results.description import Responses
 
 ROW_HEIGHT = 150
 

@@ -12,7 +12,7 @@ from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Trace, numbers, text
 from monitor.dashboard.model_reader import Band, DateRange
 from monitor.dashboard.palette import ALERT, INK, PAPER, rgba
-from monitor.figures.results import Event, Floats, History
+from monitor.results.description import Event, Floats, History
 
 ENVELOPE_POINTS = 700
 """An interval is drawn as its envelope over about this many steps, two pixels or so each."""

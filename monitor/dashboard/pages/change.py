@@ -10,7 +10,7 @@ from monitor.dashboard.charts import bars
 from monitor.dashboard.model_reader import ALL, ModelReader
 from monitor.dashboard.view import View
 from monitor.dashboard.web.asking import Unanswered
-from monitor.figures.results import Floats
+from monitor.results.description import Floats
 from storage.views.explanation import CAUSES, COLUMNS, Explanation, explain, largest, together
 
 SPANS = {

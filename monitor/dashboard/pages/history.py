@@ -17,11 +17,11 @@ from monitor.dashboard.headline import SIGNIFICANT_WALD
 from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader, dated_sheet
 from monitor.dashboard.pages import quantiles
 from monitor.dashboard.view import View
-from monitor.figures.results import History
+from monitor.measures import Key
+from monitor.results.description import History
 from monitor.wording import listed, plural
 from storage import alerts, estimates
 from storage.views import page_queries
-from storage.views.page_queries import Key
 
 MOST_FILLED = 1400
 """Filled charts are slow to draw, and have no pixels for more dates than this."""
@@ -69,7 +69,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     )
     yield Card(
         "spectrum",
-        "Time and frequency" if reader.model.has_frequencies else "Time and band",
+        "Time and frequency" if reader.model.capabilities.has_responses else "Time and band",
         f"Each band’s part of the total, on one colour scale.{sampled}",
         figure=timeline.spectrum(by_band, period),
         sheet=lambda: sheet(totals),
@@ -162,7 +162,11 @@ def sheet(totals: Totals, measure: str = "total") -> Sheet:
 def _bands(reader: ModelReader, totals: Totals, period: DateRange) -> Card:
     spans = "; ".join(f"{band.name}: {band.span}" for band in reader.bands)
     drawn = traces(reader, totals, period)
-    split = "how long a move lasts" if reader.model.has_frequencies else "when the others moved"
+    split = (
+        "how long a move lasts"
+        if reader.model.capabilities.has_responses
+        else "when the others moved"
+    )
     note = f"{note_on(totals)} Bands split it by {split} ({spans})."
     dates, first, last = totals[ALL].dates, reader.bands[0], reader.bands[-1]
     wald = page_queries.statistic(reader.connection, reader.model.id, "dominance_wald", *period)

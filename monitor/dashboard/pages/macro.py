@@ -30,8 +30,8 @@ from monitor.dashboard.choices import (
 from monitor.dashboard.model_reader import TOTAL, Band, ModelReader, dated_sheet
 from monitor.dashboard.pages.history import flag_marks, member_marks
 from monitor.dashboard.view import View
-from monitor.figures.results import History
-from storage.views.page_queries import Key
+from monitor.measures import Key
+from monitor.results.description import History
 
 ROLES = {
     "main": "Mixed",

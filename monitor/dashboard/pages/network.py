@@ -28,9 +28,9 @@ from monitor.dashboard.choices import choose_band, choose_day, choose_model, cho
 from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
 from monitor.dashboard.view import View
 from monitor.figures import graph
-from monitor.figures.results import Floats
+from monitor.measures import Key
+from monitor.results.description import Floats
 from monitor.wording import listed, plural
-from storage.views.page_queries import Key
 
 MOST_PRINTED = 22
 """A table of more series than this is drawn without its numbers."""

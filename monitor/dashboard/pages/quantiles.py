@@ -10,12 +10,15 @@ from monitor.dashboard.card import Card, sheet_of
 from monitor.dashboard.charts import style, timeline
 from monitor.dashboard.charts.style import numbers
 from monitor.dashboard.model_reader import TOTAL, Band, DateRange, ModelReader, dated_sheet
-from monitor.figures.results import History
+from monitor.results.description import History
 
 
 def cards(reader: ModelReader, period: DateRange, band: Band) -> Iterator[Card]:
     """Of all the system's quantile estimators, whichever one the page is on."""
-    tails = sorted((s for s in reader.siblings() if s.model.tau), key=lambda s: s.model.tau or 0)
+    tails = sorted(
+        (s for s in reader.siblings() if s.model.capabilities.quantile),
+        key=lambda s: s.model.capabilities.quantile or 0,
+    )
     excesses = {}
     for each in tails:
         total = each.history(period, band)
@@ -46,7 +49,12 @@ def _across(tails: list[ModelReader], day: date, band: Band) -> Card:
         total, floor = each.measures(day, "total").get((TOTAL, band.name)), each.floor(day)
         if total and band.name in floor:
             rows.append(
-                (each.model.tau, total.value, floor[band.name], total.value - floor[band.name])
+                (
+                    each.model.capabilities.quantile,
+                    total.value,
+                    floor[band.name],
+                    total.value - floor[band.name],
+                )
             )
     taus, *columns = np.array(rows, float).reshape(-1, 4).T
     looks = [("Total", band.colour, "solid"), ("Noise floor", palette.INK, "dot")]

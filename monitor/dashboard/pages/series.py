@@ -16,10 +16,10 @@ from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader
 from monitor.dashboard.pages import history, shocks
 from monitor.dashboard.view import View
 from monitor.figures import summary
+from monitor.measures import Key
 from monitor.pairs import pairwise
 from monitor.wording import plural, shortened
 from storage import members, observations, panels
-from storage.views.page_queries import Key
 
 MOST_COUNTERPARTS = 10
 
@@ -44,7 +44,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     yield _directions(reader, period, band, name)
     yield _pair(reader, period, band, name, other)
     yield from _inputs(reader, period, name)
-    if name in present and reader.model.has_frequencies:
+    if name in present and reader.model.capabilities.has_responses:
         yield shocks.card(view, reader, day, name)
     yield _summary(view, reader, period)
 

@@ -10,7 +10,7 @@ from monitor.dashboard.charts import panels
 from monitor.dashboard.model_reader import ModelReader
 from monitor.dashboard.view import View
 from monitor.dashboard.web.asking import NotYet, Unanswered
-from monitor.figures.results import USUAL_STEPS
+from monitor.results.description import USUAL_STEPS
 
 MOST_TARGETS = 12
 

@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import dataclass, field
 
+from monitor.measures import Key
 from monitor.spectral.arrays import Array
 
 COLUMNS = ("value", "point", "lower", "median", "upper")
@@ -11,7 +12,7 @@ COLUMNS = ("value", "point", "lower", "median", "upper")
 
 @dataclass(frozen=True)
 class Estimate:
-    """One date's connectedness, in percent. The arrays are None if the date has no result."""
+    """One date's result. The arrays hold connectedness in percent, and are None without tables."""
 
     date: datetime.date
     tables: Array | None = None
@@ -34,3 +35,9 @@ class Estimate:
     bridge: dict[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
     """If the members have just changed: by (band, series), the day's move in that series' part of
     the total among the series that stayed, as (value, point). The parts add up to the move."""
+    values: dict[Key, tuple[float, float, float]] = field(default_factory=dict)
+    """The estimator's own measures, as (value, lower, upper). The limits may be NaN."""
+
+    @property
+    def has_result(self) -> bool:
+        return self.measures is not None or bool(self.values)

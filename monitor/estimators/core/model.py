@@ -9,10 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from monitor.capabilities import Capabilities
 from monitor.estimators.core import limits
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.degenerate import degenerate_rows
 from monitor.estimators.core.estimate import Estimate
+from monitor.estimators.core.own_measures import with_own_measures
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.spec import FREQUENCY_DEFAULTS, Spec
 from monitor.estimators.core.summary import Summary
@@ -21,6 +23,7 @@ from monitor.estimators.fit import Fit
 from monitor.estimators.impulses import Impulses, Shocks
 from monitor.estimators.protocol import EstimationError, Estimator, attempt
 from monitor.groups import groups_among
+from monitor.measures import CONNECTEDNESS
 from monitor.spectral.arrays import Array
 from monitor.spectral.bands import Bands
 from monitor.spectral.measures import Key, Measures, band_totals
@@ -61,6 +64,10 @@ class Model:
         return model
 
     @property
+    def capabilities(self) -> Capabilities:
+        return self.estimator.capabilities()
+
+    @property
     def min_rows(self) -> int:
         """The rows needed for the first estimate, which is at row `min_rows − 1`."""
         return self.estimator.min_rows(self.spec)
@@ -86,11 +93,18 @@ class Model:
         spec = self.spec.model_dump(exclude=set() if self.spec.groups else {"groups"})
         edges = self.spec.bands.items()
         spec["bands"] = [[name, edge if edge < math.inf else "inf"] for name, edge in edges]
-        return {"estimator": self.estimator.identity(), "spec": spec}
+        found: dict[str, Any] = {"estimator": self.estimator.identity(), "spec": spec}
+        # A key is left out at its default, so that stored fingerprints stay what they are.
+        can = self.capabilities
+        if can.measures != CONNECTEDNESS:
+            found["measures"] = [[each.name, each.of] for each in can.measures]
+        if can.companions:
+            found["companions"] = sorted(can.companions)
+        return found
 
     def keys(self, names: Sequence[str]) -> list[Key]:
         """(measure, source, target) for each entry on the second axis of `Estimate.measures`."""
-        return Measures(tuple(names), self.spec.groups).keys
+        return Measures(tuple(names), self.spec.groups).keys if self.capabilities.has_tables else []
 
     def among(self, names: Collection[str]) -> Self:
         """The same model with only these series in its groups, and no group that is left empty."""
@@ -105,12 +119,12 @@ class Model:
         self.estimator.check(self.spec, sum(widths))
 
     def check_size(self, columns: int) -> None:
-        draws = self.estimator.capabilities().repetitions
+        draws = self.capabilities.repetitions
         if complaint := limits.too_large(columns, self.spec.lags, len(self.spec.bands), draws):
             raise EstimationError(complaint)
 
     def check_names(self, names: Sequence[str]) -> None:
-        if len(names) < 2:
+        if len(names) < (2 if self.capabilities.has_tables else 1):
             found = f"there is only {names[0]}" if names else "there is none"
             raise EstimationError(f"connectedness needs at least two series, and {found}")
         name, times = Counter(names).most_common(1)[0]
@@ -126,9 +140,10 @@ class Model:
         """
         with self._run(panel, rows, threads=threads) as (arranged, context):
             summary = Summary(context.measures, Measures(panel.names, self.spec.groups))
-            estimates = []
+            estimates: list[Estimate] = []
             for batch, fits in self._fit(arranged, rows, context):
-                estimates += summary.estimates(arranged.dates[list(batch)].tolist(), fits)
+                summed = summary.estimates(arranged.dates[list(batch)].tolist(), fits)
+                estimates += with_own_measures(summed, fits, self.estimator, arranged.names)
         return estimates
 
     def totals(self, panel: Panel, rows: range) -> Array:
@@ -177,7 +192,11 @@ class Model:
             raise IndexError(f"{rows} does not ascend within a panel of {len(panel)} rows")
         # Draws are tied to positions, so only a fixed order makes the given one irrelevant.
         names = panel.names if self.spec.identification == "cholesky" else sorted(panel.names)
-        arranged = arrange(panel, names)
+        companions = {
+            name: panel.companions.get(name, np.full(panel.values.shape, np.nan))
+            for name in self.capabilities.companions
+        }
+        arranged = arrange(replace(panel, companions=companions), names)
         context = FitContext(
             self.spec, self.bands, arranged.names, arranged.widths, tuned=self.tuned, **how
         )
@@ -194,7 +213,8 @@ class Model:
         early = Fit(None, flag="too_few_rows", detail=f"the first estimate needs {first + 1} rows")
         span = self.min_rows - self.spec.lags
         refused: dict[int, Fit] = {}
-        for batch in batches:
+        # Only a table is undefined where a series is constant or the copy of another.
+        for batch in batches if self.capabilities.has_tables else ():
             refused |= degenerate_rows(panel.values, batch, span, context.column_names)
         refused |= {row: early for row in rows if row < first}
         sound = [row for row in rows if row not in refused]
@@ -235,12 +255,13 @@ def arrange(panel: Panel, names: Sequence[str]) -> Panel:
     """The panel with its series in this order, laid out in memory the same way every time."""
     blocks = np.split(np.arange(sum(panel.widths)), np.cumsum(panel.widths)[:-1])
     columns = dict(zip(panel.names, blocks, strict=True))
-    values = panel.values.take(np.concatenate([columns[name] for name in names]), axis=1)
+    order = np.concatenate([columns[name] for name in names])
     return Panel(
         panel.dates.astype("datetime64[D]"),
-        np.ascontiguousarray(values, dtype=np.float64),
+        np.ascontiguousarray(panel.values.take(order, axis=1), dtype=np.float64),
         tuple(names),
         tuple(len(columns[name]) for name in names),
+        companions={name: each.take(order, axis=1) for name, each in panel.companions.items()},
     )
 
 

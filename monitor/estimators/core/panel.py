@@ -1,6 +1,6 @@
 """The data that an estimator sees."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Literal, Self
@@ -30,13 +30,21 @@ class Panel:
     members: NDArray[np.bool_] | None = field(default=None, kw_only=True)
     """(T, N) who is in the system on each date, if that changes. An estimator never sees such a
     panel: it gets each date's members, complete, from `among`."""
+    companions: Mapping[str, NDArray[np.float64]] = field(default_factory=dict, kw_only=True)
+    """Each value's "return" or "volume", shaped like `values`, and NaN where it is not known. An
+    estimator sees exactly those that its capabilities ask for."""
 
     def __len__(self) -> int:
         return len(self.dates)
 
     def __getitem__(self, rows: slice) -> Self:
-        members = None if self.members is None else self.members[rows]
-        return replace(self, dates=self.dates[rows], values=self.values[rows], members=members)
+        return replace(
+            self,
+            dates=self.dates[rows],
+            values=self.values[rows],
+            members=None if self.members is None else self.members[rows],
+            companions={name: each[rows] for name, each in self.companions.items()},
+        )
 
     def members_at(self, row: int) -> tuple[str, ...]:
         if self.members is None:
@@ -47,11 +55,13 @@ class Panel:
         """These series alone, in the panel's order, on the last rows in which all have a value."""
         wanted = set(names)
         chosen = [name in wanted for name in self.names]
-        values = self.values[:, np.repeat(chosen, self.widths)]
+        columns = np.repeat(chosen, self.widths)
+        values = self.values[:, columns]
         start = np.flatnonzero(np.isnan(values).any(axis=1)).max(initial=-1) + 1
         return Panel(
             self.dates[start:],
             np.ascontiguousarray(values[start:]),
             tuple(compress(self.names, chosen)),
             tuple(compress(self.widths, chosen)),
+            companions={name: each[start:, columns] for name, each in self.companions.items()},
         )

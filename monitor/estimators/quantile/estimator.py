@@ -30,7 +30,7 @@ class Quantile(WindowedVAR):
     tau: Annotated[float, Field(gt=0, lt=1)] = 0.5
 
     def capabilities(self) -> Capabilities:
-        return Capabilities("window", slow_floor=True, read_as_excess=True)
+        return Capabilities("window", slow_floor=True, read_as_excess=True, quantile=self.tau)
 
     def parameters(self, values: Array, context: FitContext) -> tuple[Array, Array]:
         from monitor.estimators.quantile.simplex import solve

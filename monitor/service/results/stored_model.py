@@ -10,10 +10,11 @@ from sqlalchemy import Connection
 
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
-from monitor.estimators.core.responding import Responses, respond
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.protocol import EstimationError
 from monitor.estimators.registry import ESTIMATORS
+from monitor.results.description import Responses
+from monitor.results.responding import respond
 from monitor.service.estimation import read_panel
 from storage.models import ModelRecord
 

@@ -38,7 +38,7 @@ def update_tables(
 ) -> None:
     """Drop the tables that are no longer wanted, and make those that now are, as for an alert."""
     record = job.record
-    if len(record.names) <= MOST_SERIES_IN_FULL:
+    if len(record.names) <= MOST_SERIES_IN_FULL or not record.capabilities.has_tables:
         return
     with database.write() as connection:
         wanted = set(estimates.dates(connection, record.id))

@@ -52,7 +52,7 @@ def test_an_unknown_band_measure_or_date_is_named(result):
         result.interval("long")
     with pytest.raises(KeyError, match="use to, from or net"):
         result.directional("total")
-    with pytest.raises(KeyError, match="no result for 1999-01-01"):
+    with pytest.raises(KeyError, match="no estimate on or before 1999-01-01"):
         result.table("1999-01-01")
 
 

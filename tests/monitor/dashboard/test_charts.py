@@ -6,7 +6,7 @@ import pytest
 from monitor.dashboard import palette
 from monitor.dashboard.charts import network, timeline
 from monitor.figures import graph
-from monitor.figures.results import History
+from monitor.results.description import History
 
 # Rows are targets: b takes 30 from a, and a takes 5 from b.
 TABLE = np.array([[93.0, 5, 2], [30, 70, 0], [1, 0, 99]])

@@ -5,7 +5,7 @@ import pytest
 from monitor.dashboard import headline, words
 from monitor.dashboard.model_reader import ALL, Band
 from monitor.dashboard.view import View
-from storage.estimates import Measure
+from storage.estimates import MeasureRow
 from storage.views.page_queries import Rank
 
 NOW = datetime(2024, 1, 1, tzinfo=UTC)
@@ -57,7 +57,7 @@ def reading(total, transitory, wald=None, floor=None):
     levels = [
         headline.Level(
             band,
-            Measure(NOW.date(), band.name, "total", "", "", value, value, None, None, None),
+            MeasureRow(NOW.date(), band.name, "total", "", "", value, value, None, None, None),
             [headline.RecentChange("20 days", -2.34)],
             97,
             floor,

@@ -11,9 +11,9 @@ from matplotlib.text import Text
 from monitor import Debiased, Rolling, estimate, table
 from monitor.cli.plot import PlotKind
 from monitor.figures import graph
+from monitor.figures.errors import FigureError
 from monitor.figures.kinds import KINDS
 from monitor.figures.page import house_style
-from monitor.figures.results import FigureError
 from tests.support import simulate
 
 NAMES = {

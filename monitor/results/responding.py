@@ -2,8 +2,6 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from datetime import date
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.estimators.impulses import Shocks
 from monitor.estimators.protocol import EstimationError
-from monitor.spectral.arrays import Array
+from monitor.results.description import Responses
 from monitor.wording import suggest
 
 MOST_STEPS = 5000
@@ -20,30 +18,14 @@ _LARGEST_PLAIN = 40
 """Up to so many columns, one date is done sooner than the tuned path is loaded."""
 
 
-class Responses(NamedTuple):
-    date: date
-    sources: list[str]
-    targets: list[str]
-    values: Array
-    """(S, K, H, 3): the response and its 95% limits, which are NaN where there is no interval."""
-
-    def columns(self) -> dict[str, Any]:
-        """Those of `export responses`."""
-        source, target, step = np.indices(self.values.shape[:3]).reshape(3, -1)
-        return {
-            "date": np.full(len(step), np.datetime64(self.date)),
-            "source": np.array(self.sources)[source],
-            "target": np.array(self.targets)[target],
-            "step": step,
-            **dict(zip(("value", "lower", "upper"), self.values.reshape(-1, 3).T, strict=True)),
-        }
-
-
 def respond(
     model: Model, panel: Panel, row: int, sources: Collection[str] = (), steps: int | None = None
 ) -> Iterator[Responses]:
-    """To shocks in `sources`, or in every member, a few at a time. `steps` is the model's horizon
-    unless given. In a mixed panel, each week of a daily series is a source and a target."""
+    """The responses of a `model` at one `row` of a `panel`, to one shock after another.
+
+    The shocks are in `sources`, or else in every member. `steps` is the model's horizon unless it
+    is given. In a mixed panel, each week of a daily series is a source and a target.
+    """
     steps = model.spec.horizon if steps is None else steps
     if not 1 <= steps <= MOST_STEPS:
         raise EstimationError(f"steps = {steps} is out of range: use 1 to {MOST_STEPS}")
@@ -67,4 +49,5 @@ def respond(
     for columns in (shocked[at : at + size] for at in range(0, len(shocked), size)):
         found = model.impulses(part, own_row, Shocks(columns, steps))
         parts = [np.full_like(found.value, np.nan) if each is None else each for each in found]
-        yield Responses(day, [labels[at] for at in columns], labels, np.array(parts).T)
+        for column, values in zip(columns, np.array(parts).T, strict=True):
+            yield Responses(labels[column], labels, values)

@@ -1,17 +1,20 @@
-"""What a figure asks of the results that it shows. Importing this loads no Matplotlib."""
+"""What a reader says of a model, and the shapes in which it gives the results."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.capabilities import Capabilities
 from monitor.groups import groups_among
-from monitor.wording import plural
+from monitor.measures import Measure
+from monitor.wording import plural, suggest, with_all
+from storage.views.choosing import NotStored
 
 Floats = NDArray[np.float64]
 Event = tuple[date, str, date | None]
@@ -21,12 +24,20 @@ UNITS = {"daily": "day", "weekly": "week", "monthly": "month", "mixed": "month"}
 """What one row of a system is."""
 USUAL_STEPS = {"day": 21, "week": 14, "month": 13}
 """How far a shock is followed in a chart, its own row included."""
+USUAL_SPAN = {"day": 20, "week": 4, "month": 3}
+"""Over how many rows pages and messages tell a change: about a month, or for monthly rows a
+quarter."""
 MANY_SERIES = 30
 """With more members than this, a system that has groups is shown by them first."""
 
 
-class FigureError(ValueError):
-    """A figure cannot be made as it was asked for. The message names the cause and the cure."""
+class NoResult(NotStored, KeyError):
+    """A model does not have what was asked of it. The message names the cause and the cure."""
+
+    __str__ = Exception.__str__  # KeyError's would put the message in quotes.
+
+
+_OF_GROUPS = ("within_groups", "between_groups", "group")
 
 
 class History(NamedTuple):
@@ -44,7 +55,7 @@ class History(NamedTuple):
 
 
 class Responses(NamedTuple):
-    """To one shock."""
+    """The responses of every series to a shock in one."""
 
     source: str
     targets: list[str]
@@ -60,6 +71,8 @@ class Responses(NamedTuple):
 
 
 class Inputs(NamedTuple):
+    """The rows that an estimator was given."""
+
     dates: list[date]
     names: Sequence[str]
     widths: Sequence[int]
@@ -69,11 +82,13 @@ class Inputs(NamedTuple):
 
 @dataclass(frozen=True)
 class About:
-    """What a figure says of where its numbers come from."""
+    """A model's settings and capabilities, and where its data comes from."""
 
     settings: Mapping[str, Any]
     """As `Model.identity`."""
     names: Sequence[str]
+    """Every series, whether or not it is a member on every date."""
+    capabilities: Capabilities = field(default_factory=Capabilities)
     system: str = ""
     sources: Sequence[str] = ()
     events: Sequence[Event] = ()
@@ -92,15 +107,48 @@ class About:
     @property
     def spans(self) -> dict[str, str]:
         """Such as "up to 5 days" for each band, from the most transitory to the most persistent."""
-        bands = dict(self.settings["spec"]["bands"])
-        if self.settings["spec"]["horizon"] == 1 and [*bands] == ["contemporaneous", "lagged"]:
-            return dict(zip(bands, (f"the same {self.unit}", f"earlier {self.unit}s"), strict=True))
+        bands = dict(self.settings["spec"]["bands"]) if self.capabilities.has_tables else {}
+        if not self.capabilities.has_responses:
+            declared = dict(zip(bands, self.capabilities.band_spans, strict=False))
+            return {name: declared.get(name, name).format(unit=self.unit) for name in bands}
         edges = pairwise([0.0, *map(float, bands.values())])
         return {name: _span(*pair, self.unit) for name, pair in zip(bands, edges, strict=True)}
 
     @property
     def bands(self) -> list[str]:
-        return [*self.spans, "all"]
+        """The names of the bands, and then `all`, which is the only one without tables."""
+        return with_all(self.spans)
+
+    @property
+    def measures(self) -> list[Measure]:
+        """The declared measures, without those of groups if the model has no groups."""
+        declared = self.capabilities.measures
+        return [each for each in declared if self.groups or each.name not in _OF_GROUPS]
+
+    def measure(self, name: str, band: str = "all") -> Measure:
+        """The measure of this `name`. Raises NoResult unless the model has it in this `band`."""
+        by_name = {each.name: each for each in self.measures}
+        if name not in by_name:
+            lacks_groups = name in _OF_GROUPS and self.capabilities.has_tables
+            cure = ": the system has no `groups`" if lacks_groups else suggest(name, by_name)
+            raise NoResult(f"there is no measure {name!r}{cure}")
+        if band != "all" and not by_name[name].is_connectedness:
+            raise NoResult(f"measure {name} has no bands: leave out band = {band!r}")
+        self.position(band)
+        return by_name[name]
+
+    def position(self, band: str) -> int:
+        """Where a `band` stands in `bands`. Raises NoResult if it is not there."""
+        if band not in (bands := self.bands):
+            raise NoResult(f"there is no band {band!r}: use one of {', '.join(bands)}")
+        return bands.index(band)
+
+    def require_tables(self) -> None:
+        """Raise NoResult unless the model measures connectedness."""
+        if not self.capabilities.has_tables:
+            names = ", ".join(each.name for each in self.measures) or "no measure"
+            kind = self.settings["estimator"]["kind"]
+            raise NoResult(f"estimator {kind} has no tables of connectedness: it reports {names}")
 
     def label(self, band: str) -> str:
         return "Total" if band == "all" else f"{band[0].upper()}{band[1:]} ({self.spans[band]})"
@@ -110,34 +158,6 @@ class About:
 
     def is_best_by_groups(self, names: Sequence[str]) -> bool:
         return len(names) > MANY_SERIES and len(self.groups_among(names)) > 1
-
-
-class Results(Protocol):
-    """One model's results, whether stored or in memory. A band may be `all`."""
-
-    @property
-    def about(self) -> About: ...
-
-    def dates(self) -> list[date]:
-        """Those that have a result."""
-
-    def history(self, measure: str, band: str, series: str, start: date, end: date) -> History:
-        """`series` is "" for a measure of the whole system."""
-
-    def floor(self, dates: list[date], band: str) -> History | None:
-        """The noise floor of a total over the span of these dates, if the estimator has one."""
-
-    def member_changes(self, start: date, end: date) -> list[date]: ...
-
-    def nets(self, day: date, band: str) -> dict[str, tuple[float, float, float]]:
-        """Each member's net, with its limits or NaN."""
-
-    def table(self, day: date, band: str) -> tuple[list[str], Floats]:
-        """The members, and their table (target, source)."""
-
-    def responses(self, day: date, source: str, steps: int) -> Responses: ...
-
-    def inputs(self, start: date, end: date) -> Inputs: ...
 
 
 def _span(lower: float, upper: float, unit: str) -> str:

@@ -1,0 +1,146 @@
+"""How commands, Python, pages, figures and rules all read one model's results."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from monitor.measures import Key
+from monitor.results.description import About, Floats, History, Inputs, NoResult, Responses
+from storage.estimates import Tables
+from storage.floors import ByBand
+from storage.members import MemberChange
+from storage.panels import Gap
+
+LABELS = ("date", "band", "measure", "source", "target")
+NUMBERS = ("value", "point", "lower", "median", "upper")
+MEASURES = pl.Schema(
+    {"date": pl.Date()}
+    | dict.fromkeys(LABELS[1:], pl.String())
+    | dict.fromkeys(NUMBERS, pl.Float64())
+)
+
+
+class ResultReader(ABC):
+    """One model's results. A backend writes the abstract methods, and the rest follow from them.
+
+    Every span runs from `start` to `end`, both included, and everything comes oldest first. A
+    `band` is one of `about.bands`, which ends with `all`. Connectedness is in percent.
+    """
+
+    @property
+    @abstractmethod
+    def about(self) -> About:
+        """The model's settings and capabilities, and where its data comes from."""
+
+    @abstractmethod
+    def dates(self, start: date = date.min, end: date = date.max) -> list[date]:
+        """The dates that have a result."""
+
+    @abstractmethod
+    def calendar(self, start: date, end: date) -> list[date]:
+        """The dates of the system's rows, whether or not they have a result."""
+
+    @abstractmethod
+    def members(self, start: date, end: date) -> dict[date, Sequence[str]]:
+        """The members on each of those dates, in the system's order."""
+
+    @abstractmethod
+    def member_changes(self, start: date, end: date) -> list[MemberChange]:
+        """The changes of members after the first row of the span."""
+
+    @abstractmethod
+    def measures(
+        self,
+        start: date = date.min,
+        end: date = date.max,
+        *,
+        kinds: Collection[str] | None = None,
+        band: str | None = None,
+        key: Key | None = None,
+    ) -> pl.DataFrame:
+        """Rows in the schema MEASURES: all, or those of some `kinds`, one `band` or one `key`."""
+
+    @abstractmethod
+    def tables(self, start: date, end: date) -> list[Tables]:
+        """The band tables of each date for which they are kept or can be made again."""
+
+    @abstractmethod
+    def floors(self, start: date, end: date) -> dict[date, ByBand]:
+        """The noise floors in force in the span, by the date from which each one holds."""
+
+    @abstractmethod
+    def statistics(
+        self, start: date = date.min, end: date = date.max
+    ) -> dict[date, dict[str, float]]:
+        """Each date's diagnostics and test statistics, by name."""
+
+    @abstractmethod
+    def flags(self) -> list[tuple[date, str, str | None]]:
+        """The flagged dates, each with its flag and a sentence on the cause."""
+
+    @abstractmethod
+    def gaps(self, start: date = date.min, end: date = date.max) -> list[Gap]:
+        """The values that rows lacked, and what was done about each."""
+
+    @abstractmethod
+    def shocks(self, day: date, sources: Collection[str], steps: int | None) -> Iterator[Responses]:
+        """The responses over `steps` rows to a shock in each of `sources`, or in every member."""
+
+    @abstractmethod
+    def inputs(self, start: date, end: date) -> Inputs:
+        """The rows that the estimator was given, without carried and filled values."""
+
+    def newest(self, until: date = date.max) -> date | None:
+        """The last date up to `until` that has a result, if there is one."""
+        return next(reversed(self.dates(end=until)), None)
+
+    def last_result(self, day: date | None = None) -> date:
+        """The date that stands for `day`: the last one up to it with a result. Raises NoResult."""
+        if found := self.newest(day or date.max):
+            return found
+        if known := self.dates():
+            raise NoResult(f"there is no estimate on or before {day}: the first is on {known[0]}")
+        raise NoResult("there is no estimate yet: run `spillwatch update` first")
+
+    def history(self, key: Key, band: str, start: date, end: date) -> History:
+        """One number on every row from its first value in the span to its last."""
+        rows = self.measures(start, end, band=band, key=key)
+        days = self.calendar(rows["date"][0], rows["date"][-1]) if len(rows) else []
+        dated = pl.DataFrame({"date": days}, {"date": pl.Date})
+        filled = dated.join(rows, "date", "left", maintain_order="left")
+        return History(days, *filled.select("value", "lower", "upper").to_numpy(writable=True).T)
+
+    def floor(self, dates: Sequence[date], band: str) -> History | None:
+        """The noise floor of a band's total on these `dates`, or None if there is none."""
+        if not (dates and self.about.capabilities.counts_noise):
+            return None
+        if not (floors := self.floors(dates[0], dates[-1])):
+            return None
+        starts, steps = list(floors), [None, *(each[band] for each in floors.values())]
+        values = np.array([steps[bisect_right(starts, day)] for day in dates], np.float64)
+        return History(list(dates), values, *np.full((2, len(dates)), np.nan))
+
+    def nets(self, day: date, band: str) -> dict[str, tuple[float, float, float]]:
+        """Each member's net on a `day`, with its limits or NaN, in the system's order."""
+        rows = self.measures(day, day, kinds=["net"], band=band)
+        numbers = rows.select("value", "lower", "upper").to_numpy().tolist()
+        found = dict(zip(rows["source"], numbers, strict=True))
+        return {name: tuple(found[name]) for name in self.about.names if name in found}
+
+    def table(self, day: date, band: str) -> tuple[list[str], Floats]:
+        """The members on a `day`, and their table (target, source) in a `band`. Raises NoResult."""
+        self.about.require_tables()
+        position = self.about.position(band)
+        if not (found := self.tables(day, day)):
+            raise NoResult(f"the pairs of {day} are not stored: `spillwatch plot` works them out")
+        tables = np.asarray(found[0].value, np.float64)
+        return found[0].names, [*tables, tables.sum(axis=0)][position]
+
+    def responses(self, day: date, source: str, steps: int) -> Responses:
+        """To a shock in `source`. In a mixed system it is the shock in the month's last week."""
+        *_, last = self.shocks(day, [source], steps)
+        return last
