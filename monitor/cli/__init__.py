@@ -1,4 +1,8 @@
-"""Thin commands. Each imports what it needs when it runs, so that `--help` is instant."""
+"""The command line.
+
+Each command imports what it needs only when it runs, so that `--help` starts quickly. A command's
+docstring is its help text, and its options carry their own.
+"""
 
 import io
 import os
@@ -6,7 +10,8 @@ import sys
 
 
 def main() -> None:
-    # Work is spread over dates and draws, which BLAS's own threads would only get in the way of.
+    """Run the command that `sys.argv` names, and exit with its status."""
+    # The cores are already shared out by dates and draws, so BLAS threads would compete for them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name may hold what the terminal cannot show.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -94,6 +94,7 @@ def _on_stored_estimates(
     span: tuple[date, date],
     shown: Progress,
 ) -> Iterator[Backtest]:
+    """Backtest the rules on the stored estimates, which use the data as it stands today."""
     from alerts.results import Results
     from alerts.rules import RuleError
     from monitor.service.alerting import backtesting
@@ -131,6 +132,7 @@ def _in_real_time(
     span: tuple[date, date],
     shown: Progress,
 ) -> Iterator[Backtest]:
+    """Backtest the rules on what had been released by each day, and print what was assumed."""
     from monitor.service.audit import real_time
 
     for system in dict.fromkeys(each.system for each in rules.values()):
@@ -198,7 +200,7 @@ def compare(
 
 
 def _backtest_lines(result: Backtest) -> Iterator[str]:
-
+    """One rule's backtest as text: a summary, and then a line for each step of each alert."""
     if not result.judged:
         yield f"{result.rule}: no date to judge"
         return

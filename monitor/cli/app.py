@@ -18,7 +18,7 @@ from monitor.cli import (
     table,
     upkeep,
 )
-from monitor.cli.terminal import plainly
+from monitor.cli.terminal import with_error_messages
 
 COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start": (demo.demo, setup.init, setup.check),
@@ -31,7 +31,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for panel, commands in COMMANDS.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(plainly(command))
+        app.command(rich_help_panel=panel)(with_error_messages(command))
 
 
 def _print_version(asked: bool) -> None:

@@ -43,9 +43,27 @@ def known(
     alerts: bool = False,
     notes: list[str] | None = None,
 ) -> Iterator[Database]:
-    """The configured database, or a copy of it as of a moment, with as much as will be read.
+    """Open the configured database, or a temporary copy with only what was known at a moment.
 
-    What had to be assumed is printed, and added to `notes`.
+    The copy's results are computed again, so the caller says which of them it will read.
+
+    Parameters
+    ----------
+    config
+        The configuration file.
+    moment
+        The value of `--as-of`. None opens the database itself.
+    system, estimator
+        The values of `--system` and `--estimator`, which limit what is computed.
+    estimates, floors, alerts
+        Whether the copy needs estimates, noise floors and alerts.
+    notes
+        A list that receives the assumptions made for the copy. They are also printed.
+
+    Yields
+    ------
+    Database
+        The database to read.
     """
     with options.reader(config) as database, ExitStack() as stack:
         if moment is None:
@@ -122,6 +140,7 @@ def explain(
 
 
 def _sections(found: Explanation, top: int) -> Iterator[str]:
+    """The tables and remarks of an explanation as text, with the `top` largest parts."""
     from storage.views.explanation import CAUSES, largest, together
 
     def signed(label: str, values: Iterable[float]) -> list[str]:
@@ -150,6 +169,7 @@ def _sections(found: Explanation, top: int) -> Iterator[str]:
     tables += [ranked("By group, as source", found.groups)] if found.groups else []
     pairs = {f"{source} → {target}": part for (source, target), part in found.pairs.items()}
     tables += [ranked("Pairs that changed most", pairs, rest=False)] if pairs else []
+    # All the tables are laid out as one, so that their columns line up, and then split again.
     lines = iter(columns([row for table in tables for row in table]).splitlines())
     yield from ("\n".join(next(lines) for _ in table) for table in tables)
     if found.member_changes:

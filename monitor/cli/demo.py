@@ -42,8 +42,9 @@ def demo(
 
         def play(daemon: Daemon) -> None:
             daemon.caught_up.wait()
-            for chatty in ("pulls.storing", "estimation"):
-                logging.getLogger(f"monitor.service.{chatty}").setLevel(logging.WARNING)
+            # These would log a line for each replayed day.
+            for module in ("pulls.storing", "estimation"):
+                logging.getLogger(f"monitor.service.{module}").setLevel(logging.WARNING)
             replay.play(seconds_per_day, stop)
 
         serve(config, stop, with_dashboard=not no_dashboard, notice=NOTICE, beside=play)

@@ -5,7 +5,20 @@ from collections.abc import Iterable, Sequence
 
 
 def columns(rows: Iterable[Sequence[object]], number: str = ".2f") -> str:
-    """The first column to the left and the others to the right, each as wide as it needs."""
+    """Lay out a table as text, with the first column aligned left and the others right.
+
+    Parameters
+    ----------
+    rows
+        The cells of each row, headings included. All rows have the same length.
+    number
+        The format of floats. NaN is left blank.
+
+    Returns
+    -------
+    str
+        The lines of the table, with no final newline.
+    """
     cells = [[_text(cell, number) for cell in row] for row in rows]
     widths = [max(len(cell) for cell in column) for column in zip(*cells, strict=True)]
     return "\n".join(

@@ -26,11 +26,14 @@ DEFAULT_CONFIG = Path("spillwatch.toml")
 
 
 class Format(StrEnum):
+    """The values of `--format`."""
+
     text = "text"
     csv = "csv"
 
 
 def parse_date(text: str) -> date:
+    """The date that `text` gives in ISO 8601. Any other text is a usage error."""
     try:
         return date.fromisoformat(text)
     except ValueError:
@@ -38,6 +41,7 @@ def parse_date(text: str) -> date:
 
 
 def parse_moment(text: str) -> datetime:
+    """The moment that `text` gives for `--as-of`. Any other text is a usage error."""
     try:
         return moment_of(text)
     except ValueError as error:
@@ -45,6 +49,7 @@ def parse_moment(text: str) -> datetime:
 
 
 def date_option(flag: str, help: str) -> Any:
+    """A Typer option called `flag` that takes a date, with `help` as its help text."""
     return typer.Option(flag, parser=parse_date, metavar="DATE", help=help)
 
 
@@ -75,25 +80,60 @@ OutputFormat = Annotated[Format, typer.Option("--format", help="For people or fo
 
 
 def span(start: date | None, end: date | None) -> tuple[date, date]:
+    """Check `--from` and `--to`, and end the command if they are in the wrong order.
+
+    Parameters
+    ----------
+    start, end
+        Their values, or None where one was not given.
+
+    Returns
+    -------
+    tuple of date
+        The first and last dates. `date.min` and `date.max` stand for no limit.
+    """
     if start and end and start > end:
         fail(f"--from {start} lies after --to {end}")
     return start or date.min, end or date.max
 
 
 def refuse_unused(subject: str, given: Mapping[str, object], usable: Collection[str]) -> None:
-    """`given` holds each flag's value, which is None or False unless it was given."""
+    """End the command if it was given a flag that does not apply.
+
+    Parameters
+    ----------
+    subject
+        What was asked for, such as the kind of export, for the message.
+    given
+        The value of each flag, which is None or False unless it was given.
+    usable
+        The flags that apply to the subject.
+    """
     for flag, value in given.items():
         if value is not None and value is not False and flag not in usable:
             fail(f"{flag} does not apply to {subject}: leave it out")
 
 
 def split(lists: Iterable[str] | None) -> list[str]:
-    """The names in an option that may be repeated and may hold commas."""
+    """The names in `lists`, the values of an option that may be repeated and may hold commas."""
     return [name.strip() for text in lists or () for name in text.split(",") if name.strip()]
 
 
 def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
-    """NAME=VALUE, for each text."""
+    """Parse texts of the form NAME=VALUE, and end the command at one without `=`.
+
+    Parameters
+    ----------
+    texts
+        The option's values.
+    option
+        Its flag, for the message.
+
+    Returns
+    -------
+    dict
+        Each value by its name, as text.
+    """
     parts = [text.partition("=") for text in texts]
     for name, sign, _ in parts:
         if not sign:
@@ -102,7 +142,21 @@ def assignments(texts: Iterable[str], option: str) -> dict[str, str]:
 
 
 def file_settings(assigned: list[str] | None, **named: str | None) -> dict[str, Any]:
-    """A file source's settings, from --set and from options of their own, checked."""
+    """Collect a file source's settings, and end the command at an unknown one.
+
+    Parameters
+    ----------
+    assigned
+        The values of `--set`, each KEY=VALUE.
+    **named
+        Settings that have an option of their own, such as `holds`. They override `--set`, unless
+        they are None.
+
+    Returns
+    -------
+    dict
+        The settings, as they would stand in the configuration file.
+    """
     from ingest.registry import SOURCES
     from ingest.source import Holds
 
@@ -117,6 +171,7 @@ def file_settings(assigned: list[str] | None, **named: str | None) -> dict[str, 
 
 
 def settings_of(assigned: list[str] | None, option: str) -> dict[str, Any]:
+    """Like `assignments`, but each value is read as TOML if it is valid TOML."""
     return {key: _toml_or_text(text) for key, text in assignments(assigned or [], option).items()}
 
 
@@ -130,7 +185,7 @@ def _toml_or_text(text: str) -> Any:
 
 
 def reader(config: Path) -> Database:
-    """The configured database, open for reading."""
+    """The database that the configuration file `config` names, open for reading."""
     from monitor.service.config.parsing import database_url
     from storage.database import Database
 
@@ -138,7 +193,20 @@ def reader(config: Path) -> Database:
 
 
 def stored_models(connection: Connection, system: str | None) -> list[ModelRecord]:
-    """The models of the system that --system names; there is at least one."""
+    """Find the stored models of one system.
+
+    Parameters
+    ----------
+    connection
+        An open connection to the database.
+    system
+        The value of `--system`. It may be None if there is only one system.
+
+    Returns
+    -------
+    list of ModelRecord
+        At least one, with the system's first estimator first.
+    """
     from storage import systems
     from storage.views.choosing import chosen_models
 
@@ -150,7 +218,20 @@ def stored_models(connection: Connection, system: str | None) -> list[ModelRecor
 
 
 def stored_model(connection: Connection, system: str | None, estimator: str | None) -> ModelRecord:
-    """The model that --system and --estimator name."""
+    """Find one stored model, and say which was chosen if that was left open.
+
+    Parameters
+    ----------
+    connection, system
+        As for `stored_models`.
+    estimator
+        The value of `--estimator`. None stands for the system's first.
+
+    Returns
+    -------
+    ModelRecord
+        The model.
+    """
     from storage.views.choosing import chosen_model
 
     records = stored_models(connection, system)
@@ -161,6 +242,22 @@ def stored_model(connection: Connection, system: str | None, estimator: str | No
 
 
 def estimated_day(connection: Connection, record: ModelRecord, day: date | None) -> date:
+    """Find the date of an estimate, and say so if it is not the date that was asked for.
+
+    Parameters
+    ----------
+    connection
+        An open connection to the database.
+    record
+        The stored model.
+    day
+        The date that was asked for, or None for the newest.
+
+    Returns
+    -------
+    date
+        The last date with an estimate, on or before `day`.
+    """
     from monitor.results.sql import SqlReader
 
     reader = SqlReader(connection, record)
@@ -172,7 +269,22 @@ def estimated_day(connection: Connection, record: ModelRecord, day: date | None)
 
 
 def configured_model(config: Config, record: ModelRecord) -> Model:
-    """The settings behind a stored model, for a command that estimates on its panel."""
+    """Find the settings behind a stored model, for a command that estimates on its rows.
+
+    The command ends if the configuration has changed since the model was stored.
+
+    Parameters
+    ----------
+    config
+        The loaded configuration.
+    record
+        The stored model.
+
+    Returns
+    -------
+    Model
+        The configured model whose results `record` holds.
+    """
     system = config.systems.get(record.system)
     if record.role != "main":
         fail(f"{record.estimator} is a companion result: name a configured estimator")

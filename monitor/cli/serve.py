@@ -41,7 +41,7 @@ def run(config: ConfigFile = DEFAULT_CONFIG, no_dashboard: NoDashboard = False) 
             return _serve(settings, end, stop, None if no_dashboard else shown)
 
         daemon = serve_and_reload(lambda: _with_usable_urls(load(config)), serve_by, stop, reload)
-    if daemon.busy:
+    if daemon.busy:  # Do not wait for a long estimate. The next start does it again.
         os._exit(0)
 
 
@@ -72,7 +72,7 @@ def update(
         try:
             sources_failed, states = cycle.once(until or date.max, again)
         except WorkerError:
-            courier.deliver()  # The stall that this causes is news.
+            courier.deliver()  # Send the stall alert that this failure has raised.
             raise
         delivery = courier.deliver()
     if delivery.waiting:
@@ -109,13 +109,15 @@ def dashboard(config: ConfigFile = DEFAULT_CONFIG) -> None:
 
 
 def stop_on_signals() -> threading.Event:
+    """An event that is set when the process receives SIGINT or SIGTERM."""
     return _event_on(signal.SIGINT, signal.SIGTERM)
 
 
 def _event_on(*signals: int) -> threading.Event:
     event = threading.Event()
     for number in signals:
-        # In a thread, since the handler may interrupt a wait that holds the event's own lock.
+        # The handler may interrupt code that holds the event's lock. Setting the event from
+        # another thread avoids a deadlock.
         signal.signal(number, lambda *_: _thread.start_new_thread(event.set, ()))
     return event
 
@@ -128,7 +130,26 @@ def serve(
     notice: str | None = None,
     beside: Callable[[Daemon], None] | None = None,
 ) -> Daemon:
-    """Run a daemon until `stop` is set, and `beside` in a thread next to it."""
+    """Run a daemon with a configuration that is never reloaded.
+
+    Parameters
+    ----------
+    config
+        The loaded configuration.
+    stop
+        The daemon runs until this is set.
+    with_dashboard
+        Whether to start the dashboard too.
+    notice
+        A sentence for the dashboard to show on its pages.
+    beside
+        A function to run in a thread of its own, with the daemon as its argument.
+
+    Returns
+    -------
+    Daemon
+        The daemon, once it has stopped.
+    """
     with _Dashboard(notice) as shown:
         return _serve(
             _with_usable_urls(config), stop, stop, shown if with_dashboard else None, beside
@@ -151,13 +172,14 @@ def _serve(
     dashboard: _Dashboard | None,
     beside: Callable[[Daemon], None] | None = None,
 ) -> Daemon:
+    """Run one daemon until `end` is set. `leaving` is set too, unless this is for a reload."""
     from monitor.service.cycle import opened
     from monitor.service.runtime.daemon import Daemon
 
     server, url = config.server, config.database.get_secret_value()
     warn_if_exposed(server)
     with progress() as shown, opened(config, shown, end) as cycle:
-        _claim(server, "metrics_port")
+        _check_port(server, "metrics_port")
         child = dashboard.child_for(server, url, config.file) if dashboard else None
         daemon = Daemon(cycle, end, child)
         if beside:
@@ -167,21 +189,22 @@ def _serve(
 
 
 class _Dashboard(AbstractContextManager["_Dashboard"]):
-    """Its process lasts through a reload that does not concern it."""
+    """Holds the dashboard's process, which a reload restarts only if its settings change."""
 
     def __init__(self, notice: str | None = None) -> None:
         self._notice = notice
         self._child: Child | None = None
 
     def child_for(self, server: Server, database_url: str, file: Path | None) -> Child:
+        """The current child if it has these settings, and otherwise a new one in its place."""
         from monitor.dashboard.web import launch
         from monitor.service.runtime.child import Child
 
         command = launch.command(server.host, server.dashboard_port, server.names)
         child = Child("dashboard", command, launch.environment(database_url, self._notice, file))
-        if self._child is None or not self._child.does_the_same(child):
+        if self._child is None or not self._child.has_same_command(child):
             self.__exit__()
-            _claim(server, "dashboard_port")
+            _check_port(server, "dashboard_port")
             self._child = child
         return self._child
 
@@ -190,7 +213,8 @@ class _Dashboard(AbstractContextManager["_Dashboard"]):
             self._child.close()
 
 
-def _claim(server: Server, key: str) -> None:
+def _check_port(server: Server, key: str) -> None:
+    """Raise `StartError` if the port that `key` names in `[server]` cannot be used."""
     from monitor.service.runtime.ports import try_port
     from monitor.service.runtime.reloading import StartError
 
@@ -205,6 +229,7 @@ def _claim(server: Server, key: str) -> None:
 
 
 def warn_if_exposed(server: Server) -> None:
+    """Log a warning if `server` listens on an address that other machines can reach."""
     if not server.is_loopback:
         log.warning(
             "Listening on %s, beyond loopback. The dashboard and the metrics have no login, so "

@@ -103,8 +103,10 @@ def _lines(document: Document) -> Iterator[str]:
 
 
 def _details(indent: int = 2, **facts: object) -> Iterator[str]:
+    """An indented line for each fact that is not empty or zero, labelled with its keyword."""
     return (f"{' ' * indent}{key.replace('_', ' ')}: {fact}" for key, fact in facts.items() if fact)
 
 
 def _joined(items: Document, layout: str) -> str:
+    """The items with commas between, each formatted by `layout` from its key and value."""
     return ", ".join(layout.format(*item) for item in items.items())

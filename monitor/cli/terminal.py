@@ -1,4 +1,4 @@
-"""Standard error: logs, progress bars, and one plain message for a failure."""
+"""What commands write to standard error: logs, progress, warnings and error messages."""
 
 import logging
 import os
@@ -17,27 +17,51 @@ from monitor.wording import rough_time
 log = logging.getLogger(__name__)
 
 FAILED, WRONG_CALL = 1, 2
+"""The exit statuses of work that failed, and of a wrong call or configuration."""
 SECONDS_BETWEEN_LINES = 10
+"""Between lines of progress in a log. Chosen, not tuned, to keep a long backfill's log short."""
 
 Arguments = ParamSpec("Arguments")
 
 
 def fail(message: object, code: int = WRONG_CALL) -> NoReturn:
+    """Print an error message and end the command.
+
+    Parameters
+    ----------
+    message
+        What went wrong, and what to do about it.
+    code
+        The exit status: `WRONG_CALL` or `FAILED`.
+    """
     print(f"spillwatch: {message}", file=sys.stderr)
     raise typer.Exit(code)
 
 
 def note(message: str) -> None:
+    """Print `message` on standard error, which keeps it out of a command's data."""
     print(message, file=sys.stderr)
 
 
 def warn(message: str) -> None:
-    """Say on standard error that something is doubtful, though the command goes on."""
+    """Print `message` on standard error as a warning. The command goes on."""
     note(f"Warning: {message}")
 
 
-def plainly(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
-    """Give a command its logs, and turn the errors that are meant for users into a message."""
+def with_error_messages(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """Wrap a command so that it logs, and reports expected errors without a traceback.
+
+    Parameters
+    ----------
+    command
+        The function that implements the command.
+
+    Returns
+    -------
+    callable
+        The same command. An error that is meant for users ends it with a message and an exit
+        status; any other is raised.
+    """
 
     @wraps(command)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
@@ -46,7 +70,8 @@ def plainly(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
             command(*args, **kwargs)
             sys.stdout.flush()
         except BrokenPipeError:
-            # The reader has enough, as `head` does. Python would complain while it exits.
+            # The reader closed the pipe, as `head` does. Send the remaining output nowhere, or
+            # Python would report the same error when it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except Exception as error:
             if code := _exit_code(error):
@@ -57,6 +82,7 @@ def plainly(command: Callable[Arguments, None]) -> Callable[Arguments, None]:
 
 
 def _exit_code(error: Exception) -> int | None:
+    """The exit status for an error that is meant for users, or None for any other."""
     from ingest.source import SourceError
     from monitor.estimators.protocol import EstimationError
     from monitor.service.config.parsing import ConfigError
@@ -71,29 +97,38 @@ def _exit_code(error: Exception) -> int | None:
     return FAILED if isinstance(error, SourceError | StorageError | WorkerError | OSError) else None
 
 
-class _Handler(logging.Handler):
-    """Looks up standard error each time, since a progress bar stands in for it while it shows."""
+class _StandardErrorHandler(logging.Handler):
+    """Logs to the current `sys.stderr`, which a progress bar replaces while it is shown."""
 
     def emit(self, record: logging.LogRecord) -> None:
         try:
             sys.stderr.write(f"{self.format(record)}\n")
             sys.stderr.flush()
         except OSError:
-            pass  # A full disk takes the log with it; the daemon must go on.
+            pass  # The log's disk may be full, and that must not stop the daemon.
 
 
 def _start_logging() -> None:
     layout = "%(asctime)s %(levelname)-7s %(message)s"
-    logging.basicConfig(format=layout, datefmt="%Y-%m-%d %H:%M:%S", handlers=[_Handler()])
+    logging.basicConfig(
+        format=layout, datefmt="%Y-%m-%d %H:%M:%S", handlers=[_StandardErrorHandler()]
+    )
     for package in ("alerts", "ingest", "monitor", "storage"):
         logging.getLogger(package).setLevel(logging.INFO)
-    # It warns of every tick that a busy machine skips, and skipping one does no harm.
+    # APScheduler warns of every poll that a busy machine skips, though that does no harm.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
 
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """Bars on a terminal, and a line now and then in a log. Work done in one step shows nothing."""
+    """Show progress as bars on a terminal, and otherwise as occasional lines in the log.
+
+    Yields
+    ------
+    Progress
+        Call it with a task's label, the amount done and the total. A task that is complete at its
+        first call shows nothing.
+    """
     if not sys.stderr.isatty():
         yield _progress_lines()
         return
@@ -127,6 +162,7 @@ def progress() -> Iterator[Progress]:
 
 
 def _progress_lines() -> Progress:
+    """Progress for a log: a line for each task, with an estimate of the time left."""
     said: dict[str, float] = {}
     began: dict[str, tuple[float, int]] = {}
 

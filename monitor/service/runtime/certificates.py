@@ -16,7 +16,11 @@ VARIABLES = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE")
 
 
 def share_certificates() -> None:
-    """Point all the variables at the usual authorities and at those that any of them names."""
+    """Make every library trust the authorities that any of `VARIABLES` names.
+
+    All the variables are set to one file, which holds those authorities and certifi's. Nothing
+    changes if none of them is set, or if all name the same file.
+    """
     named = {os.environ[name]: name for name in VARIABLES if os.environ.get(name)}
     if not named:
         return
@@ -35,7 +39,10 @@ def share_certificates() -> None:
 
 @cache
 def _file_of(content: bytes) -> tuple[IO[bytes], str]:
-    """It lasts as long as the process. On Linux it is in memory, where no cleaner finds it."""
+    """A file with this content, and its path. The cache keeps it open until the process ends.
+
+    On Linux the file is in memory, so that a job that cleans /tmp cannot delete it.
+    """
     file: IO[bytes]
     if hasattr(os, "memfd_create") and Path("/proc/self/fd").is_dir():
         file = os.fdopen(os.memfd_create("certificates"), "wb")

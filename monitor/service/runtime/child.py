@@ -1,4 +1,4 @@
-"""A child process that is started again when it dies, and never outlives us."""
+"""A child process that is restarted when it dies, and ends when its parent does."""
 
 import logging
 import os
@@ -10,10 +10,29 @@ from collections.abc import Mapping, Sequence
 log = logging.getLogger(__name__)
 
 LONGEST_WAIT_SECONDS = 60
+"""The longest wait before a restart. A child that has run this long counts as stable.
+
+Chosen, not tuned: a child that cannot start then logs no more than one error a minute.
+"""
 
 
 class Child:
-    """`command` is a Python command line with `-m MODULE`."""
+    """A supervised Python process. The first call of `supervise` starts it.
+
+    Parameters
+    ----------
+    name
+        What the log calls it.
+    command
+        A Python command line with `-m MODULE`.
+    environment
+        Variables to add to those of this process.
+
+    Attributes
+    ----------
+    restarts
+        How many times it has died.
+    """
 
     def __init__(self, name: str, command: Sequence[str], environment: Mapping[str, str]) -> None:
         self.restarts = 0
@@ -28,15 +47,20 @@ class Child:
         self._process: subprocess.Popen[bytes] | None = None
         self._started_at = self._restart_at = self._wait = 0.0
 
-    def does_the_same(self, other: "Child") -> bool:
+    def has_same_command(self, other: "Child") -> bool:
+        """Whether `other` has the same command line and environment."""
         return (self._command, self._variables) == (other._command, other._variables)
 
     @property
     def running(self) -> bool:
+        """Whether the process was alive at the last call of `supervise`."""
         return self._process is not None
 
     def supervise(self) -> None:
-        """Call this often. A child that keeps dying is started less and less often."""
+        """Start the process if it is not running. Call this often.
+
+        The wait before a restart doubles while the process keeps dying.
+        """
         now = time.monotonic()
         if self._process and (code := self._process.poll()) is not None:
             self.close()
@@ -46,7 +70,7 @@ class Child:
             self.restarts += 1
             log.error("The %s ended with code %d; restarting in %g s", self._name, code, self._wait)
         if self._process is None and now >= self._restart_at:
-            # In a session of its own, Ctrl-C reaches us alone, and we stop it in good order.
+            # A session of its own keeps Ctrl-C from the child, so that `close` stops it instead.
             self._process = subprocess.Popen(
                 self._command,
                 stdin=subprocess.PIPE,
@@ -57,6 +81,7 @@ class Child:
             self._started_at = now
 
     def close(self) -> None:
+        """Ask the process to end, and kill it if it has not done so in five seconds."""
         process, self._process = self._process, None
         if process is not None:
             with process:

@@ -1,4 +1,4 @@
-"""The daemon: pollers hand over data, one thread runs the cycle, and the rest only read.
+"""The daemon: a thread for each source pulls data, and one thread runs the update cycle.
 
 source threads -> cycle thread -> SQL <- metrics threads, dashboard process
                                    '--> delivery thread
@@ -25,17 +25,38 @@ from storage.errors import StorageError
 
 log = logging.getLogger(__name__)
 
+# These times were chosen, not tuned on data. None of them affects a result.
 FIRST_PULLS_SECONDS = 20
-"""How long the first cycle waits for every source, so as to start on all the data at once."""
+"""How long the first cycle waits for all sources, so that it does not start on partial data."""
 LEAST_WORK_SECONDS = 2
-"""How long estimation goes on in a turn, however much new data is waiting."""
+"""How long estimation runs before new data may interrupt it, so that a backfill advances."""
 RETRY_SECONDS = 5
+"""The pause after a failed step, which keeps a lasting fault from using a whole core."""
 IDLE_SECONDS = 60
+"""The longest time between cycles when no data arrives."""
 SHUTDOWN_SECONDS = 5
+"""How long a shutdown waits for each thread. The files in deploy/ allow it 30 seconds in all."""
 
 
 class Daemon:
-    """Runs until `stop` is set. A fault is logged, shown in the metrics, and tried again."""
+    """Keeps results up to date, delivers alerts and serves the metrics.
+
+    A fault is logged and shown in the metrics, and the step that failed is tried again.
+
+    Parameters
+    ----------
+    cycle
+        The update cycle, with its configuration and its open database.
+    stop
+        The daemon runs until this is set.
+    dashboard
+        The dashboard's process to supervise, if there is one.
+
+    Attributes
+    ----------
+    caught_up
+        An event that is set the first time that no date is left to estimate.
+    """
 
     def __init__(self, cycle: Cycle, stop: threading.Event, dashboard: Child | None) -> None:
         self.caught_up = threading.Event()
@@ -52,11 +73,18 @@ class Daemon:
 
     @property
     def busy(self) -> bool:
-        """After `run`: a long estimate is still going, and need not be waited for."""
+        """Whether the cycle's thread is alive, as it is after `run` if an estimate is long."""
         return self._thread.is_alive()
 
     def run(self, leaving: threading.Event | None = None) -> None:
-        """Unless the process is `leaving`, another daemon follows, so its threads must all end."""
+        """Start the threads, and return once `stop` is set.
+
+        Parameters
+        ----------
+        leaving
+            Set when the process is about to exit; by default it is `stop`. If it is not set,
+            another daemon follows after a reload, so this waits until all the threads have ended.
+        """
         leaving = leaving or self._stop
         config, server = self._cycle.config, self._cycle.config.server
         courier = Courier(self._cycle.database, config.notify, self._cycle.clock)
@@ -95,6 +123,7 @@ class Daemon:
         thread.join(SHUTDOWN_SECONDS)
 
     def _hand_over(self, pull: Pull) -> None:
+        """Queue a pull for the cycle's thread, and block the source's thread until it is stored."""
         stored = threading.Event()
         self._inbox.append((pull, stored))
         self._wake.set()
@@ -102,19 +131,19 @@ class Daemon:
             pass
 
     def _keep_cycling(self) -> None:
-        patience = time.monotonic() + FIRST_PULLS_SECONDS
-        while self._schedule.pulling and time.monotonic() < patience and not self._stop.wait(0.05):
+        deadline = time.monotonic() + FIRST_PULLS_SECONDS
+        while self._schedule.pulling and time.monotonic() < deadline and not self._stop.wait(0.05):
             self._guarded(self._store_pulls)
         while not self._stop.is_set():
             self._wake.clear()
             if self._guarded(self._turn):
                 self._idle()
             elif self._fault:
-                with suppress(StorageError):  # Then that is the fault, and it is reported.
+                with suppress(StorageError):  # The next cycle reports a database fault.
                     self._cycle.alert_on_data(self._fault)
 
     def _idle(self) -> None:
-        """Wait for more data. Once no pull is under way, see what was left behind."""
+        """Wait for more data. Once no pull is under way, raise the alerts on the data itself."""
         seconds: float = IDLE_SECONDS
         if wake_at := self._cycle.wake_at:
             seconds = min(seconds, (wake_at - self._cycle.clock()).total_seconds())
@@ -126,6 +155,7 @@ class Daemon:
             self._wake.wait(until - time.monotonic())
 
     def _turn(self) -> None:
+        """Store the pulls that are waiting, and run the cycle once."""
         self._store_pulls()
         states = self._cycle.advance(interrupt=self._interruption())
         if self._fault:
@@ -136,9 +166,10 @@ class Daemon:
             self.caught_up.set()
 
     def _interruption(self) -> Callable[[], bool]:
-        """Whether a turn should give way to new data. It is first asked once the rows are built.
+        """A function that says whether estimation should stop to let new data in.
 
-        Estimation gets at least as long as that took, or data that keeps coming would starve it.
+        The cycle first calls it once the rows are built. Estimation then gets at least as much time
+        as building took, so that it advances even if data keeps arriving.
         """
         began = time.monotonic()
 
@@ -155,13 +186,14 @@ class Daemon:
             try:
                 self._cycle.intake.store(pull)
             except Exception as error:
-                # If only this batch is refused, it counts against its source and not the rest.
+                # Record it as a failure of this source, so that the others go on. If the database
+                # itself has failed, this raises too.
                 self._cycle.intake.store(replace(pull, batch=None, error=f"not stored: {error}"))
             self._inbox.popleft()
             stored.set()
 
     def _guarded(self, step: Callable[[], None]) -> bool:
-        """Whether the step worked. If not, the fault is noted and a pause has passed."""
+        """Run a step and say whether it worked. After a fault, record it and pause."""
         try:
             step()
         except Stopped:
@@ -182,7 +214,7 @@ class Daemon:
             try:
                 courier.deliver()
             except StorageError:
-                self._wake.set()  # The cycle meets the same fault, and reports it.
+                self._wake.set()  # The cycle will meet the same fault, and report it.
                 self._stop.wait(RETRY_SECONDS)
             except Exception as error:
                 # Its text is left out, since a library's message may quote a target's URL.

@@ -1,6 +1,7 @@
-"""Run as `python -m` with a module and its arguments, this runs it until standard input closes.
+"""Run a module until standard input closes: `python -m THIS MODULE [ARGUMENT...]`.
 
-A parent that holds the other end takes its child with it, even when it is killed outright.
+The parent holds the other end of standard input. The system closes it when the parent ends, even by
+`kill -9`, so the child never runs on alone.
 """
 
 import os

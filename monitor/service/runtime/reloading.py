@@ -1,4 +1,4 @@
-"""Running one daemon after another, each by the configuration that was last found sound."""
+"""Reloading the configuration: the service is stopped, and started with the new settings."""
 
 import logging
 import threading
@@ -24,7 +24,27 @@ def serve_and_reload(
     stop: threading.Event,
     reload: threading.Event,
 ) -> Outcome:
-    """`serve` runs until the event that it is given is set: at `stop`, or for new settings."""
+    """Run a service, and restart it with new settings at each reload.
+
+    If the new settings cannot be loaded, or the service cannot start with them, the previous ones
+    stay in use. With the first settings, such an error is raised.
+
+    Parameters
+    ----------
+    load
+        Reads the settings.
+    serve
+        Runs the service with some settings, until the event that it is given is set.
+    stop
+        Set this to end the service.
+    reload
+        Set this to have the settings read again.
+
+    Returns
+    -------
+    Outcome
+        What the last call of `serve` returned.
+    """
     settings, previous = load(), None
     while True:
         end, loaded = threading.Event(), list[Settings]()
@@ -53,6 +73,7 @@ def _watch(
     stop: threading.Event,
     reload: threading.Event,
 ) -> None:
+    """Set `end` at a stop, or once a reload has appended valid settings to `loaded`."""
     while not (end.is_set() or stop.wait(0.1) or loaded):
         if reload.is_set():
             reload.clear()

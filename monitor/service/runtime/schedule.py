@@ -18,19 +18,38 @@ from storage.errors import StorageError
 
 log = logging.getLogger(__name__)
 
+# These times were chosen, not tuned on data. None of them affects a result.
 RETRY_SECONDS = (5, 30, 120, 600, 1800, 3600)
-"""The waits after one, two, ... failures in a row."""
+"""The waits after one, two, ... failures in a row. They grow to spare a provider that is down."""
 QUIET_SECONDS = 60
-"""How often a source that has not changed is noted as still in good health."""
+"""How often an unchanged source is recorded as working, so that its last success stays recent."""
 UNSCHEDULED_SECONDS = 3600
-"""How often a source with neither a schedule nor a signature is pulled."""
+"""How often a source is pulled if it has no schedule and cannot say whether it has changed."""
 CLOCK_JUMP_SECONDS = 10
+"""A larger step of the wall clock means that it was set, or that the machine was suspended."""
 
 
 class Poller:
-    """Follows one source, so that a slow or hung one holds up no other.
+    """Pulls one source in a thread of its own, so that a slow or hung source delays no other.
 
-    All its waits are on the monotonic clock. `deliver` returns once the pull is stored.
+    Its waits use the monotonic clock, so setting the time of day does not affect them.
+
+    Parameters
+    ----------
+    name
+        The source's name in the configuration.
+    watched
+        True if the source has no schedule. It is then pulled when its signature changes, as that of
+        a file does when the file is written.
+    intake
+        Does the pulls.
+    deliver
+        Takes each pull, and returns once it is stored.
+
+    Attributes
+    ----------
+    pulling
+        Whether a pull is under way, or the first has yet to finish.
     """
 
     def __init__(
@@ -51,6 +70,7 @@ class Poller:
         self._due_at = math.inf
 
     def start(self) -> None:
+        """Start the thread, which pulls the source at once."""
         self._wake.set()
         threading.Thread(target=self._follow, name=f"source {self.name}", daemon=True).start()
 
@@ -59,10 +79,12 @@ class Poller:
         self._wake.set()
 
     def pull_now(self) -> None:
+        """Have the whole source pulled, whether or not it has changed."""
         self._asked = True
         self._wake.set()
 
     def close(self) -> None:
+        """Have the thread end after any pull that is under way."""
         self._closed = True
         self._wake.set()
 
@@ -77,6 +99,7 @@ class Poller:
                 self.pulling = False
 
     def _look(self) -> None:
+        """Pull the source if that was asked for or is due, or if the source has changed."""
         asked, self._asked = self._asked, False
         due = asked or time.monotonic() >= self._due_at
         if not due and not (self._watched and self._signature):
@@ -93,6 +116,7 @@ class Poller:
         self._due_at = time.monotonic() + self._wait()
 
     def _wait(self) -> float:
+        """The seconds until the next pull is due, apart from the schedule."""
         if self._failures:
             return RETRY_SECONDS[min(self._failures, len(RETRY_SECONDS)) - 1]
         if not self._watched:
@@ -101,7 +125,15 @@ class Poller:
 
 
 class Schedule:
-    """Pulls every source at the start, and then when its schedule or its files say."""
+    """Pulls every source at the start, and then on its schedule or when its files change.
+
+    Parameters
+    ----------
+    config
+        The configuration, with the sources and `poll_seconds`.
+    intake, deliver
+        As for `Poller`.
+    """
 
     def __init__(self, config: Config, intake: Intake, deliver: Callable[[Pull], None]) -> None:
         self._config = config
@@ -117,16 +149,22 @@ class Schedule:
 
     @property
     def pulling(self) -> bool:
+        """Whether any source is being pulled."""
         return any(poller.pulling for poller in self._pollers)
 
     def start(self) -> None:
+        """Start the scheduler and each source's thread."""
         self._add_jobs()
         self._scheduler.start()
         for poller in self._pollers:
             poller.start()
 
     def follow_clock(self) -> None:
-        """Plan afresh if the wall clock was set. Set back, it would silence every job meanwhile."""
+        """If the wall clock has been set, pull every source and plan the jobs again.
+
+        Call this often. Without it, no job would run after the clock is set back until the clock
+        reached its old time again.
+        """
         offset = time.time() - time.monotonic()
         jump, self._offset = offset - self._offset, offset
         if abs(jump) > CLOCK_JUMP_SECONDS:
@@ -137,6 +175,7 @@ class Schedule:
                 poller.pull_now()
 
     def close(self) -> None:
+        """Stop the scheduler and the sources' threads, without waiting for them."""
         self._scheduler.shutdown(wait=False)
         for poller in self._pollers:
             poller.close()

@@ -1,4 +1,4 @@
-"""Where pure functions run: here, in a pool of processes, or on a Dask cluster.
+"""Where estimation runs: in this process, in a pool of processes, or on a Dask cluster.
 
 Workers never touch the database, so a task may safely run twice.
 """
@@ -31,8 +31,9 @@ Work = TypeVar("Work")
 Outcome = TypeVar("Outcome")
 
 RESTARTS_IN_A_ROW = 3
+"""Chosen, not tuned: a pool that dies more often with no result is likely to die at every try."""
 SECONDS_BEFORE_POOL = 1.0
-"""Work shorter than this is over before a pool could start."""
+"""Chosen, not tuned: work shorter than this is over before a pool could import its modules."""
 
 
 class Stopped(Exception):
@@ -44,25 +45,54 @@ class WorkerError(Exception):
 
 
 class WorkersDied(WorkerError):
-    """They keep dying, which may be the fault of the work that they are given."""
+    """The workers keep dying, perhaps because their tasks need too much memory."""
 
 
 class Workers(Protocol):
+    """Something that runs pure functions over many tasks."""
+
     cores: int
     """How many threads a task may use when it is the only one."""
     restarts: int
+    """How many times the workers have died and been replaced."""
 
     def map(
         self, function: Callable[[Work], Outcome], tasks: Iterable[Work]
     ) -> Iterator[tuple[Work, Outcome]]:
-        """Each task with its result, in any order. Tasks are drawn only as they can be run."""
+        """Apply a function to each task.
+
+        Parameters
+        ----------
+        function
+            A pure function. It, the tasks and the results must be fit for pickling.
+        tasks
+            Its arguments. They are taken only as workers come free, so they may be made lazily.
+
+        Yields
+        ------
+        tuple
+            Each task with its result, in any order.
+
+        Raises
+        ------
+        Stopped
+            If the service is shutting down.
+        WorkerError
+            If the workers cannot be reached, or keep dying.
+        """
 
     def rest(self) -> None:
-        """Let go of processes and connections until the next `map`."""
+        """Release the processes and connections until the next `map`."""
 
 
 class InProcess:
-    """One task at a time, in the caller's thread."""
+    """Runs one task at a time, in the caller's thread.
+
+    Parameters
+    ----------
+    stop
+        Once this is set, `map` raises `Stopped` before its next task.
+    """
 
     cores = 1
     restarts = 0
@@ -79,7 +109,7 @@ class InProcess:
             yield task, function(task)
 
     def rest(self) -> None:
-        """There is nothing to let go of."""
+        """Do nothing, since there is nothing to release."""
 
 
 class _Pooled(ABC):
@@ -137,7 +167,15 @@ class _Pooled(ABC):
 
 
 class Processes(_Pooled):
-    """A process for each core, started only when the work turns out to be long."""
+    """Runs tasks in a pool of processes, which starts only if the work turns out to be long.
+
+    Parameters
+    ----------
+    cores
+        The number of processes.
+    stop
+        Once this is set, `map` raises `Stopped`.
+    """
 
     def __init__(self, cores: int, stop: threading.Event | None = None) -> None:
         super().__init__(stop)
@@ -146,13 +184,14 @@ class Processes(_Pooled):
     def map(
         self, function: Callable[[Work], Outcome], tasks: Iterable[Work]
     ) -> Iterator[tuple[Work, Outcome]]:
-        # Starting here also compiles the kernels once, for the workers to find in the cache.
+        # The first tasks run in this process. That also compiles the kernels once, and the workers
+        # then find them in Numba's cache.
         remaining = iter(tasks)
         if self._open is None:
-            patience = time.monotonic() + SECONDS_BEFORE_POOL
+            deadline = time.monotonic() + SECONDS_BEFORE_POOL
             for done in InProcess(self._stop).map(function, remaining):
                 yield done
-                if time.monotonic() > patience:
+                if time.monotonic() > deadline:
                     break
         first = list(islice(remaining, 2))
         if len(first) == 1:
@@ -161,7 +200,8 @@ class Processes(_Pooled):
             yield from super().map(function, chain(first, remaining))
 
     def _start(self, resources: ExitStack) -> tuple[Executor, int]:
-        # Python would put the working folder first on a worker's path, and with it any signal.py.
+        # Keep the working folder off a worker's import path. A user's file there, such as
+        # signal.py, would otherwise hide the standard module of that name.
         os.environ["PYTHONSAFEPATH"] = "1"
         context = multiprocessing.get_context("spawn")
         theirs, ours = context.Pipe(duplex=False)
@@ -172,12 +212,12 @@ class Processes(_Pooled):
         return pool, self.cores + 1
 
 
-def _follow_parent(lifeline: Connection) -> None:
+def _follow_parent(parent_pipe: Connection) -> None:
     """End this worker the moment that its parent closes the pipe or dies."""
 
     def watch() -> None:
         with suppress(EOFError, OSError):
-            lifeline.recv()
+            parent_pipe.recv()
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -185,7 +225,15 @@ def _follow_parent(lifeline: Connection) -> None:
 
 
 class Dask(_Pooled):
-    """A running cluster, whose own scheduler gives a lost worker's tasks to another."""
+    """Runs tasks on a Dask cluster, whose scheduler gives a lost worker's tasks to another.
+
+    Parameters
+    ----------
+    address
+        The address of the cluster's scheduler, as in `tcp://HOST:8786`.
+    stop
+        Once this is set, `map` raises `Stopped`.
+    """
 
     def __init__(self, address: str, stop: threading.Event | None = None) -> None:
         super().__init__(stop)
