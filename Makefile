@@ -37,7 +37,7 @@ lint: .venv/dev.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/dev.installed .venv/bench.installed  ## The figures of docs/performance.md
+bench: .venv/dev.installed .venv/bench.installed  ## The figures of docs/evidence/performance.md
 	$(BIN)/python -m tests.benchmarks.kernels
 	$(BIN)/python -m tests.benchmarks.peers
 	$(BIN)/python -m tests.benchmarks.pipeline

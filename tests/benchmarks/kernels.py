@@ -78,7 +78,7 @@ def time_draws(model, panel, rows, repeats):
     rejected = np.mean([estimate.statistics["rejected_share"] for estimate in estimates])
     twin = twin_seconds(model, panel, rows[len(rows) // 2])
     return (
-        f"| {size} | {root:.2f} | {rejected:.1%} | {cost:.3g} | {flops / 1e9:.0f} of "
+        f"| {size} | {root:.2f} | {rejected:.1%} | {cost:.3g} | {flops / 1e9:.0f} | "
         f"{peak / 1e9:.0f} | {flops / peak:.0%} | {twin / cost:.0f}× |"
     )
 
@@ -97,8 +97,8 @@ def twin_seconds(model, panel, row):
 
 
 HEADING = (
-    "| Series | Largest root | Rejected | Seconds a date | GFLOP/s | Of peak | Against the twin |\n"
-    "|---|---|---|---|---|---|---|"
+    "| Series | Largest root | Rejected | Seconds a date | GFLOP/s | Peak GFLOP/s "
+    "| Share of peak | Against the twin |\n|---|---|---|---|---|---|---|---|"
 )
 
 
