@@ -1,14 +1,16 @@
-"""Fixtures for what a bare clone may lack.
+"""Fixtures for what a bare clone may lack, and settings that keep the suite quick.
 
 With SPILLWATCH_NO_SKIP set, a skip is a failure, unless it is for want of ../shared: that data may
 not be redistributed, so no script can install it.
 """
 
+import gc
 import os
 from pathlib import Path
 
 import pytest
 
+from monitor.service.runtime.garbage import collect_less_often
 from tests.support.databases import PostgresServer
 from tests.support.project import Project
 
@@ -43,6 +45,18 @@ def database_url(request, tmp_path):
 def project(tmp_path):
     """A user's folder with an SQLite database."""
     return Project(tmp_path)
+
+
+def pytest_configure():
+    """Give the tests the settings of the command. The workers start later, and inherit them."""
+    # Idle BLAS threads spin, and the other worker needs that core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collect_less_often()
+
+
+def pytest_collection_finish():
+    """Keep the imported modules and the tests themselves out of every later garbage collection."""
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):

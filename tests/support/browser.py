@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 from monitor.dashboard.web import launch
-from tests.support.programs import eventually, free_port, program
+from tests.support.programs import eventually, free_port, get, program
 
 QUIET = [
     "--disable-gpu",
@@ -38,7 +38,7 @@ def chromium():
 
 def wait_for_dashboard(address):
     eventually(
-        lambda: httpx.get(f"{address}/_stcore/health", trust_env=False).is_success,
+        lambda: get(f"{address}/_stcore/health").is_success,
         ignoring=httpx.HTTPError,
     )
 

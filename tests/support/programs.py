@@ -2,9 +2,13 @@
 
 import shutil
 import socket
+import ssl
 import time
 
+import httpx
 import pytest
+
+_NO_AUTHORITIES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def program(name):
@@ -16,6 +20,15 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def get(url, timeout=60, **options):
+    """A plain HTTP request on loopback.
+
+    `httpx.get` alone reads every certificate authority at each call, which costs far more than
+    the request does.
+    """
+    return httpx.get(url, verify=_NO_AUTHORITIES, trust_env=False, timeout=timeout, **options)
 
 
 def edit(path, changes):

@@ -17,7 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from typer.testing import CliRunner
 
 from monitor.cli.app import app
-from tests.support.programs import eventually, free_port
+from tests.support.programs import eventually, free_port, get
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -138,7 +138,7 @@ class Running:
         return self.log_file.read_text()
 
     def get(self, path, base=None):
-        return httpx.get((base or self.metrics_url) + path, trust_env=False, timeout=30)
+        return get((base or self.metrics_url) + path)
 
     def metrics(self):
         return self.get("/metrics").text

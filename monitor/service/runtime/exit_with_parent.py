@@ -9,6 +9,8 @@ import runpy
 import sys
 import threading
 
+from monitor.service.runtime.garbage import collect_less_often
+
 
 def _watch() -> None:
     while os.read(0, 1024):
@@ -18,5 +20,6 @@ def _watch() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_watch, daemon=True).start()
+    collect_less_often()
     del sys.argv[0]
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

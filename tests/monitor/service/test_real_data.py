@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.support.programs import eventually
-from tests.support.project import QUIET
+from tests.support.project import QUIET, Project
 from tests.support.results import assert_same_estimates, computed_at, fresh_run, recomputed
 
 
@@ -31,19 +31,27 @@ def mixed(shared, macro, series, more=""):
     )
 
 
-def test_persistent_connectedness_of_banks_peaks_in_crises(project, shared):
-    tables = """
-        [systems.markets]
-        sources = ["banks"]
-        estimators = { tvp = { kind = "tvp", draws = 0 }, rolling = { kind = "rolling" } }
-    """
-    project.configure(source("banks", shared / "data/banks/*.csv", "ohlc") + tables + QUIET)
-    project.run("update")
-    for estimator in ("tvp", "rolling"):
-        persistent = totals(project, estimator).persistent
-        calm = persistent["2017"].mean()
-        assert persistent["2020-03"].mean() > calm + 20
-        assert persistent["2008-10":"2008-12"].mean() > calm + 20
+def test_persistent_connectedness_of_banks_peaks_in_crises(tmp_path, shared):
+    def persistent(first, last):
+        """By estimator. A date uses only its window, so 15 months of rows before `first` do."""
+        tables = f"""
+            [systems.markets]
+            sources = ["banks"]
+            start = {pd.Timestamp(first) - pd.DateOffset(months=15):%F}
+            end = {last}
+            estimators.tvp.draws = 0
+            estimators.rolling.kind = "rolling"
+        """
+        project = Project(tmp_path / first)
+        project.configure(source("banks", shared / "data/banks/*.csv", "ohlc") + tables + QUIET)
+        project.run("update")
+        found = {name: totals(project, name).persistent for name in ("tvp", "rolling")}
+        assert all(each.index[0] <= pd.Timestamp(first) for each in found.values())
+        return pd.DataFrame(found)[first:].mean()
+
+    calm = persistent("2017-01-01", "2017-12-31")
+    assert (persistent("2020-03-01", "2020-03-31") > calm + 20).all()
+    assert (persistent("2008-10-01", "2008-12-31") > calm + 20).all()
 
 
 def test_rolling_matches_r(project, shared):
