@@ -1,7 +1,7 @@
 """Model-ready rows, kept so that an update reads a window and never the whole history."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
@@ -80,12 +80,12 @@ def ensure(
 def lay_out(
     connection: Connection,
     panel: PanelRecord,
-    layout: str,
+    layout: str | None,
     names: Sequence[str],
     widths: Sequence[int],
     series_ids: Sequence[int],
 ) -> tuple[PanelRecord, list[date]]:
-    """Give an open panel another set of series, and have it built again from the beginning.
+    """Give a panel other series or another screening, and have it built again from the beginning.
 
     A new series gets an empty column, so that only the rows in which it has a part come to differ.
     Also returns the dates whose results no longer fit: a series that is gone had a part in them,
@@ -121,13 +121,6 @@ def lay_out(
 
 def _by_id(connection: Connection, panel_id: int) -> PanelRecord:
     return PanelRecord(**connection.execute(select(panels).filter_by(id=panel_id)).mappings().one())
-
-
-def start_afresh(connection: Connection, panel: PanelRecord, layout: str | None) -> PanelRecord:
-    """Have a fixed panel built again from the beginning. Rows that come out the same stay."""
-    row = update(panels).filter_by(id=panel.id).values(layout=layout, stale_from=date.min)
-    connection.execute(row)
-    return replace(panel, layout=layout, stale_from=date.min)
 
 
 def set_stale_from(connection: Connection, panel_id: int, day: date | None) -> None:

@@ -5,22 +5,21 @@ import warnings
 from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from ingest.guessing.sources import describe, expand
 from ingest.readers.groups import is_groups, read_groups
+from ingest.sources.file import FileSource
 from monitor.api import provenance
 from monitor.estimators.core.panel import Frequency
-from monitor.service.config.parsing import ConfigError, located
-from monitor.service.config.settings import Config, from_tables
-from monitor.service.panels.alignment import Alignment, Columns
-from monitor.service.panels.screening.screen import without
-from monitor.service.plan import align, choose, natural_frequency, recipe_for, screen_of, too_slow
-from monitor.service.pulls import preview
-from monitor.wording import suggest
+from monitor.service.config.editions import Edition
+from monitor.service.config.parsing import ConfigError, located, parse
+from monitor.service.pulls.files import preview_of
+from monitor.service.pulls.preview import Preview
+from monitor.wording import listed, suggest
 
 File = str | os.PathLike[str]
 _OF_THE_SYSTEM = ("membership", "missing", "max_carry", "screen", "trusted")
@@ -33,95 +32,132 @@ def load(
     frequency: Frequency | None = None,
     start: str | date | None = None,
     end: str | date | None = None,
-    edition: Literal[1, 2] = 2,
+    edition: Edition = 2,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Read files, folders or globs into model-ready series, guessing as `spillwatch init` does.
+    """Read files into model-ready series, guessing their contents as `spillwatch init` does.
 
     Prices become log volatility, levels that trend are differenced, and implausible values are
-    kept out. A value that a series lacks is NaN, and `estimate` then treats holes and members as
-    a system of that `edition` does. `frame.attrs["assumptions"]` lists what was assumed.
+    kept out. `estimate` then treats the frame's holes and members as the daemon would, and gives
+    the daemon's numbers.
 
-    `settings` takes any key of a file source, such as `holds` and `date_order`, and a system's
-    `membership`, `missing`, `max_carry`, `screen` and `trusted`.
+    Parameters
+    ----------
+    files, *more : path, or list of paths
+        Files, folders or globs. A file of each series' sector among them gives the groups.
+    series : list of str, optional
+        The series to keep, in this order. By default, all.
+    frequency : {"daily", "weekly", "monthly", "mixed"}, optional
+        That of the rows. By default it is the files' own, or "mixed" for monthly files beside
+        daily or weekly ones.
+    start, end : date or str, optional
+        The first and the last date to keep, as in "2020-03-16".
+    edition : {1, 2}, default 2
+        Whose defaults to use. Edition 1 screens nothing, and keeps only the dates on which every
+        series has a value.
+    **settings
+        A system's `membership`, `missing`, `max_carry`, `screen` and `trusted`; and any key of a
+        file source, such as `holds` or `date_order`, which is then not guessed.
 
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each date and a column for each series, with NaN for a value that is lacking or
+        kept out. A mixed frame's columns are (series, week). `frame.attrs["assumptions"]` lists
+        what was assumed, and which values were kept out.
+
+    Raises
+    ------
+    ConfigError
+        If an argument is wrong, or does not suit the files.
+    SourceError
+        If a file cannot be found or read.
+
+    Examples
+    --------
     >>> import tempfile
     >>> from monitor.api.samples import write_prices
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     frame = load(write_prices(folder))
+    ...     files = write_prices(folder)
+    ...     frame = load(files)
+    ...     weeks = load(files, series=["South", "East"], frequency="weekly")
     >>> list(frame), len(frame)
     (['East', 'North', 'South'], 400)
+    >>> list(weeks), len(weeks)
+    (['South', 'East'], 80)
     """
-    given = [files] if isinstance(files, str | os.PathLike) else files
-    paths = expand([os.fspath(each) for each in (*given, *more)])
+    if type(edition) is not int or edition not in get_args(Edition):
+        editions = listed(map(str, get_args(Edition)), last=" or ")
+        raise ConfigError(f"edition must be {editions}, not {edition!r}")
+    known = [*_OF_THE_SYSTEM, *(key for key in FileSource.model_fields if key != "path")]
+    if unknown := [key for key in settings if key not in known]:
+        raise ConfigError(f"load has no argument {unknown[0]!r}{suggest(unknown[0], known)}")
+    keys = {key: settings.pop(key) for key in _OF_THE_SYSTEM if key in settings}
+    keys |= {"series": _names(series), "start": _day("start", start), "end": _day("end", end)}
+    keys |= {"frequency": frequency} if frequency else {}
+
+    paths = expand(_paths(files, more))
     sectors = [path for path in paths if len(paths) > 1 and is_groups(path, Path(path))]
-    system = {key: settings.pop(key) for key in _OF_THE_SYSTEM if key in settings}
     with located(""):
         guesses = describe([path for path in paths if path not in sectors], **settings)
     sources, said = {}, []
     for guess in guesses:
-        sources[guess.name] = guess.settings | (
-            {"transforms": guess.transforms} if guess.transforms else {}
-        )
-        said += [
-            *guess.assumptions,
-            *[f"In {guess.name}, {guess.on_transforms}."] * bool(guess.transforms),
-        ]
+        transforms = {"transforms": guess.transforms} if guess.transforms else {}
+        sources[guess.name] = parse(FileSource, guess.settings | transforms, "")
+        said += guess.assumptions + [f"In {guess.name}, {guess.on_transforms}."] * len(transforms)
     for sentence in said:
         if sentence.startswith("Warning") or "in doubt" in sentence:
             warnings.warn(sentence.removeprefix("Warning: "), stacklevel=2)
 
-    config = from_tables({"sources": sources}, Path())
-    offered = [
-        each for name in sources for each in preview.pull(name, config.sources[name], Path())[0]
-    ]
-    used = [
-        each
-        for each in offered
-        if not series or {each.name, f"{each.source}/{each.name}"} & {*series}
-    ]
-    span = {key: pd.Timestamp(day).date() for key, day in (("start", start), ("end", end)) if day}
-    system |= {"sources": [*sources], "frequency": frequency or natural_frequency(used), **span}
-    system |= {"series": list(series)} if series else {}
-    config = from_tables(
-        {"edition": edition, "sources": sources, "systems": {"files": system}}, Path()
-    )
-    frame = _frame(config, offered)
+    preview = preview_of(sources, keys, edition)
+    if preview.suspects:
+        said.append(f"Suspect, and kept out: {preview.describe_suspects()}.")
+    frame = _frame(preview)
     groups = read_groups(sectors[0], Path(sectors[0])) if sectors else {}
     frame.attrs["assumptions"] = said
     frame.attrs[provenance.KEY] |= {"groups": groups, "sources": list(sources)}
     return frame
 
 
-def _frame(config: Config, offered: Sequence[preview.Offered]) -> pd.DataFrame:
-    system = config.systems["files"]
-    chosen = {name: offered[at] for name, at in choose(system, offered).items()}
-    for name in set(system.series or ()) - chosen.keys():
-        raise ConfigError(
-            f"the files have no series {name!r}{suggest(name, [s.name for s in offered])}"
-        )
-    alignment = align(system, config.sources, chosen)
-    if complaint := too_slow(alignment.members, system):
-        raise ConfigError(complaint)
-    recipe = recipe_for(system, alignment, next(iter(system.models.values())))
-    suspects = preview.suspects_of(screen_of(system, config.sources, chosen), chosen.values())
-    if isinstance(recipe, Alignment):
-        panel, _ = preview.panel_of(system, recipe, chosen.values(), suspects)
-        frame = _labelled(recipe, panel.dates, panel.values)
-        frame.attrs[provenance.KEY] = {"frequency": system.frequency}
-        return frame
-    data = without(suspects, range(len(chosen)), [(s.dates, s.values) for s in chosen.values()])
-    span = system.span(dates[0].item() for dates, _ in data)
-    dates, candidates = recipe.candidates(data, span, preview.settled(recipe, chosen.values()))
-    frame = _labelled(recipe, dates, np.hstack([each.values for each in candidates]))
-    frame.attrs[provenance.KEY] = provenance.of(system, dates, candidates)
-    return frame
+def _paths(files: File | Iterable[File], more: Sequence[File]) -> list[str]:
+    try:
+        given = [files] if isinstance(files, str | os.PathLike) else [*files]
+        paths = [os.fspath(each) for each in (*given, *more)]
+    except TypeError:
+        paths = []
+    if not paths or isinstance(files, pd.DataFrame):
+        raise ConfigError('load needs the paths of files or folders, as in load("prices/")')
+    return paths
 
 
-def _labelled(columns: Columns, dates: Any, values: Any) -> pd.DataFrame:
-    labels: pd.Index = pd.Index(columns.names, name="series")
-    if max(columns.widths) > 1:
-        pairs = zip(columns.names, columns.widths, strict=True)
+def _names(series: Iterable[str] | None) -> list[str] | None:
+    if isinstance(series, str) or not isinstance(series, Iterable | None):
+        raise ConfigError(f'series must be a list of names such as ["JPM", "BAC"], not {series!r}')
+    return None if series is None else list(series) or None
+
+
+def _day(name: str, day: str | date | None) -> date | None:
+    try:
+        return pd.Timestamp(day).date() if day else None
+    except (TypeError, ValueError):
+        raise ConfigError(f'{name} must be a date such as "2020-03-16", not {day!r}') from None
+
+
+def _frame(preview: Preview) -> pd.DataFrame:
+    """The finished rows if no estimator can change them, and otherwise the candidates for rows."""
+    system, builder = preview.system, preview.builder
+    known: dict[str, Any] = {"frequency": system.frequency}
+    if system.policy.same_for_every_estimator:
+        dates, values, _ = builder.build(*preview.inputs(builder)).rows
+    else:
+        dates, candidates = builder.candidates(*preview.inputs(builder))
+        values = np.hstack([each.values for each in candidates])
+        known = provenance.of(system, dates, candidates)
+    labels: pd.Index = pd.Index(builder.names, name="series")
+    if max(builder.widths) > 1:
+        pairs = zip(builder.names, builder.widths, strict=True)
         weeks = [(name, week + 1) for name, width in pairs for week in range(width)]
         labels = pd.MultiIndex.from_tuples(weeks, names=["series", "week"])
-    return pd.DataFrame(values, pd.DatetimeIndex(dates, name="date").as_unit("us"), labels)
+    frame = pd.DataFrame(values, pd.DatetimeIndex(dates, name="date").as_unit("us"), labels)
+    frame.attrs[provenance.KEY] = known
+    return frame

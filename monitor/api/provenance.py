@@ -13,13 +13,14 @@ from monitor.groups import groups_among
 
 if TYPE_CHECKING:
     from monitor.service.config.settings import System
+    from monitor.service.panels.candidates import Candidate
     from monitor.service.panels.periods import Dates
-    from monitor.service.panels.rows import Candidate
 
 KEY = "spillwatch"
 
 
 def of(system: System, dates: Dates, candidates: Sequence[Candidate]) -> dict[str, Any]:
+    """What `estimate` needs, beside their values, to make the daemon's rows of candidates."""
     series = {
         each.name: {
             "is_volatility": each.is_volatility,
@@ -47,6 +48,7 @@ def groups_setting(loaded: Mapping[str, Any], names: Sequence[str]) -> dict[str,
 
 
 def restored(candidate: Candidate, dates: Dates, loaded: Mapping[str, Any]) -> Candidate:
+    """A column of a frame as a candidate, with what `load` knew of it, if it came from there."""
     if (known := loaded.get("series", {}).get(candidate.name)) is None:
         return candidate
     suspect = np.isin(dates, np.array(known["suspect"], "datetime64[D]")) & (

@@ -112,24 +112,15 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
 def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[str]:
     """What a system would be made of. Raises ConfigError."""
     from monitor.service.config.parsing import ConfigError
-    from monitor.service.panels.gaps import describe_gaps
-    from monitor.service.plan import (
-        choose,
-        plan,
-        screen_of,
-        too_few_rows,
-        too_slow,
-        ungrouped,
-        unknown_names,
-    )
-    from monitor.service.pulls.preview import panel_of, suspects_of
+    from monitor.service.panels.gap_counts import describe_gaps
+    from monitor.service.plan import plan, too_few_rows, ungrouped, unknown_names
+    from monitor.service.pulls.preview import Preview
 
     system = config.systems[name]
-    chosen = {label: available[at] for label, at in choose(system, available).items()}
+    preview = Preview(system, config.sources, available)
+    chosen = preview.chosen
     everything = plan(system, config.sources, chosen, config.watched(name))
     planned = [each for each in everything if each.role == "main"]
-    if complaint := too_slow(planned[0].recipe.members, system):
-        raise ConfigError(complaint)
     offered = [each.name for each in available if each.source in system.sources]
     for unknown in unknown_names(system, [*chosen, *system.entry]):
         cure = "; if it is yet to come, give it a date of `entry`"
@@ -139,12 +130,10 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
         if rule.system == name and watched and watched not in [*chosen, *system.entry]:
             raise ConfigError(f"alerts.{label}: no series {watched!r}{suggest(watched, chosen)}")
 
-    recipes = dict.fromkeys(each.recipe for each in everything)
-    suspects = suspects_of(screen_of(system, config.sources, chosen), chosen.values())
-    built = {recipe: panel_of(system, recipe, chosen.values(), suspects) for recipe in recipes}
+    built = {builder: preview.panel(builder) for builder in {each.builder for each in everything}}
     for each in planned:
-        _check_newest(each, built[each.recipe][0])
-    panel, gaps = built[planned[0].recipe]
+        _check_newest(each, built[each.builder][0])
+    panel, gaps = built[planned[0].builder]
     span = f", {panel.dates[0]} to {panel.dates[-1]}" if len(panel) else ""
     yield f"System {name}: {len(panel.names)} series, {len(panel):,} {system.frequency} rows{span}"
     present = panel.members_at(-1) if len(panel) else ()
@@ -156,16 +145,16 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
         yield f"in no group of {system.groups_file}: {listed(alone)}"
     if gaps:
         yield describe_gaps(gaps)
-    if runs := [f"{s.source or s.series} on {s.since}" for s in suspects if not s.trusted]:
-        yield f"suspect, and kept out: {listed(dict.fromkeys(reversed(runs)))}"
+    if preview.suspects:
+        yield f"suspect, and kept out: {preview.describe_suspects()}"
     for each in planned:
-        rows = built[each.recipe][0].dates
+        rows = built[each.builder][0].dates
         if short := too_few_rows(each, len(rows)):
             yield f"waiting for {short}"
         else:
             yield f"estimator {each.name}: from {rows[each.model.min_rows - 1]}"
             family = [p for p in everything if p.name.partition(":")[0] == each.name]
-            yield f"  {_cost(config, name, [(p, built[p.recipe][0]) for p in family])}"
+            yield f"  {_cost(config, name, [(p, built[p.builder][0]) for p in family])}"
 
 
 def _cost(config: Config, system: str, family: list[tuple[Planned, Panel]]) -> str:

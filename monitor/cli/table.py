@@ -6,18 +6,20 @@ import sys
 import warnings
 from collections.abc import Iterator
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import typer
 
 from monitor.cli import options
 from monitor.cli.display import columns
 from monitor.cli.options import FileSettings, Format, From, HoldsOption, OutputFormat, To
-from monitor.cli.terminal import note
+from monitor.cli.terminal import note, warn
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from monitor.api.fullsample import Table
-    from monitor.estimators.core.panel import Panel
+    from monitor.estimators.core.panel import Frequency, Panel
 
 _NO_DATE = date(1700, 1, 1)
 """Where the rows of a table without dates begin."""
@@ -52,27 +54,32 @@ def table(
     start: From = None,
     end: To = None,
     reading: FileSettings = None,
+    edition: Annotated[
+        int | None, _text("Screen and align as this edition does. Default: no screening.")
+    ] = None,
     output: OutputFormat = Format.text,
 ) -> None:
     """The connectedness table of the whole sample, straight from files."""
     from ingest.readers.blocks.header import NoDates
     from monitor.api import fullsample
     from monitor.estimators.registry import ESTIMATORS
-    from monitor.service.config.parsing import located, parse, parse_kind
-    from monitor.service.config.settings import System
-    from monitor.service.pulls.files import guessed_sources, whole_panel
+    from monitor.service.config.parsing import located, parse_kind
 
     settings = options.file_settings(reading, holds=holds, transform=transform)
+    keys = _given(series=options.split(series) or None, frequency=frequency, start=start, end=end)
+
+    def read(**more: Any) -> tuple[Panel | DataFrame, Frequency | None]:
+        if edition is None:
+            return _unscreened(files, settings | more, keys, differenced=estimator != "vecm")
+        return _loaded(files, settings | more | keys | {"edition": edition}), None
+
     try:
-        sources = guessed_sources(files, settings, note, differenced=estimator != "vecm")
+        rows, of_rows = read()
     except NoDates as error:
         try:
-            sources = guessed_sources(files, settings | {"first_date": _NO_DATE}, note)
+            rows, of_rows = read(first_date=_NO_DATE)
         except NoDates:
             raise error from None
-    wanted = _given(series=options.split(series) or None, frequency=frequency, start=start, end=end)
-    system = parse(System, {"sources": list(sources), **wanted}, "")
-    system, panel = whole_panel(sources, system, note)
     spec = _given(
         lags=int(lags) if lags and lags.lstrip("-").isdigit() else lags and lags.lower(),
         horizon=horizon,
@@ -88,15 +95,55 @@ def table(
         "--estimator",
     )
     with located(""), warnings.catch_warnings(action="ignore", category=UserWarning):
-        result = fullsample.table(panel, fitted, frequency=system.frequency, **spec)
+        result = fullsample.table(rows, fitted, frequency=of_rows, **spec)
     if result.estimate.flag:
-        note(f"Warning: {result.estimate.detail}")
+        warn(str(result.estimate.detail))
     if output is Format.csv:
         _write_csv(result)
         for line in _noise(result):
             note(line)
     else:
-        print("\n\n".join(_paragraphs(result, panel)))
+        print("\n\n".join(_paragraphs(result)))
+
+
+def _unscreened(
+    files: list[str], settings: dict[str, Any], keys: dict[str, Any], *, differenced: bool
+) -> tuple[Panel, Frequency]:
+    """The complete rows with every value in them, and a warning if screening would change them."""
+    import numpy as np
+
+    from monitor.service.config.editions import NEWEST
+    from monitor.service.panels.gap_counts import describe_gaps
+    from monitor.service.pulls.files import guessed_sources, preview_of
+    from monitor.service.pulls.preview import Preview
+
+    plain = preview_of(guessed_sources(files, settings, note, differenced=differenced), keys, 1)
+    panel, gaps = plain.panel(plain.builder)
+    if gaps:
+        note(f"Incomplete rows: {describe_gaps(gaps)}")
+    screening = plain.system.model_copy(update={"screen": True})
+    screened = Preview(screening, plain.sources, plain.available)
+    if screened.suspects and not np.array_equal(
+        screened.panel(screened.builder)[0].values, panel.values
+    ):
+        warn(
+            f"screening would change this table, since it finds {screened.describe_suspects()} "
+            f"suspect. Add --edition {NEWEST} to keep such values out."
+        )
+    return panel, plain.system.frequency
+
+
+def _loaded(files: list[str], arguments: dict[str, Any]) -> DataFrame:
+    """What `load` gives in Python, with its assumptions on standard error."""
+    from monitor.api.loading import load
+
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        frame = load(files, **arguments)
+    for sentence in frame.attrs["assumptions"]:
+        note(sentence)
+    if holed := int(frame.isna().any(axis=1).sum()):
+        note(f"Incomplete rows: {holed:,} of {len(frame):,} lack a value, and are left out")
+    return frame
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -132,8 +179,8 @@ def _noise(result: Table) -> Iterator[str]:
         yield f"95% intervals: {spans}."
 
 
-def _paragraphs(result: Table, panel: Panel) -> Iterator[str]:
-    spec = result.model.spec
+def _paragraphs(result: Table) -> Iterator[str]:
+    spec, panel = result.model.spec, cast("Panel", result.panel)
     meaning = (
         ".\nPercent of each row's variance that each column explains; a row adds up to its R²."
     )

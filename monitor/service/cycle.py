@@ -20,7 +20,7 @@ from monitor.service.config.settings import Config
 from monitor.service.estimation import Estimation, Job
 from monitor.service.faults import contained
 from monitor.service.panels import periods
-from monitor.service.panels.panel_update import Patience
+from monitor.service.panels.panel_update import CycleTime
 from monitor.service.preparation import SystemState, prepare
 from monitor.service.pulls.fetching import Intake
 from monitor.service.results.floors import update_floors
@@ -125,10 +125,8 @@ class Cycle:
         """
         with self.database.read() as connection:
             series = of_sources(connection)
-        patience = Patience(self.clock(), wait_since)
-        states = [
-            self._prepare_alone(name, series, until, patience) for name in self.config.systems
-        ]
+        time = CycleTime(self.clock(), wait_since)
+        states = [self._prepare_alone(name, series, until, time) for name in self.config.systems]
         self._log_new_warnings(states)
         self._states, self._until = states, until
         with self.database.write() as connection:
@@ -138,10 +136,10 @@ class Cycle:
             state.jobs = [job for job in state.jobs if self._scope.wants(job.record)]
         jobs = [job for state in states for job in state.jobs]
         try:
-            while (jobs := self._conclude_finished(jobs)) and not interrupt():
+            while (jobs := self._apply_rules_to_finished(jobs)) and not interrupt():
                 self._estimation.run(jobs, interrupt)
             for job in (job for state in states for job in state.jobs):
-                self._round_off(job, interrupt)
+                self._update_floors_and_tables(job, interrupt)
         finally:
             self.workers.rest()
         with self.database.write() as connection:
@@ -188,12 +186,12 @@ class Cycle:
                 alerts.rewind(connection, name, last)
 
     def _prepare_alone(
-        self, name: str, series: Sequence[SeriesRecord], until: date, patience: Patience
+        self, name: str, series: Sequence[SeriesRecord], until: date, time: CycleTime
     ) -> SystemState:
         """In a transaction of its own, so that its failure undoes nothing of the others."""
         try:
             with self.database.write() as connection:
-                state = prepare(connection, self.config, name, series, until, patience)
+                state = prepare(connection, self.config, name, series, until, time)
                 if state.jobs:
                     models.retire_others(connection, [job.record.id for job in state.jobs], name)
         except Exception as error:
@@ -207,7 +205,7 @@ class Cycle:
                 if (state.name, warning) not in said:
                     log.warning("System %s: %s", state.name, warning)
 
-    def _conclude_finished(self, jobs: Sequence[Job]) -> list[Job]:
+    def _apply_rules_to_finished(self, jobs: Sequence[Job]) -> list[Job]:
         """Run the rules on the jobs that have nothing left to estimate, and return the others."""
         for job in jobs:
             if job.open:
@@ -222,7 +220,7 @@ class Cycle:
                     job.error = f"the rules on {job.record.estimator} failed: {contained(error)}"
         return [job for job in jobs if job.open]
 
-    def _round_off(self, job: Job, interrupt: Callable[[], bool]) -> None:
+    def _update_floors_and_tables(self, job: Job, interrupt: Callable[[], bool]) -> None:
         """What no alert has to wait for: noise floors, and a large system's choice of tables."""
         if job.open or job.error or job.record.role != "main" or not self._scope.floors:
             return

@@ -15,7 +15,7 @@ from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.progress import Progress
 from monitor.service.faults import contained
-from monitor.service.panels.rows import panel_from
+from monitor.service.panels.row_selection import panel_from
 from monitor.service.runtime.workers import Workers
 from monitor.wording import plural, rough_size
 from storage import estimates, models, panels

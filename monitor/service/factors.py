@@ -12,7 +12,7 @@ from monitor.estimators.core.panel import Frequency
 from monitor.service.config.parsing import ConfigError, located
 from monitor.service.config.settings import Config, System
 from monitor.service.panels import periods
-from monitor.service.plan import align, choose, natural_frequency
+from monitor.service.plan import builder_for, choose, natural_frequency
 from storage import estimates, observations
 from storage.models import ModelRecord
 from storage.series import of_sources
@@ -48,8 +48,8 @@ def read(
     factors = factors.model_copy(update={"frequency": frequency})
     columns = {}
     for name, series in chosen.items():
-        alone = align(factors, config.sources, {name: series})
-        rows = alone.align([observations.read(connection, series.id)])
+        alone = builder_for(factors, config.sources, {name: series})
+        rows = alone.build([observations.read(connection, series.id)]).rows
         columns[name] = pd.Series(rows.values[:, 0], rows.dates)
 
     band, kind, of = measure

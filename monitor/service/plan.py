@@ -13,10 +13,10 @@ from monitor.estimators.core.panel import Frequency
 from monitor.estimators.floor import noise_floor
 from monitor.service.config.parsing import ConfigError, located
 from monitor.service.config.settings import System
-from monitor.service.panels.alignment import Alignment, Member
-from monitor.service.panels.assembly import Assembly
-from monitor.service.panels.membership import Requirement
-from monitor.service.panels.rows import RowRules
+from monitor.service.panels.builder import RowBuilder
+from monitor.service.panels.candidates import Member
+from monitor.service.panels.policies import RowRules
+from monitor.service.panels.roster import Requirement
 from monitor.service.panels.screening.judge import Subject
 from monitor.service.panels.screening.screen import Screen
 from monitor.service.panels.screening.trust import Trust
@@ -44,10 +44,12 @@ class Available(Protocol):
 
 @dataclass(frozen=True)
 class Planned:
+    """One model that a system keeps."""
+
     name: str
     role: Role
     model: Model
-    recipe: Alignment | Assembly
+    builder: RowBuilder
     """How its panel is made."""
 
 
@@ -109,16 +111,43 @@ def natural_frequency(series: Iterable[Available]) -> Frequency:
     return "weekly" if "weekly" in observed else "daily"
 
 
-def align(
-    system: System, sources: Mapping[str, Source], chosen: Mapping[str, Available]
-) -> Alignment:
-    """How the chosen series make the system's panel. Raises ConfigError."""
+def builder_for(
+    system: System,
+    sources: Mapping[str, Source],
+    chosen: Mapping[str, Available],
+    model: Model | None = None,
+) -> RowBuilder:
+    """How a system's rows are made.
+
+    Parameters
+    ----------
+    system, sources
+        The settings of the system and of its sources.
+    chosen
+        Its series by name.
+    model
+        The one that will read the rows. Members and fills depend on its window and seed, so such a
+        system has a panel for each. The builder's columns and candidates need no model.
+
+    Raises
+    ------
+    ConfigError
+        If there is no series, or one of a fixed system is observed too seldom.
+    """
     members = tuple(_member(name, each, sources[each.source]) for name, each in chosen.items())
     if not members:
         raise ConfigError("there is no series with any value")
-    if system.membership == "fixed" and (complaint := too_slow(members, system)):
+    if system.membership == "fixed" and (complaint := too_slow(chosen, system)):
         raise ConfigError(complaint)
-    return Alignment(members, system.frequency, system.max_carry * (system.missing == "carry"))
+    rules = RowRules(system.membership, system.missing, daily=system.frequency == "daily")
+    if rules.policy.same_for_every_estimator:
+        carry = system.max_carry * (system.missing == "carry")
+        return RowBuilder(members, system.frequency, replace(rules, missing="drop"), carry=carry)
+    if model:
+        needs = Requirement(model.min_rows, model.reach)
+        rules = replace(rules, requirement=needs, max_carry=system.max_carry, seed=model.spec.seed)
+    terms = tuple((system.entry.get(s, date.min), system.exit.get(s, date.max)) for s in chosen)
+    return RowBuilder(members, system.frequency, rules, terms)
 
 
 def plan(
@@ -128,14 +157,14 @@ def plan(
     watched: Collection[str] = (),
 ) -> list[Planned]:
     """Every model to keep for a system, the configured ones first. Raises ConfigError."""
-    alignment = align(system, sources, chosen)
+    columns = builder_for(system, sources, chosen)
     if system.groups_file and len(ungrouped(system, chosen)) == len(chosen):
         raise ConfigError(f"groups: {system.groups_file} lists none of {listed(chosen)}")
     planned = []
-    for name, model in system.models_for(sum(alignment.widths), watched).items():
+    for name, model in system.models_for(sum(columns.widths), watched).items():
         with located(f"estimator {name}"):
-            system.check(model, alignment.names, alignment.widths)
-        planned.append(Planned(name, "main", model, recipe_for(system, alignment, model)))
+            system.check(model, columns.names, columns.widths)
+        planned.append(Planned(name, "main", model, builder_for(system, sources, chosen, model)))
     if system.frequency == "mixed":
         planned += [companion for main in planned for companion in _companions(main)]
     return planned
@@ -144,6 +173,7 @@ def plan(
 def screen_of(
     system: System, sources: Mapping[str, Source], chosen: Mapping[str, Available]
 ) -> Screen | None:
+    """How the chosen series are screened, or None if the system has `screen = false`."""
     if not system.screen:
         return None
     subjects = tuple(
@@ -160,14 +190,14 @@ def _screened_as(source: Source) -> tuple[Holds, Quantity]:
     return ("close", "volatility") if source.quantity == "volatility" else ("level", "level")
 
 
-def too_slow(members: Iterable[Member], system: System) -> str | None:
+def too_slow(chosen: Mapping[str, Available], system: System) -> str | None:
     """A complaint about the first series that is observed too seldom for the system."""
-    for member in members:
-        if member.observed == "quarterly":
-            return f"{member.name} is quarterly, which no system takes: leave it out"
-        if cure := _TOO_SLOW.get(system.frequency, {}).get(member.observed or ""):
+    for name, each in chosen.items():
+        if each.frequency == "quarterly":
+            return f"{name} is quarterly, which no system takes: leave it out"
+        if cure := _TOO_SLOW.get(system.frequency, {}).get(each.frequency or ""):
             return (
-                f"{member.name} is {member.observed}, too slow for a {system.frequency} system: "
+                f"{name} is {each.frequency}, too slow for a {system.frequency} system: "
                 f"set frequency = {cure}, or leave it out of `series`"
             )
     return None
@@ -184,31 +214,12 @@ def too_few_rows(planned: Planned, rows: int) -> str | None:
     )
 
 
-def recipe_for(system: System, alignment: Alignment, model: Model) -> Alignment | Assembly:
-    """Who is a member depends on the estimator's window, so each length has a panel of its own."""
-    if system.membership == "fixed" and system.missing != "fill":
-        return alignment
-    rules = RowRules(
-        system.membership,
-        system.missing,
-        Requirement(model.min_rows, model.reach),
-        system.frequency == "daily",
-        system.max_carry,
-        model.spec.seed,
-    )
-    terms = tuple(
-        (system.entry.get(name, date.min), system.exit.get(name, date.max))
-        for name in alignment.names
-    )
-    return Assembly(alignment.members, system.frequency, rules=rules, terms=terms)
-
-
 def _companions(main: Planned) -> list[Planned]:
     """What a mixed result is read against: the monthly one, and each one's noise floor."""
-    monthly = replace(main.recipe, frequency="monthly")
+    monthly = replace(main.builder, frequency="monthly")
     common = replace(main.model, spec=main.model.spec.model_copy(update={"frequency": "monthly"}))
     return [
-        Planned(f"{main.name}:floor", "floor", noise_floor(main.model), main.recipe),
+        Planned(f"{main.name}:floor", "floor", noise_floor(main.model), main.builder),
         Planned(f"{main.name}:common", "common", common, monthly),
         Planned(f"{main.name}:common_floor", "common_floor", noise_floor(common), monthly),
     ]

@@ -12,10 +12,9 @@ from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config, System
 from monitor.service.estimation import Job
 from monitor.service.fingerprint import fingerprint
-from monitor.service.panels import awaited, panel_update, periods
-from monitor.service.panels.assembly import Assembly
-from monitor.service.panels.gaps import count_gaps, describe_gaps
-from monitor.service.panels.panel_update import Patience, Wait
+from monitor.service.panels import panel_update, periods, waiting
+from monitor.service.panels.gap_counts import count_gaps, describe_gaps
+from monitor.service.panels.panel_update import CycleTime, Wait
 from monitor.service.plan import (
     Planned,
     choose,
@@ -58,8 +57,27 @@ def prepare(
     name: str,
     series: Sequence[SeriesRecord],
     until: date,
-    patience: Patience,
+    time: CycleTime,
 ) -> SystemState:
+    """Bring one system's panels up to date, and list what is left to estimate.
+
+    Parameters
+    ----------
+    connection
+        In a transaction that writes.
+    config, name
+        The configuration, and the system's name in it.
+    series
+        The stored series of all sources.
+    until
+        The last date to estimate.
+    time
+        For the wait on late members.
+
+    Returns
+    -------
+    Its jobs, with what it waits for and any problem.
+    """
     system = config.systems[name]
     if empty := _empty_sources(connection, name, system, series):
         return SystemState(name, waiting_for=f"the first data from {listed(empty)}")
@@ -72,35 +90,35 @@ def prepare(
 
     screen, own = screen_of(system, config.sources, chosen), [*chosen.values()]
     built = {
-        recipe: panel_update.refresh(connection, name, system, recipe, screen, own, patience)
-        for recipe in dict.fromkeys(each.recipe for each in planned)
+        builder: panel_update.refresh(connection, name, system, builder, screen, own, time)
+        for builder in dict.fromkeys(each.builder for each in planned)
     }
-    first = built[planned[0].recipe]
+    first = built[planned[0].builder]
     _count(connection, name, first.gaps)
     longest = max(planned, key=lambda each: each.model.min_rows)
     rows = panels.dates_before(connection, first.panel.id, date.max, longest.model.min_rows)
-    today = patience.now.date()
+    today = time.now.date()
     unfinished = rows and rows[0] > today and rows[0] == periods.end(today, system.frequency)
     until = min(until, today) if unfinished else until
     jobs = [
-        _job(connection, each, position, built[each.recipe].panel, until, system.keep_tables)
+        _job(connection, each, position, built[each.builder].panel, until, system.keep_tables)
         for position, each in enumerate(planned)
     ]
 
     state = SystemState(name, jobs, warnings=_warnings(system, chosen))
     state.wake_at = min((each.wait.deadline for each in built.values() if each.wait), default=None)
     if short := too_few_rows(longest, len(rows)):
-        late = awaited.late_start(chosen.values()) if system.membership == "fixed" else None
+        late = waiting.late_start(system, own)
         state.waiting_for, state.short_of_rows = "; ".join(filter(None, [short, late])), True
     elif unfinished:
         state.waiting_for = f"the period to {rows[0]} to end"
     else:
         present = members.on(connection, jobs[0].record, rows[0])
-        state.waiting_for = _next_row_needs(planned[0], first.wait, chosen, present)
-    if system.membership == "open":
-        # These are the owner's to mend, but they hold up neither the other series nor history.
-        state.problem = too_slow(planned[0].recipe.members, system) or _unsuited(connection, jobs)
-        state.misconfigured = state.problem is not None
+        state.waiting_for = _next_row_needs(system, first.wait, chosen, present)
+    # `plan` refuses these in a fixed system. In an open one they are the owner's to mend, but they
+    # hold up neither the other series nor history.
+    state.problem = too_slow(chosen, system) or _unsuited(connection, jobs)
+    state.misconfigured = state.problem is not None
     return state
 
 
@@ -134,16 +152,16 @@ def _warnings(system: System, chosen: Mapping[str, SeriesRecord]) -> list[str]:
 
 
 def _next_row_needs(
-    planned: Planned, wait: Wait | None, chosen: Mapping[str, SeriesRecord], present: Sequence[str]
+    system: System, wait: Wait | None, chosen: Mapping[str, SeriesRecord], present: Sequence[str]
 ) -> str:
     """The end of the sentence "Waiting for ..."."""
-    frequency = planned.recipe.frequency
+    frequency = system.frequency
     if wait:
         until = f"{wait.deadline.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
         return f"{listed(wait.members)} on {wait.date}, until a later date arrives or {until}"
-    if isinstance(planned.recipe, Assembly) and frequency == "daily":
+    if frequency == "daily" and not system.policy.waits_for_every_series:
         return f"data after {max(each.last_date for each in chosen.values())}"
-    return awaited.waiting_for({name: chosen[name] for name in present} or chosen, frequency)
+    return waiting.waiting_for({name: chosen[name] for name in present} or chosen, frequency)
 
 
 def _unsuited(connection: Connection, jobs: Sequence[Job]) -> str | None:

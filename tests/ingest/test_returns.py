@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ingest.source import SourceError
-from monitor.service.panels.alignment import Member
+from monitor.service.panels.candidates import Member
 
 DAYS = pd.bdate_range("2024-01-01", periods=41)
 PRICES = pd.DataFrame(

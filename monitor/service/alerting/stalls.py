@@ -17,7 +17,7 @@ from alerts.stalled import Pace
 from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config, System
 from monitor.service.panels import periods
-from monitor.service.panels.gaps import causes
+from monitor.service.panels.gap_counts import causes
 from monitor.service.plan import choose
 from monitor.service.preparation import SystemState
 from monitor.wording import plural

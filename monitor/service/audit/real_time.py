@@ -23,9 +23,9 @@ from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config, System
 from monitor.service.cycle import Scope
 from monitor.service.panels import periods
-from monitor.service.panels.alignment import Columns
-from monitor.service.panels.awaited import settled_to
-from monitor.service.plan import align, choose
+from monitor.service.panels.builder import RowBuilder
+from monitor.service.panels.waiting import settled_to
+from monitor.service.plan import builder_for, choose
 from storage import alerts
 from storage.alerts import AlertRecord, Said
 from storage.audit.copying import url_of
@@ -49,7 +49,7 @@ def backtest(
     chosen = choose(system, [each.series for each in timelines])
     timelines = [timelines[at] for at in chosen.values()]
     # Only the members' deliveries and frequencies are wanted of it.
-    columns = align(
+    columns = builder_for(
         system, config.sources, dict(zip(chosen, (t.series for t in timelines), strict=True))
     )
     steps = list(_steps(system, timelines, *span))
@@ -88,7 +88,7 @@ def _steps(
     """Runs of days on which something was released. All before `start` are one run."""
     days = np.unique(np.concatenate([each.known for each in timelines]))
     # A daily system that is open or fills holes goes on without a value once a later date is in.
-    skips_late_values = system.membership == "open" or system.missing == "fill"
+    skips_late_values = not system.policy.waits_for_every_series
     front = np.full(len(days), np.datetime64(date.min))
     for each in timelines:
         np.maximum.at(front, np.searchsorted(days, each.known), each.dates)
@@ -117,7 +117,7 @@ def _steps(
 class _DatedAlerts:
     """The alerts of the scratch log, dated by the days on which they could have been sent."""
 
-    columns: Columns
+    columns: RowBuilder
     timelines: Sequence[Timeline]
     judged: dict[str, list[date]] = field(default_factory=dict)
     """By rule: the first and the last day on which it judged a date."""
@@ -184,7 +184,7 @@ class _DatedAlerts:
                 if len(dates := each.on(day)[0])
             ]
             columns = replace(self.columns, members=tuple(member for member, _ in there))
-            return min(settled_to(columns, [each for _, each in there], patient=False)) >= row
+            return min(settled_to(columns, [each for _, each in there], waiting=False)) >= row
 
         first = min(bisect_left(days, arrived), len(days) - 1)
         return days[bisect_left(days, True, first, len(days) - 1, key=is_complete)]

@@ -26,7 +26,7 @@ from monitor.service.config.editions import Edition, defaults
 from monitor.service.config.events import events_of
 from monitor.service.config.parsing import ConfigError, as_table, located, parse, parse_kind
 from monitor.service.config.rules import effective_rules, with_default_rules
-from monitor.service.panels.rows import Membership, Missing
+from monitor.service.panels.policies import Membership, Missing, Policy, policy_for
 from monitor.service.panels.screening.trust import Trusted
 from monitor.service.results.retention import KeepTables
 from monitor.spectral.bands import BandUnit, FrequencyGrid
@@ -116,9 +116,14 @@ class System(_Table):
         """The file that `groups` was read from. It may list more series than the system has."""
         return self._groups_file
 
+    @property
+    def policy(self) -> Policy:
+        """How its rows are built."""
+        return policy_for(self.membership, self.missing)
+
     def span(self, first_dates: Iterable[date]) -> tuple[date, date]:
         """The dates that can be rows. Those of a fixed system begin when all its series have."""
-        begun = max(first_dates) if self.membership == "fixed" else date.min
+        begun = self.policy.roster.first_date(first_dates)
         return max(begun, self.start or date.min), self.end or date.max
 
     @cached_property
@@ -155,8 +160,8 @@ class System(_Table):
         """
         model.check_size(sum(widths))
         if self.membership == "open":
-            names, widths = names[:2], widths[:2]
-        if self.membership == "open" or self.groups_file:
+            model, names, widths = model.among(names[:2]), names[:2], widths[:2]
+        elif self.groups_file:
             model = model.among(names)
         model.check(names, widths)
 

@@ -1,1 +1,1 @@
-"""From observations to model-ready rows."""
+"""From observations to the rows that estimators read. Begin with `builder.py`."""

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
@@ -11,25 +11,22 @@ from sqlalchemy import Connection
 from monitor.service.config.settings import System
 from monitor.service.fingerprint import fingerprint
 from monitor.service.panels import periods
-from monitor.service.panels.alignment import Alignment
-from monitor.service.panels.assembly import Assembly
-from monitor.service.panels.awaited import late_start, settled_to
-from monitor.service.panels.rows import Built
+from monitor.service.panels.builder import RowBuilder
 from monitor.service.panels.screening.screen import Screen
 from monitor.service.panels.screening.stored import read_screened, rescreen
+from monitor.service.panels.waiting import late_start, settled_to
 from storage import models, observations, panels
-from storage.panels import Gap, PanelRecord, Rows
+from storage.panels import Gap, PanelRecord
 from storage.series import SeriesRecord
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Patience:
-    """What the wait for a late member is measured by."""
+class CycleTime(NamedTuple):
+    """The times by which a cycle decides whether to go on waiting for a late member."""
 
     now: datetime
-    since: date = date.min
+    wait_since: date = date.min
     """No member is waited for on a date before this one."""
 
 
@@ -41,8 +38,9 @@ class Wait(NamedTuple):
     deadline: datetime
 
 
-@dataclass(frozen=True)
-class Refreshed:
+class Refreshed(NamedTuple):
+    """A panel that is up to date."""
+
     panel: PanelRecord
     gaps: Sequence[Gap] = ()
     """Those that were not known before."""
@@ -53,40 +51,54 @@ def refresh(
     connection: Connection,
     name: str,
     system: System,
-    recipe: Alignment | Assembly,
+    builder: RowBuilder,
     screen: Screen | None,
     series: Sequence[SeriesRecord],
-    patience: Patience,
+    time: CycleTime,
 ) -> Refreshed:
-    """Rebuild the rows from the earliest change on, and queue the estimates that they affect."""
-    panel = _ensure(connection, name, system, recipe, screen, [each.id for each in series])
+    """Rebuild the rows from the earliest change on, and queue the estimates that they affect.
+
+    Parameters
+    ----------
+    connection
+        In a transaction that writes.
+    name, system
+        The system's name and settings.
+    builder, screen
+        How the rows are made, and how the values are screened, if they are.
+    series
+        The stored series, in the order of the builder's members.
+    time
+        For the wait on late members.
+
+    Returns
+    -------
+    The panel, its new gaps, and the row that it holds back, if any.
+    """
+    panel = _ensure(connection, name, system, builder, screen, [each.id for each in series])
     if panel.stale_from is None:
         return Refreshed(panel)
     rescreen(connection, panel.id, screen, series, panel.stale_from)
-
-    # New data can also settle dates after the last row that lie before the change itself.
     last = panels.dates_before(connection, panel.id, date.max, 1)
-    start = periods.start(panel.stale_from, recipe.frequency)
-    start = min(start, last[0] + timedelta(1)) if last else date.min
-    if (
-        system.membership == "fixed"
-        and not last
-        and not system.start
-        and (why := late_start(series))
-    ):
+    if not last and not system.start and (why := late_start(system, series)):
         log.warning("System %s: %s", name, why)
 
-    span, wait = system.span(each.first_date for each in series), None
-    if isinstance(recipe, Alignment):
-        rows, gaps = _align(connection, panel.id, recipe, series, start, span)
-    else:
-        deadline = _deadline(connection, system, series, patience, last)
-        start, (rows, gaps, late, day) = _assemble(
-            connection, panel.id, recipe, series, start, span, deadline
-        )
-        if day and deadline and _ends_by_the_clock(recipe, series, late, day):
-            wait = Wait(day, late, deadline)
+    deadline = _deadline(connection, system, series, time, last)
+    settled = settled_to(builder, series, waiting=deadline is not None)
+    changed = periods.start(panel.stale_from, builder.frequency)
+    if builder.frequency != "daily":  # With the newest data withdrawn, a release is awaited again.
+        changed = min(changed, *(day + timedelta(day < date.max) for day in settled))
+    # Building resumes just after a row. New data can settle the dates between that row and the
+    # change, and the dates dropped there count towards a series' leaving.
+    before = panels.read(connection, panel.id, changed, date.min, builder.rules.memory)
+    start = before.dates[-1].item() + timedelta(1) if len(before.dates) else date.min
+    data = read_screened(connection, panel.id, series, builder.needed_from(before.dates))
+    first, end = system.span(each.first_date for each in series)
+    rows, gaps, late, day = builder.build(data, (max(start, first), end), settled, before)
 
+    wait = None
+    if day and deadline and _ends_by_the_clock(builder, series, late, day):
+        wait = Wait(day, late, deadline)
     models.invalidate(connection, panel.id, panels.replace_rows(connection, panel.id, start, rows))
     # A row that waits on the clock must be looked at again, even if no more data comes.
     panels.set_stale_from(connection, panel.id, wait.date if wait else None)
@@ -97,84 +109,47 @@ def _ensure(
     connection: Connection,
     name: str,
     system: System,
-    recipe: Alignment | Assembly,
+    builder: RowBuilder,
     screen: Screen | None,
     ids: list[int],
 ) -> PanelRecord:
-    """A fixed panel belongs to one set of series. An open one stays, and gains or loses columns.
+    """Find or make the stored panel, and have it built again if its layout has changed.
 
+    A fixed panel belongs to one set of series. An open one stays, and gains or loses columns.
     Either stays when its screening changes, so that only the rows that differ are estimated again.
     """
-    parts: list[object] = [asdict(recipe), ids, system.start, system.end]
-    layout = fingerprint([*parts, asdict(screen)] if screen else parts)
-    if isinstance(recipe, Alignment) or system.membership == "fixed":
-        panel = panels.ensure(
-            connection, name, fingerprint(parts), recipe.names, recipe.widths, ids
-        )
-        wanted = layout if screen else None
-        return panel if panel.layout == wanted else panels.start_afresh(connection, panel, wanted)
-    identity = fingerprint([asdict(recipe.rules), recipe.frequency, system.start, system.end])
-    panel = panels.ensure(connection, name, identity, recipe.names, recipe.widths, ids, "open")
+    parts: list[object] = [builder.identity(), ids, system.start, system.end]
+    layout = fingerprint([*parts, asdict(screen)]) if screen else None
+    if system.membership == "open":
+        layout = layout or fingerprint(parts)
+        parts = [asdict(builder.rules), builder.frequency, system.start, system.end]
+    columns = builder.names, builder.widths, ids
+    panel = panels.ensure(connection, name, fingerprint(parts), *columns, system.membership)
     if panel.layout != layout:
-        panel, stale = panels.lay_out(connection, panel, layout, recipe.names, recipe.widths, ids)
+        panel, stale = panels.lay_out(connection, panel, layout, *columns)
         models.invalidate(connection, panel.id, stale)
     return panel
-
-
-def _align(
-    connection: Connection,
-    panel_id: int,
-    alignment: Alignment,
-    series: Sequence[SeriesRecord],
-    start: date,
-    span: tuple[date, date],
-) -> tuple[Rows, list[Gap]]:
-    context = panels.dates_before(connection, panel_id, start, alignment.memory)
-    since = context[-1] if len(context) == alignment.memory else date.min
-    since = periods.start(since, alignment.frequency)
-    aligned = alignment.align(read_screened(connection, panel_id, series, since))
-    dates, values, gaps = aligned.between(max(start, span[0]), span[1])
-    return Rows(dates, values), gaps
-
-
-def _assemble(
-    connection: Connection,
-    panel_id: int,
-    assembly: Assembly,
-    series: Sequence[SeriesRecord],
-    start: date,
-    span: tuple[date, date],
-    deadline: datetime | None,
-) -> tuple[date, Built]:
-    """It starts just after a row, since the dates dropped in between count towards leaving."""
-    settled = settled_to(assembly, series, patient=deadline is not None)
-    if assembly.frequency != "daily":  # With the newest data withdrawn, a release is awaited again.
-        start = min(start, *(day + timedelta(day < date.max) for day in settled))
-    before = panels.read(connection, panel_id, start, date.min, assembly.rules.memory)
-    start = before.dates[-1].item() + timedelta(1) if len(before.dates) else date.min
-    data = read_screened(connection, panel_id, series, assembly.needed_from(start))
-    return start, assembly.build(data, (max(start, span[0]), span[1]), settled, before)
 
 
 def _deadline(
     connection: Connection,
     system: System,
     series: Sequence[SeriesRecord],
-    patience: Patience,
+    time: CycleTime,
     last_row: Sequence[date],
 ) -> datetime | None:
-    """Until when the newest date waits for late members; None if it does so no longer."""
-    front = max(each.last_date for each in series)
-    if front < patience.since or any(row >= front for row in last_row):
+    """Until when the newest date waits for late members, or None if the wait is over."""
+    newest = max(each.last_date for each in series)
+    if newest < time.wait_since or any(row >= newest for row in last_row):
         return None
-    first = observations.first_learned(connection, [each.id for each in series], front)
-    deadline = (first or patience.now) + timedelta(hours=system.max_wait_hours)
-    return deadline if patience.now < deadline else None
+    first = observations.first_learned(connection, [each.id for each in series], newest)
+    deadline = (first or time.now) + timedelta(hours=system.max_wait_hours)
+    return deadline if time.now < deadline else None
 
 
 def _ends_by_the_clock(
-    assembly: Assembly, series: Sequence[SeriesRecord], late: Sequence[str], day: date
+    builder: RowBuilder, series: Sequence[SeriesRecord], late: Sequence[str], day: date
 ) -> bool:
-    """Not so for a period that is unfinished, or a release that is awaited."""
-    settled = dict(zip(assembly.names, settled_to(assembly, series, patient=False), strict=True))
+    """Whether the deadline ends a date's wait. An unfinished period or a release outlasts it."""
+    settled = dict(zip(builder.names, settled_to(builder, series, waiting=False), strict=True))
     return all(settled[name] >= day for name in late)

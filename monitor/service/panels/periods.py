@@ -9,6 +9,8 @@ from monitor.estimators.core.panel import Frequency
 
 Dates = NDArray[np.datetime64]
 Values = NDArray[np.float64]
+Observed = tuple[Dates, Values]
+"""One series' observations, in order of time."""
 
 WEEKS_IN_MONTH = 4
 DAY = np.timedelta64(1, "D")
@@ -25,6 +27,7 @@ def ends(dates: Dates, frequency: Frequency) -> Dates:
 
 
 def end(day: date, frequency: Frequency) -> date:
+    """The last day of the period that holds `day`."""
     last: date = ends(np.array([day], "datetime64[D]"), frequency)[0].item()
     return last
 

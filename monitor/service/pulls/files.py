@@ -1,18 +1,17 @@
-"""From files to a panel with no configuration, guessing as `init` does."""
+"""From files to a system with no configuration, guessing as `init` does."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ingest.guessing.sources import describe
 from ingest.registry import SOURCES
 from ingest.source import Source, SourceError
-from monitor.estimators.core.panel import Panel
+from monitor.service.config.editions import Edition, defaults
 from monitor.service.config.parsing import located, parse
 from monitor.service.config.settings import System
-from monitor.service.panels.gaps import describe_gaps
-from monitor.service.plan import align, choose, natural_frequency
-from monitor.service.pulls import preview
+from monitor.service.plan import choose, natural_frequency
+from monitor.service.pulls.preview import Preview, pull
 from monitor.wording import listed
 
 Say = Callable[[str], None]
@@ -44,18 +43,27 @@ def guessed_sources(
     return sources
 
 
-def whole_panel(sources: dict[str, Source], system: System, say: Say) -> tuple[System, Panel]:
-    """The complete rows, and the system with the frequency that they turn out to have."""
+def preview_of(sources: Mapping[str, Source], keys: dict[str, Any], edition: Edition) -> Preview:
+    """Read some sources as one system.
+
+    Parameters
+    ----------
+    sources
+        Their settings, by name.
+    keys
+        Those of a system's table, without `sources`. `frequency` defaults to the series' own.
+    edition
+        Whose defaults the other keys take.
+    """
     available = []
     for name, source in sources.items():
-        series, batch = preview.pull(name, source, Path())
+        series, batch = pull(name, source, Path())
         if batch.errors:
             raise SourceError("; ".join(batch.errors))
         available += series
-    chosen = {name: available[at] for name, at in choose(system, available).items()}
-    if "frequency" not in system.model_fields_set:
-        system = system.model_copy(update={"frequency": natural_frequency(chosen.values())})
-    panel, gaps = preview.panel_of(system, align(system, sources, chosen), chosen.values())
-    if gaps:
-        say(f"Incomplete rows: {describe_gaps(gaps)}")
-    return system, panel
+    # No series is yet to come, so the names are checked as a fixed system's are.
+    named = parse(System, {"sources": [*sources], "series": keys.get("series")}, "")
+    frequency = natural_frequency(available[at] for at in choose(named, available).values())
+    keys = {"sources": named.sources, "frequency": frequency} | keys
+    keys = defaults(edition, keys["frequency"]) | keys | {"estimators": {}}
+    return Preview(parse(System, keys, ""), sources, available)

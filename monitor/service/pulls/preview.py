@@ -1,22 +1,25 @@
-"""Panels straight from a pull, with no database: for `check`, `table` and `init`."""
+"""Rows straight from a pull, with no database: for `check`, `table`, `init` and `load`."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from functools import cached_property
 from pathlib import Path
 
 from ingest.frequency import frequency_of
 from ingest.source import Batch, Request, Source
 from monitor.estimators.core.panel import Panel
+from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import System
-from monitor.service.panels.alignment import Alignment
-from monitor.service.panels.assembly import Assembly
-from monitor.service.panels.awaited import settled_to
-from monitor.service.panels.periods import Dates, Values
-from monitor.service.panels.rows import panel_from
-from monitor.service.panels.screening.screen import Screen, without
+from monitor.service.panels.builder import RowBuilder
+from monitor.service.panels.periods import Dates, Observed, Values
+from monitor.service.panels.row_selection import panel_from
+from monitor.service.panels.screening.screen import without
+from monitor.service.panels.waiting import settled_to
+from monitor.service.plan import builder_for, choose, screen_of, too_slow
 from monitor.service.pulls.storing import DATES_TO_TELL_FREQUENCY
+from monitor.wording import listed
 from storage.panels import Gap
 from storage.series import SeriesRecord
 from storage.suspects import Suspect
@@ -53,38 +56,67 @@ def pull(name: str, source: Source, folder: Path) -> tuple[list[Offered], Batch]
 
 
 def describe_dropped(batch: Batch) -> str:
+    """How many rows a pull left out for each reason."""
     rows: Counter[str] = Counter()
     for each in batch.dropped:
         rows[each.reason] += each.rows
     return ", ".join(f"{count:,} {reason}" for reason, count in rows.most_common())
 
 
-def suspects_of(screen: Screen | None, series: Collection[Offered]) -> list[Suspect]:
-    data = [(each.dates, each.values) for each in series]
-    return screen.suspects(range(len(data)), data) if screen else []
+class Preview:
+    """What a system would make of some pulled series, if no more data came.
 
+    Parameters
+    ----------
+    system, sources
+        The settings of the system and of its sources.
+    available
+        The series of those sources, and of any others.
 
-def panel_of(
-    system: System,
-    recipe: Alignment | Assembly,
-    series: Collection[Offered],
-    suspects: Sequence[Suspect] = (),
-) -> tuple[Panel, list[Gap]]:
-    """The rows that the system would have if no more data came, and the values that rows lacked."""
-    data = without(suspects, range(len(series)), [(each.dates, each.values) for each in series])
-    span = system.span(dates[0].item() for dates, _ in data)
-    if isinstance(recipe, Alignment):
-        dates, values, gaps = recipe.align(data).between(*span)
-        return Panel(dates, values, recipe.names, recipe.widths), gaps
-    built = recipe.build(data, span, settled(recipe, series))
-    return panel_from(built.rows, recipe.names, recipe.widths, system.membership), built.gaps
+    Raises
+    ------
+    ConfigError
+        If the settings do not suit the series.
+    """
 
+    def __init__(
+        self, system: System, sources: Mapping[str, Source], available: Sequence[Offered]
+    ) -> None:
+        self.system, self.sources, self.available = system, sources, available
+        self.chosen = {name: available[at] for name, at in choose(system, available).items()}
+        self.builder = builder_for(system, sources, self.chosen)
+        """It has no model, so see `plan.builder_for` for what it can build."""
+        if complaint := too_slow(self.chosen, system):
+            raise ConfigError(complaint)
+        self._observed = [(each.dates, each.values) for each in self.chosen.values()]
 
-def settled(recipe: Assembly, series: Collection[Offered]) -> list[date]:
-    records = [
-        SeriesRecord(
-            0, s.source, s.name, s.frequency, None, s.dates[0].item(), s.dates[-1].item(), None
+    @cached_property
+    def suspects(self) -> list[Suspect]:
+        """The values that screening keeps out."""
+        screen = screen_of(self.system, self.sources, self.chosen)
+        found = screen.suspects(range(len(self.chosen)), self._observed) if screen else []
+        return [each for each in found if not each.trusted]
+
+    def describe_suspects(self) -> str:
+        """Each run of suspect values, newest first, as in "JPM on 2018-01-22"."""
+        runs = (f"{each.source or each.series} on {each.since}" for each in self.suspects[::-1])
+        return listed(dict.fromkeys(runs))
+
+    def inputs(self, builder: RowBuilder) -> tuple[list[Observed], tuple[date, date], list[date]]:
+        """The `data`, `span` and `settled_to` that a builder of this system takes."""
+        records = [
+            SeriesRecord(
+                0, s.source, s.name, s.frequency, None, s.dates[0].item(), s.dates[-1].item(), None
+            )
+            for s in self.chosen.values()
+        ]
+        return (
+            without(self.suspects, range(len(records)), self._observed),
+            self.system.span(each.first_date for each in records),
+            settled_to(builder, records, waiting=False),
         )
-        for s in series
-    ]
-    return settled_to(recipe, records, patient=False)
+
+    def panel(self, builder: RowBuilder) -> tuple[Panel, list[Gap]]:
+        """The rows that a builder of this system makes, and the values that they lacked."""
+        rows, gaps, *_ = builder.build(*self.inputs(builder))
+        return panel_from(rows, builder.names, builder.widths, self.system.membership), gaps

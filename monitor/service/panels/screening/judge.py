@@ -15,14 +15,13 @@ from numpy.typing import NDArray
 
 from ingest.oddities import price_ratio
 from ingest.source import Holds, Quantity
-from monitor.service.panels.periods import Dates, Values
+from monitor.service.panels.periods import Observed, Values
 from monitor.service.panels.screening import deviation
 from monitor.service.panels.screening.deviation import BEYOND_MARKETS, Deviations
 from monitor.service.panels.screening.trust import Trust
 from storage.members import Mask
 from storage.suspects import Reason, Suspect
 
-Observed = tuple[Dates, Values]
 Places = NDArray[np.intp]
 
 # These are deviations. In brackets, the factor that each is for a range or a realized volatility.

@@ -6,7 +6,8 @@ from datetime import date
 
 import numpy as np
 
-from monitor.service.panels.screening.judge import Judge, Observed, Subject
+from monitor.service.panels.periods import Observed
+from monitor.service.panels.screening.judge import Judge, Subject
 from monitor.service.panels.screening.trust import Trust
 from storage.suspects import Suspect
 

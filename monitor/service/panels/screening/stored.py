@@ -6,7 +6,7 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from monitor.service.panels.screening.judge import Observed
+from monitor.service.panels.periods import Observed
 from monitor.service.panels.screening.screen import Screen, without
 from storage import observations, suspects
 from storage.series import SeriesRecord

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from monitor.service.panels import filling
-from monitor.service.panels.membership import Requirement
-from monitor.service.panels.rows import Candidate, RowRules, build
+from monitor.service.panels.candidates import Candidate
+from monitor.service.panels.policies import RowRules
+from monitor.service.panels.roster import Requirement
+from monitor.service.panels.row_selection import select
 from storage.members import Standing, is_member, standings
 from storage.panels import Rows
 from tests.support import simulate, untidy
@@ -28,7 +30,7 @@ def built(frame, how=None, before=None, **by_series):
         )
         for name in frame
     ]
-    return build(how or rules(), frame.index.to_numpy("M8[D]"), candidates, before)
+    return select(how or rules(), frame.index.to_numpy("M8[D]"), candidates, before)
 
 
 def spells(frame, name, *arguments, **by_series):

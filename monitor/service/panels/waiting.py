@@ -6,8 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 
 from monitor.estimators.core.panel import Frequency
+from monitor.service.config.settings import System
 from monitor.service.panels import periods
-from monitor.service.panels.alignment import Columns
+from monitor.service.panels.builder import RowBuilder
+from monitor.service.panels.policies import LONGEST_SPANNED
 from monitor.wording import listed
 from storage.series import SeriesRecord
 
@@ -32,40 +34,45 @@ def waiting_for(series: Mapping[str, SeriesRecord], frequency: Frequency) -> str
     return " and ".join(needs + ([f"the last days of {label} from {listed(days)}"] if days else []))
 
 
-def settled_to(columns: Columns, series: Sequence[SeriesRecord], patient: bool) -> list[date]:
+def settled_to(builder: RowBuilder, series: Sequence[SeriesRecord], waiting: bool) -> list[date]:
     """For each series, the last period for which nothing more of it is waited for.
 
-    A daily value is given up on once a later date has arrived, or on the newest date when the wait
-    is over (`patient` is false). A weekly or monthly one is published in its own time, so it is
-    given up on only when its series has stopped.
+    A daily value is given up on once a later date has arrived, or when the deadline has passed. A
+    weekly or monthly one is published in its own time, so it is given up on only when its series
+    has stopped.
+
+    Parameters
+    ----------
+    builder, series
+        The panel's builder, and the series of its members in the same order.
+    waiting
+        Whether the deadline for the newest date is still to come.
     """
-    frequency, front = columns.frequency, max(each.last_date for each in series)
+    frequency, newest = builder.frequency, max(each.last_date for each in series)
     reached: dict[str, date] = {}
-    for member, each in zip(columns.members, series, strict=True):
+    for member, each in zip(builder.members, series, strict=True):
         reached[member.delivery] = max(each.last_date, reached.get(member.delivery, date.min))
-    over = _next_period(front, "daily", frequency)
-    before_front = periods.start(front, frequency) - timedelta(1)
+    unfinished = newest if waiting else _next_period(newest, "daily", frequency)
+    days_given_up = periods.start(unfinished, frequency) - timedelta(1)
+    if frequency == "daily":
+        return [max(reached[member.delivery], days_given_up) for member in builder.members]
     found = []
-    for member, each in zip(columns.members, series, strict=True):
-        if frequency == "daily":
-            found.append(max(reached[member.delivery], before_front if patient else front))
-            continue
+    for each in series:
         own = periods.start(_next_period(each.last_date, each.frequency, frequency), frequency)
-        if each.frequency == "daily":
-            given_up = before_front if patient else periods.start(over, frequency) - timedelta(1)
-        else:
-            given_up = date.max if (front - each.last_date).days > each.allowance else date.min
+        stopped = date.max if (newest - each.last_date).days > each.allowance else date.min
+        given_up = days_given_up if each.frequency == "daily" else stopped
         found.append(max(own - timedelta(1), given_up))
     return found
 
 
-def late_start(series: Collection[SeriesRecord]) -> str | None:
+def late_start(system: System, series: Collection[SeriesRecord]) -> str | None:
     """A sentence on the series that costs the others their earlier rows, if one does."""
     latest = max(series, key=lambda each: each.first_date)
-    others = [each.first_date for each in series if each.frequency == latest.frequency]
-    if latest.first_date - min(others) <= timedelta(14):
+    first = system.policy.roster.first_date(each.first_date for each in series)
+    earliest = min(each.first_date for each in series if each.frequency == latest.frequency)
+    if first - earliest <= LONGEST_SPANNED:
         return None
-    return f"the rows start on {latest.first_date} and not on {min(others)}, as {latest.name} does"
+    return f"the rows start on {first} and not on {earliest}, as {latest.name} does"
 
 
 def _next_period(last: date, observed: str | None, frequency: Frequency) -> date:
