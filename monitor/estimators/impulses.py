@@ -27,14 +27,14 @@ class Shocks:
 
 
 class Impulses(NamedTuple):
-    """(H, K, S) each, in the units of the responding series. The limits are those of 95%."""
+    """Responses with their 95% limits, each (H, K, S) in the units of the responding series."""
 
     value: Array
     lower: Array | None = None
     upper: Array | None = None
 
     def with_draws(self, batches: Iterable[Array], wanted: int) -> Self:
-        """As for connectedness, there is no interval if under half of the draws were found."""
+        """Add the draws' percentiles as limits, unless under half of those `wanted` were found."""
         draws = np.concatenate([np.empty((0, *self.value.shape)), *batches])
         if len(draws) < max(2, wanted / 2):
             return self
@@ -42,7 +42,7 @@ class Impulses(NamedTuple):
         return self._replace(lower=lower, upper=upper)
 
     def with_refits(self, refits: Array) -> Self:
-        """Student's interval from a jackknife."""
+        """Add Student's interval from the responses (G, H, K, S) of a jackknife's refits."""
         from scipy.special import stdtrit
 
         freedom = len(refits) - 1

@@ -19,10 +19,23 @@ class Joint(Windowed):
     """A least-squares VAR whose `from` is the share that all other shocks explain together.
 
     The generalized table counts correlated shocks twice and then rescales. Here each row's cells
-    off the diagonal are scaled to add up to the joint share, and the diagonal holds the rest.
-    Bands are our extension: a cell is split as the generalized table's is.
+    off the diagonal are scaled to add up to the joint share, and the diagonal holds the rest
+    (Lastrapes and Wiesen 2021; Balcilar, Gabauer and Umar 2021). Bands are spillwatch's extension:
+    each cell is split as that of the generalized table is. It needs the generalized
+    identification, and has no interval.
 
-    >>> from monitor import table
+    Parameters
+    ----------
+    window : int, default 300 (156 for weekly data, 60 for monthly and mixed)
+        The rows of each fit, lags included. The first estimate is at this row.
+    lags : int, optional
+        The order of the VAR. It overrides that of the system, or of the call to `estimate`.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way.
+
+    Examples
+    --------
+    >>> from spillwatch import Joint, table
     >>> from monitor.api.samples import three_banks
     >>> table(three_banks(), Joint())["all"].sum(axis=1).round(6).tolist()
     [100.0, 100.0, 100.0]

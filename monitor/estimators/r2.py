@@ -17,14 +17,26 @@ from monitor.spectral.arrays import Array
 
 
 class R2(Windowed):
-    """Each series is regressed on the others on the day and on all lags, and its R² shared out.
+    """Connectedness as shares of each series' R² on the others' values and on all lags.
 
-    With R the regressors' correlations, r theirs with the target and G = R^½, regressor k gets
-    100 Σ_j G[k,j]² (G⁻¹r)_j² (Genizi 1993). A row adds up to 100 R², and its diagonal cell is due
-    to its own lags. There is no horizon and no frequency: in place of bands stand `contemporaneous`
-    and `lagged`.
+    Let R be the regressors' correlations, r their correlations with the target, and G = R^½. Then
+    regressor k gets 100·Σ_j G[k,j]²·(G⁻¹r)_j² percent (Genizi 1993; Naeem et al. 2024; Balli et
+    al. 2023). A row adds up to 100·R², and its diagonal cell is due to its own lags. The bands are
+    not of frequencies: they are always `contemporaneous` and `lagged`. There is no interval.
 
-    >>> from monitor import table
+    Parameters
+    ----------
+    window : int, default 300 (156 for weekly data, 60 for monthly and mixed)
+        The rows of each fit, lags included. The first estimate is at this row.
+    lags : int, optional
+        The number of lags, which may be 0. It overrides that of the system, or of the call to
+        `estimate`.
+    horizon : int, optional
+        It has no effect, because nothing is forecast.
+
+    Examples
+    --------
+    >>> from spillwatch import R2, table
     >>> from monitor.api.samples import three_banks
     >>> table(three_banks(), R2(lags=0)).bands
     ['contemporaneous', 'lagged', 'all']

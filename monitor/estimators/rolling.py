@@ -17,11 +17,35 @@ from monitor.estimators.var.least_squares import fit_var
 
 
 class Rolling(Windowed):
-    """Least squares with an intercept on the last `window` rows, lags included."""
+    """A VAR by least squares, with an intercept, on the last `window` rows.
+
+    This is the rolling-window estimator of Diebold and Yılmaz (2012) and Baruník and Křehlík
+    (2018): y_t = c + A_1·y_(t−1) + … + A_p·y_(t−p) + u_t. N series need a window of at least
+    (N + 1)(p + 1) rows. It counts estimation noise as spillover, the more so on a short window.
+
+    Parameters
+    ----------
+    window : int, default 300 (156 for weekly data, 60 for monthly and mixed)
+        The rows of each fit, lags included. The first estimate is at this row.
+    draws : int, default 0
+        Bootstrap replications for each date. They give an interval, and correct the bias of
+        `value`, which becomes 2·`point` less the mean of the replications.
+    lags : int, optional
+        The order of the VAR. It overrides that of the system, or of the call to `estimate`.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way.
+
+    Examples
+    --------
+    >>> from spillwatch import Rolling, estimate
+    >>> from monitor.api.samples import three_banks
+    >>> result = estimate(three_banks(), Rolling(window=390))
+    >>> result.total.iloc[-1].round().to_dict()
+    {'transitory': 5.0, 'persistent': 30.0, 'all': 35.0}
+    """
 
     kind: Literal["rolling"] = "rolling"
     draws: DrawCount = 0
-    """Bootstrap replications a date, which correct the bias of `value` and give intervals."""
 
     switches: ClassVar[frozenset[str]] = frozenset({"draws"})
 

@@ -24,31 +24,51 @@ from monitor.spectral.responses import damped, largest_root
 Method = Literal["simulation", "history"]
 
 MOST_SIMULATED_COLUMNS = 30
-"""Beyond this, simulating 30 years for every year of history takes longer than anyone expects."""
+"""Larger systems are calibrated by history, because estimating 30 simulated years for each
+calibration would take too long. It was chosen, not tuned."""
 
 _LARGEST_ROOT = 0.99
+"""A fitted VAR is scaled down to this root, so that the simulated series is stationary."""
 _BURN_IN = 500
+"""Simulated rows that are discarded. At the largest root, under 1% of the start is left by then."""
 _SEED_STREAM = 0x5A1F7
+"""An arbitrary number that sets these random numbers apart from an estimator's draws."""
 
 
 @dataclass(frozen=True)
 class Cadence:
-    """The sizes of a calibration, which depend on how often the data is observed."""
+    """The sizes of a calibration, which depend on how often the data is observed.
+
+    They were chosen to balance time against the number of episodes, and no tuning on data is on
+    record. `make study-false-alarms` measures the rate of alarms that they give.
+
+    Parameters
+    ----------
+    fit_rows : int
+        The most trailing rows that the constant VAR is fitted to.
+    simulated_years : int
+        The length of the simulated series.
+    every_years : int
+        A new calibration is due on the first row of each year that is a multiple of this.
+    least_history, most_history : int
+        The fewest and the most estimates in a calibration by history.
+    sparing_years : int
+        It replaces `every_years` for the simulations of a rule with the CUSUM, to save time.
+        Neighbouring years share most of their trailing rows, so little is lost.
+    """
 
     fit_rows: int
     simulated_years: int
     every_years: int
-    """A new calibration is due on the first row of each year that this divides."""
     least_history: int
     most_history: int
     sparing_years: int
-    """The same for the simulations of a rule with the CUSUM. Years next to each other share most of
-    their trailing rows, so little is lost."""
 
     def years(self, first: int, start: int, end: int, *, sparing: bool) -> list[int]:
-        """Those in which a calibration is due, from the one in force in `start` up to `end`.
+        """The years with a calibration, from the one in force in the year `start` up to `end`.
 
-        The one of the year `first` rests on few rows, so the next two years are never spared.
+        `first` is the year of the first calibration, and `sparing` selects `sparing_years`. The
+        first calibration has few rows, so the two years after it then have their own as well.
         """
         every = self.sparing_years if sparing else self.every_years
         young = range(first, first + 3) if sparing else [first]
@@ -71,12 +91,14 @@ CADENCES: dict[Frequency, Cadence] = {
 
 @dataclass(frozen=True)
 class Calibration:
+    """A long series of a model's totals in ordinary times, from `simulate` or `from_history`."""
+
     totals: NDArray[np.float64] | None
     """(rows, B+1) in percent, NaN where a date was flagged. None if it failed: see `note`."""
     rows_per_year: float
     note: str | None = None
     evidence: Array | None = None
-    """(rows,) for the CUSUM."""
+    """(rows,) from `cusum.evidence`, if the CUSUM was asked for."""
 
 
 def usual_method(model: Model, columns: int) -> Method:
@@ -94,9 +116,23 @@ def rows_to_fit(model: Model, columns: int) -> int:
 
 
 def simulate(model: Model, trailing: Panel, *, with_cusum: bool = False) -> Calibration:
-    """The model's point totals on a constant VAR with resampled residuals, fitted to `trailing`.
+    """Calibrate on a constant VAR that is fitted to `trailing`, with its residuals resampled.
 
     It is seeded from the model's seed and the last date, and depends on nothing else.
+
+    Parameters
+    ----------
+    model : Model
+        The model whose point totals are wanted.
+    trailing : Panel
+        The rows up to the date of the calibration; see `rows_to_fit`.
+    with_cusum : bool, default False
+        Whether to work out the CUSUM's evidence on the simulated rows too.
+
+    Returns
+    -------
+    Calibration
+        If it fails, its `totals` are None and its `note` says why.
     """
     spec, per_year = model.spec, rows_per_year(trailing.dates)
     model = model.among(trailing.names)
@@ -129,6 +165,22 @@ def simulate(model: Model, trailing: Panel, *, with_cusum: bool = False) -> Cali
 def from_history(
     dates: NDArray[np.datetime64], totals: Array, evidence: Array | None = None
 ) -> Calibration:
+    """Calibrate on a model's own past totals, true shifts included.
+
+    Parameters
+    ----------
+    dates : ndarray (T,) of datetime64
+        The dates of the estimates, ascending.
+    totals : ndarray (T, B+1)
+        In percent, NaN where a date was flagged.
+    evidence : ndarray (T,), optional
+        From `cusum.evidence`, for the same dates.
+
+    Returns
+    -------
+    Calibration
+        If over half of the dates were flagged, its `totals` are None and its `note` says so.
+    """
     return _checked(totals, rows_per_year(dates), None, evidence)
 
 

@@ -36,6 +36,8 @@ class Difference:
 
 @dataclass(frozen=True)
 class Comparison:
+    """The test of each band's total between the dates `first` and `second`."""
+
     first: date
     second: date
     differences: list[Difference]
@@ -45,6 +47,7 @@ class Comparison:
 
     @property
     def warning(self) -> str | None:
+        """A sentence on the overlap of the two windows, or None if they share no row."""
         if not self.shared_rows:
             return None
         return (
@@ -55,7 +58,34 @@ class Comparison:
 
 
 def compare(model: Model, first: Panel, second: Panel, threads: int = 1) -> Comparison:
-    """Compare the last rows of two panels, each with at least the model's reach behind it."""
+    """Test whether total connectedness differs between two dates, in each band.
+
+    With draws this is the Wald test of Baruník and Ellington (2023). With a jackknife it is Welch's
+    test on the two standard errors. Both take the two estimates as independent.
+
+    Parameters
+    ----------
+    model : Model
+        Its estimator must have draws or refits.
+    first, second : Panel
+        The rows up to each date, as many as the model's reach where they exist.
+    threads : int, default 1
+        The threads that share a date's draws or refits. They change no number.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> from monitor import Debiased
+    >>> from monitor.api.frames import to_panel
+    >>> from monitor.api.samples import three_banks
+    >>> panel, model = to_panel(three_banks()), Model.build(Debiased(warm_up=100))
+    >>> found = compare(model, panel[:200], panel[200:])
+    >>> [each.band for each in found.differences], found.shared_rows
+    (['transitory', 'persistent', 'all'], 0)
+    """
     days = [panel.dates[-1].item() for panel in (first, second)]
     if days[0] == days[1]:
         raise EstimationError(f"both dates fall on the estimate of {days[0]}: choose two")

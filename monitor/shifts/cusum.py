@@ -1,10 +1,13 @@
 """A quick test of rising correlation: the CUSUM of one-step errors (Page 1954).
 
 A smoothed total shows a break slowly, and each row's error shows it at once. The reference for a
-row is fitted some rows earlier, so that a young break is not yet part of it: each series' own
+row is fitted some rows earlier, so that a recent break is not yet part of it: each series' own
 kernel-weighted AR(2), and the mean correlation ρ of their residuals. The row's *evidence* is the
 log likelihood ratio of its standardised errors under a correlation of ρ + 0.45·(1 − ρ) against ρ,
-both as Student t. One correlation for all pairs costs O(N), and needs no more rows than series.
+both as Student t. One correlation for all pairs costs O(N), and allows more series than rows.
+
+`make study-detection` and `make study-false-alarms` measure the constants on simulated VARs. Only
+FREEDOM is on record as chosen on real data.
 """
 
 from dataclasses import dataclass
@@ -18,28 +21,48 @@ from monitor.estimators.core.threads import single_threaded_blas
 from monitor.spectral.arrays import Array
 
 LAGS = 2
+"""The order of each series' autoregression, which is the default for daily VARs."""
 RISE = 0.45
+"""The share of the way to 1 by which the correlation rises under the alternative. From 0.2 that is
+to 0.56, between the rises to 0.5 and to 0.7 that `make study-detection` simulates."""
 FREEDOM = 8
-"""Few, so that errors which are merely small, as between volatility clusters, prove little."""
+"""The degrees of freedom of Student's t. With few, errors that are merely small, as between
+clusters of volatility, are weak evidence. It was raised from 5 because 8 gave fewer alarms on real
+markets, so the rates of `make study-markets` are not out of sample for it."""
 PULL = 0.03
-"""Of ρ towards zero, which keeps the likelihood finite for identical series."""
+"""The share by which ρ is shrunk towards zero. It keeps the likelihood finite for identical
+series."""
 _CELLS = 2**16
+"""Rows are taken in batches of about this many values, which bounds the memory."""
 
 
 @dataclass(frozen=True)
 class Reference:
-    """The sizes of the test, in rows."""
+    """The sizes of the test, in rows.
+
+    Parameters
+    ----------
+    reach : int
+        A row's evidence depends on this many rows, itself included.
+    bandwidth : float
+        That of the Gaussian kernel which weighs the reference's rows. It and `reach` are the
+        debiased estimator's default bandwidth and warm-up, so the test starts with its estimates.
+    age : int
+        The reference ends this many rows before the row that it judges. Otherwise it would absorb
+        the first rows of a break, and the later ones would look ordinary.
+    longest_run : int
+        The most rows whose evidence is added up. A moderate rise needs several weeks of daily rows
+        to stand out, and the bound keeps the statistic a function of a bounded window.
+    """
 
     reach: int
-    """A row's evidence depends on this many rows, itself included."""
     bandwidth: float
     age: int
-    """How long before the row the reference ends."""
     longest_run: int
-    """The most rows whose evidence is added up."""
 
     @property
     def weights(self) -> Array:
+        """The kernel weights of the reference's rows, oldest first. They add up to 1."""
         ages = np.arange(self.reach - self.age - LAGS)[::-1]
         kernel = np.exp(-((ages / self.bandwidth) ** 2) / 2)
         return np.asarray(kernel / kernel.sum())
@@ -55,9 +78,28 @@ REFERENCES: dict[Frequency, Reference] = {
 
 
 def evidence(values: Array, reference: Reference) -> Array:
-    """(T,) for rows (T, K). NaN without a full window, or if a column has no shocks in it.
+    """Each row's log likelihood ratio of a risen correlation against that of its reference.
 
     A row's number is the same to the bit whichever other rows are given.
+
+    Parameters
+    ----------
+    values : ndarray (T, K)
+        The rows, oldest first, in any units.
+    reference : Reference
+        The sizes of the test, usually `REFERENCES[frequency]`.
+
+    Returns
+    -------
+    ndarray (T,)
+        NaN for a row without a full window, or if a column has no shocks in the window.
+
+    Examples
+    --------
+    >>> values = np.random.default_rng(0).normal(size=(260, 5))
+    >>> values[-1] = 3  # All five series jump together.
+    >>> bool(evidence(values, REFERENCES["daily"])[-1] > 2)
+    True
     """
     found = np.full(len(values), np.nan)
     size = max(1, _CELLS // values.shape[1])
@@ -72,10 +114,28 @@ def evidence(values: Array, reference: Reference) -> Array:
 
 
 def accumulate(evidences: Array, longest_run: int) -> tuple[Array, NDArray[np.intp]]:
-    """The statistic (T,), and the length of the run of rows behind it.
+    """The CUSUM statistic: √(2·S), where S is the largest sum of the newest rows' evidence.
 
-    It is the root of twice the largest sum of the newest rows' evidence, which reads like a normal
-    score. A run is bounded so that the statistic depends on a bounded window.
+    On that scale it reads like a normal score. It is 0 if every such sum is negative.
+
+    Parameters
+    ----------
+    evidences : ndarray (T,)
+        From `evidence`. NaN adds nothing to a sum, and gives NaN on its own row.
+    longest_run : int
+        The most rows in a sum.
+
+    Returns
+    -------
+    statistic : ndarray (T,)
+    run : ndarray (T,) of int
+        The number of rows in the largest sum, which dates the start of a rise.
+
+    Examples
+    --------
+    >>> statistic, run = accumulate(np.array([-1.0, 0.5, 1.5]), longest_run=40)
+    >>> statistic.tolist(), run.tolist()
+    ([0.0, 1.0, 2.0], [1, 1, 2])
     """
     padded = np.r_[np.zeros(longest_run - 1), np.nan_to_num(evidences)]
     sums = sliding_window_view(padded, longest_run)[:, ::-1].cumsum(axis=1)
@@ -130,7 +190,7 @@ def _lag_polynomial(covariances: Array) -> Array:
 
 
 def _log_likelihood(errors: Array, correlation: Array) -> Array:
-    """Of (R, K) errors of unit variance with one correlation for all pairs, less a constant."""
+    """Student's log density, less a constant, of (R, K) standardised, equicorrelated errors."""
     size = errors.shape[1]
     common = errors.sum(axis=1) ** 2 / size
     along, across = 1 + (size - 1) * correlation, 1 - correlation

@@ -1,8 +1,9 @@
-"""The shift score: the largest of several statistics, over the level that is passed too rarely.
+"""The shift score: the largest of several statistics, divided by its alarm threshold.
 
 For each watched total x and each span s, z = (x_t − x_(t−s)) / sd, where sd is the standard
-deviation of the same change in the calibration. Beside these may stand the CUSUM, scaled so that
-it and the largest z are unusual equally often.
+deviation of the same change in the calibration. The CUSUM may be one more statistic. It is scaled
+so that it and the largest z are unusual equally often. The threshold is the level that the largest
+statistic passes at the stated rate of false alarms, so a score above 1 is a shift.
 """
 
 from dataclasses import dataclass
@@ -16,30 +17,53 @@ from monitor.shifts.levels import NO_VARIATION, CalibrationError, Levels
 from monitor.spectral.arrays import Array
 
 _TAIL_ALLOWANCE = 1.25
-"""A calibration is itself an estimate, and its error adds more alarms where it is too low than it
-saves where it is too high. On stationary data the rarest levels were passed 1.3 times as often as
-stated, which this widening of the tail takes back."""
+"""The factor that widens the fitted tail of a rule with the CUSUM. A calibration is itself an
+estimate, and its error adds more alarms where it is too low than it saves where it is too high. It
+was tuned on simulated stationary data, where the rarest levels were passed 1.3 times as often as
+stated. `make study-false-alarms` measures the result on data of the same kind."""
 _GAPS_BETWEEN_ALARMS = 12
-"""The statistics are put on one scale where each gives an episode in so many gaps: a year."""
+"""The CUSUM and the changes are scaled to agree at the level that each passes once in this many
+gaps. With the daily gap of 20 rows that is about once a year, the default rate of false alarms."""
 _CLEAR_DIRECTION = 1.5
-"""The z from which a total counts as having risen or fallen."""
+"""The z from which a total counts as having risen or fallen. A smaller move is given no direction.
+It was chosen, and no tuning on data is on record."""
 
 
 @dataclass(frozen=True)
 class Detector:
-    """What counts as a shift, and as one episode of them."""
+    """What counts as a shift, and as one episode of shifts.
+
+    Parameters
+    ----------
+    spans : tuple of int, default (5, 20)
+        Changes are taken over these numbers of rows.
+    column : int, optional
+        The position of the one total to watch, where the last is that of all bands. By default
+        every total is watched.
+    direction : {"both", "up", "down"}, default "both"
+        The changes that count.
+    run : int, default 1
+        An episode begins with this many exceedances in a row.
+    gap : int, default 20
+        Exceedances up to this many rows apart are one episode.
+    of_changes : bool, default True
+        False leaves out the changes, so that only the CUSUM is scored.
+    longest_run : int, default 0
+        The most rows that the CUSUM adds up. With 0 the CUSUM is left out.
+
+    Examples
+    --------
+    >>> Detector(spans=(2,)).changes(np.array([[10.0], [11.0], [15.0]])).ravel().tolist()
+    [nan, nan, 5.0]
+    """
 
     spans: tuple[int, ...] = (5, 20)
     column: int | None = None
-    """The one total to watch; None for all of them. The last is their sum."""
     direction: Literal["both", "up", "down"] = "both"
     run: int = 1
-    """An episode begins with this many exceedances in a row."""
     gap: int = 20
-    """Exceedances up to this many rows apart are one episode."""
     of_changes: bool = True
     longest_run: int = 0
-    """That of the CUSUM; 0 leaves it out."""
 
     @property
     def memory(self) -> int:
@@ -47,9 +71,10 @@ class Detector:
         return max(*self.spans, self.longest_run) + 1
 
     def changes(self, totals: Array, steps: Array | None = None) -> Array:
-        """(T, spans, columns), NaN where either end is missing.
+        """The change of each of `totals` (T, columns) over each span, as (T, spans, columns).
 
-        `steps`, shaped as `totals`, is the part of each row's move that is not to count.
+        It is NaN where either end is missing. `steps`, shaped as `totals`, is the part of each
+        row's move that is subtracted, such as that due to a change of members.
         """
         changes = np.full((len(totals), len(self.spans), totals.shape[1]), np.nan)
         for index, span in enumerate(self.spans):
@@ -62,7 +87,7 @@ class Detector:
 
 
 class Scores(NamedTuple):
-    """Each is (T,). Where `score` is NaN the others mean nothing."""
+    """The shift score of each of T rows, and its move. Where `score` is NaN, ignore the rest."""
 
     score: Array
     return_years: Array
@@ -86,7 +111,32 @@ class _Moves(NamedTuple):
 
 
 class ShiftThresholds:
-    """What a calibration makes of a detector. `evidence` is from `cusum.evidence`, row for row."""
+    """A detector's scales and thresholds, as measured on a calibration.
+
+    Parameters
+    ----------
+    detector : Detector
+        What counts as a shift.
+    totals : ndarray (T, B+1)
+        The calibration's totals in percent, for each band and then for all bands.
+    rows_per_year : float
+        How many of those rows make a year.
+    evidence : ndarray (T,), optional
+        From `cusum.evidence`, for the same rows. A detector with the CUSUM needs it.
+
+    Raises
+    ------
+    CalibrationError
+        If the totals move too seldom to set a threshold.
+
+    Examples
+    --------
+    >>> calm = 50 + np.random.default_rng(0).normal(size=(5000, 1))
+    >>> thresholds = ShiftThresholds(Detector(spans=(1,)), calm, rows_per_year=250)
+    >>> scores = thresholds.score(np.array([[50.0], [51.0], [60.0]]), false_alarms_per_year=1)
+    >>> (scores.score > 1).tolist()
+    [False, False, True]
+    """
 
     def __init__(
         self,
@@ -112,14 +162,16 @@ class ShiftThresholds:
             changes = levels(sizes[:, :-1].max(axis=1)).level(rate)
             try:
                 self._weight = changes / levels(sizes[:, -1]).level(rate)
-            except CalibrationError:  # A short history may have too little of it.
+            except CalibrationError:  # A short history may have too few CUSUM episodes.
                 self._weight = 0
         self._levels = levels(self._moves(totals, None, evidence).size.max(axis=1))
 
     def level(self, episodes_per_year: float) -> float:
+        """The level that the largest statistic passes this often in the calibration."""
         return self._levels.level(episodes_per_year)
 
     def return_years(self, statistic: Array) -> Array:
+        """The mean years between episodes that reach each value of the largest `statistic`."""
         return self._levels.return_years(statistic)
 
     def score(
@@ -129,7 +181,23 @@ class ShiftThresholds:
         steps: Array | None = None,
         evidence: Array | None = None,
     ) -> Scores:
-        """Score each row of (T, B+1) totals from that row and the ones before it."""
+        """Score each row from that row and the ones before it.
+
+        Parameters
+        ----------
+        totals : ndarray (T, B+1)
+            In percent, NaN where a date has none.
+        false_alarms_per_year : float
+            How often a score is to pass 1 when nothing changes.
+        steps : ndarray (T, B+1), optional
+            The part of each row's move that does not count; see `Detector.changes`.
+        evidence : ndarray (T,), optional
+            From `cusum.evidence`, for the same rows.
+
+        Returns
+        -------
+        Scores
+        """
         moves, level = self._moves(totals, steps, evidence), self.level(false_alarms_per_year)
         chosen = _leading(moves, level)
         at = np.arange(len(totals)), chosen
@@ -163,7 +231,8 @@ class ShiftThresholds:
 def _leading(moves: _Moves, level: float) -> NDArray[np.intp]:
     """Which move each row is scored for: the largest, unless that would hide a newer one.
 
-    A long span still shows an old shift when a short one shows the next, the other way.
+    A long span can still show an old shift while a short span shows a new one in the other
+    direction. The new one is then reported.
     """
     rows, largest = np.arange(len(moves.size)), moves.size.argmax(axis=1)
     lasting = np.r_[False, moves.size.max(axis=1)[:-1] > level]

@@ -19,16 +19,32 @@ _EDGE_SLACK = 1e-12
 
 @dataclass(frozen=True)
 class Bands:
-    """B bands that cover [0, π], from the shortest cycles to the longest, over H terms."""
+    """B frequency bands that cover [0, π], from the shortest cycles to the longest.
+
+    Parameters
+    ----------
+    edges : tuple of float
+        Each band's upper edge in rows, ascending. The last is infinite.
+    horizon : int
+        H, the number of response terms, the same-day one included.
+    unit : {"half_cycle", "cycle"}, default "half_cycle"
+        Whether an edge of d rows is the frequency π/d or 2π/d.
+    grid : {"exact", "dft"}, default "exact"
+        Whether a band is integrated in closed form, or summed over the frequencies 2πk/H.
+    drop_zero : bool, default False
+        Leave frequency zero out of the dft grid, for responses that never die out.
+
+    Examples
+    --------
+    >>> [(round(a, 2), round(b, 2)) for a, b in Bands((5, math.inf), horizon=100).limits]
+    [(0.63, 3.14), (0.0, 0.63)]
+    """
 
     edges: tuple[float, ...]
-    """Each band's upper edge in observations, ascending; the last is infinite."""
     horizon: int
     unit: BandUnit = "half_cycle"
-    """An edge of d observations is the frequency π/d (half_cycle) or 2π/d (cycle)."""
     grid: FrequencyGrid = "exact"
     drop_zero: bool = False
-    """Leave frequency zero out of the dft grid, for responses that never die out."""
 
     def __len__(self) -> int:
         return len(self.edges)
@@ -70,10 +86,26 @@ class Bands:
 
 @lru_cache(maxsize=8)
 def band_weights(bands: Bands) -> Array:
-    """Q (B, H, H), which depends only on d = h − l. Unless zero is dropped, the Q add up to I.
+    """The matrices Q whose quadratic forms give a response's energy in each band.
 
-    exact: (sin bd − sin ad) / πd, the band's integral in closed form.
-    dft: the sum of cos(ωd) / H over the band's Fourier frequencies, which equals |FFT|² / H.
+    Q[h, l] depends only on d = h − l. For the band a ≤ ω < b on the exact grid it is
+    (sin bd − sin ad) / πd. On the dft grid it is the sum of cos(ωd) / H over the band's Fourier
+    frequencies, which gives |FFT|² / H.
+
+    Parameters
+    ----------
+    bands : Bands
+        The bands, and the horizon H.
+
+    Returns
+    -------
+    ndarray (B, H, H)
+        It is read-only. Unless frequency zero is dropped, the matrices add up to the identity.
+
+    Examples
+    --------
+    >>> np.allclose(band_weights(Bands((5, math.inf), horizon=4)).sum(axis=0), np.eye(4))
+    True
     """
     gaps = np.arange(bands.horizon)
     if bands.grid == "exact":
@@ -88,7 +120,29 @@ def band_weights(bands: Bands) -> Array:
 
 
 def band_energies(responses: Array, bands: Bands) -> Array:
-    """E[b, j, k] = Σ_h Σ_l Q[b, h, l] M_h[j, k] M_l[j, k]: (…, H, K, K) to (…, B, K, K)."""
+    """The part of each pair's sum of squared responses that lies in each band.
+
+    E[b, j, k] = Σ_h Σ_l Q[b, h, l]·M_h[j, k]·M_l[j, k], with Q from `band_weights`.
+
+    Parameters
+    ----------
+    responses : ndarray (…, H, K, K)
+        M_0 … M_(H−1), by target and source.
+    bands : Bands
+        The bands, with the same horizon H.
+
+    Returns
+    -------
+    ndarray (…, B, K, K)
+        In the squared units of each target.
+
+    Examples
+    --------
+    White noise has a fifth of its variance at frequencies below π/5:
+
+    >>> band_energies(np.ones((1, 1, 1)), Bands((5, math.inf), horizon=1)).round(6).ravel().tolist()
+    [0.8, 0.2]
+    """
     flat = responses.reshape(*responses.shape[:-2], responses.shape[-1] ** 2)
     energies = [((weights @ flat) * flat).sum(axis=-2) for weights in band_weights(bands)]
     return np.stack(energies, axis=-2).reshape(*flat.shape[:-2], len(bands), *responses.shape[-2:])

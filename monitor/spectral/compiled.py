@@ -10,7 +10,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba notices a change to a function's own file, but not to the files that it takes code from.
-# Their checksum goes into its name, and so its cache's, so that no stale code survives an update.
+# Their checksum is added to the function's name, which keys the cache, so an update recompiles it.
 _SOURCES = sorted((Path(__file__).parent / "tuned").glob("*.py"))
 _VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 

@@ -1,4 +1,4 @@
-"""The tuned path leans on Numba's internals. If they have changed, the plain one takes over."""
+"""Calls to the compiled kernels. They use Numba's internals, so a new Numba may break them."""
 
 import logging
 from typing import Any

@@ -16,12 +16,29 @@ Key = tuple[str, str, str]
 
 
 def band_tables(energies: Array, widths: Sequence[int] | None = None) -> Array:
-    """θ (B, N, N) from energies (B, K, K): each target's row adds up to 100 over all bands.
+    """The connectedness table θ of each band: energies as shares of each target's total.
 
-    Where a series has several columns (`widths`), its energies are added over its rows and columns
-    before normalising (Cotter, Hallam and Yılmaz 2017).
+    θ[b, j, k] = 100·E[b, j, k] / Σ_b Σ_k E[b, j, k] (Baruník and Křehlík 2018).
+
+    Parameters
+    ----------
+    energies : ndarray (…, B, K, K)
+        From `band_energies`.
+    widths : sequence of int, optional
+        How many of the K columns each of the N series has; by default one. A series' energies are
+        added over its rows and columns before normalising (Cotter, Hallam and Yılmaz 2017).
+
+    Returns
+    -------
+    ndarray (…, B, N, N)
+        In percent. Each target's row adds up to 100 over all bands.
+
+    Examples
+    --------
+    >>> band_tables(np.array([[[3.0, 1.0], [0.0, 2.0]]])).tolist()
+    [[[75.0, 25.0], [0.0, 100.0]]]
     """
-    # An energy cannot be negative, but rounding can leave one a hair below zero.
+    # An energy cannot be negative, but rounding can leave one slightly below zero.
     tables: Array = np.maximum(energies, 0, dtype=np.float64, order="C")
     if widths is not None and len(widths) < tables.shape[-1]:
         starts = np.cumsum([0, *widths[:-1]])
@@ -31,7 +48,23 @@ def band_tables(energies: Array, widths: Sequence[int] | None = None) -> Array:
 
 
 def band_totals(tables: Array) -> Array:
-    """Total connectedness (B+1,) of each band and then of all bands, from tables (B, N, N)."""
+    """Total connectedness: the sum of a table's cells off the diagonal, divided by N.
+
+    Parameters
+    ----------
+    tables : ndarray (…, B, N, N)
+        From `band_tables`.
+
+    Returns
+    -------
+    ndarray (…, B+1)
+        In percent, for each band and then for all bands.
+
+    Examples
+    --------
+    >>> band_totals(np.array([[[75.0, 25.0], [0.0, 100.0]]])).tolist()
+    [12.5, 12.5]
+    """
     spilled = tables.sum(axis=(-2, -1)) - np.trace(tables, axis1=-2, axis2=-1)
     return _with_all(spilled / tables.shape[-1], axis=-1)
 
@@ -44,6 +77,20 @@ class Measures:
     net = to − from; total is the mean of from; within = 100 (1 − trace/sum); corrected =
     total · N/(N−1). With groups, `group` is the sum of a block over the size of its target group,
     and total splits into within_groups and between_groups. A series in no group is its own.
+
+    Parameters
+    ----------
+    names : tuple of str
+        The series, in the order of the tables' rows and columns.
+    groups : mapping of str to sequence of str
+        The members of each group. It may be empty.
+
+    Examples
+    --------
+    >>> measures = Measures(("a", "b"), {})
+    >>> values = measures.of(np.array([[[75.0, 25.0], [0.0, 100.0]]]))
+    >>> float(values[-1, measures.keys.index(("net", "b", ""))])
+    25.0
     """
 
     names: tuple[str, ...]

@@ -12,14 +12,30 @@ from monitor.spectral.arrays import Array, Mask
 Identification = Literal["generalized", "cholesky", "uncorrelated"]
 
 ROOT_LIMIT = 0.999
-"""A VAR with a root of this modulus or more counts as unstable."""
+"""A VAR with a root of this modulus or more counts as unstable. A shock then keeps 90% of its size
+after 100 rows, the default horizon. It was chosen, not tuned."""
 
 
 def impact(covariance: Array, identification: Identification) -> Array:
-    """M_0 (K, K), the same-day response of each target (row) to each source's shock (column).
+    """M_0, the same-day response of each target (row) to each source's shock (column).
 
-    generalized: Σ diag(Σ)^(−1/2) (Pesaran and Shin); cholesky: the lower factor of Σ;
-    uncorrelated: diag(Σ)^(1/2), which leaves lagged links only.
+    Parameters
+    ----------
+    covariance : ndarray (…, K, K)
+        Σ, the covariance of the residuals.
+    identification : {"generalized", "cholesky", "uncorrelated"}
+        M_0 is Σ·diag(Σ)^(−1/2) (Pesaran and Shin), the lower Cholesky factor of Σ, or
+        diag(Σ)^(1/2). The last leaves only lagged links.
+
+    Returns
+    -------
+    ndarray (…, K, K)
+        In the units of each target, for a shock of one standard deviation.
+
+    Examples
+    --------
+    >>> impact(np.array([[4.0, 1.0], [1.0, 1.0]]), "generalized").tolist()
+    [[2.0, 1.0], [0.5, 1.0]]
     """
     if identification == "cholesky":
         return np.linalg.cholesky(covariance)
@@ -33,7 +49,27 @@ def impact(covariance: Array, identification: Identification) -> Array:
 
 
 def responses(coefficients: Array, first: Array, horizon: int) -> Array:
-    """M_0 … M_(H−1) as (H, K, K), by M_h = A_1 M_(h−1) + … + A_p M_(h−p) from M_0 = `first`."""
+    """A VAR's responses to shocks, by M_h = A_1·M_(h−1) + … + A_p·M_(h−p).
+
+    Parameters
+    ----------
+    coefficients : ndarray (…, K, pK)
+        [A_1 … A_p].
+    first : ndarray (…, K, S)
+        M_0 for S shocks, as from `impact`.
+    horizon : int
+        H, the number of terms.
+
+    Returns
+    -------
+    ndarray (…, H, K, S)
+        M_0 … M_(H−1).
+
+    Examples
+    --------
+    >>> responses(np.array([[0.5]]), np.array([[1.0]]), 3).ravel().tolist()
+    [1.0, 0.5, 0.25]
+    """
     size = coefficients.shape[-2]
     lags = np.split(coefficients, coefficients.shape[-1] // size, axis=-1)
     terms = [first]
@@ -49,7 +85,7 @@ def standardise(coefficients: Array, scales: Array) -> Array:
 
 
 def damped(coefficients: Array, factors: Array) -> Array:
-    """The VARs whose roots are these ones' times `factors` (…): A_l is scaled by the l-th power."""
+    """Multiply each VAR's roots by its one of `factors` (…), by scaling A_l with the l-th power."""
     size, order = coefficients.shape[-2:]
     return np.asarray(coefficients * factors[..., None, None] ** (1 + np.arange(order) // size))
 
@@ -70,4 +106,5 @@ def largest_root(coefficients: Array) -> Array:
 
 
 def is_stable(coefficients: Array) -> Mask:
+    """Whether every root of each VAR is below ROOT_LIMIT in modulus."""
     return largest_root(coefficients) < ROOT_LIMIT

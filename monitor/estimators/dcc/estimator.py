@@ -19,17 +19,48 @@ from monitor.spectral.responses import is_stable, responses
 
 
 class DCC(Refitted):
-    """Constant coefficients, and a covariance that moves with every row.
+    """A VAR with constant coefficients, and a covariance that moves with every row.
 
-    With the VAR's unscaled responses Ψ_h and the covariance forecasts Σ_t(s), the scaled responses
-    are M_h = Ψ_h · M_0(Σ_t(H−h)). The split into bands is an extension of the source.
+    Each residual has a GARCH(1,1) variance, and their correlations are Engle's (2002) dynamic
+    conditional correlations. With the VAR's unscaled responses Ψ_h and the covariance forecasts
+    Σ_t(s), the responses are M_h = Ψ_h·M_0(Σ_t(H−h)) (Piazzalunga 2018, chapter 1). The split into
+    bands is spillwatch's extension. The statistics `dcc_a` and `dcc_b` are the correlations'
+    reaction and memory. There is no interval.
+
+    Parameters
+    ----------
+    variance : {"garch", "constant"}, default "garch"
+        The model of each residual's variance.
+    correlation : {"dynamic", "constant"}, default "dynamic"
+        The model of their correlations.
+    iterations : int, default 200
+        The most iterations of each optimiser. If one fails, the dates up to the next refit have a
+        constant covariance and the flag `fallback`.
+    window : int, default 1000 (520 for weekly data, 240 for monthly and mixed)
+        The most rows in a fit.
+    min_window : int, default 250 (156 for weekly data, 120 for monthly and mixed)
+        The row of the first estimate. The fitted rows grow from there to `window`.
+    refit : {"month", "quarter", "year"}, default "quarter" ("year" for monthly and mixed data)
+        The parameters are fitted again on the first row of each such calendar period.
+    lags : int, optional
+        The order of the VAR. It overrides that of the system, or of the call to `estimate`.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way. If neither is given
+        it is 10, because distant forecasts say little about the present.
+
+    Examples
+    --------
+    >>> from spillwatch import DCC, estimate
+    >>> from monitor.api.samples import three_banks
+    >>> result = estimate(three_banks(), DCC(min_window=395))
+    >>> len(result.total), list(result.statistics)
+    (6, ['dcc_a', 'dcc_b'])
     """
 
     kind: Literal["dcc"] = "dcc"
     variance: Literal["garch", "constant"] = "garch"
     correlation: Literal["dynamic", "constant"] = "dynamic"
     iterations: Iterations = 200
-    """The most for each optimiser. If one gives up, the period has a constant covariance."""
 
     def follow(self, period: Period, context: FitContext) -> Callable[[int], Fit]:
         terms, forecasts, blank = self._filter(period, context, context.spec.horizon)
@@ -42,7 +73,7 @@ class DCC(Refitted):
         return fit_at
 
     def impulses(self, window: Window, context: FitContext, shocks: Shocks) -> Impulses:
-        """To a shock on the next row, of the size that is forecast for it."""
+        """The responses to a shock on the next row, of the size that is forecast for it."""
         period, row = self.period_of(window, context)
         terms, forecasts, _ = self._filter(period, context, shocks.steps)
         return Impulses(terms @ context.impact(forecasts(row)[0])[:, list(shocks.columns)])
@@ -93,4 +124,5 @@ def _remembered(settings: DCC, residuals: bytes, columns: int) -> Dynamics | Con
             iterations=settings.iterations,
         )
     except ConvergenceError as error:
-        return ConvergenceError(error.column)  # A fresh one holds no frames, and so no data.
+        # The caught error's traceback would keep the data in the cache, so a new one is stored.
+        return ConvergenceError(error.column)

@@ -18,6 +18,7 @@ _CONSTANT_VARIANCE = (1.0, 0.0, 0.0)
 """(ω, α, β) of a series without dynamics."""
 
 _MOST_PERSISTENCE = 0.9999
+"""The upper bound of b/(1 − a). It keeps a + b below 1, so that correlations revert to a mean."""
 
 
 class ConvergenceError(ArithmeticError):
@@ -86,8 +87,11 @@ def fit_dynamics(
 
 
 def _rounded(residuals: Array) -> Array:
-    """Optimisers magnify a change in the last bit of their input to the fifth digit of their
-    answer. Rounded (and sorted) input is the same in any units (and order), and so is the fit."""
+    """The residuals rounded to multiples of 2⁻¹⁶, so that the fit is the same in any units.
+
+    An optimiser can magnify a change in the last bit of its input to the fifth digit of its answer.
+    For the same reason the caller sorts the columns, so that their order does not matter.
+    """
     return np.round(residuals * 2.0**16) / 2.0**16
 
 

@@ -1,8 +1,7 @@
-"""The recipe's decompositions, plain and tuned. Each takes a stack of (m, T) matrices.
+"""The matrix decompositions of the debiased estimator, in a plain and a fast version.
 
-A matrix has a variable in each row and a date in each column. The plain ones use the singular
-value decomposition. The tuned ones use the products of whichever side is shorter, which for a
-large system is that of the dates.
+Each takes a stack of (m, T) matrices Z, with a variable in each row and a date in each column.
+`Plain` uses the singular value decomposition. `Tuned` works on Z·Z' or Z'·Z, whichever is smaller.
 """
 
 from typing import NamedTuple, Protocol
@@ -14,7 +13,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from monitor.spectral.arrays import Array
 
 _NEGLIGIBLE_POWER = 1e-10
-"""An axis with less than this share of the strongest one's power is rounding, and is dropped."""
+"""An eigenvalue below this share of the largest is taken for rounding error, and is dropped."""
 _SMALL = 24
 """Up to this order NumPy's loop over a stack is quicker than LAPACK's specialised routines."""
 
@@ -31,13 +30,19 @@ class Ridge(NamedTuple):
 
 
 class Algebra(Protocol):
+    """What both versions provide. The shapes are those for one matrix of the stack."""
+
     def components(self, matrices: Array, count: int) -> tuple[Array, Array]:
         """(count, m) the leading unit eigenvectors of Z·Z', strongest first, and `overlap`."""
 
-    def ridge(self, matrices: Array, penalty: Array) -> Ridge: ...
+    def ridge(self, matrices: Array, penalty: Array) -> Ridge:
+        """The ridge regression on each Z, with its own `penalty`."""
 
     def axes(self, matrices: Array) -> tuple[Array, Array]:
-        """The powers (r,) and unit eigenvectors (r, T) of Z'·Z. A dropped one is (1, zeros)."""
+        """The eigenvalues (r,) and unit eigenvectors (r, T) of Z'·Z.
+
+        A negligible eigenvalue is replaced by 1, and its vector by zeros.
+        """
 
     def squared_norms(self, left: Array, right: Array) -> Array:
         """(m,) the sum of squares of each row of left·right'."""

@@ -18,7 +18,8 @@ def correlation(residuals: Array, rows: Array, lags: int) -> tuple[Array, Array]
     found, squares = unit @ unit.mT, unit**2
     mean = (_total(found) - size) / pairs
 
-    # To first order, a row moves r by z_j·z_k − r·(z_j² + z_k²)/2. These sum its square.
+    # To first order, a row moves r by z_j·z_k − r·(z_j² + z_k²)/2. `of_each` sums its square
+    # over all rows and pairs, and `of_mean` does the same for the mean correlation.
     by_date = squares.sum(axis=1)
     squared = found**2
     of_each = (
@@ -39,6 +40,7 @@ def correlation(residuals: Array, rows: Array, lags: int) -> tuple[Array, Array]
 
 
 def _root_of_signal(seen: Array, noise: Array) -> Array:
+    """The factor √(1 − noise/seen), within 0 to 1, that takes the noise out of a sum of squares."""
     return np.sqrt(np.clip(1 - noise / np.maximum(seen, np.finfo(float).tiny), 0, 1))
 
 

@@ -1,4 +1,4 @@
-"""The debiased kernel VAR: its settings, and how dates and refits are put through the recipe."""
+"""The debiased kernel VAR: its settings, its batches of dates and its jackknife."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,21 +24,55 @@ from monitor.spectral.responses import ROOT_LIMIT, damped
 from monitor.wording import plural
 
 ROOT_CAP = 0.985
+"""Larger roots are scaled down to this. Correcting the short-sample bias can push a root past 1,
+where shares would depend on the horizon alone. `recipe.py` says how constants were chosen."""
 _SPAN = 4
 """The age, in bandwidths, at which the kernel has fallen to exp(−8)."""
 _FLAT = 100_000
+"""A bandwidth so large that all rows of any sample have practically the same weight."""
 _CELLS_IN_CACHE = 2**18
+"""Fits are batched up to this many regressor values (2 MB), to stay in the processor's cache."""
 _MONTHS = {"bandwidth": 36.0, "warm_up": 60}
 
 
 class Debiased(Estimator):
     """A VAR for each date with its estimation noise taken out, so that unrelated series read as 0.
 
-    A row of age s has the weight exp(−(s/W)²/2), where W is `bandwidth`. Intervals come from
-    refitting without each of `blocks` runs of rows, and use no random numbers.
+    A row of age s has the weight exp(−(s/W)²/2), where W is `bandwidth`. Estimated links are
+    multiplied by √(signal / (signal + noise)), which makes the sum of their squares right on
+    average. Intervals come from a block jackknife, and use no random numbers. There may be more
+    series than rows. The method is spillwatch's own, and docs/methods.md gives its seven steps.
+
+    Parameters
+    ----------
+    bandwidth : float, default 60 (52 for weekly data, 36 for monthly and mixed)
+        W, in rows. A smaller one follows a change sooner, and gives noisier estimates.
+    blocks : int, default 16
+        The number of refits behind each interval, each without one run of rows. With 0 there is
+        no interval.
+    warm_up : int, default 250 (104 for weekly data, 60 for monthly and mixed)
+        The row of the first estimate.
+    lags : int, optional
+        The order of the VAR. It overrides that of the system, or of the call to `estimate`.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way.
+
+    Notes
+    -----
+    The default bandwidths are those of `TVP`, whose kernel this shares. No tuning of them on data
+    is on record. `make study-accuracy` measures 60 against 40 on simulated VARs.
+
+    Examples
+    --------
+    >>> from spillwatch import Debiased, estimate
+    >>> from monitor.api.samples import three_banks
+    >>> result = estimate(three_banks(), Debiased(warm_up=395))
+    >>> result.interval("all")[["lower", "value", "upper"]].iloc[-1].round().tolist()
+    [19.0, 36.0, 56.0]
+
+    Twenty unrelated series read as almost unconnected:
 
     >>> import numpy as np, pandas as pd
-    >>> from monitor import Debiased, estimate
     >>> noise = np.random.default_rng(0).normal(size=(250, 20))
     >>> frame = pd.DataFrame(noise, pd.bdate_range("2020", periods=250)).add_prefix("firm ")
     >>> bool(estimate(frame, Debiased()).total["all"].iloc[-1] < 5)
@@ -47,11 +81,8 @@ class Debiased(Estimator):
 
     kind: Literal["debiased"] = "debiased"
     bandwidth: Annotated[float, Field(ge=1, le=_FLAT)] = 60.0
-    """W, in observations."""
     blocks: Annotated[int, Field(ge=0, le=1000)] = 16
-    """The jackknife's refits a date; 0 gives no interval."""
     warm_up: Rows = 250
-    """The first estimate is at this row."""
 
     frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
         "weekly": {"bandwidth": 52.0, "warm_up": 104},
@@ -139,7 +170,8 @@ class Debiased(Estimator):
                 values = np.array([panel.values[end + 1 - length : end + 1].T for end in batch])
                 try:
                     points = self._points(np.ascontiguousarray(values), context)
-                except (NoShocksError, np.linalg.LinAlgError):  # Alone, each shows whose fault.
+                except (NoShocksError, np.linalg.LinAlgError):
+                    # Fit the dates one by one, so that only the date at fault is flagged.
                     yield from super().fit_rows(panel, batch, context)
                     continue
                 for point, window in zip(points, values, strict=True):
@@ -187,7 +219,7 @@ def _fits_at_once(rows: int, context: FitContext) -> int:
 
 
 class _VARs(NamedTuple):
-    """F of them, of series in `units`."""
+    """F VARs of series that are divided by `units`. `first` is M_0; for `gain`, see `gains`."""
 
     coefficients: Array
     first: Array
@@ -208,8 +240,12 @@ def _tables(
 def _vars(
     windows: Array, weights: Array, context: FitContext, point_damping: float | None = None
 ) -> _VARs:
-    """Refits take their `point_damping`, and more only to stay stable: held to the same cap they
-    would all agree, however uncertain the root. They are in single precision."""
+    """Fit a VAR to each window, and scale its roots down until it is stable.
+
+    A point estimate is capped at ROOT_CAP. A refit is scaled by the `point_damping` of its date,
+    and further only if it is unstable. Under the same cap all refits would have the same largest
+    root, and the interval would be too narrow. Refits are returned in single precision, for speed.
+    """
     from monitor.estimators.debiased.algebra import Plain, Tuned
     from monitor.estimators.debiased.recipe import clean
 

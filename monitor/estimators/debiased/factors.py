@@ -1,4 +1,7 @@
-"""Steps 2 and 3: the common factors, and one regression for their lags and each series' own."""
+"""Steps 2 and 3: the common factors, and one regression for their lags and each series' own.
+
+`recipe.py` says on which data the constants were chosen.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,39 +13,49 @@ from monitor.estimators.debiased.sample import Sample
 from monitor.spectral.arrays import Array
 
 MOST_FACTORS = 8
+"""It bounds the cost of a large system. Any further factor is treated as links, in step 4."""
 OWN_SPREAD = 0.15
-"""The prior standard deviation of a series' own lag around the mean of all series."""
+"""The prior standard deviation of a series' own lag around the mean of all series. Pooling the own
+lags lowers their noise, which a persistent series would magnify."""
 _CLEAR_OF_NOISE = 0.3
-"""How far above what noise can reach a factor's variance must be for it to count in full."""
+"""A factor counts in full once its variance is this share above the most that unrelated series
+give. Below that it counts in proportion, so that no result jumps when it crosses the limit."""
 _MEAN_CORRELATION_SCORES = (1.5, 2.5)
-"""In standard errors: where a mean correlation begins to count, and where it counts in full."""
+"""In standard errors: where the shocks' mean correlation begins to count as evidence of a factor,
+and where it counts in full. The range is centred on the usual limit of 2."""
 _ORDINARY_VARIANCE = 1.2
-"""Of a series in units of its shocks: that of an autoregression with a root of about 0.4."""
-_DOUBT_OF_FACTORS = 2.0
+"""The variance of an AR(1) with a root of about 0.4, in units of its shocks. Only series that are
+more persistent than this have a `spurious_risk`."""
+_SPURIOUS_FACTOR_PENALTY = 2.0
+"""The lags of a factor that may be noise are dropped if their Wald statistic, per lag, is below
+this many times `spurious_risk`, and are shrunk if it is above."""
 
 
 @dataclass(frozen=True)
 class Factors:
+    """The K leading principal components of the series' shocks, for each of F fits."""
+
     loadings: Array
     """(F, K, N) unit vectors, the strongest first."""
     variances: Array
-    """(F, K) of the shocks along each."""
+    """(F, K) the variance of the shocks along each loading."""
     real: Array
-    """(F, K) from 0 for a factor that unrelated series could show, to 1 for one beyond doubt."""
+    """(F, K) from 0 for a factor that unrelated series could show, to 1 for a clear one."""
     past: Array
     """(F, K, p, T) each factor's lags."""
     products: Array
-    """(F, K, p, p) of those lags with one another."""
+    """(F, K, p, p) the cross-products of those lags."""
     independent: Array
     """(F,) how many unrelated series the shocks amount to, from 1 to N."""
-    doubt: Array
-    """(F,) how much harm a false link would do: high for persistent series with unrelated shocks.
+    spurious_risk: Array
+    """(F,) the risk of spurious regression: high for persistent series with unrelated shocks.
 
-    Such series wander together by chance, and their persistence magnifies any link between them.
+    Such series move together by chance, and their persistence magnifies any link between them.
     """
 
     @classmethod
     def of(cls, sample: Sample, algebra: Algebra) -> Self:
+        """Find the factors of `sample`, and how far each stands out from noise."""
         fits, size, lags, length = sample.past.shape
         rows, shocks = sample.rows, sample.shocks
         count = min(MOST_FACTORS, max(1, size // 3), length - lags - 1)
@@ -75,7 +88,7 @@ def common_lags(sample: Sample, factors: Factors) -> tuple[Array, Array]:
     """A_l = diag(own_l) + Σ_k extra_kl·f_k·f_k', as (F, N, p, N), and its errors (F, N, T).
 
     Each series' own lags are eliminated first, which leaves a small system in what all share:
-    the factors' extra lags, and the mean that the own lags are pulled towards.
+    the factors' extra lags, and the mean that the own lags are shrunk towards.
 
     The elimination subtracts C'·P⁻¹·C, where P holds the products of a series' own lags. For a
     trending series P is ill conditioned and the subtraction cancels most digits. So the term is
@@ -106,7 +119,8 @@ def common_lags(sample: Sample, factors: Factors) -> tuple[Array, Array]:
 
     noise = np.stack([covariance[:, block, block] for block in blocks], axis=1)
     wald = (extra.mT @ np.linalg.solve(noise, extra))[..., 0, 0] / (lags * factors.variances)
-    kept = np.sqrt(np.maximum(1 - _DOUBT_OF_FACTORS * factors.doubt[:, None] / wald, 0))
+    required = _SPURIOUS_FACTOR_PENALTY * factors.spurious_risk[:, None]
+    kept = np.sqrt(np.maximum(1 - required / wald, 0))
     extra = extra * (factors.real + (1 - factors.real) * kept)[..., None, None]
     remainder = moments[:, order:] - normal[:, order:, :order] @ _flat(extra)
     mean = np.linalg.solve(normal[:, order:, order:], remainder)

@@ -1,4 +1,4 @@
-"""Step 7: which rows each refit leaves out, and the least that a result can be uncertain by."""
+"""Step 7: the rows that each refit leaves out, and a lower bound on the standard error."""
 
 import numpy as np
 
@@ -6,9 +6,9 @@ from monitor.spectral.arrays import Array
 
 
 def leaving_out(weights: Array, blocks: int) -> Array:
-    """(G, T) `weights` without each of `blocks` runs of rows that have equal sums of w².
+    """(G, T) copies of `weights`, in each of which one run of rows has the weight zero.
 
-    There are fewer if single rows weigh more than a run should.
+    The `blocks` runs have equal sums of w². There are fewer if one row has more than a run's share.
     """
     squares = weights**2
     middles = (np.cumsum(squares) - squares / 2) / squares.sum()
@@ -21,7 +21,7 @@ def least_errors(tables: Array, rows: float) -> Array:
 
     Where every refit finds no link, they agree exactly, though a weak one could have been missed.
     A row's squared correlations, less their noise, add up to 0 ± 2·√(1 − 1/N)/rows on average.
-    That moves a share by less the more is spilled already.
+    Their effect on a share is in proportion to the series' own share, in the band and in all bands.
     """
     size = tables.shape[-1]
     own = np.trace(tables, axis1=1, axis2=2) / (100 * size)

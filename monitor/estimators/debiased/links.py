@@ -1,4 +1,7 @@
-"""Step 4: every other lag coefficient, scaled so that its square is right on average."""
+"""Step 4: every other lag coefficient, scaled so that its square is right on average.
+
+`recipe.py` says on which data the constants were chosen.
+"""
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,17 +12,25 @@ from monitor.estimators.debiased.sample import Sample
 from monitor.spectral.arrays import Array
 
 MARGIN = 1.03
-"""Noise is overstated by this much, since a spread can err upwards from zero but not downwards."""
+"""The estimate of noise is multiplied by this. A variance of links that comes out negative is set
+to zero, so without a margin unrelated series would read too high on average."""
 FALSE_HUB = 0.05
-"""The chance that some source passes for a hub when all are alike."""
+"""The chance that some source is taken for a hub when all are alike: the conventional 5%."""
 _CLEAR_OF_THRESHOLD = 1 / 3
-_DOUBT_OF_LINKS = 40.0
+"""A hub counts in full once it is this share above the threshold of its test. Below that it counts
+in proportion, so that no result jumps when it crosses the threshold."""
+_SPURIOUS_LINK_PENALTY = 40.0
+"""It scales the extra evidence that is asked of links between series with a `spurious_risk`. A
+larger value lowers the total of unrelated persistent series, and hides more true weak links."""
 
 
 def other_links(
     sample: Sample, factors: Factors, errors: Array, algebra: Algebra
 ) -> tuple[Array, Array]:
-    """The coefficients (F, N, p, N) that `errors` (F, N, T) call for, and the residuals."""
+    """Regress the `errors` (F, N, T) of step 3 on every series' lags, and take out the noise.
+
+    Returns the coefficients (F, N, p, N), by target, lag and source, and the residuals (F, N, T).
+    """
     fits, size, lags, length = sample.past.shape
     decay = 1 / np.arange(1, lags + 1)[:, None] ** 2
     sources = (sample.white_past * decay).reshape(fits, -1, length)
@@ -32,7 +43,7 @@ def other_links(
         errors, leader = errors[some], factors.loadings[some, :1]
         sources = sources[some] * np.repeat(deviations[some], lags, axis=1)[..., None]
         power, axes = algebra.axes(sources)
-        # The errors are far noisier along the leading factor, so that part is weighed alone.
+        # The errors are far noisier along the leading factor, so that part is shrunk separately.
         common, power = leader @ errors, power[..., None]
         by_date = np.concatenate([common**2, squares[some, None] - common**2], axis=1)
         noise = axes**2 @ by_date.mT * inflation[some, None] / np.array([1, size - 1])
@@ -58,9 +69,9 @@ def _spreads(
     squares: Array,
     algebra: Algebra,
 ) -> Array:
-    """(F, N) the variance of each source's true coefficients: what is seen, less noise.
+    """(F, N) the variance of each source's true coefficients: that of their estimates, less noise.
 
-    All sources share one, and a hub, whose coefficients stand out from the rest, has more.
+    All sources share one variance. A hub, whose coefficients stand out from the rest, has more.
     """
     fits, size, lags, _ = sample.past.shape
     regress, retained, leverage = algebra.ridge(sources, sample.rows)
@@ -69,8 +80,8 @@ def _spreads(
     noise = np.vecdot(noisy, noisy) - _spent(sample, factors, regress, errors)
     per_spread = (size - 1) * leverage.sum(axis=1)
     uncertainty = 2 * algebra.overlap(noisy) / factors.independent
-    doubt = _DOUBT_OF_LINKS * factors.doubt * (size - 1) * uncertainty / per_spread
-    excess = (seen - noise).sum(axis=1) - doubt
+    penalty = _SPURIOUS_LINK_PENALTY * factors.spurious_risk * (size - 1) * uncertainty / per_spread
+    excess = (seen - noise).sum(axis=1) - penalty
 
     def by_source(by_lag: Array) -> Array:
         return np.asarray(by_lag.reshape(fits, size, lags).sum(axis=-1))
@@ -86,7 +97,11 @@ def _spreads(
 
 
 def _spent(sample: Sample, factors: Factors, regress: Array, errors: Array) -> Array:
-    """(F, N·p) the noise that fitting the real factors' lags has already taken from the errors."""
+    """(F, N·p) the part of each coefficient's noise that step 3 has already removed.
+
+    Fitting the factors' lags made the errors orthogonal to them. If this part were subtracted
+    again, strong factors would hide weak links.
+    """
     along = factors.loadings @ errors
     variances = factors.real * np.vecdot(along, along) / sample.rows[:, None]
     unit = np.linalg.inv(np.linalg.cholesky(factors.products))

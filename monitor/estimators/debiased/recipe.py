@@ -2,7 +2,12 @@
 
 Connectedness adds up squares of estimated links, so their noise counts as spillover. Ordinary
 shrinkage multiplies an estimate by signal / (signal + noise), which makes its square too small.
-The root of that factor makes it right. docs/methods.md numbers the steps.
+The square root of that factor makes it right. docs/methods.md numbers the steps.
+
+The method and its constants were developed against the 13 constant processes of
+`make study-accuracy`. Eight are Gaussian VARs. Five are VARs fitted to the log volatilities of US
+banks, world indices, four asset classes and S&P 500 stocks. That study is therefore no test on
+fresh data. No search for the best value of any one constant is on record.
 """
 
 from dataclasses import dataclass
@@ -21,7 +26,7 @@ from monitor.spectral.responses import standardise
 
 @dataclass(frozen=True)
 class Cleaned:
-    """F VARs of series in units of their residuals."""
+    """F debiased VARs, of series that are divided by the standard deviations of their residuals."""
 
     coefficients: Array
     """(F, N, pN)"""
@@ -32,7 +37,7 @@ class Cleaned:
 
 
 def clean(windows: Array, weights: Array, algebra: Algebra) -> Cleaned:
-    """One VAR for each of `windows` (F, N, T + p) with its `weights` (F, T)."""
+    """Fit one debiased VAR to each of `windows` (F, N, T + p), with its `weights` (F, T)."""
     sample = Sample.of(windows, weights)
     factors = Factors.of(sample, algebra)
     common, errors = common_lags(sample, factors)

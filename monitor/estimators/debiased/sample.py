@@ -1,7 +1,7 @@
 """Step 1: the rows, weighed, centred and in units of each series' own shocks.
 
-Every array of the recipe has a first axis of F fits, which never mix. Each row is multiplied by
-the root of its weight here, so that no later step needs the weights.
+In all steps, an array's first axis holds F independent fits of N series with p lags on T rows. Each
+row is multiplied by the square root of its weight here, so that no later step needs the weights.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from monitor.spectral.arrays import Array
 
 _JITTER = 1e-13
+"""It is added to the variance of each lag, so that collinear lags still have a Cholesky factor."""
 _NO_SHOCKS = 1e-10
+"""A series has no shocks if its own lags leave less than this share of its variance."""
 
 
 class NoShocksError(Exception):
@@ -26,6 +28,8 @@ class NoShocksError(Exception):
 
 @dataclass(frozen=True)
 class Sample:
+    """The rows of F regressions, weighted, centred and scaled."""
+
     rows: Array
     """(F,) the effective number of rows, (Σw)² / Σw²."""
     units: Array
@@ -35,11 +39,11 @@ class Sample:
     past: Array
     """(F, N, p, T) each series' lags."""
     own_products: Array
-    """(F, N, p, p) of those lags with one another."""
+    """(F, N, p, p) the cross-products of those lags."""
     whitening: Array
-    """(F, N, p, p) turns them into the first lag, what the second adds to that, and so on."""
+    """(F, N, p, p) the inverse Cholesky factor, which makes a series' lags uncorrelated."""
     white_past: Array
-    """(F, N, p, T) the outcome, with unit variance."""
+    """(F, N, p, T) the uncorrelated lags, with unit variance."""
     shocks: Array
     """(F, N, T) the residuals of each series' own autoregression."""
 
@@ -71,7 +75,7 @@ class Sample:
             raise NoShocksError(int(sound.argmin()))
 
         units = np.sqrt(variances)[..., None]
-        both *= 1 / units[..., None]  # That is `present` and `past`.
+        both *= 1 / units[..., None]  # `present` and `past` are views of it.
         shocks *= 1 / units
         return cls(
             rows,

@@ -1,7 +1,7 @@
 """The elastic net on correlations, compiled.
 
 Coordinate descent finds which coefficients are zero and the signs of the others. Those then solve
-a linear system, so the result is exact and owes nothing to the order of the series.
+a linear system, so the result is exact and does not depend on the order of the series.
 """
 
 import numpy as np
@@ -11,17 +11,21 @@ from monitor.spectral.arrays import Array
 from monitor.spectral.compiled import compiled
 
 _ROUNDS = 10_000
+"""The most rounds of descent for one penalty. An equation that needs more has not converged."""
 _SLACK = 1e-12
+"""A zero coefficient is optimal if its gradient exceeds the penalty by no more than this
+rounding."""
 _WORSE_IN_A_ROW = 6
-"""A path is left once so many smaller penalties have not lowered the BIC."""
+"""To save time, no smaller penalty is tried once this many in a row have not lowered the BIC.
+Chosen, not tuned."""
 
 
 @compiled
 def best_of_paths(among: Array, towards: Array, penalties: Array, alpha: float, rows: int) -> Array:
-    """(K, k) standardised slopes, of each equation's falling `penalties` the one of least BIC.
+    """(K, k) standardised slopes, each equation's at the best of its `penalties` by BIC.
 
     `among` (k, k) and `towards` (K, k) are the regressors' correlations with each other and with
-    the targets. An equation that does not settle is NaN.
+    the targets. The penalties descend. An equation that does not converge is NaN.
     """
     best = np.full(towards.shape, np.nan)
     for equation in range(len(towards)):
@@ -58,7 +62,7 @@ def _minimise(among: Array, target: Array, l1: float, l2: float, slopes: Array) 
         exact = np.dot(np.dot(inverse, wanted), inverse) if len(active) else wanted
         if not np.isfinite(exact).all():
             continue
-        # Go towards it until a sign would change, which can only lower the loss.
+        # Move towards the exact solution until a sign would change. That cannot raise the loss.
         share, stop = 1.0, -1
         now = slopes[active]
         for at in range(len(active)):

@@ -14,30 +14,48 @@ from monitor.estimators.var.least_squares import check_window, collinear, lagged
 from monitor.spectral.arrays import Array
 
 _FEWEST_ROWS = 20
+"""The shortest window, lags aside, since the penalty alone sets no limit. Chosen, not tuned."""
 _PATH = np.geomspace(1, 1e-3, 25)
-"""The penalties that are tried, as shares of the least that leaves an equation empty."""
+"""The penalties that are tried, as shares of the smallest one that sets every slope to zero.
+Chosen, not tuned: for the lasso, each is three quarters of the one before."""
 _LEAST_L1 = 0.01
-"""No ridge penalty does that, so its path begins where this ratio's would."""
+"""No ridge penalty sets a slope to zero, so a smaller `l1_ratio` takes the path of this one."""
 
 
 class ElasticNet(WindowedVAR):
-    """Each equation minimises RSS/2n + λα Σ s_k|a_k| + λ(1 − α)/(2s_y) Σ s_k²a_k², as glmnet does.
+    """A VAR by penalised least squares on the last `window` rows, which can take many series.
 
-    The s are standard deviations over the last `window` rows, and the intercept is free. It takes
-    more series than least squares can. Only the lags are penalised, not the covariance.
+    As in glmnet, each equation minimises RSS/2n + λ·α·Σ s_k·|a_k| + λ·(1 − α)/(2s_y)·Σ s_k²·a_k²
+    (Gabauer, Gupta, Marfatia and Miller 2024). The a are its lag coefficients, the s are standard
+    deviations over the window, and the intercept is free. The covariance is not penalised, so
+    chance correlations still count as spillover. There is no interval.
 
-    >>> from monitor import table
+    Parameters
+    ----------
+    penalty : float or "bic", default "bic"
+        λ, in the units of the series. "bic" takes for each equation the one with the least BIC,
+        out of 25.
+    l1_ratio : float, default 0.5
+        α, from 0 for ridge regression to 1 for the lasso.
+    window : int, default 300 (156 for weekly data, 60 for monthly and mixed)
+        The rows of each fit, lags included. The first estimate is at this row.
+    lags : int, optional
+        The order of the VAR. It overrides that of the system, or of the call to `estimate`.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way.
+
+    Examples
+    --------
+    >>> from spillwatch import ElasticNet, table
     >>> from monitor.api.samples import three_banks
     >>> lasso = table(three_banks(), ElasticNet(penalty=0.05, l1_ratio=1))
-    >>> lasso["all"].shape
-    (3, 3)
+    >>> lasso.total.round().to_dict()
+    {'transitory': 8.0, 'persistent': 26.0, 'all': 34.0}
     """
 
     kind: Literal["elastic_net"] = "elastic_net"
     penalty: Annotated[float, Field(ge=0)] | Literal["bic"] = "bic"
-    """λ, in the units of the series; or for each equation, the one with the least BIC."""
     l1_ratio: Annotated[float, Field(ge=0, le=1)] = 0.5
-    """α: 1 is the lasso, and 0 is ridge."""
 
     def capabilities(self) -> Capabilities:
         return Capabilities("window", slow_floor=True, unit_free=self.penalty in ("bic", 0))

@@ -21,15 +21,48 @@ from monitor.spectral.arrays import Array
 Forgetting = Annotated[float, Field(ge=0.8, le=1)]
 
 MOST_STATES = 2000
-"""The filter keeps a covariance of all K²p coefficients, and a step costs its square."""
+"""The filter keeps a covariance of all K²p coefficients, and a step costs the square of their
+number. This limit keeps that matrix within 32 MB."""
 _ROWS_AT_A_TIME = 512
+"""Tables are made for this many dates at once, which bounds their memory."""
 _FEWEST_ROWS = 13
+"""With `prior_window = 0`, the first estimate comes after this many rows and the lags."""
 
 
 class Kalman(Estimator):
-    """Coefficients that follow a random walk, and a covariance that is a moving average.
+    """A VAR whose coefficients follow a random walk, estimated by a Kalman filter with forgetting.
 
-    >>> from monitor import estimate
+    This is the TVP-VAR of Antonakakis, Chatziantoniou and Gabauer (2020), as R's
+    ConnectednessApproach implements it. On each row the coefficients' covariance P becomes P/κ₁,
+    and the residuals' covariance S becomes κ₂·S + (1 − κ₂)·u·u′. There is no interval.
+
+    Parameters
+    ----------
+    kappa1 : float, default 0.99
+        κ₁, the forgetting factor of the coefficients for each row, from 0.8 to 1.
+    kappa2 : float, default 0.99
+        κ₂, the same for the residuals' covariance.
+    prior_window : int, default 200 (104 for weekly data, 60 for monthly and mixed)
+        Least squares on this many first rows starts the filter, and the first estimate is at this
+        row. With 0 all rows are used, which needs `mean="sample"`.
+    mean : {"moving", "prior", "sample"}, default "moving"
+        The mean that is subtracted from the series, since the model has no intercept: one that
+        forgets at κ₁, that of the first rows, or that of all rows. The last is R's, and looks
+        ahead.
+    restart_after : int, default 1000
+        The filter starts on the latest first row of a year that is at least this many rows back,
+        so that an estimate depends on a bounded window.
+    scale_prior : bool, default False
+        Scale the coefficients' first covariance by that of the residuals. The result then does
+        not depend on the units of the series.
+    lags : int, optional
+        The order of the VAR. It overrides that of the system, or of the call to `estimate`.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way.
+
+    Examples
+    --------
+    >>> from spillwatch import Kalman, estimate
     >>> from monitor.api.samples import three_banks
     >>> estimate(three_banks(), Kalman(kappa2=0.96)).total.shape
     (201, 3)
@@ -37,17 +70,11 @@ class Kalman(Estimator):
 
     kind: Literal["kalman"] = "kalman"
     kappa1: Forgetting = 0.99
-    """What the coefficients' precision keeps from one row to the next."""
     kappa2: Forgetting = 0.99
-    """The same for the covariance."""
     prior_window: Annotated[int, Field(ge=0, le=limits.ROWS)] = 200
-    """The first rows, whose least squares starts the filter. 0 is all, with the sample's mean."""
     mean: Literal["moving", "prior", "sample"] = "moving"
-    """What is taken off the series, as there is no intercept. The sample's mean looks ahead."""
     restart_after: Rows = 1000
-    """The filter starts on the last first row of a year that is at least so many rows back."""
     scale_prior: bool = False
-    """Scale the coefficients' first covariance by that of the residuals, so that units drop out."""
 
     frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
         "weekly": {"prior_window": 104},
@@ -56,7 +83,7 @@ class Kalman(Estimator):
     }
 
     @model_validator(mode="after")
-    def _prior_lies_behind(self) -> Self:
+    def _whole_sample_is_asked_for(self) -> Self:
         if not self.prior_window and self.mean != "sample":
             raise ValueError('prior_window = 0 uses every row, and so needs mean = "sample"')
         return self
@@ -81,7 +108,7 @@ class Kalman(Estimator):
         return 'mean = "sample" takes the mean of all rows, and so uses'
 
     def over(self, rows: int) -> Self:
-        """The last date of a filter that has run through them all."""
+        """The same filter without a restart, so that its last date uses all of `rows` rows."""
         return self.model_copy(
             update={"restart_after": rows, "prior_window": min(self.prior_window, rows)}
         )
@@ -99,7 +126,7 @@ class Kalman(Estimator):
             )
 
     def fitted_rows(self, dates: NDArray[np.datetime64], row: int, spec: Spec) -> range:
-        """From the row on which the filter starts."""
+        """The rows from the filter's start up to `row`."""
         if self.mean == "sample":
             return range(row + 1)
         first = max(row + 1 - self.reach(spec), 0)

@@ -7,8 +7,10 @@ from monitor.spectral.arrays import Array
 from monitor.spectral.compiled import compiled
 
 _SQUARINGS = 24
-_EVEN_OUT = 16
-"""Forgetting magnifies any asymmetry that rounding leaves, so it is removed every so many rows."""
+"""It decides every root but those within about 10⁻⁶ of the unit circle; see `_explodes`."""
+_ROWS_BETWEEN_SYMMETRISING = 16
+"""Forgetting magnifies any asymmetry that rounding leaves in P, by 1/κ₁ a row. At the smallest κ₁,
+0.8, that is a factor of 36 over this many rows."""
 
 
 @compiled
@@ -58,7 +60,7 @@ def run(
             for i in range(states):
                 for j in range(states):
                     p[i, j] = widening * p[i, j] - change[i, j]
-            if t % _EVEN_OUT == 0:
+            if t % _ROWS_BETWEEN_SYMMETRISING == 0:
                 for i in range(states):
                     for j in range(i):
                         p[i, j] = p[j, i]
@@ -75,9 +77,9 @@ def run(
 @compiled
 def _whitened_gains(
     p: Array, s: Array, z: Array, widening: float, now: Array, state: Array,
-    gains: Array, surprise: Array,
+    gains: Array, innovation: Array,
 ) -> None:  # fmt: skip
-    """With LL′ = S + WPW′: fill `gains` with L⁻¹WP, and `surprise` with L⁻¹(x − Wb)."""
+    """With LL′ = S + WPW′: fill `gains` with L⁻¹WP, and `innovation` with L⁻¹(x − Wb)."""
     size, order = state.shape
     lower = np.empty((size, size))
     for i in range(size):
@@ -85,16 +87,16 @@ def _whitened_gains(
         for j in range(i + 1):
             lower[i, j] = s[i, j] + np.dot(gains[i, j * order : (j + 1) * order], z)
     for i in range(size):
-        surprise[i] = now[i] - np.dot(state[i], z)
+        innovation[i] = now[i] - np.dot(state[i], z)
         for j in range(i + 1):
             for k in range(j):
                 lower[i, j] -= lower[i, k] * lower[j, k]
             lower[i, j] = lower[i, j] / lower[j, j] if j < i else np.sqrt(lower[i, i])
         for j in range(i):
-            surprise[i] -= lower[i, j] * surprise[j]
+            innovation[i] -= lower[i, j] * innovation[j]
             for k in range(size * order):
                 gains[i, k] -= lower[i, j] * gains[j, k]
-        surprise[i] /= lower[i, i]
+        innovation[i] /= lower[i, i]
         for k in range(size * order):
             gains[i, k] /= lower[i, i]
 

@@ -1,8 +1,8 @@
 """Fit a Markov-switching VAR by expectation and conditional maximisation.
 
-The plain likelihood has no maximum: a regime can shrink onto a few rows and become singular. So
-every regime is also given one imaginary row that is the average of the whole sample, and every
-move between regimes a tenth of an imaginary occurrence (in the spirit of Hamilton 1991).
+The plain likelihood has no maximum, because a regime can fit a few rows exactly and become
+singular. A weak prior of pseudo-observations prevents that (in the spirit of Hamilton 1991). The
+constants were chosen for the reasons given, and no tuning on data is on record.
 """
 
 from collections.abc import Collection, Iterator
@@ -17,15 +17,20 @@ from monitor.spectral.arrays import Array
 Part = Literal["intercept", "mean", "coefficients", "covariance"]
 
 _PRIOR_ROWS = 1.0
+"""Each regime gets this many rows' worth of the whole sample, which keeps it from being
+singular."""
 _PRIOR_MOVES = 0.1
+"""It is added to the count of each move between regimes, so that no probability reaches zero."""
 _TRIAL_ITERATIONS = 15
+"""Each start gets this many iterations. Only the best goes on, which saves most of the time."""
 _TOLERANCE = 1e-6
-"""Of the gain in log likelihood, per row."""
+"""A fit has converged once an iteration changes the log likelihood by less than this for each
+row."""
 
 
 @dataclass(frozen=True)
 class EMFit:
-    """Where the iterations have got to."""
+    """The parameters after some iterations, with their log likelihood."""
 
     process: SwitchingVar
     likelihood: float
@@ -71,6 +76,8 @@ def _turbulence(process: SwitchingVar, switching: Collection[Part]) -> Array:
 
 @dataclass(frozen=True)
 class _Sample:
+    """The rows of one fit, as `stack` gives them, and the steps of the EM algorithm on them."""
+
     stacked: Array
     size: int
     regimes: int
@@ -168,7 +175,7 @@ class _Sample:
         grams = chosen.swapaxes(1, 2) @ moments[:, size:, size:] @ chosen
         crosses = moments[:, :size, size:] @ chosen
 
-        if switches.all() or "covariance" not in self.switching:  # then the precisions cancel
+        if switches.all() or "covariance" not in self.switching:  # The precisions cancel.
             distinct = np.linalg.solve(grams.sum(axis=0), crosses.sum(axis=0).T).T
         else:
             target = (precisions @ crosses).sum(axis=0)

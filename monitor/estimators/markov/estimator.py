@@ -19,22 +19,59 @@ from monitor.estimators.var.least_squares import fit_var, rows_needed
 from monitor.spectral.responses import ROOT_LIMIT
 
 _MOST_STATES = 81
+"""A switching mean has regimes^(lags + 1) states, and the filter costs the square of that. The
+limit admits 3 regimes with 3 lags, or 2 with 5."""
 
 
 class Markov(Refitted):
-    """Connectedness given the filtered probabilities of a few hidden regimes.
+    """A VAR whose parameters switch between two or three hidden regimes.
 
-    Those probabilities are the statistics regime_1, regime_2…, numbered from the calmest regime.
-    The split into bands is an extension of the source.
+    The regime s_t is a Markov chain, and y_t = ν(s_t) + Σ A_l(s_t)·y_(t−l) + u_t, where u_t has the
+    covariance Σ(s_t). The responses average over the paths that the regime may take from its
+    filtered probabilities (Piazzalunga 2018, chapter 2). Those probabilities are the statistics
+    `regime_1`, `regime_2` and `regime_3`, numbered from the calmest regime. The split into bands
+    is spillwatch's extension. There is no interval.
+
+    Parameters
+    ----------
+    regimes : {2, 3}, default 2
+        The number of regimes.
+    switching : sequence of str, default ("covariance", "intercept")
+        What differs between regimes: any of "covariance", "coefficients", and either "intercept"
+        or "mean". After a switch a mean moves at once, and an intercept acts through the lags.
+    starts : int, default 5
+        The starting points of the EM algorithm. Two come from the data, and the rest from `seed`.
+    iterations : int, default 500
+        The most iterations from the best start. A fit that needs more is used, with the flag
+        `not_converged`.
+    window : int, default 1000 (520 for weekly data, 240 for monthly and mixed)
+        The most rows in a fit.
+    min_window : int, default 250 (156 for weekly data, 120 for monthly and mixed)
+        The row of the first estimate. The fitted rows grow from there to `window`.
+    refit : {"month", "quarter", "year"}, default "quarter" ("year" for monthly and mixed data)
+        The parameters are fitted again on the first row of each such calendar period.
+    lags : int, optional
+        The order of the VAR. It overrides that of the system, or of the call to `estimate`.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way. If neither is given
+        it is 10, because distant forecasts say little about the present.
+
+    Examples
+    --------
+    >>> from spillwatch import Markov, estimate
+    >>> from monitor.api.samples import three_banks
+    >>> frame = three_banks()
+    >>> frame.iloc[300:] *= 4
+    >>> result = estimate(frame, Markov(min_window=395, starts=1))
+    >>> bool(result.statistics["regime_2"].iloc[-1] > 0.9)
+    True
     """
 
     kind: Literal["markov"] = "markov"
     regimes: Annotated[int, Field(ge=2, le=3)] = 2
     switching: Annotated[tuple[Part, ...], Field(min_length=1)] = ("covariance", "intercept")
-    """What differs between regimes."""
     starts: Annotated[int, Field(ge=1, le=1000)] = 5
     iterations: Iterations = 500
-    """The most for the best start. A fit that needs more is used, and flagged."""
 
     @field_validator("switching")
     @classmethod
@@ -80,7 +117,7 @@ class Markov(Refitted):
         return fit_at
 
     def impulses(self, window: Window, context: FitContext, shocks: Shocks) -> Impulses:
-        """Expected over the regime that the next row's shock falls in, and those that follow."""
+        """The responses to a shock on the next row, averaged over the future regimes."""
         (period, row), lags = self.period_of(window, context), context.spec.lags
         process = self._fitted(period, context).process
         filtered = process.filter(stack(period.values, lags))[0][row - lags] @ process.membership
@@ -91,7 +128,7 @@ class Markov(Refitted):
 
     def _fitted(self, period: Period, context: FitContext) -> EMFit:
         lags, sample = context.spec.lags, period.values[: period.fitted]
-        fit_var(sample, lags, context.column_names)  # Names a redundant series before EM meets it.
+        fit_var(sample, lags, context.column_names)  # It raises an error for a collinear series.
         seed = int(context.rng(period.date).integers(2**63))
         return _remembered(self, sample.tobytes(), sample.shape[1], lags, seed)
 

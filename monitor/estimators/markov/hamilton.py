@@ -35,17 +35,17 @@ def backward(probabilities: Array, transition: Array, moves: Array) -> None:
     """Kim's smoother: turn filtered `probabilities` (T, S) into Pr(s_t | y_1 … y_T) in place,
     and add the expected number of moves from m to n to `moves[m, n]`."""
     rows, states = probabilities.shape
-    surprise = np.empty(states)
+    ratio = np.empty(states)
     for t in range(rows - 2, -1, -1):
         for n in range(states):
             predicted = 0.0
             for m in range(states):
                 predicted += probabilities[t, m] * transition[m, n]
-            surprise[n] = probabilities[t + 1, n] / predicted if predicted > 0 else 0.0
+            ratio[n] = probabilities[t + 1, n] / predicted if predicted > 0 else 0.0
         for m in range(states):
             smoothed = 0.0
             for n in range(states):
-                joint = probabilities[t, m] * transition[m, n] * surprise[n]
+                joint = probabilities[t, m] * transition[m, n] * ratio[n]
                 moves[m, n] += joint
                 smoothed += joint
             probabilities[t, m] = smoothed

@@ -94,7 +94,7 @@ class SwitchingVar:
 
         logs = self.log_densities(stacked)
         peaks = logs.max(axis=1, keepdims=True)
-        # The lower bound lets the filter survive a row that only an unreachable state explains.
+        # The lower bound avoids a division by zero if only an unreachable state explains a row.
         densities = np.exp(np.maximum(logs - peaks, -500.0))
         filtered = np.empty_like(densities)
         chain = self.state_transition

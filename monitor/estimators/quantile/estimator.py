@@ -14,12 +14,27 @@ from monitor.spectral.arrays import Array
 
 
 class Quantile(WindowedVAR):
-    """Each equation minimises Σ u(τ − 1[u < 0]) over the last `window` rows, exactly.
+    """A VAR of one conditional quantile, on the last `window` rows.
 
-    As in the source, the covariance is U′U/n of residuals that are not centred. In a tail their
-    common offset counts as correlation, so read the excess over the noise floor, not the level.
+    Each equation minimises Σ u·(τ − 1[u < 0]) exactly (Ando, Greenwood-Nimmo and Shin 2022). As in
+    R's ConnectednessApproach, the covariance is U′U/n of residuals that are not centred. In a tail
+    their common offset counts as correlation, so read the excess over the noise floor and not the
+    level. There is no interval.
 
-    >>> from monitor import table
+    Parameters
+    ----------
+    tau : float, default 0.5
+        τ, the quantile, strictly between 0 and 1.
+    window : int, default 300 (156 for weekly data, 60 for monthly and mixed)
+        The rows of each fit, lags included. The first estimate is at this row.
+    lags : int, optional
+        The order of the VAR. It overrides that of the system, or of the call to `estimate`.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way.
+
+    Examples
+    --------
+    >>> from spillwatch import Quantile, table
     >>> from monitor.api.samples import three_banks
     >>> tail = table(three_banks(), Quantile(tau=0.95))
     >>> bool(tail.noise_floor["all"] > 50 > tail.excess["all"])

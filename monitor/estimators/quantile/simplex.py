@@ -7,6 +7,7 @@ from monitor.spectral.arrays import Array
 from monitor.spectral.compiled import compiled
 
 _FLAT = 1e-10
+"""A slope or a step below this is taken for zero. The data is standardised, so it has no unit."""
 _TIE_BREAK = 1e-10
 """Rows are moved by up to this much, so that ties among them cannot make the method cycle."""
 
@@ -56,7 +57,10 @@ def solve(regressors: Array, errors: Array, tau: float) -> NDArray[np.int64]:
 
 @compiled
 def _where_the_slope_turns(lengths: Array, along: Array, slope: float) -> int:
-    """Each residual that changes its sign on the way makes the loss fall more slowly."""
+    """The row at which the loss stops falling along an edge, or −1 if there is none.
+
+    Each residual that changes its sign on the way makes the loss fall more slowly.
+    """
     while True:
         row = int(np.argmin(lengths))
         if lengths[row] == np.inf:

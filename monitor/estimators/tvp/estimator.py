@@ -27,6 +27,7 @@ from monitor.estimators.var.sampling import drawn_impulses, with_draws
 from monitor.spectral.arrays import Array
 
 PAPER = {"bandwidth": 8.0, "shrinkage": 0.05, "own_lag": 0.1}
+"""The settings of Baruník and Ellington (2023)."""
 # The age, in bandwidths, at which each kernel has fallen to exp(−8).
 _SPANS = {"gaussian": 4, "exponential": 8}
 _MONTHS = {"bandwidth": 36.0, "prior_window": 60}
@@ -35,26 +36,60 @@ _MONTHS = {"bandwidth": 36.0, "prior_window": 60}
 class TVP(Estimator):
     """A Bayesian VAR for each date, in which rows count for less the older they are.
 
-    A row of age s has the weight exp(−(s/W)²/2), or exp(−s/W) with the exponential kernel, where
-    W is `bandwidth`. The weights are scaled to add up to the effective sample size.
+    This is the time-varying-parameter VAR of Baruník and Ellington (2023), with a one-sided
+    kernel. A row of age s has the weight exp(−(s/W)²/2), or exp(−s/W) with the exponential kernel,
+    where W is `bandwidth`. The weights are scaled to add up to the effective sample size, and the
+    prior is a Minnesota prior. It counts estimation noise as spillover, so read its total against
+    `noise_floor`, or use `Debiased`.
+
+    Parameters
+    ----------
+    bandwidth : float, default 60 (52 for weekly data, 36 for monthly and mixed)
+        W, in rows.
+    shrinkage : float, default 0.1
+        The prior standard deviation of a first-lag coefficient. A smaller one shrinks harder.
+    own_lag : float, default 0.4
+        The prior mean of each series' own first lag, from −1 to 1.
+    draws : int, default 500
+        Posterior draws for each date. With 0 there is a point estimate and no interval.
+    prior_window : int, default 250 (104 for weekly data, 60 for monthly and mixed)
+        The rows that scale the prior. The first estimate is at this row.
+    kernel : {"gaussian", "exponential"}, default "gaussian"
+        The shape of the weights.
+    two_sided : bool, default False
+        Also weigh the rows after each date, as the paper does. This looks ahead.
+    preset : {"paper"}, optional
+        Take the paper's bandwidth 8, shrinkage 0.05 and own_lag 0.1, unless they are given.
+    lags : int, optional
+        The order of the VAR. It overrides that of the system, or of the call to `estimate`.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way.
+
+    Notes
+    -----
+    The paper chose its bandwidth for a two-sided kernel. On one side it leaves about 14 effective
+    rows, where the default leaves 107. No tuning of the defaults on data is on record.
+    `make study-accuracy` compares them with the paper's, and with those of `tune`, on simulated
+    VARs.
+
+    Examples
+    --------
+    >>> from spillwatch import TVP, estimate
+    >>> from monitor.api.samples import three_banks
+    >>> result = estimate(three_banks(), TVP(prior_window=395, draws=0))
+    >>> result.total.iloc[-1].round().to_dict()
+    {'transitory': 7.0, 'persistent': 19.0, 'all': 26.0}
     """
 
     kind: Literal["tvp"] = "tvp"
     bandwidth: Annotated[float, Field(ge=1, le=100_000)] = 60.0
-    """W, in observations."""
     shrinkage: Annotated[float, Field(ge=1e-6, le=1e6)] = 0.1
-    """The prior standard deviation of a first-lag coefficient; smaller shrinks harder."""
     own_lag: Annotated[float, Field(ge=-1, le=1)] = 0.4
-    """The prior mean of each series' own first lag."""
     draws: DrawCount = 500
-    """Posterior draws a date; 0 gives the point estimate alone."""
     prior_window: Rows = 250
-    """The rows that scale the prior. The first estimate is at this row."""
     kernel: Literal["gaussian", "exponential"] = "gaussian"
     two_sided: bool = False
-    """Also weigh the rows after each date, as the paper does. This looks ahead."""
     preset: Literal["paper"] | None = Field(default=None, exclude=True)
-    """The paper's bandwidth 8, shrinkage 0.05 and own_lag 0.1, for those that are not given."""
 
     frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
         "weekly": {"bandwidth": 52.0, "prior_window": 104},
@@ -94,12 +129,13 @@ class TVP(Estimator):
             )
 
     def weights(self, rows: int, ahead: int = 0) -> Array:
-        """D (rows,), oldest first, for regression rows of which the last `ahead` are to come."""
+        """D (rows,), oldest first, for regression rows of which `ahead` follow the date."""
         ages = np.abs(np.arange(rows) - (rows - 1 - ahead)) / self.bandwidth
         weights: Array = np.exp(-(ages**2) / 2 if self.kernel == "gaussian" else -ages)
         return weights * float(weights.sum() / (weights**2).sum())
 
     def posterior(self, window: Window, lags: int) -> Posterior:
+        """The posterior of the VAR with `lags` lags on the window's date."""
         recent = window.values[: len(window) - window.ahead][-self.prior_window :]
         variances = own_variances(recent, lags)
         if (exact := variances <= COLLINEAR * recent[lags:].var(axis=0)).any():
@@ -143,6 +179,7 @@ class TVP(Estimator):
     def _fit_batch(
         self, panel: Panel, rows: NDArray[np.int64], weights: Array, ahead: int, context: FitContext
     ) -> Iterator[Fit]:
+        """Fit `rows` from their cross-products, and an ill-conditioned one by the plain path."""
         from monitor.estimators.var import batched
 
         lags = context.spec.lags

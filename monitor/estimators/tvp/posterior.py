@@ -76,7 +76,7 @@ def posterior(
     prior_mean = own_lag * np.eye(past.shape[1], len(variances))
     prior_precision = minnesota(variances, lags, shrinkage)[:, None]
     precision = np.diagflat(prior_precision) + past.T @ past
-    # Solved in standard units, since pivoting is thrown by series of very different sizes.
+    # Solved in standard units, since series of very different sizes lead to poor pivots.
     unit = np.sqrt(np.diagonal(precision))[:, None]
     target = past.T @ present + prior_precision * prior_mean
     slopes = np.linalg.solve(precision / unit / unit.T, target / unit) / unit

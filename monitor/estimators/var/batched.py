@@ -16,12 +16,17 @@ from monitor.spectral.arrays import Array, Mask
 from monitor.spectral.compiled import compiled
 
 _BATCH_CELLS = 2**18
-# Cross-products lose twice the digits that QR does. Below this pivot the plain twin takes over.
+"""Dates are batched up to this many cross-products (2 MB), to stay in the processor's cache."""
 _WELL_CONDITIONED = 1e-4
+"""Cross-products lose twice the digits that QR does. If a column has less than this share of its
+variance left after elimination, the date is fitted by the plain path. That keeps about 12
+digits."""
 
 
 @dataclass(frozen=True)
 class Regressions:
+    """The least-squares fits of n dates."""
+
     coefficients: Array
     """(n, K, pK)"""
     residual_products: Array

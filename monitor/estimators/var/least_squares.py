@@ -16,6 +16,8 @@ COLLINEAR = 1e-11
 
 @dataclass(frozen=True)
 class VAR:
+    """A fitted VAR with an intercept, in K columns with p lags."""
+
     coefficients: Array
     """(K, pK) = [A_1 … A_p]."""
     intercept: Array
@@ -54,6 +56,7 @@ def fit_var(values: Array, lags: int, names: Sequence[str]) -> VAR:
 
 
 def collinear(name: str) -> FitError:
+    """The error for a date on which the series `name` adds nothing to the other regressors."""
     return FitError(
         "collinear_series",
         f"{name} is an exact combination of other series or of past values: leave it out",
@@ -66,6 +69,7 @@ def rows_needed(columns: int, lags: int) -> int:
 
 
 def check_window(window: int, columns: int, lags: int) -> None:
+    """Raise EstimationError if `window` has fewer rows than least squares needs."""
     if window < (needed := rows_needed(columns, lags)):
         raise EstimationError(
             f"window = {window} is too short for {columns} series with "

@@ -16,10 +16,16 @@ Proposal = Callable[[np.random.Generator, int], tuple[Array, Array]]
 """Makes n VARs of standardised series: coefficients (n, K, pK) and lower factors of Σ (n, K, K)."""
 
 TRIES_PER_DRAW = 10
-"""Sampling stops once the tries reach this many for each draw kept, after a head start."""
-_HEAD_START = 10
-_REGISTER = 16
+"""Sampling stops once the tries reach this many times (the draws kept + _EXTRA_DRAWS). It bounds
+the time that is spent on a date whose proposals are nearly all unstable. It was chosen, not
+tuned."""
+_EXTRA_DRAWS = 10
+"""It allows 100 tries before the first stable draw, so that a few early rejections stop nothing."""
+_LANES = 16
+"""Blocks are multiples of this, the single-precision numbers in an AVX-512 register. It is the same
+on every processor, so that the draws are too."""
 _WORKSPACE_BYTES = 2**30
+"""Fewer threads are used if their responses would take more memory than this."""
 
 
 def with_draws(
@@ -59,7 +65,7 @@ def with_draws(
                 kept += taken
                 tried += chosen[taken - 1] + 1 if kept == wanted else size
                 yield tables[:taken]
-                if kept == wanted or tried >= TRIES_PER_DRAW * (kept + _HEAD_START):
+                if kept == wanted or tried >= TRIES_PER_DRAW * (kept + _EXTRA_DRAWS):
                     return
 
     with ThreadPoolExecutor(threads) as pool:
@@ -85,7 +91,7 @@ def drawn_impulses(
     context: FitContext,
     shocks: Shocks,
 ) -> Impulses:
-    """With an interval from the very VARs that `with_draws` keeps."""
+    """Add an interval to the `point` responses, from the same VARs that `with_draws` keeps."""
 
     def stream() -> Iterator[Array]:
         kept = tried = 0
@@ -95,7 +101,7 @@ def drawn_impulses(
             chosen, coefficients, first, _ = _stable(proposals, wanted - kept, context)
             yield shocks.through(coefficients, first, scales)
             kept, tried = kept + len(chosen), tried + size
-            if kept == wanted or tried >= TRIES_PER_DRAW * (kept + _HEAD_START):
+            if kept == wanted or tried >= TRIES_PER_DRAW * (kept + _EXTRA_DRAWS):
                 return
 
     return point.with_draws(stream(), wanted) if wanted else point
@@ -117,10 +123,10 @@ def _stable(
 def _block_size(index: int, columns: int, wanted: int) -> int:
     """As many proposals as fit in cache until `wanted` are made, then a few to replace rejects.
 
-    This is part of the definition of the draws: to change it is to change every stored interval.
+    Each block has its own random stream, so a change here would change every stored interval.
     """
     if columns > 80:
-        return 4  # Enough to share the cost of mapping the responses' memory.
-    size = _REGISTER * max(1, min(32, 4096 // columns**2))
+        return 4  # Four draws reuse one allocation for their responses, which is costly.
+    size = _LANES * max(1, min(32, 4096 // columns**2))
     missing = wanted - index * size
-    return min(size, missing + -missing % _REGISTER if missing > 0 else 4 * _REGISTER)
+    return min(size, missing + -missing % _LANES if missing > 0 else 4 * _LANES)

@@ -53,5 +53,5 @@ def wold_order(covariance: Array) -> list[int]:
         power = (correlation**3 / np.sqrt(1 - correlation**2)).sum(axis=0)
         order.append(best := left.pop(int(power.argmax())))
         covariance = covariance - np.outer(*[covariance[best]] * 2) / covariance[best, best]
-    # The last two explain each other equally well, so they stay as they came.
+    # The last two explain each other equally well, so they keep their given order.
     return order + left

@@ -23,21 +23,47 @@ from monitor.spectral.arrays import Array
 from monitor.spectral.responses import largest_root, responses, standardise
 
 _UNIT_ROOT = 1 + 1e-6
+"""The common trends have roots of exactly 1. Only a root beyond their rounding is explosive."""
 
 
 class VECM(Estimator):
-    """Johansen's estimator on the last `window` rows of levels, turned into a VAR in levels.
+    """An error-correction model of cointegrated levels, on the last `window` rows.
 
-    Its responses do not die out, and the common trends would drown everything else. So frequency
-    zero is left out of the dft grid, and shares are of the frequencies that remain.
+    Johansen's (1991) estimator fits Δy_t = α·β′·y_(t−1) + Σ Γ_l·Δy_(t−l) + c + u_t, which is then
+    written as a VAR in levels (Baruník and Křehlík 2016, section 2.4). Its responses do not die
+    out, so the common trends would dominate every share. Frequency zero is therefore left out of
+    the dft grid, and shares are of the frequencies that remain. The default bands are `short`,
+    `medium` and `long`, with edges at 18 and 96 rows. There is no interval.
+
+    Parameters
+    ----------
+    window : int, default 300 (180 for monthly and mixed data)
+        The rows of each fit, lags included. The first estimate is at this row.
+    rank : int, optional
+        The number of cointegrating relations. By default the trace test chooses it for each date,
+        at 5%, for up to 12 series. It is reported as the statistic `rank`.
+    deterministic : {"constant", "trend"}, default "constant"
+        An unrestricted constant, which lets the levels drift, or a linear trend as well.
+    lags : int, optional
+        The lags in levels. It overrides that of the system, or of the call to `estimate`. If
+        neither is given it is 2.
+    horizon : int, optional
+        The number of response terms, in rows. It overrides in the same way, and is otherwise 400.
+
+    Examples
+    --------
+    >>> from spillwatch import VECM, estimate
+    >>> from monitor.api.samples import three_banks
+    >>> banks = three_banks()
+    >>> levels = banks.add(banks["North"].cumsum(), axis=0)  # One trend is common to all three.
+    >>> estimate(levels, VECM(window=400)).statistics["rank"].tolist()
+    [2.0]
     """
 
     kind: Literal["vecm"] = "vecm"
     window: Rows = 300
     rank: Annotated[int, Field(ge=0)] | None = None
-    """The number of cointegrating relations. Unset, the trace test chooses it for each date."""
     deterministic: Deterministic = "constant"
-    """An unrestricted constant, which lets the levels drift, or a linear trend as well."""
 
     frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
         "monthly": {"window": 180},
@@ -91,8 +117,8 @@ class VECM(Estimator):
         return Fit(tables, flag=flag, detail=detail, statistics={"rank": fitted.rank})
 
     def _standard_fit(self, window: Window, context: FitContext) -> tuple[ErrorCorrection, Array]:
-        """Of the standardised levels, with their standard deviations."""
+        """The model of the standardised levels, and the standard deviations of the levels."""
         lags, scales = context.spec.lags, window.values.std(axis=0)
-        fit_var(window.values, lags, context.column_names)  # Names a redundant series.
+        fit_var(window.values, lags, context.column_names)  # It raises an error if collinear.
         levels = (window.values - window.values.mean(axis=0)) / scales
         return johansen(levels, lags, self.rank, self.deterministic), scales

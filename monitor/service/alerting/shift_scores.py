@@ -15,9 +15,9 @@ from monitor.service.alerting.history import evidence_among_members, read_totals
 from monitor.service.estimation import read_panel
 from monitor.service.runtime.workers import Workers
 from monitor.shifts.calibration import Calibration
-from monitor.shifts.culprit import culprit
 from monitor.shifts.cusum import REFERENCES
 from monitor.shifts.levels import CalibrationError
+from monitor.shifts.outliers import influential_value
 from monitor.shifts.scores import Detector, ShiftThresholds
 from storage.alerts import Signal
 from storage.database import Database
@@ -99,7 +99,7 @@ class ShiftScorer:
         panel, column = rows.among(names), self._record.all_bands.index(band)
         model = self._model.among(names)
         try:
-            found = culprit(model, panel, int(panel.dates.searchsorted(first)), column)
+            found = influential_value(model, panel, int(panel.dates.searchsorted(first)), column)
         except EstimationError:  # Those that stayed do not suit the estimator.
             return None
         return found and Culprit(*found)

@@ -1,6 +1,9 @@
-"""The tuned twins of `is_stable` and of `band_energies(responses(…))`, for batches of VARs.
+"""Fast versions of `is_stable` and of `band_energies(responses(…))`, for batches of VARs.
 
 The precision is that of the input. Each VAR's outcome is independent of the rest of its batch.
+
+The sizes in this package that choose a method or a block decide the speed, and change results only
+by rounding. `make bench` times them on simulated log volatilities of 10 to 486 series.
 """
 
 import numpy as np
@@ -10,11 +13,12 @@ from monitor.spectral.bands import Bands
 from monitor.spectral.responses import ROOT_LIMIT, damped, is_stable, largest_root
 from monitor.spectral.tuned import blas, lanes, narrowing
 from monitor.spectral.tuned.basis import basis
-from monitor.spectral.tuned.bounds import DOUBTFUL, NEGLIGIBLE_TAIL, UNSTABLE
+from monitor.spectral.tuned.bounds import NEGLIGIBLE_TAIL, UNPROVEN, UNSTABLE
 from monitor.spectral.tuned.roots import largest_root_from
 
-# By bytes of precision. Lanes beat BLAS while a register of coefficients fits in the second-level
-# cache. Double precision stops sooner, as it often comes one date at a time and leaves lanes idle.
+# By bytes of precision. SIMD lanes are faster than BLAS while the coefficients of all lanes fit in
+# the second-level cache. The limit for double precision is lower, because such VARs often come one
+# at a time and leave the other lanes empty.
 _MOST_COEFFICIENTS_IN_LANES = {4: 12_800, 8: 3_200}
 
 
@@ -27,15 +31,15 @@ def gains(coefficients: Array) -> Array:
     _, size, order = coefficients.shape
     stretch = (ROOT_LIMIT ** -(1.0 + np.arange(order) // size)).astype(coefficients.dtype)
     found: Array = (lanes if _fits_lanes(coefficients) else blas).gains(coefficients * stretch)
-    if (doubtful := found == DOUBTFUL).any():
-        found[doubtful] = np.where(is_stable(coefficients[doubtful]), np.inf, UNSTABLE)
+    if (unproven := found == UNPROVEN).any():
+        found[unproven] = np.where(is_stable(coefficients[unproven]), np.inf, UNSTABLE)
     return found
 
 
 def damping(coefficients: Array, cap: float) -> tuple[Array, Array | None]:
     """(n,) the factor, at most 1, that brings each VAR's roots within `cap`, and their `gains`.
 
-    A large system has none, since they would cost more than they save.
+    A large system gets no gains, since they would cost more time than they save.
     """
     if not _fits_lanes(coefficients):
         return cap / np.array([largest_root_from(each, cap) for each in coefficients]), None
@@ -50,7 +54,7 @@ def energies(coefficients: Array, first: Array, gain: Array | None, bands: Bands
     """Band energies (n, B, K, K) of VARs (n, K, pK) from M_0 = `first` (n, K, K).
 
     The series should be standardised, and `gain` comes from `gains`. Without it, the recursion of
-    a large system is narrowed instead of cut short.
+    a large system cannot stop early, and goes on for fewer sources instead: see `narrowing`.
     """
     count, size, _ = coefficients.shape
     if not count:

@@ -8,14 +8,14 @@ import numpy as np
 from monitor.spectral.arrays import Array
 from monitor.spectral.responses import companion
 from monitor.spectral.tuned.basis import Basis
-from monitor.spectral.tuned.bounds import DOUBTFUL, SQUARINGS, UNDECIDED, verdict
+from monitor.spectral.tuned.bounds import SQUARINGS, UNDECIDED, UNPROVEN, verdict
 
 _STEPS_BETWEEN_CHECKS = 4
 _CELLS_IN_CACHE = 1024
 
 
 def gains(coefficients: Array) -> Array:
-    """(n,) each VAR's gain, or UNSTABLE or DOUBTFUL, against a root limit of 1."""
+    """(n,) each VAR's gain, or UNSTABLE or UNPROVEN, against a root limit of 1."""
     return np.array([_gain(one) for one in coefficients])
 
 
@@ -39,7 +39,7 @@ def _gain(coefficients: Array) -> float:
             np.matmul(below[:, :size], coefficients, out=above)
             above[:, :-size] += below[:, size:]
         power, square = square, power
-    return DOUBTFUL
+    return UNPROVEN
 
 
 def energies(coefficients: Array, first: Array, limits: Array, basis: Basis) -> Array:

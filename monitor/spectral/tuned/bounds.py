@@ -19,9 +19,12 @@ from monitor.spectral.compiled import compiled
 
 UNSTABLE = -1.0
 """Stands in place of the gain of a VAR that is proven unstable."""
-DOUBTFUL = -2.0
+UNPROVEN = -2.0
+"""Stands in place of the gain if the powers prove nothing, so that eigenvalues are needed."""
 UNDECIDED = 0.0
+"""The powers so far prove nothing, and the next one may."""
 SQUARINGS = 16
+"""The most powers that are tried. The last is the 32,768th."""
 
 NEGLIGIBLE_TAIL = {4: 1e-10, 8: 1e-24}
 """By bytes of precision: the share of a row's energy at which the recursion may stop.
@@ -34,7 +37,7 @@ NEGLIGIBLE_EIGENVALUE = {4: 1e-7, 8: 1e-13}
 
 @compiled
 def verdict(squared_norm: float, trace: float, order: int, gain_so_far: float) -> float:
-    """The gain if this power proves stability, else UNSTABLE, DOUBTFUL or UNDECIDED.
+    """The gain if this power proves stability, else UNSTABLE, UNPROVEN or UNDECIDED.
 
     Each test has a margin that is far wider than rounding.
     """
@@ -42,4 +45,4 @@ def verdict(squared_norm: float, trace: float, order: int, gain_so_far: float) -
         return gain_so_far / (1 - squared_norm)
     if abs(trace) > 1.25 * order:
         return UNSTABLE
-    return UNDECIDED if squared_norm < 1000.0 * order * order else DOUBTFUL
+    return UNDECIDED if squared_norm < 1000.0 * order * order else UNPROVEN

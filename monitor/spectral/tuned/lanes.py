@@ -7,7 +7,7 @@ from monitor.spectral.arrays import Array
 from monitor.spectral.compiled import compiled
 from monitor.spectral.tuned import simd
 from monitor.spectral.tuned.basis import Basis
-from monitor.spectral.tuned.bounds import DOUBTFUL, SQUARINGS, UNDECIDED, verdict
+from monitor.spectral.tuned.bounds import SQUARINGS, UNDECIDED, UNPROVEN, verdict
 from monitor.spectral.tuned.simd import (
     TILE_COLUMNS,
     add,
@@ -26,14 +26,14 @@ _FEWEST_SERIES_FOR_PAIRS = 24
 
 
 def gains(coefficients: Array) -> Array:
-    """(n,) each VAR's gain, or UNSTABLE or DOUBTFUL, against a root limit of 1."""
+    """(n,) each VAR's gain, or UNSTABLE or UNPROVEN, against a root limit of 1."""
     count, size, order = coefficients.shape
     tops = simd.pack(coefficients)
     found = np.full((len(tops), tops.shape[-1]), UNDECIDED)
     powers, norm = simd.empty(tops.dtype, 2 * order**2), simd.empty(tops.dtype, 1)
     shift = np.eye(order - size, order, dtype=tops.dtype).ravel()
     _square(tops, shift, order, powers, norm, np.ones(found.shape), found)
-    found[found == UNDECIDED] = DOUBTFUL
+    found[found == UNDECIDED] = UNPROVEN
     return found.ravel()[:count]
 
 

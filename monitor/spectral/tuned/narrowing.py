@@ -2,7 +2,8 @@
 
 After some steps only the slow roots are left in the responses, so those to most sources are
 combinations of those to a few. From then on the few are enough (an interpolative decomposition).
-The long tail that is left also has few shapes in time, and only those are spread over all pairs.
+The remaining steps also have low rank over time, so they are reduced to a few combinations of steps
+before the responses of all pairs are formed.
 """
 
 from dataclasses import dataclass, replace
@@ -19,8 +20,11 @@ from monitor.spectral.tuned.basis import Basis
 NEGLIGIBLE_REMAINDER = {4: 1e-7, 8: 1e-12}
 """By bytes of precision: the energy that a source's combination may miss, with unit shocks."""
 _STEPS_BETWEEN_TRIES = 12
+"""A try at dropping sources costs a factorisation, so it is made only after this many steps."""
 _WORTHWHILE = 0.6
+"""Sources are dropped only if at most this share of them is left."""
 _FEW_ENOUGH = 16
+"""With this many sources or fewer, a step costs too little for another try to pay."""
 _CELLS_IN_CACHE = 2048
 
 

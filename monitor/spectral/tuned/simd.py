@@ -162,7 +162,7 @@ def clear(builder: Any, out: _Cells, at: Any, count: Any) -> None:
 
 @_statement
 def sum_squares(builder: Any, out: _Cells, at: Any, source: _Cells, start: Any, count: Any) -> None:
-    """out[at] = Σ source[start + i]² over i < count, in several sums that wait for no other."""
+    """out[at] = Σ source[start + i]² over i < count, in partial sums that run in parallel."""
     sums = [_variable(builder, out.vector(None)) for _ in range(_PARTIAL_SUMS)]
     for first, size in _cover(builder, count, (_PARTIAL_SUMS, 1)):
         for i, total in enumerate(sums[:size]):

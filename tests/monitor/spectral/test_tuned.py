@@ -15,7 +15,7 @@ from monitor.spectral.measures import Measures, band_tables
 from monitor.spectral.responses import ROOT_LIMIT, impact, is_stable, largest_root, responses
 from monitor.spectral.tuned import blas, lanes
 from monitor.spectral.tuned.basis import basis
-from monitor.spectral.tuned.bounds import DOUBTFUL, UNSTABLE
+from monitor.spectral.tuned.bounds import UNPROVEN, UNSTABLE
 
 TOLERANCE = {np.float64: 1e-8, np.float32: 0.01}
 DAILY = Bands((5, inf), 100)
@@ -101,7 +101,7 @@ def test_only_doubtful_cases_are_left_to_the_eigenvalues(engine):
     coefficients, _ = random_vars([0.5, 0.998, 1.002, 3, 1], 6, 2, np.float32)
     found = engine.gains(coefficients)
     assert (found[:2] > 1).all()
-    assert found[2:].tolist() == [UNSTABLE, UNSTABLE, DOUBTFUL]
+    assert found[2:].tolist() == [UNSTABLE, UNSTABLE, UNPROVEN]
 
 
 @pytest.mark.parametrize("dtype", TOLERANCE)

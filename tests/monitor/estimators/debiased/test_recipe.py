@@ -34,7 +34,7 @@ def test_own_and_factor_lags_solve_one_penalised_regression():
     size, lags = 7, 3
     weights = np.linspace(0.1, 1, 60)[None]
     sample = Sample.of(simulate.connected(60 + lags, size).T[None], weights)
-    factors = replace(Factors.of(sample, Plain()), doubt=np.zeros(1))
+    factors = replace(Factors.of(sample, Plain()), spurious_risk=np.zeros(1))
     [found], [errors] = common_lags(sample, factors)
 
     # Each unknown is the weight of one pattern of coefficients (target, lag, source).
