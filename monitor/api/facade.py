@@ -23,7 +23,7 @@ from monitor.results.reader import NUMBERS, ResultReader
 from monitor.wording import suggest
 
 if TYPE_CHECKING:
-    from monitor.figures.page import Page
+    from monitor.figures.printing.frame import PrintFigure
 
 Day = str | datetime.date | None
 EVER = datetime.date.min, datetime.date.max
@@ -361,9 +361,9 @@ class ResultFrames(ABC):
         """
         with self._reading() as reader:
             found = summary.summarise(reader.inputs(*EVER))
-        return pd.DataFrame(found, columns=list(summary.Summary._fields)).set_index("series")
+        return pd.DataFrame(found, columns=list(summary.InputSummary._fields)).set_index("series")
 
-    def plot(self, kind: str = "history", *, events: object = None, **options: Any) -> Page:
+    def plot(self, kind: str = "history", *, events: object = None, **options: Any) -> PrintFigure:
         """Draw a figure that is fit to print.
 
         Parameters

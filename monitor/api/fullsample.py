@@ -24,7 +24,7 @@ from monitor.estimators.var.selection import PENALTIES, Criterion, choose_lags, 
 from monitor.results.reader import LABELS
 
 if TYPE_CHECKING:
-    from monitor.figures.page import Page
+    from monitor.figures.printing.frame import PrintFigure
 
 
 @dataclass(frozen=True, repr=False)
@@ -220,7 +220,7 @@ class Table:
         found = self._result.weights(long_only=long_only).iloc[0]
         return found.rename("weight").rename_axis("series")
 
-    def plot(self, kind: str = "table", **options: Any) -> "Page":
+    def plot(self, kind: str = "table", **options: Any) -> "PrintFigure":
         """Draw a figure that is fit to print.
 
         Parameters

@@ -28,10 +28,13 @@ _FLAGS = {"start": "--from", "end": "--to"}
 
 
 class PlotKind(StrEnum):
+    """The keys of `monitor.figures.kinds.KINDS`, which takes too long to import for `--help`."""
+
     history = "history"
     stack = "stack"
     within = "within"
     series = "series"
+    measure = "measure"
     ranking = "ranking"
     network = "network"
     table = "table"
@@ -56,7 +59,11 @@ def plot(
         date | None, options.date_option("--compare", "Ranking: a second date.")
     ] = None,
     band: Annotated[str | None, _option("Default: all.")] = None,
-    series: Annotated[str | None, _option("Default: the largest net transmitter.")] = None,
+    series: Annotated[
+        list[str] | None,
+        _option("Default: the largest net transmitter. Measure: repeat it for several."),
+    ] = None,
+    measure: Annotated[str | None, _option("Measure: the name of a declared one.")] = None,
     steps: Annotated[int | None, _option("Responses: how many.")] = None,
     show: Annotated[str | None, _option("series, groups, or :GROUP for the inside of one.")] = None,
     layout: Annotated[
@@ -80,8 +87,11 @@ def plot(
     suffix, usable = suffix_of(out, list(kinds.MEDIA_TYPES)), kinds.KINDS[kind]
     options.span(start, end)
     given = {"start": start, "end": end, "date": day, "compare": compare, "band": band}
-    given_too = {"series": series, "steps": steps, "show": show, "layout": layout, "links": links}
-    chosen: dict[str, Any] = {**given, **given_too, "cutoff": cutoff}
+    named_series = series if kind == "measure" else series and series[-1]
+    given_too = {"series": named_series or None, "measure": measure, "steps": steps, "show": show}
+    chosen: dict[str, Any] = (
+        given | given_too | {"layout": layout, "links": links, "cutoff": cutoff}
+    )
     flags = {_FLAGS.get(name, f"--{name}"): value for name, value in chosen.items()}
     allowed = [_FLAGS.get(name, f"--{name}") for name in usable.options]
     options.refuse_unused(
@@ -104,7 +114,7 @@ def plot(
 
 @contextmanager
 def plain_warnings() -> Iterator[None]:
-    """Matplotlib warns of each missing glyph, with its source code."""
+    """Turn Matplotlib's warnings, one for each missing glyph, into a few plain lines."""
     with warnings.catch_warnings(record=True) as caught:
         yield
     lacking = (

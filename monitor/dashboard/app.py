@@ -28,7 +28,8 @@ from storage.views import page_queries
 log = logging.getLogger(__name__)
 
 REFRESH_SECONDS = 1.5
-PATIENCE_SECONDS = 0.05
+WAIT_SECONDS = 0.05
+"""How long a page waits for another process before it says that it is at work."""
 REDRAW_SECONDS = 60
 """Ages move with the clock, so an unchanged page is redrawn this often."""
 
@@ -86,7 +87,7 @@ def _read(view: View) -> tuple[list[Card], int, Remark | None]:
     While the database is away, a reader keeps the last good figures of the same view.
     """
     try:
-        with served.opened(view, PATIENCE_SECONDS) as connection:
+        with served.opened(view, WAIT_SECONDS) as connection:
             cards, firing = list(routing.cards(connection, view)), len(alerts.firing(connection))
     except NotYet:
         advice = "The dates that have changed since are being estimated again, in a private copy."

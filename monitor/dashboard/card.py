@@ -4,7 +4,8 @@ All HTML comes from the macros in assets/parts.html, which escape what they are 
 """
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
@@ -14,20 +15,19 @@ from typing import Any, Literal, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from monitor.dashboard import words
+from monitor.dashboard import charts, words
+from monitor.dashboard.charts.style import Figure
+from monitor.figures.content import Chart, Sheet
+from monitor.figures.terms import DEFINITIONS
 from monitor.wording import shortened
 
-Figure = dict[str, Any]
-"""A Plotly figure as plain data, which is many times quicker to build than a `go.Figure`."""
-Sheet = Mapping[str, Sequence[Any]]
-"""The columns of a download, at full precision."""
-Drawing = Callable[[str], bytes]
-"""From a suffix to the file of a figure for print."""
 Tone = Literal["", "good", "warn", "bad", "muted"]
 
 
 @dataclass(frozen=True)
 class Card:
+    """One box of a page. Make a card that has a chart with `Card.of`."""
+
     key: str
     """Unique on its page. It names the download and keeps the card in place at a refresh."""
     title: str = ""
@@ -39,13 +39,29 @@ class Card:
     columns: int = 12
     """Its share of a wide screen's twelve columns."""
     framed: bool = True
-    drawing: Drawing | None = None
+    chart: Chart | None = None
+
+    @classmethod
+    def of(
+        cls, key: str, chart: Chart, height: int = 0, as_table: bool = False, **fields: Any
+    ) -> "Card":
+        """A card that shows a `chart`, and makes its figure for print and its sheet from it too.
+
+        `height` is in pixels, for the charts that do not choose their own. With `as_table`, the
+        body shows the chart's numbers in place of a drawing. `fields` are further fields of the
+        card. Its title, note and sheet are the chart's unless they are among them.
+        """
+        own: dict[str, Any] = {"title": chart.title, "note": chart.note, "sheet": chart.sheet}
+        figure = None if as_table else charts.draw(chart, height)
+        return cls(key, chart=chart, figure=figure, **own | fields)
 
     @property
     def classes(self) -> str:
+        """Its CSS classes."""
         return f"sw-card sw-span-{self.columns}" + " sw-framed" * self.framed
 
     def figure_json(self) -> str | None:
+        """Its Plotly figure for the browser, if it has one."""
         if self.figure is None:
             return None
         return json.dumps(self.figure, separators=(",", ":"), allow_nan=False)
@@ -61,6 +77,8 @@ class NothingToShow(Exception):
 
 @dataclass(frozen=True)
 class Cell:
+    """One cell of a table, or a badge on its own."""
+
     text: str
     order: float | str | None = None
     """What it sorts by, if not by its text."""
@@ -73,6 +91,8 @@ class Cell:
 
 @dataclass(frozen=True)
 class Column:
+    """The heading of a table's column, and how its cells are set."""
+
     label: str
     style: Literal["", "number", "signed", "prose", "name"] = ""
 
@@ -91,18 +111,21 @@ class Remark(NamedTuple):
 
 
 def dated(day: date | None, link: str | None = None) -> Cell:
+    """The cell of a `day`, or a dash for None."""
     return Cell("–") if day is None else Cell(words.day(day), str(day), link)
 
 
 def number(
     value: float | None, *, signed: bool = False, places: int = 1, bar: float | None = None
 ) -> Cell:
-    if value is None:
+    """The cell of a `value`, or a dash for None and NaN."""
+    if value is None or math.isnan(value):
         return Cell("–")
     return Cell(words.signed(value) if signed else words.number(value, places), value, bar=bar)
 
 
 def count(value: int) -> Cell:
+    """The cell of a whole number."""
     return Cell(f"{value:,}", value)
 
 
@@ -113,11 +136,6 @@ def table(columns: Heads, rows: Rows, empty: str = "None.") -> Markup:
     return part("table", heads, cells) if cells else part("aside", empty)
 
 
-def sheet_of(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> Sheet:
-    listed = list(rows)
-    return {name: [row[index] for row in listed] for index, name in enumerate(names)}
-
-
 def part(macro: str, *arguments: object) -> Markup:
     """The HTML of one macro."""
     return Markup(getattr(templates().get_template("parts.html").module, macro)(*arguments))
@@ -125,6 +143,7 @@ def part(macro: str, *arguments: object) -> Markup:
 
 @cache
 def templates() -> Environment:
+    """The Jinja environment of the files in assets/."""
     environment = Environment(
         loader=PackageLoader(__package__, "assets"),
         autoescape=True,
@@ -133,9 +152,10 @@ def templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals |= {"words": words, "shortened": shortened}
+    environment.globals |= {"words": words, "shortened": shortened, "DEFINITIONS": DEFINITIONS}
     return environment
 
 
 def asset(name: str) -> str:
+    """The text of the file of this `name` in assets/."""
     return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")

@@ -7,8 +7,13 @@ from sqlalchemy import Connection
 
 from monitor.dashboard import words
 from monitor.dashboard.card import NothingToShow
-from monitor.dashboard.model_reader import ALL, Band, DateRange, ModelReader
 from monitor.dashboard.view import Control, View
+from monitor.figures.content import DateRange
+from monitor.figures.tables import GROUPS, SERIES
+from monitor.figures.terms import Band, bands_by_name
+from monitor.moments import spelt
+from monitor.results.description import NoResult
+from monitor.results.sql import SqlReader
 from monitor.wording import plural
 from storage.views import status
 from storage.views.status import Status, SystemStatus
@@ -29,64 +34,84 @@ def read_status(connection: Connection) -> Status:
 
 
 def choose_system(view: View, systems: Sequence[SystemStatus]) -> SystemStatus:
+    """The one of the `systems` that the address names, else the first."""
     by_name = {each.system.name: each for each in systems}
     return by_name[view.choose("system", "System", {name: name for name in by_name})]
 
 
-def choose_estimator(connection: Connection, view: View, system: SystemStatus) -> ModelReader:
-    by_name = {model.estimator: model for model in system.main_models}
-    if not by_name:
-        raise no_estimates(system)
-    chosen = view.choose("estimator", "Estimator", {name: name for name in by_name})
-    return ModelReader(connection, system, by_name[chosen])
+def choose_estimator(connection: Connection, view: View, system: SystemStatus) -> SqlReader:
+    """A reader of the `system`'s estimator that the address names, else of its first."""
+    by_name = {r.model.estimator: r for r in default_model(connection, view, system).siblings()}
+    return by_name[view.choose("estimator", "Estimator", {name: name for name in by_name})]
 
 
-def choose_model(connection: Connection, view: View) -> ModelReader:
+def choose_model(connection: Connection, view: View) -> SqlReader:
+    """A reader of the system and the estimator that the address names."""
     return choose_estimator(connection, view, choose_system(view, read_status(connection).systems))
 
 
-def default_model(connection: Connection, system: SystemStatus) -> ModelReader:
-    """A system's first estimator."""
+def default_model(connection: Connection, view: View, system: SystemStatus) -> SqlReader:
+    """A reader of a `system`'s first estimator. Raises NothingToShow if it has none."""
     if not (models := system.main_models):
         raise no_estimates(system)
-    return ModelReader(connection, system, models[0])
+    return SqlReader(connection, models[0], spelt(view.known) if view.known else "")
 
 
-def choose_band(view: View, reader: ModelReader, label: str = "Band") -> Band:
-    bands = {band.name: band for band in (ALL, *reader.bands)}
+def require_tables(reader: SqlReader) -> SqlReader:
+    """The same `reader`. Raises NothingToShow if its model does not measure connectedness."""
+    try:
+        reader.about.require_tables()
+    except NoResult as why:
+        raise NothingToShow("This page needs tables", f"The {why}. See History.") from None
+    return reader
+
+
+def choose_band(view: View, reader: SqlReader, label: str = "Band") -> Band:
+    """The band that the address names, else ALL, with a control under this `label`."""
+    bands = bands_by_name(reader.about)
     labels = {name: band.label for name, band in bands.items()} | {"all": "All bands"}
     return bands[view.choose("band", label, labels)]
 
 
-def choose_day(view: View, reader: ModelReader) -> date:
-    """The date that the reader chose, else the latest."""
+def choose_level(view: View, reader: SqlReader, day: date) -> str:
+    """GROUPS, SERIES, or a colon and the name of one group. A small system shows its series."""
+    if not reader.about.is_best_by_groups(members := reader.members_on(day)):
+        return SERIES
+    groups = reader.about.groups_among(members)
+    within = {f":{name}": f"Within {name}" for name, series in groups.items() if len(series) > 1}
+    return view.choose("show", "Show", {GROUPS: "Groups", SERIES: "All series", **within})
+
+
+def choose_day(view: View, reader: SqlReader) -> date:
+    """The date that the address names, else the latest."""
     return choose_other_day(view, reader, "date", "Date (empty: latest)") or latest_day(reader)
 
 
-def choose_other_day(view: View, reader: ModelReader, parameter: str, label: str) -> date | None:
-    """The last date with an estimate, up to the one that the reader chose, if any."""
+def choose_other_day(view: View, reader: SqlReader, parameter: str, label: str) -> date | None:
+    """The last date with an estimate, up to the one that the address names, if any."""
     wanted = view.choose_date(parameter, label)
     day = wanted and reader.newest(wanted)
     if wanted and reader.first and not day:
         start = words.day(reader.first)
-        view.warnings[parameter] = f"The estimates of {reader.name} start only on {start}."
+        view.warnings[parameter] = f"The estimates of {reader.model.system} start only on {start}."
     return day
 
 
-def latest_day(reader: ModelReader) -> date:
+def latest_day(reader: SqlReader) -> date:
+    """The newest date with a result. Raises NothingToShow if there is none."""
     if day := reader.newest():
         return day
-    raise no_estimates(reader.system)
+    raise no_estimates(status.read(reader.connection).of(reader.model.system))
 
 
-def choose_period(view: View, reader: ModelReader, end: date, default: str) -> DateRange:
-    """The reader's zoom, else a period up to `end`. Monthly rows start with their whole history."""
+def choose_period(view: View, reader: SqlReader, end: date, default: str) -> DateRange:
+    """The address's zoom, else a period up to `end`. For monthly rows the `default` is all."""
     options = {name: name.upper() for name in PERIOD_DAYS} | {"all": "All"}
     zoom_start, zoom_end = view.read_date("from"), view.read_date("to")
     if zoom_start and zoom_end and zoom_start <= zoom_end:
         view.controls.append(Control("buttons", "period", "Period (zoomed)", None, options))
         return DateRange(zoom_start, zoom_end)
-    default = "all" if reader.unit == "month" else default
+    default = "all" if reader.about.unit == "month" else default
     period = view.choose("period", "Period", options, default, "buttons")
     first = reader.first or end
     start = first if period == "all" else max(first, end - timedelta(PERIOD_DAYS[period]))
@@ -94,6 +119,7 @@ def choose_period(view: View, reader: ModelReader, end: date, default: str) -> D
 
 
 def no_estimates(system: SystemStatus) -> NothingToShow:
+    """Why a `system` has no estimate, and what would give it one."""
     record, queued = system.system, sum(each.queued for each in system.models)
     if record.problem:
         return NothingToShow(f"{record.name} cannot be estimated", words.sentence(record.problem))

@@ -7,11 +7,11 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from monitor.dashboard import routing
-from monitor.dashboard.card import Card, Sheet
+from monitor.dashboard.card import Card
 from monitor.dashboard.view import View
 from monitor.dashboard.web import served
 from monitor.dashboard.web.asking import Unanswered
-from monitor.figures.errors import FigureError
+from monitor.figures.content import Sheet
 from monitor.figures.kinds import MEDIA_TYPES as FIGURES
 from storage.errors import StorageError
 
@@ -23,27 +23,31 @@ SHEETS = {
 
 
 def links(view: View, card: Card) -> tuple[dict[str, str], dict[str, str]]:
-    """By label: those of its numbers, and those of its figure."""
+    """The addresses of a `card`'s numbers and those of its figure, each by its label."""
     shown = {each.parameter: each.value for each in view.controls if each.parameter == "show"}
     address = f"download/{card.key}{{}}?{urlencode({**view.honoured, **shown})}".format
     numbers = {"CSV": address(".csv"), "Excel": address(".xlsx")}
     figure = {suffix[1:].upper(): address(suffix) for suffix in FIGURES}
-    return numbers if card.sheet else {}, figure if card.drawing else {}
+    return numbers if card.sheet else {}, figure if card.chart else {}
 
 
 def respond(request: Request) -> Response:
+    """The file that a `request` to ROUTE asks for, made from the card that its view shows."""
     key, suffix = request.path_params["card"], f".{request.path_params['format']}"
     if (media_type := (SHEETS | FIGURES).get(suffix)) is None:
         return PlainTextResponse("A download ends in .csv or .xlsx, or .svg, .pdf or .png.", 404)
-    # A large system's page opens on its groups, but an address that does not say so gives series.
-    view = View({"show": "series", **request.query_params}, datetime.now(UTC))
+    # A large system's page opens on its groups, and its links say so. Programs have long fetched
+    # addresses that do not say, and get series. Only the Overview's figures follow the page.
+    follows_page = suffix in FIGURES and request.query_params.get("page", "overview") == "overview"
+    default = {} if follows_page else {"show": "series"}
+    view = View({**default, **request.query_params}, datetime.now(UTC))
     try:
         with served.opened(view, None) as connection:
             card = next((each for each in routing.cards(connection, view) if each.key == key), None)
             content = card and _content(card, suffix)
     except StorageError as error:
         return PlainTextResponse(str(error), 503)
-    except (Unanswered, FigureError) as why:
+    except Unanswered as why:
         return PlainTextResponse(str(why), 404)
     # A page can say that it shows something else instead. A file cannot.
     if view.warnings:
@@ -57,11 +61,14 @@ def respond(request: Request) -> Response:
 
 def _content(card: Card, suffix: str) -> bytes | None:
     if suffix in FIGURES:
-        return card.drawing(suffix) if card.drawing else None
+        from monitor.figures import printing  # Matplotlib takes long to load.
+
+        return printing.draw(card.chart).to_bytes(suffix) if card.chart else None
     return encode(card.sheet(), suffix[1:]) if card.sheet else None
 
 
 def encode(sheet: Sheet, suffix: str) -> bytes:
+    """A `sheet` as a file, whose `suffix` is "csv" or "xlsx"."""
     import polars as pl
 
     from storage.views import sheets

@@ -5,41 +5,44 @@ from datetime import date
 
 from monitor.dashboard import words
 from monitor.dashboard.card import Card, Cell, Remark, part
-from monitor.dashboard.headline import LOOK_BACK
-from monitor.dashboard.model_reader import Band, ModelReader
 from monitor.dashboard.view import View
+from monitor.figures.terms import Band
+from monitor.results.description import USUAL_SPAN
+from monitor.results.sql import SqlReader
 from monitor.wording import listed, plural
-from storage import estimates
+from storage import estimates, systems
 from storage.views.status import OVERDUE_DAYS, SourceStatus, Status
 
 
 def is_stale(view: View, source: SourceStatus) -> bool:
+    """Whether a `source`'s newest data is overdue by the clock."""
     if view.replay or source.newest_data is None:
         return False
     return (view.now.date() - source.newest_data).days > source.overdue_days
 
 
-def badge(view: View, state: Status, reader: ModelReader, newest: date) -> Cell:
+def badge(view: View, state: Status, reader: SqlReader, newest: date) -> Cell:
     """The age of the newest estimate. It may lag as far as its slowest source or its own rows."""
-    if reader.system.lag.stall:
+    lag = state.of(reader.model.system).lag
+    if lag.stall:
         return Cell("Stalled", tone="bad")
     if view.replay:
         return Cell("Replay", tone="muted")
     age = (view.now.date() - newest).days
-    own = OVERDUE_DAYS.get(reader.system.system.frequency, OVERDUE_DAYS["monthly"])
+    own = OVERDUE_DAYS.get(reader.model.frequency, OVERDUE_DAYS["monthly"])
     allowances = [each.overdue_days for each in _sources(state, reader)]
-    if age > max(allowances + [own] * (reader.unit != "day"), default=own):
+    if age > max(allowances + [own] * (reader.about.unit != "day"), default=own):
         return Cell(f"{plural(age, 'day')} old", tone="warn")
-    if (behind := reader.system.lag.periods) > 1:
-        return Cell(f"{plural(behind, reader.unit)} behind its data", tone="warn")
+    if (behind := lag.periods) > 1:
+        return Cell(f"{plural(behind, reader.about.unit)} behind its data", tone="warn")
     return Cell("Up to date", tone="good")
 
 
 def remarks(
-    view: View, state: Status, reader: ModelReader, day: date, is_latest: bool
+    view: View, state: Status, reader: SqlReader, day: date, is_latest: bool
 ) -> list[Remark]:
     """What a reader should know before trusting the figures of `day`."""
-    system = reader.system
+    system = state.of(reader.model.system)
     health = (view.link(page="health"), "Data health")
     found = _last_flag(view, reader, day, date.max if is_latest else day)
     queued = next(each.queued for each in system.models if each.model.id == reader.model.id)
@@ -67,12 +70,13 @@ def remarks(
 
 
 def caveats(
-    view: View, reader: ModelReader, days: Sequence[date], band: Band, more: Sequence[Remark] = ()
+    view: View, reader: SqlReader, days: Sequence[date], band: Band, more: Sequence[Remark] = ()
 ) -> Iterator[Card]:
-    """The same for a page that shows single dates in detail; nothing if all is well."""
+    """A card of remarks for a page that shows some `days` in detail; none if all is well."""
     found = [remark for day in days for remark in _last_flag(view, reader, day, day)]
-    if stall := reader.system.lag.stall:
-        found.insert(0, Remark("bad", f"{reader.name} has stalled: {stall}"))
+    lag = systems.read_lags(reader.connection).get(reader.model.system)
+    if stall := lag and lag.stall:
+        found.insert(0, Remark("bad", f"{reader.model.system} has stalled: {stall}"))
     if reader.companion("floor"):
         text = "At mixed frequency, noise alone makes monthly series look like receivers."
         link = view.link(page="macro", estimator=reader.model.estimator)
@@ -84,17 +88,18 @@ def caveats(
 
 
 def not_kept(day: date) -> str:
+    """A sentence on a `day` whose pairs are not stored."""
     return (
         f"The pairs of {words.day(day)} are not stored, as the system is large: "
         f"“spillwatch export pairs --from {day} --to {day}” works them out."
     )
 
 
-def _noise(reader: ModelReader, day: date, band: Band) -> list[Remark]:
+def _noise(reader: SqlReader, day: date, band: Band) -> list[Remark]:
     """The noise floor of a date, for a page of pairs or of `to` and `from`."""
-    if (floor := reader.floor(day).get(band.name)) is None:
+    if (floor := reader.floor_on(day).get(band.name)) is None:
         return []
-    pair = floor / (len(reader.members(day)) - 1)
+    pair = floor / (len(reader.members_on(day)) - 1)
     text = (
         f"Noise floor: on unrelated series, {reader.model.estimator} would show a total of "
         f"{words.number(floor)}% in {band.phrase}, as much to and from the average series, and "
@@ -103,17 +108,17 @@ def _noise(reader: ModelReader, day: date, band: Band) -> list[Remark]:
     return [Remark("muted", text)]
 
 
-def _recent_members(reader: ModelReader, day: date, link: tuple[str | None, str]) -> list[Remark]:
+def _recent_members(reader: SqlReader, day: date, link: tuple[str | None, str]) -> list[Remark]:
     """The changes of members within the span that the headline looks back over."""
-    first = reader.rows_before(day, LOOK_BACK[reader.unit][-1])
-    changes = reader.member_changes(max(first, reader.first or first), day) if first else []
+    first = reader.earliest_within(day, USUAL_SPAN[reader.about.unit])
+    changes = reader.member_changes(first, day) if first else []
     said = listed([f"{each} on {words.day(each.date)}" for each in changes], 3)
     return (
         [Remark("muted", f"{said}. The changes shown leave that step out.", *link)] if said else []
     )
 
 
-def _last_flag(view: View, reader: ModelReader, start: date, end: date) -> list[Remark]:
+def _last_flag(view: View, reader: SqlReader, start: date, end: date) -> list[Remark]:
     flags = estimates.read_flags(reader.connection, reader.model.id, start, end)
     health = (view.link(page="health"), "Data health")
     return [
@@ -122,6 +127,6 @@ def _last_flag(view: View, reader: ModelReader, start: date, end: date) -> list[
     ]
 
 
-def _sources(state: Status, reader: ModelReader) -> list[SourceStatus]:
-    used = {series.source for series in reader.system.series}
+def _sources(state: Status, reader: SqlReader) -> list[SourceStatus]:
+    used = {series.source for series in state.of(reader.model.system).series}
     return [each for each in state.sources if each.source.name in used]

@@ -1,4 +1,4 @@
-"""The five-second reading of a system: its level, how unusual that is, and who drives it."""
+"""A system in one sentence: its level, how unusual that is, and who drives it."""
 
 import math
 from dataclasses import dataclass
@@ -7,31 +7,32 @@ from typing import NamedTuple
 
 from scipy.special import stdtrit
 
-from monitor.dashboard import palette, words
-from monitor.dashboard.model_reader import ALL, TOTAL, Band, ModelReader
-from monitor.wording import nth_percentile
-from storage import estimates
+from monitor.dashboard import words
+from monitor.figures import palette
+from monitor.figures.terms import ALL, Band, bands_of
+from monitor.figures.timelines import SIGNIFICANT_WALD, TOTAL
+from monitor.results.description import USUAL_SPAN
+from monitor.results.sql import SqlReader
+from monitor.wording import listed, nth_percentile, plural
 from storage.estimates import MeasureRow
-from storage.views import page_queries
-
-SIGNIFICANT_WALD = 3.841
-"""The 95% point of χ²(1)."""
-LOOK_BACK = {"day": (1, 20), "week": (1, 13), "month": (1, 12)}
+from storage.views import moves, page_queries
 
 
 class RecentChange(NamedTuple):
+    """A total's change in points, over a span such as "20 days"."""
+
     span: str
     points: float
 
 
 @dataclass(frozen=True)
-class Level:
+class BandTotal:
     """One band's total on one date."""
 
     band: Band
     measure: MeasureRow
     changes: list[RecentChange]
-    """Shortest span first; a span whose first date has no estimate is left out."""
+    """Since the row before, and over the span that alerts use. Each starts at a result."""
     percentile: float | None
     floor: float | None
     excess: float | None = None
@@ -39,10 +40,12 @@ class Level:
 
     @property
     def colour(self) -> str:
+        """Its band's colour, for CSS."""
         return palette.css(self.band.colour)
 
     @property
     def rank(self) -> str:
+        """Its percentile in words."""
         if self.percentile is None:
             return "Too little history to rank"
         return nth_percentile(self.percentile)
@@ -50,9 +53,11 @@ class Level:
 
 @dataclass(frozen=True)
 class Headline:
+    """What the Overview says of one date."""
+
     day: date
-    levels: list[Level]
-    """The total, then each band."""
+    levels: list[BandTotal]
+    """The total, then each band. A model without tables has none."""
     size: int
     """The number of members."""
     transmitter: str | None
@@ -61,9 +66,14 @@ class Headline:
     """Whether there is any interval to tell that by."""
     wald: float | None
     """The test that the first and last bands are equal, if the estimator has intervals."""
+    own: str = ""
+    """What the estimator's own measures of the system read, in words."""
 
     @property
     def sentence(self) -> str:
+        """The reading in words, which claim no more than the numbers do."""
+        if not self.levels:
+            return f"This estimator measures no connectedness. It reports {self.own}."
         total = self.levels[0]
         if total.floor is not None and total.measure.value <= total.floor:
             return f"{self._level()}; noise alone would give as much, and {self._driver()}."
@@ -103,37 +113,28 @@ class Headline:
         return f"of the {self.size} series none stands out as a transmitter{why}"
 
 
-def read(reader: ModelReader, day: date) -> Headline:
+def read(reader: SqlReader, day: date) -> Headline:
     """The headline of a date that has an estimate, from nothing later than that date."""
-    now = reader.measures(day, "total")
-    earlier = [reader.rows_before(day, rows) for rows in LOOK_BACK[reader.unit]]
-    spans = {first: reader.span(first, day) for first in earlier if first}
-    floors = reader.floor(day)
+    about = reader.about
+    if not about.capabilities.has_tables:
+        size = len(reader.members_on(day))
+        return Headline(day, [], size, None, tested=False, wald=None, own=_own(reader, day))
+    now, floors = reader.measures_on(day, "total"), reader.floor_on(day)
+    earlier = [reader.earliest_within(day, rows) for rows in (1, USUAL_SPAN[about.unit])]
+    spans = {first: span(reader, first, day) for first in earlier if first}
 
-    as_excess = reader.model.capabilities.read_as_excess
-
-    def level(band: Band) -> Level:
-        key = (TOTAL, band.name)
-        value = now[key].value
-        moved = {first: reader.move(band, first, day) for first in spans}
-        return Level(
-            band,
-            now[key],
-            [
-                RecentChange(spans[first], points)
-                for first, points in moved.items()
-                if points is not None
-            ],
-            page_queries.standing(
-                reader.connection, reader.model.id, band.name, day, value
-            ).percentile,
-            floors.get(band.name),
-            value - floors[band.name] if band.name in floors and as_excess else None,
+    def level(band: Band) -> BandTotal:
+        total, floor = now[TOTAL, band.name], floors.get(band.name)
+        changes = [RecentChange(spans[x], reader.move(band.name, x, day)) for x in spans]
+        rank = page_queries.standing(
+            reader.connection, reader.model.id, band.name, day, total.value
         )
+        excess = (
+            None if floor is None or not about.capabilities.read_as_excess else total.value - floor
+        )
+        return BandTotal(band, total, changes, rank.percentile, floor, excess)
 
-    statistics = estimates.read_statistics(reader.connection, reader.model.id, day, day).get(
-        day, {}
-    )
+    statistics = reader.statistics(day, day).get(day, {})
     nets = _nets(reader, day)
     largest = max(nets, key=lambda name: nets[name][0])
     net, margin = nets[largest]
@@ -141,12 +142,29 @@ def read(reader: ModelReader, day: date) -> Headline:
     clear = margin is not None and stands_out(net, margin, len(nets), freedom)
     return Headline(
         day,
-        [level(band) for band in (ALL, *reader.bands)],
+        [level(band) for band in (ALL, *bands_of(reader.about))],
         len(nets),
         largest if clear else None,
         margin is not None,
         statistics.get("dominance_wald"),
     )
+
+
+def span(reader: SqlReader, first: date, last: date) -> str:
+    """The time between two dates, such as "20 days". It counts trading days that are no row."""
+    periods = moves.periods_between(reader.connection, reader.model, first, last)
+    return plural(periods, reader.about.unit)
+
+
+def _own(reader: SqlReader, day: date) -> str:
+    said = []
+    for each in reader.about.measures:
+        row = reader.measures_on(day, each.name).get((each.key(), "all"))
+        value = (
+            f" at {each.written(row.value)}" if row else " for each series" * (each.of == "series")
+        )
+        said.append(each.label + value)
+    return listed(said, last=" and ")
 
 
 def stands_out(net: float, margin: float, series: int, freedom: float = math.inf) -> bool:
@@ -157,11 +175,11 @@ def stands_out(net: float, margin: float, series: int, freedom: float = math.inf
     return bool(net > margin * stdtrit(freedom, 1 - 0.025 / series) / stdtrit(freedom, 0.975))
 
 
-def _nets(reader: ModelReader, day: date) -> dict[str, tuple[float, float | None]]:
+def _nets(reader: SqlReader, day: date) -> dict[str, tuple[float, float | None]]:
     """Each member's net and margin, if it has one. With a floor of nets, both allow for that."""
 
-    def stored(model: ModelReader | None) -> dict[str, MeasureRow]:
-        found = model.measures(day, "net") if model else {}
+    def stored(model: SqlReader | None) -> dict[str, MeasureRow]:
+        found = model.measures_on(day, "net") if model else {}
         return {key.source: row for (key, band), row in found.items() if band == ALL.name}
 
     noise, nets = stored(reader.companion("floor")), {}
@@ -174,6 +192,7 @@ def _nets(reader: ModelReader, day: date) -> dict[str, tuple[float, float | None
 
 
 def describe(rank: float) -> str:
+    """A percentile in words."""
     if rank >= 75:
         return "unusually high" if rank >= 95 else "high"
     if rank <= 25:

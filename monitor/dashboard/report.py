@@ -15,7 +15,7 @@ from storage.database import Database
 
 SYSTEM_CARDS = {
     "overview": ("summary", "recent", "drivers", "why", "movers", "pairs", "empty"),
-    "history": ("bands", "published", "estimators", "regimes"),
+    "history": ("bands", "published", "measure", "estimators", "regimes"),
     "network": ("caveats", "graph", "table", "groups"),
     "macro": ("total", "floors"),
     "alerts": ("signal", "log"),

@@ -3,20 +3,21 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta
+from typing import Any
 
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, headline, words
 from monitor.dashboard.card import NothingToShow
 from monitor.dashboard.choices import PERIOD_DAYS, default_model, latest_day
-from monitor.dashboard.model_reader import ModelReader
 from monitor.dashboard.pages.change import SPANS, earlier
 from monitor.dashboard.view import View
-from monitor.figures.documents import A4, Section, text_pages, to_pdf
 from monitor.figures.errors import FigureError
 from monitor.figures.kinds import draw
-from monitor.figures.page import Page
+from monitor.figures.printing.documents import A4, Section, text_pages, to_pdf
+from monitor.figures.printing.frame import PrintFigure
 from monitor.moments import spelt
+from monitor.results.sql import SqlReader
 from monitor.wording import plural
 from storage import alerts
 from storage.database import Database
@@ -30,6 +31,7 @@ MOST_LOGGED, MOST_MOVERS = 12, 5
 def render(
     database: Database, now: datetime, known: datetime | None = None, notes: Sequence[str] = ()
 ) -> bytes:
+    """The PDF of a `database`, made `now`. If it is as `known` in the past, it has `notes`."""
     made = f"Report made on {words.moment(now)}" + (
         f", as known on {spelt(known)}" if known else ""
     )
@@ -38,12 +40,12 @@ def render(
         return to_pdf(_pages(connection, view, " ".join([f"{made}.", *notes])), made)
 
 
-def _pages(connection: Connection, view: View, made: str) -> Iterator[Page]:
+def _pages(connection: Connection, view: View, made: str) -> Iterator[PrintFigure]:
     state = status.read(connection)
     for system in state.systems:
         name = system.system.name
         try:
-            day = latest_day(reader := default_model(connection, system))
+            day = latest_day(reader := default_model(connection, view, system))
         except NothingToShow as nothing:
             sections = [
                 ("No result", [nothing.card.body.striptags()]),
@@ -53,18 +55,23 @@ def _pages(connection: Connection, view: View, made: str) -> Iterator[Page]:
             continue
         sections = [*_reading(view, state, reader, day), *_alerts(connection, system)]
         yield from text_pages(name, made, sections)
-        results = reader.plottable(view)
-        if reader.unit == "day" and results.dates()[0] < (
-            start := day - timedelta(PERIOD_DAYS["1y"])
-        ):
-            yield draw("history", results, A4, start=start)
-        for kind in ("history", "stack", "ranking", "network", "table"):
-            with suppress(FigureError):  # A large system's newest table is made last.
-                yield draw(kind, results, A4)
+        yield from _figures(reader, day)
     yield from text_pages("Data health", made, _health(state))
 
 
-def _reading(view: View, state: Status, reader: ModelReader, day: date) -> Iterator[Section]:
+def _figures(reader: SqlReader, day: date) -> Iterator[PrintFigure]:
+    start = day - timedelta(PERIOD_DAYS["1y"])
+    wanted: list[tuple[str, dict[str, Any]]] = []
+    if reader.about.unit == "day" and (reader.first or day) < start:
+        wanted.append(("history", {"start": start}))
+    wanted += [(kind, {}) for kind in ("history", "stack", "ranking", "network", "table")]
+    wanted += [("measure", {"measure": m.name}) for m in reader.about.capabilities.own_measures]
+    for kind, options in wanted:
+        with suppress(FigureError):  # The model may have no tables, or not yet the newest.
+            yield draw(kind, reader, A4, **options)
+
+
+def _reading(view: View, state: Status, reader: SqlReader, day: date) -> Iterator[Section]:
     reading = headline.read(reader, day)
     lines = [reading.sentence]
     for level in reading.levels:
@@ -82,7 +89,8 @@ def _reading(view: View, state: Status, reader: ModelReader, day: date) -> Itera
         lines,
     )
     yield "Caveats", [each.text for each in freshness.remarks(view, state, reader, day, True)]
-    if first := reader.newest(earlier(day, SPANS[reader.unit][1], reader.unit)):
+    unit = reader.about.unit
+    if reading.levels and (first := reader.newest(earlier(day, SPANS[unit][1], unit))):
         found = explain(reader.connection, reader.model, first, day)
         causes = (f"{CAUSES[k].lower()} {words.signed(v[-1])}" for k, v in found.causes.items())
         movers = largest(found.sent, -1)[:MOST_MOVERS]

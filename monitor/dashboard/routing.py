@@ -6,13 +6,13 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from monitor.dashboard.card import Card, NothingToShow
-from monitor.dashboard.charts import timeline
 from monitor.dashboard.pages import alerts, health, history, macro, network, overview, series
 from monitor.dashboard.view import View
-from storage import configuration
 
 
 class Page(NamedTuple):
+    """A tab of the dashboard, and the function that makes its cards."""
+
     title: str
     build: Callable[[Connection, View], Iterator[Card]]
 
@@ -29,6 +29,7 @@ PAGES = {
 
 
 def page_of(view: View) -> str:
+    """The key in PAGES that a `view` asks for, or the Overview's with a warning."""
     name = view.parameters.get("page", "overview")
     if name in PAGES:
         return name
@@ -39,10 +40,6 @@ def page_of(view: View) -> str:
 def cards(connection: Connection, view: View) -> Iterator[Card]:
     """The cards of the view's page. They are read one by one, as they are asked for."""
     try:
-        events = configuration.read_events(connection)
-        for card in PAGES[page_of(view)].build(connection, view):
-            if card.figure:
-                timeline.add_events(card.figure, events)
-            yield card
+        yield from PAGES[page_of(view)].build(connection, view)
     except NothingToShow as nothing:
         yield nothing.card

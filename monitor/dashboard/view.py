@@ -10,7 +10,10 @@ from datetime import date, datetime
 from typing import Any, Literal, Protocol
 from urllib.parse import urlencode
 
+from monitor.dashboard.web.asking import Unanswered
 from monitor.moments import moment_of
+from monitor.results.sql import SqlReader
+from storage.views import page_queries
 
 EARLIEST, LATEST = date(1700, 1, 1), date(2200, 1, 1)
 
@@ -27,6 +30,8 @@ DEPENDENT = {
 
 @dataclass(frozen=True)
 class Control:
+    """A widget that sets one parameter of the address."""
+
     kind: Literal["menu", "buttons", "date", "slider"]
     parameter: str
     label: str
@@ -42,6 +47,8 @@ class Ask(Protocol):
 
 @dataclass
 class View:
+    """The `parameters` of an address, and what a page has made of them at the moment `now`."""
+
     parameters: Mapping[str, str]
     now: datetime
     replay: bool = False
@@ -67,7 +74,15 @@ class View:
 
     @property
     def honoured(self) -> dict[str, str]:
+        """The parameters without those that have a warning."""
         return {name: text for name, text in self.parameters.items() if name not in self.warnings}
+
+    def ask_about(self, reader: SqlReader, about: str, day: date, **of: Any) -> Any:
+        """An answer of `ask` on the result that a `reader` has for a `day`. Raises `Unanswered`."""
+        if self.ask is None:
+            raise Unanswered("it needs the dashboard’s server")
+        version = page_queries.computed_at(reader.connection, reader.model.id, day)
+        return self.ask(about, version, model=reader.model.id, day=day, **of)
 
     def choose(
         self,
@@ -87,11 +102,13 @@ class View:
         return value
 
     def choose_date(self, parameter: str, label: str) -> date | None:
+        """As `read_date`, with a control under this `label`."""
         value = self.read_date(parameter)
         self.controls.append(Control("date", parameter, label, value))
         return value
 
     def choose_percent(self, parameter: str, label: str, default: int) -> int:
+        """The whole percent in the address, else `default`, with a slider under this `label`."""
         text = self.parameters.get(parameter, str(default))
         value = {str(percent): percent for percent in range(101)}.get(text)
         if value is None:
@@ -101,6 +118,7 @@ class View:
         return value
 
     def read_date(self, parameter: str) -> date | None:
+        """The date that the address gives for a `parameter`, if it gives a valid one."""
         if not (text := self.parameters.get(parameter)):
             return None
         try:

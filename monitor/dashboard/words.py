@@ -1,21 +1,8 @@
-"""How numbers and dates are written, and what each measure means."""
+"""How numbers and dates are written."""
 
 from datetime import UTC, datetime
 
 from monitor.wording import plural, spelt_day, spelt_number
-
-DEFINITIONS = {
-    "total": "The share of the average series’ forecast variance that comes from the others.",
-    "to": "What its shocks add to the others’ forecast variance, summed; it can pass 100.",
-    "from": "The share of its own forecast variance that comes from the others.",
-    "net": "To minus from: above zero it transmits, below zero it receives.",
-    "pair": "The share of the target’s forecast variance that comes from shocks to the source.",
-    "within": "The share of a band’s own variance that comes from the others.",
-    "group": "The share of the target group’s average forecast variance due to the source group.",
-    "pci": "The pairwise index is how tightly two series are tied, from 0 to 100.",
-    "floor": "What the same estimator reports on unrelated series, where the truth is zero.",
-    "score": "The recent move over its calibrated threshold: above 1 is a significant shift.",
-}
 
 number, day = spelt_number, spelt_day
 

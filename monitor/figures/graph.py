@@ -8,14 +8,18 @@ import numpy as np
 from monitor.results.description import Floats
 
 MOST_LINKS = 120
+"""More arrows than this hide each other. Like the other limits here, it was chosen by eye."""
 CROWDED = 24
 """With more nodes than this they are drawn small, and names are set along the radius."""
 USUAL_CUTOFF = {"net": 30, "both": 50}
+"""In percent of the strongest link."""
 _ROUNDS = 150
 _TURNS = np.pi / 6 * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6])
 
 
 class Link(NamedTuple):
+    """An arrow between two nodes, which are given by their positions."""
+
     source: int
     target: int
     strength: float
@@ -26,12 +30,8 @@ def strengths(table: Floats, net: bool) -> Floats:
     return np.maximum(table - table.T, 0) if net else table - np.diag(np.diag(table))
 
 
-def nets(table: Floats) -> Floats:
-    return np.asarray(table.sum(axis=0) - table.sum(axis=1))
-
-
 def links_above(strength: Floats, cutoff: float) -> list[Link]:
-    """Strongest first."""
+    """The links whose `strength` is at least `cutoff`, strongest first."""
     targets, sources = np.nonzero((strength >= cutoff) & (strength > 0))
     found = map(Link, sources.tolist(), targets.tolist(), strength[targets, sources].tolist())
     return sorted(found, key=lambda link: -link.strength)
@@ -41,8 +41,8 @@ def on_a_circle(names: Sequence[str], groups: Mapping[str, Sequence[str]]) -> Fl
     """(N, 2), clockwise from the top. Groups sit together, with a gap between them."""
     grouped = {name for members in groups.values() for name in members}
     blocks = [*groups.values(), [name for name in names if name not in grouped]]
-    seats = [seat for block in blocks if block for seat in (*block, *[None] * bool(groups))]
-    angles = np.array([2 * np.pi * seats.index(name) / len(seats) for name in names])
+    order = [name for block in blocks if block for name in (*block, *[None] * bool(groups))]
+    angles = np.array([2 * np.pi * order.index(name) / len(order) for name in names])
     return np.column_stack([np.sin(angles), np.cos(angles)])
 
 
@@ -114,10 +114,10 @@ def around_with_room(places: Floats, order: Sequence[int], most: int) -> list[in
     return chosen
 
 
-def by_importance(table: Floats, links: Sequence[Link]) -> list[int]:
-    """Every node: the ends of the strongest links first."""
+def by_importance(nets: Floats, links: Sequence[Link]) -> list[int]:
+    """Every node: the ends of the strongest `links` first, and then by the size of their `nets`."""
     ends = [end for link in links for end in link[:2]]
-    return list(dict.fromkeys([*ends, *np.argsort(-np.abs(nets(table)), kind="stable").tolist()]))
+    return list(dict.fromkeys([*ends, *np.argsort(-np.abs(nets), kind="stable").tolist()]))
 
 
 def _distances(places: Floats) -> Floats:

@@ -1,73 +1,85 @@
-"""The kinds of figure, and the checks on what they are asked for. Matplotlib is loaded last."""
+"""The kinds of figure that `plot` draws, and the checks on their options."""
 
 from __future__ import annotations
 
-from bisect import bisect_right
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from datetime import date
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from monitor.figures import rankings, shocks, summary, tables, timelines
+from monitor.figures.content import Chart, DateRange
 from monitor.figures.errors import FigureError
-from monitor.results.description import USUAL_STEPS, NoResult
+from monitor.figures.terms import bands_by_name
+from monitor.results.description import NoResult
 from monitor.results.reader import ResultReader
 from monitor.wording import suggest
 
 if TYPE_CHECKING:
-    from monitor.figures.page import Page
+    from monitor.figures.printing.frame import PrintFigure, Size
 
 MEDIA_TYPES = {".svg": "image/svg+xml", ".pdf": "application/pdf", ".png": "image/png"}
-LAYOUTS, LEVELS, LINKS = ("circle", "links"), ("series", "groups"), ("net", "both")
 
 
-class Kind(NamedTuple):
-    module: str
-    """It has a function of the kind's name."""
+class FigureKind(NamedTuple):
+    """How the content of one kind of figure is worked out, and from which options."""
+
+    content: Callable[..., Chart]
+    """It takes a reader and the options, with `period` for start and end, and `day` for date."""
     options: tuple[str, ...]
-
-    @property
-    def has_events(self) -> bool:
-        return self.module == "timelines"
+    has_events: bool = False
+    needs_tables: bool = True
 
 
 KINDS = {
-    "history": Kind("timelines", ("start", "end", "band")),
-    "stack": Kind("timelines", ("start", "end")),
-    "within": Kind("timelines", ("start", "end")),
-    "series": Kind("timelines", ("start", "end", "band", "series")),
-    "ranking": Kind("rankings", ("date", "compare")),
-    "network": Kind("networks", ("date", "band", "show", "layout", "links", "cutoff")),
-    "table": Kind("tables", ("date", "band", "show")),
-    "responses": Kind("shocks", ("date", "series", "steps")),
-    "inputs": Kind("tables", ("start", "end")),
+    "history": FigureKind(timelines.history, ("start", "end", "band"), has_events=True),
+    "stack": FigureKind(timelines.stack, ("start", "end"), has_events=True),
+    "within": FigureKind(timelines.within, ("start", "end"), has_events=True),
+    "series": FigureKind(timelines.spillovers, ("start", "end", "band", "series"), has_events=True),
+    "measure": FigureKind(
+        timelines.declared,
+        ("start", "end", "band", "series", "measure"),
+        has_events=True,
+        needs_tables=False,
+    ),
+    "ranking": FigureKind(rankings.ranking, ("date", "compare")),
+    "network": FigureKind(
+        lambda reader, day, **options: tables.graphs(reader, [day], **options)[0],
+        ("date", "band", "show", "layout", "links", "cutoff"),
+    ),
+    "table": FigureKind(
+        lambda reader, day, **options: tables.matrices(reader, [day], **options)[0],
+        ("date", "band", "show"),
+    ),
+    "responses": FigureKind(shocks.responses, ("date", "series", "steps")),
+    "inputs": FigureKind(summary.inputs, ("start", "end"), needs_tables=False),
 }
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The options of any kind. `draw` fills in the dates and the series that it needs."""
+def draw(kind: str, reader: ResultReader, size: Size | None = None, **options: Any) -> PrintFigure:
+    """Draw a figure for print.
 
-    start: date = date.min
-    end: date = date.max
-    day: date = date.max
-    compare: date | None = None
-    band: str | None = None
-    series: str = ""
-    steps: int = 0
-    show: str | None = None
-    """One of LEVELS, or a colon and the name of a group to look inside."""
-    layout: str = "circle"
-    links: str = "net"
-    cutoff: int | None = None
-    """In percent of the strongest link."""
-    size: tuple[float, float] | None = None
-    """In inches, in place of the one that suits the kind."""
+    Parameters
+    ----------
+    kind : str
+        A key of KINDS.
+    reader : ResultReader
+    size : (float, float), optional
+        The width and height in inches, in place of those that suit the kind.
+    **options
+        Those of the kind; see docs/figures.md. One that is None counts as not given. A date stands
+        for the last result up to it.
 
+    Returns
+    -------
+    PrintFigure
 
-def draw(
-    kind: str, results: ResultReader, size: tuple[float, float] | None = None, **options: Any
-) -> Page:
-    """An option that is None counts as not given. A date stands for the last result up to it."""
+    Raises
+    ------
+    FigureError
+        If an option does not fit, or the model does not have what the figure shows.
+    """
+    from monitor.figures import printing  # Matplotlib takes long to load.
+
     if kind not in KINDS:
         raise FigureError(f"unknown kind {kind!r}{suggest(kind, KINDS)}")
     given = {name: value for name, value in options.items() if value is not None}
@@ -75,40 +87,49 @@ def draw(
         raise FigureError(
             f"{name} does not apply to {kind}, which takes {', '.join(KINDS[kind].options)}"
         )
-    about = results.about
-    inside = [f":{group}" for group in about.groups]
-    choices = {"band": about.bands, "series": about.names, "layout": LAYOUTS, "links": LINKS}
-    for name, known in (choices | {"show": [*LEVELS, *inside]}).items():
-        if name in given and given[name] not in known:
-            raise FigureError(f"unknown {name} {given[name]!r}{suggest(str(given[name]), known)}")
-    days = results.dates()
-    day = _last_result(days, given.pop("date", date.max))
-    given.setdefault("steps", USUAL_STEPS[about.unit])
-    choice = Choice(**given, day=day, size=size)
-    if choice.compare:
-        choice = replace(choice, compare=_last_result(days, choice.compare))
-    if kind != "inputs" and not any(choice.start <= each <= choice.end for each in days):
-        raise FigureError(
-            f"there is no estimate in that span: they run from {days[0]} to {days[-1]}"
-        )
-    if "series" in KINDS[kind].options and not choice.series:
-        nets = results.nets(day, "all")
-        choice = replace(choice, series=max(nets, key=lambda name: nets[name][0]))
-
-    from monitor.figures.page import house_style
-
-    with house_style():
-        module = import_module(f"monitor.figures.{KINDS[kind].module}")
-        try:
-            page: Page = getattr(module, kind)(results, choice)
-        except NoResult as error:
-            raise FigureError(str(error)) from None
-    return page
+    try:
+        chart = KINDS[kind].content(reader, **_completed(kind, reader, given))
+    except NoResult as error:
+        raise FigureError(str(error)) from None
+    return printing.draw(chart, size)
 
 
-def _last_result(days: list[date], day: date) -> date:
-    if not days:
-        raise FigureError("there is no estimate yet")
-    if day < days[0]:
-        raise FigureError(f"there is no estimate on or before {day}: the first is on {days[0]}")
-    return days[bisect_right(days, day) - 1]
+def _completed(kind: str, reader: ResultReader, given: dict[str, Any]) -> dict[str, Any]:
+    """The options after their checks, with defaults and in the form that the content takes."""
+    about, usable = reader.about, KINDS[kind].options
+    if KINDS[kind].needs_tables:
+        about.require_tables()
+    choices = {
+        "band": about.bands,
+        "series": about.names,
+        "show": [tables.SERIES, tables.GROUPS, *(f":{group}" for group in about.groups)],
+        "layout": ("circle", "links"),
+        "links": ("net", "both"),
+    }
+    if kind == "measure":
+        if "measure" not in given:
+            raise NoResult(
+                f"name the measure to draw{suggest('', [m.name for m in about.measures])}"
+            )
+        series = given.get("series", ())
+        given["series"] = [series] if isinstance(series, str) else list(series)
+    for name in choices.keys() & given.keys():
+        for value in given[name] if (kind, name) == ("measure", "series") else [given[name]]:
+            if value not in choices[name]:
+                raise NoResult(f"unknown {name} {value!r}{suggest(str(value), choices[name])}")
+    day = reader.last_result(given.pop("date", None))
+    if "date" in usable:
+        given["day"] = day
+    else:
+        given["period"] = DateRange(given.pop("start", date.min), given.pop("end", date.max))
+        if kind != "inputs" and not reader.dates(*given["period"]):
+            first = reader.dates()[0]
+            raise NoResult(f"there is no estimate in that span: they run from {first} to {day}")
+    if "compare" in given:
+        given["compare"] = reader.last_result(given["compare"])
+    if "band" in given:
+        given["band"] = bands_by_name(about)[given["band"]]
+    if "series" in usable and "series" not in given:
+        nets = reader.nets(day, "all")
+        given["series"] = max(nets, key=lambda name: nets[name][0])
+    return given

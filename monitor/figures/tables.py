@@ -1,127 +1,147 @@
-"""Tables as figures: connectedness with its margins, and the summary of the inputs."""
+"""The content of the charts of a date's table: the matrix and the graph.
 
-import math
+Each takes a `reader`, one date or two with a result, a `band` and what to `show`: SERIES, GROUPS,
+or a colon and the name of a group for the links within it. By default a large system that has
+groups is shown by them.
+"""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
 
-from monitor.figures import summary
-from monitor.figures.errors import FigureError
-from monitor.figures.graph import strengths
-from monitor.figures.grouping import level_of
-from monitor.figures.kinds import Choice
-from monitor.figures.page import DARK, INK, RULE, SOFT, WIDTH, Page, inches, labels, page, phrase
-from monitor.results.description import Floats
+from monitor.figures import graph
+from monitor.figures.content import Graph, Matrix
+from monitor.figures.terms import ALL, DEFINITIONS, Band
+from monitor.measures import Key
+from monitor.results.description import MANY_SERIES, Floats, NoResult
 from monitor.results.reader import ResultReader
-from monitor.wording import spelt_number
+from monitor.wording import plural, spelt_day
 
-MOST_PRINTED = 22
-MOST_NAMED = 110
-_SHADES = LinearSegmentedColormap.from_list("shares", ["#f4f8fc", DARK])
+GROUPS, SERIES = "groups", "series"
 
 
-def table(results: ResultReader, choice: Choice) -> Page:
-    names, values, sizes, remark = level_of(results, choice)
-    if sizes is not None:
-        values = values / sizes[:, None]
-    count, printed = len(names), len(names) <= MOST_PRINTED
-    size = 8 if count <= 14 else 6.5 if count <= 60 else 5
-    shown = labels(names, 28 if printed else 20)
-    longest = max(inches(name, size) for name in shown)
-    width = max(WIDTH, min(11.5, 0.42 * count + longest + 1.6))
-    upright = (
-        printed and longest < ((choice.size or (width,))[0] - longest - 1.7) / (count + 1) - 0.05
-    )
-    rows = 0.3 * (count + 2) if printed else min(0.13 * count, 8.6)
-    whose = "the target group’s average" if sizes is not None else "the target’s"
-    explanation = (
-        f"In {phrase(choice.band or 'all')}.{remark} Each cell is the percent of {whose} forecast "
-        "variance that comes from shocks to the source. Own shares are not shaded."
-    )
-    room = width, max(rows, 1.6) + (0.5 if upright else longest + 0.35)
-    figure = page(
-        results.about, "Connectedness table", [choice.day], explanation, room, fixed=choice.size
-    )
-    axes = figure.subplots()
-    cross = np.where(np.eye(count, dtype=bool), np.nan, values)
-    least = np.nanmin(cross) if count > 2 else 0
-    edges = np.arange(count + 1) - 0.5
-    heat = axes.pcolormesh(
-        edges,
-        edges,
-        cross,
-        cmap=_SHADES,
-        vmin=least,
-        vmax=max(np.nanmax(cross), least + 1e-9),
-        rasterized=count > 60,
-    )
-    bar = figure.colorbar(
-        heat, label="% of forecast variance", shrink=min(1, 2.2 / rows), aspect=25, pad=0.015
-    )
-    bar.outline.set_visible(False)
-    margins = printed and sizes is None
-    if printed:
-        _print(axes, values, np.asarray(heat.norm(cross)), size, margins)
-    step = math.ceil(count / MOST_NAMED)
-    across, down = [*shown, *["From"] * margins][::step], [*shown, *["To", "Net"] * margins][::step]
-    axes.set_xticks(step * np.arange(len(across)), across, size=size, rotation=0 if upright else 90)
-    axes.set_yticks(step * np.arange(len(down)), down, size=size)
-    axes.set(xlim=(-0.5, count + margins - 0.5), ylim=(count + 2 * margins - 0.5, -0.5))
-    axes.set(xlabel="Source", ylabel="Target")
-    axes.xaxis.set_label_position("top")
-    axes.tick_params(length=0, labeltop=True, labelbottom=False)
-    axes.spines[:].set_visible(False)
-    return figure
+class ShownTable(NamedTuple):
+    """One date's table (target, source), among the series or the groups that are shown."""
+
+    day: date
+    names: list[str]
+    table: Floats
+    scope: str
+    weights: Floats | None = None
+    """Each group's share of the members, if these are groups."""
 
 
-def _print(axes: Axes, values: Floats, shades: Floats, size: float, margins: bool) -> None:
-    def put(column: int, row: int, text: str, colour: str = INK, weight: str = "normal") -> None:
-        axes.text(
-            column, row, text, size=size, color=colour, weight=weight, ha="center", va="center"
-        )
-
-    count = len(values)
-    for (row, column), value in np.ndenumerate(values):
-        colour = SOFT if row == column else "white" if shades[row, column] > 0.6 else INK
-        put(column, row, spelt_number(value), colour)
-    if not margins:
-        return
-    cross = strengths(values, net=False)
-    for at, (sent, received) in enumerate(zip(cross.sum(axis=0), cross.sum(axis=1), strict=True)):
-        put(count, at, spelt_number(received), weight="bold")
-        put(at, count, spelt_number(sent), weight="bold")
-        put(at, count + 1, spelt_number(sent - received), weight="bold")
-    put(count, count, "Total")
-    put(count, count + 1, spelt_number(cross.sum() / count), weight="bold")
-    axes.axhline(count - 0.5, color=SOFT, linewidth=0.6)
-    axes.axvline(count - 0.5, color=SOFT, linewidth=0.6)
-
-
-def inputs(results: ResultReader, choice: Choice) -> Page:
-    given = results.inputs(choice.start, choice.end)
-    if not (found := list(summary.summarise(given))):
-        raise FigureError("there are too few rows in that span to sum up")
-    rows = [list(summary.HEADINGS), *(each.texts() for each in found)]
-    for row, name in zip(rows[1:], labels([each.series for each in found], 32), strict=True):
-        row[0] = name
-    columns = list(zip(*rows, strict=True))
-    widths = np.array([inches(max(c, key=len), 8, "bold") + 0.16 for c in columns])
-    widths[0] = max(inches(name, 8) for name in columns[0]) + 0.16
-    size = max(WIDTH, widths.sum() + 0.7), 0.2 * len(rows) + 0.2
-    span = given.dates[0], given.dates[-1]
-    figure = page(results.about, "The inputs", span, summary.EXPLANATION, size, fixed=choice.size)
-    axes = figure.subplots()
-    axes.set(xlim=(0, widths.sum()), ylim=(len(rows) - 0.5, -0.5))
-    axes.set_axis_off()
-    for number, row in enumerate(rows):
-        for at, (text, right) in enumerate(zip(row, widths.cumsum(), strict=True)):
-            side, weight = "right" if at else "left", "normal" if number else "bold"
-            cell = axes.text(
-                right if at else 0, number, text, size=8, ha=side, va="center", weight=weight
+def matrices(
+    reader: ResultReader, days: Sequence[date], band: Band = ALL, show: str | None = None
+) -> list[Matrix]:
+    """The table of each date, on one scale of colours."""
+    dated = [_read(reader, day, band, show) for day in days]
+    cross = np.concatenate([t[~np.eye(len(t), dtype=bool)] for _, _, t, *_ in dated])
+    least = cross.min() if cross.size > 2 else 0
+    extent, charts = (least, max(cross.max(initial=0), least + 1e-9)), []
+    for day, names, table, scope, weights in dated:
+        if weights is None:
+            shares = graph.strengths(table, net=False)
+            target, source = np.unravel_index(shares.argmax(), shares.shape)
+            note = (
+                f"Columns are sources and rows are targets: shocks to {names[source]} explain "
+                f"{shares.max():.1f}% of the forecast variance of {names[target]}."
             )
-            cell.set_in_layout(False)
-    ruled = np.arange(5, len(rows) - 1, 5) + 0.5
-    axes.hlines(ruled, 0, widths.sum(), color=RULE, linewidth=0.4)
-    axes.hlines([0.5, len(rows) - 0.5], 0, widths.sum(), color=SOFT, linewidth=0.6, clip_on=False)
-    return figure
+        else:
+            split = reader.measures_on(day, "within_groups", "between_groups")
+            inside, across = (split[Key(f"{x}_groups"), band.name] for x in ("within", "between"))
+            note = (
+                f"{DEFINITIONS['group']} Of the total, {inside.value:.1f} points stay within "
+                f"groups and {across.value:.1f} cross between them."
+            )
+        fields = day, band, names, table, extent, weights is None
+        charts.append(Matrix(reader.about, "Connectedness table", note, *fields, scope=scope))
+    return charts
+
+
+def graphs(
+    reader: ResultReader,
+    days: Sequence[date],
+    band: Band = ALL,
+    show: str | None = None,
+    layout: str = "circle",
+    links: str = "net",
+    cutoff: int | None = None,
+) -> list[Graph]:
+    """The graph of each date, all on one scale, with one cut-off and each node in one place.
+
+    `layout` is "circle" or "links", `links` is "net" or "both", and `cutoff` is in percent of the
+    strongest link of any of the dates.
+    """
+    dated = [_read(reader, day, band, show) for day in days]
+    # Groups are put in points of the total, so that what one sends is what another receives.
+    tables = [t if w is None else t * w[:, None] for _, _, t, _, w in dated]
+    either = {name for each in dated for name in each.names}
+    nodes = [name for name in _in_order(reader) if name in either]
+    if len(nodes) < 2:
+        raise NoResult("there are no groups to show: set `groups`, with at least two")
+    rows = [[nodes.index(name) for name in each.names] for each in dated]
+    ties, counts = np.zeros((2, len(nodes), len(nodes)))
+    for own, table in zip(rows, tables, strict=True):
+        ties[np.ix_(own, own)] += table
+        counts[np.ix_(own, own)] += 1
+    circle, groups = layout == "circle", reader.about.groups_among(nodes)
+    if circle:
+        places = graph.on_a_circle(nodes, groups if len(groups) > 1 else {})
+    else:
+        places = graph.by_links(ties / np.maximum(counts, 1))
+    strengths = [graph.strengths(table, links == "net") for table in tables]
+    strongest = max(each.max() for each in strengths) or 1
+    largest = max(np.abs(table.sum(axis=0) - table.sum(axis=1)).max() for table in tables) or 1
+    least = strongest * (graph.USUAL_CUTOFF[links] if cutoff is None else cutoff) / 100
+    way = "the stronger way in each pair" if links == "net" else "from source to target"
+    charts = []
+    for each, own, table, strength in zip(dated, rows, tables, strengths, strict=True):
+        found = graph.links_above(strength, least)
+        which = f"the strongest {graph.MOST_LINKS} of " * (len(found) > graph.MOST_LINKS)
+        note = (
+            f"Arrows point {way}; filled circles are net transmitters. Showing {which}"
+            f"{plural(len(found), 'link')} of {least:.2f} points or more."
+        )
+        scope = f"{each.scope} A circle grows with its net."
+        scope += " Series that are tied lie close." * (not circle)
+        for other in set(days) - {each.day}:
+            scope += f" The scale and the cut-off are shared with {spelt_day(other)}."
+        look = places[own], circle, found[: graph.MOST_LINKS], strongest, largest
+        fields = each.day, band, each.names, table, *look
+        charts.append(Graph(reader.about, "Network", note, *fields, scope=scope))
+    return charts
+
+
+def _read(reader: ResultReader, day: date, band: Band, show: str | None) -> ShownTable:
+    members, scope = reader.members_on(day), f"In {band.phrase}."
+    groups = reader.about.groups_among(members)
+    show = show or (GROUPS if reader.about.is_best_by_groups(members) else SERIES)
+    if show == GROUPS:
+        # The groups' table is stored for every date, even where the pairs are not.
+        if not (cells := reader.measures_on(day, "group")):
+            raise NoResult("there are no groups to show: set `groups`, with at least two")
+        present = {key.source for key, _ in cells}
+        names = [name for name in _in_order(reader) if name in present]
+        shares = [[cells[Key("group", s, t), band.name].value for s in names] for t in names]
+        weights = np.array([len(groups.get(name, [name])) for name in names]) / len(members)
+        scope += f" The {len(members)} series by their groups."
+        return ShownTable(day, names, np.array(shares), scope, weights)
+    members, table = reader.table(day, band.name)
+    if show == SERIES:
+        # A table of many series is easier to read with each group's series together.
+        together = [name for series in groups.values() for name in series]
+        names = list(dict.fromkeys([*together * (len(members) > MANY_SERIES), *members]))
+    else:
+        names = [name for name in members if name in groups.get(show[1:], ())]
+        scope += f" Only the links within {show[1:]}."
+        if len(names) < 2:
+            raise NoResult(f"{show[1:]} has fewer than two members on {day}")
+    kept = [members.index(name) for name in names]
+    return ShownTable(day, names, table[np.ix_(kept, kept)], scope)
+
+
+def _in_order(reader: ResultReader) -> list[str]:
+    return list(dict.fromkeys([*reader.about.groups, *reader.about.names]))

@@ -1,265 +1,234 @@
-"""Figures through time, with their named events."""
+"""The content of charts through time.
 
-from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
-from typing import Any
+Each function takes a `reader` and a `period`, and most return a `Timeline`.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
-from matplotlib import dates as mdates
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from monitor.figures.errors import FigureError
-from monitor.figures.kinds import Choice
-from monitor.figures.page import (
-    DARK,
-    LIGHT,
-    SOFT,
-    TOTAL,
-    WIDTH,
-    Look,
-    Page,
-    inches,
-    labels,
-    look_of,
-    page,
-    phrase,
+from monitor.figures import palette
+from monitor.figures.content import DateRange, Line, Mark, MarkSet, Strip, Timeline
+from monitor.figures.terms import (
+    ALL,
+    DEFINITIONS,
+    SHARE,
+    Band,
+    bands_of,
+    capitalised,
+    unit_sentence,
 )
 from monitor.measures import Key
-from monitor.results.description import Event, History
+from monitor.results.description import History, NoResult
 from monitor.results.reader import ResultReader
-from monitor.wording import spelt_day
+from storage.alerts import AlertRecord
 
-Legend = list[tuple[Artist, str]]
-
-_SHARE = "% of forecast variance"
-_MEMBERS: dict[str, Any] = {"marker": "^", "color": SOFT, "linestyle": "", "markersize": 4}
-_FLOOR = Look(SOFT, (0, (1, 1.5)), "")
-_LANES, _EVENT_SIZE = 3, 7.5
-
-
-def history(results: ResultReader, choice: Choice) -> Page:
-    about = results.about
-    bands = [choice.band] if choice.band else ["all", *about.spans]
-    totals = {band: results.history(Key("total"), band, choice.start, choice.end) for band in bands}
-    lines = {about.label(band): (each, look_of(about, band)) for band, each in totals.items()}
-    days = totals[bands[0]].dates
-    if (floor := results.floor(days, bands[0])) and not np.isnan(floor.value).all():
-        lines["Noise floor"] = floor, _FLOOR
-    explanation = "The share of the average series’ forecast variance that comes from the others."
-    return _lines(results, choice, "Connectedness", explanation, days, {_SHARE: lines})
+SIGNIFICANT_WALD = 3.841
+"""The 95% point of χ²(1)."""
+MOST_LINES = 5
+"""How many series of a measure are drawn unless some are named: as many as the palette has."""
+TOTAL = Key("total")
 
 
-def within(results: ResultReader, choice: Choice) -> Page:
-    about, span = results.about, (choice.start, choice.end)
-    lines = {
-        about.label(band): (results.history(Key("within"), band, *span), look_of(about, band))
-        for band in about.spans
-    }
-    explanation = "The share of each band’s own variance that comes from the others."
-    days = next(iter(lines.values()))[0].dates
-    panels = {"% of the band’s variance": lines}
-    return _lines(results, choice, "Connectedness within each band", explanation, days, panels)
-
-
-def series(results: ResultReader, choice: Choice) -> Page:
-    band = choice.band or "all"
-    net, sent, received = (
-        results.history(measure.key(choice.series), band, choice.start, choice.end)
-        for measure in map(results.about.measure, ("net", "to", "from"))
+def totals(reader: ResultReader, period: DateRange, band: Band | None = None) -> Timeline:
+    """The total and each band's part, or one `band`'s, with the noise floor and the marks."""
+    lines = band_lines(reader, TOTAL, period, [band] if band else [ALL, *bands_of(reader.about)])
+    by_band = {line.limits: line for line in lines}
+    began = (
+        (each.started, by_band.get(each.band, lines[0]), _alert_label(each))
+        for each in reader.alerts(*period)
+        if each.severity != "info"
     )
-    if not net.dates:
-        raise FigureError(f"{choice.series} is not a member on any of those dates")
-    both = {
-        "To the others": (sent, Look(DARK, (0, (4, 1.2)), "")),
-        "From the others": (received, Look(LIGHT, "solid", "")),
-    }
-    title = f"Spillovers of {labels([choice.series], 70)[0]}"
-    explanation = f"In {phrase(band)}. Net is to minus from: above zero it transmits."
-    panels = {"Net, in points": {"Net": (net, TOTAL)}, _SHARE: both}
-    return _lines(results, choice, title, explanation, net.dates, panels)
-
-
-def stack(results: ResultReader, choice: Choice) -> Page:
-    about = results.about
-    layers = {b: results.history(Key("total"), b, choice.start, choice.end) for b in about.spans}
-    days = next(iter(layers.values())).dates
-    looks = {band: look_of(about, band) for band in layers}
-    fills: dict[str, dict[str, Any]] = {
-        band: {"facecolor": look.colour, "hatch": look.hatch, "edgecolor": "white", "linewidth": 0}
-        for band, look in looks.items()
-    }
-    legend: Legend = [(Patch(**fill), about.label(band)) for band, fill in fills.items()]
-    explanation = "The bands add up to the total. The most persistent lies at the bottom."
-    figure, [axes] = _frame(
-        results, choice, "Connectedness by band", explanation, days, legend, [_SHARE]
+    marks = [*marked("Alert began", palette.ALERT, "diamond", began), *notices(reader, lines[0])]
+    note, name = DEFINITIONS["total"] + _on_shading(lines), (band or ALL).name
+    if (floor := reader.floor(lines[0].history.dates, name)) and not np.isnan(floor.value).all():
+        lines.append(Line("Noise floor", f"floor_{name}", floor, style="dot"))
+    return Timeline(
+        reader.about, "Connectedness", note, period, lines, SHARE, from_zero=True, marks=marks
     )
-    below = np.zeros(len(days))
-    for band in reversed(layers):
-        above = below + layers[band].value
-        if len(days) > 1:
-            axes.fill_between(_numbers(days), below, above, **fills[band])
-        else:
-            axes.bar(_numbers(days), above - below, bottom=below, **fills[band])
-        below = above
-    axes.set_ylim(bottom=0)
-    return figure
 
 
-def _lines(
-    results: ResultReader,
-    choice: Choice,
-    title: str,
-    explanation: str,
-    days: list[date],
-    panels: Mapping[str, Mapping[str, tuple[History, Look]]],
-) -> Page:
-    """`panels` holds, by the label of each one's axis, its lines by name. Lines with intervals
-    get a panel each, since overlapping shades cannot be told apart in grey."""
-
-    def style(look: Look) -> dict[str, Any]:
-        width = (0.8 if len(days) > 1500 else 1.1) * (1.4 if look is TOTAL else 1)
-        dot = {"marker": "o"} if len(days) == 1 else {}
-        return {"color": look.colour, "linestyle": look.dashes, "linewidth": width, **dot}
-
-    lines = {name: line for panel in panels.values() for name, line in panel.items()}
-    legend: Legend = [(Line2D([], [], **style(look)), name) for name, (_, look) in lines.items()]
-    if any(not np.isnan(each.lower).all() for each, _ in lines.values()):
-        legend.append((Patch(color=SOFT, alpha=0.22, linewidth=0), "95% interval"))
-    rows: list[tuple[str, dict[str, tuple[History, Look]]]] = []
-    for unit, panel in panels.items():
-        own = {name: line for name, line in panel.items() if line[1] is not _FLOOR}
-        apart = any(not np.isnan(each.lower).all() for each, _ in own.values())
-        parts = [{name: line} for name, line in own.items()] if apart else [own]
-        parts[0] |= {name: line for name, line in panel.items() if name not in own}
-        rows += [(unit, part) for part in parts]
-    figure, all_axes = _frame(
-        results, choice, title, explanation, days, legend, [u for u, _ in rows]
+def history(reader: ResultReader, period: DateRange, band: Band | None = None) -> Timeline:
+    """As `totals`. Without a `band`, it also shows where the first or the last one dominates."""
+    chart, bands = totals(reader, period, band), bands_of(reader.about)
+    if band:
+        return chart
+    has_frequencies = reader.about.capabilities.has_responses
+    split = "how long a move lasts" if has_frequencies else "when the others moved"
+    spans = "; ".join(f"{each.name}: {each.span}" for each in bands)
+    note, days = f"{chart.note} Bands split it by {split} ({spans}).", chart.lines[0].history.dates
+    found = reader.statistics(*period)
+    wald = np.array([found.get(day, {}).get("dominance_wald") for day in days], np.float64)
+    if np.isnan(wald).all():
+        return replace(chart, note=note)
+    lines, first, last = list(chart.lines), bands[0], bands[-1]
+    gap = lines[len(bands)].history.value - lines[1].history.value
+    strips = [
+        Strip.where(f"{each.label} dominates", each.colour, days, ahead & (wald > SIGNIFICANT_WALD))
+        for each, ahead in ((first, gap < 0), (last, gap > 0))
+    ]
+    lines.insert(1 + len(bands), Line.listed("dominance_wald", days, wald))
+    note += (
+        f" The strip beneath shows where {first.name} or {last.name} is significantly the larger "
+        "(5% level)."
     )
-    for axes, (unit, panel) in zip(all_axes, rows, strict=True):
-        if len(rows) > len(panels):
-            name, backing = (
-                labels(list(panel), 50)[0],
-                {"facecolor": "white", "lw": 0, "alpha": 0.8, "pad": 1},
-            )
-            axes.annotate(
-                name,
-                (0, 1),
-                (5, -3),
-                "axes fraction",
-                "offset points",
-                va="top",
-                size=8,
-                bbox=backing,
-            )
-        for each, look in panel.values():
-            across = _numbers(each.dates)
-            axes.fill_between(across, each.lower, each.upper, color=look.colour, alpha=0.14, lw=0)
-            axes.plot(across, each.value, **style(look))
-        if "Net" in panel:
-            axes.axhline(0, color=SOFT, linewidth=0.6)
-        elif len(rows) > len(panels):
-            alike = (line for other, part in rows if other == unit for line, _ in part.values())
-            highest = max(np.nanmax(np.fmax(each.value, each.upper)) for each in alike)
-            axes.set_ylim(0, 1.12 * highest or 1)
-        else:
-            axes.set_ylim(bottom=0)
-    return figure
+    return replace(chart, note=note, lines=lines, strips=strips)
 
 
-def _frame(
-    results: ResultReader,
-    choice: Choice,
-    title: str,
-    explanation: str,
-    days: list[date],
-    legend: Legend,
-    units: Sequence[str],
-) -> tuple[Page, list[Axes]]:
-    about, first, last = results.about, days[0], days[-1]
-    events = sorted(
-        (each for each in about.events if each[0] <= last and (each[2] or each[0]) >= first),
-        key=lambda each: each[:2],
+def stack(reader: ResultReader, period: DateRange, read: Sequence[Line] = ()) -> Timeline:
+    """Each band's part of the total, stacked. `read` are its lines, if they are at hand."""
+    total, *parts = read or band_lines(reader, TOTAL, period, [ALL, *bands_of(reader.about)])
+    lines = [total._replace(style="listed"), *(line._replace(shaded=False) for line in parts)]
+    note = "The bands add up to the total. The most persistent lies at the bottom."
+    return Timeline(reader.about, "Connectedness by band", note, period, lines, SHARE, "stack")
+
+
+def within(reader: ResultReader, period: DateRange) -> Timeline:
+    """Connectedness as a share of each band's own variance."""
+    lines = band_lines(reader, Key("within"), period, bands_of(reader.about))
+    title, unit = "Connectedness within each band", "% of the band’s variance"
+    note = f"{DEFINITIONS['within']} Unlike a band’s part of the total, it ignores the band’s size."
+    return Timeline(reader.about, title, note, period, lines, unit, from_zero=True)
+
+
+def net(
+    reader: ResultReader, period: DateRange, series: str, bands: Sequence[Band], chosen: Band
+) -> Timeline:
+    """The net of one `series` in some `bands`, with its interval in the `chosen` one."""
+    lines = band_lines(reader, Key("net", series), period, bands)
+    lines = [line._replace(shaded=line.shaded and line.limits == chosen.name) for line in lines]
+    own = lines[bands.index(chosen)]
+    note = DEFINITIONS["net"] + f" Shading is the 95% interval for {chosen.phrase}." * own.shaded
+    title, marks = f"Net spillover of {series}", notices(reader, own)
+    return Timeline(reader.about, title, note, period, lines, "Net, in points", marks=marks)
+
+
+def directions(reader: ResultReader, period: DateRange, series: str, band: Band) -> Timeline:
+    """What one `series` sends to the others in a `band`, and what it receives from them."""
+    sent = reader.history(Key("to", series), band.name, *period)
+    received = reader.history(Key("from", "", series), band.name, *period)
+    lines = [
+        Line("To the others", "to", sent, band.colour),
+        Line("From the others", "from", received, palette.other(0)),
+    ]
+    title = f"To and from {series}, {band.phrase}"
+    return Timeline(reader.about, title, "", period, lines, "Points")
+
+
+def spillovers(reader: ResultReader, period: DateRange, series: str, band: Band = ALL) -> Timeline:
+    """The net of one `series` in a `band`, above its `directions`, all with their intervals."""
+    above, beneath = (
+        net(reader, period, series, [band], band),
+        directions(reader, period, series, band),
     )
-    if changes := [each.date for each in results.member_changes(first, last)]:
-        legend = [*legend, (Line2D([], [], **_MEMBERS), "Members changed")]
-    width = (choice.size[0] if choice.size else WIDTH) - 1.3
-    places = [max((each[0] - first).days, 0) / max((last - first).days, 1) for each in events]
-    names, key = labels([name for _, name, _ in events], 32), ""
-    if None in (lanes := _lanes(places, names, width)):
-        key = "; ".join(
-            f"{at} {name} ({spelt_day(each[0])})"
-            for at, (name, each) in enumerate(zip(names, events, strict=True), start=1)
+    if not above.dates:
+        raise NoResult(f"{series} is not a member on any of those dates")
+    colours = palette.PERSISTENT, palette.TRANSITORY
+    both = [
+        line._replace(colour=colour, shaded=line.history.has_interval)
+        for line, colour in zip(beneath.lines, colours, strict=True)
+    ]
+    return replace(
+        above,
+        title=f"Spillovers of {series}",
+        note=f"In {band.phrase}. Net is to minus from: above zero it transmits.",
+        lines=[above.lines[0]._replace(name="Net", colour=palette.INK)],
+        beneath=replace(beneath, lines=both, unit=SHARE, from_zero=True),
+    )
+
+
+def declared(
+    reader: ResultReader,
+    period: DateRange,
+    measure: str,
+    series: Sequence[str] = (),
+    band: Band | None = None,
+) -> Timeline:
+    """Any declared `measure`, by its name.
+
+    One of the system has a line for each of its bands, or for one `band`. Any other has a line for
+    each of `series`, or else for those that are highest at the end of the period.
+    """
+    about, of_band = reader.about, (band or ALL).name
+    found = about.measure(measure, of_band)
+    title, note = capitalised(found.label), unit_sentence(found)
+    if series and found.of != "series":
+        raise NoResult(f"measure {measure} has no value for each series: leave out series")
+    if not found.is_connectedness and found.of == "system":
+        lines = [_line(title, measure, reader.history(found.key(), "all", *period), palette.INK)]
+    elif found.of == "system":
+        lines = band_lines(reader, found.key(), period, [band] if band else [ALL, *bands_of(about)])
+    else:
+        keys = [found.key(name) for name in dict.fromkeys(series)]
+        if not keys:
+            last = reader.measures_on(reader.newest(period.end), measure)
+            ranked = sorted(last, key=lambda each: -last[each].value)
+            keys = [key for key, its_band in ranked if its_band == of_band]
+            keys = keys or [found.key(name) for name in about.names]
+            if len(keys) > MOST_LINES:
+                note += f" The {MOST_LINES} of {len(keys)} that are highest on the last date."
+            keys = keys[:MOST_LINES]
+        lines = []
+        for at, key in enumerate(keys):
+            name, values = " → ".join(filter(None, key[1:])), reader.history(key, of_band, *period)
+            lines.append(_line(name, f"{measure}_{name}", values, palette.other(at)))
+        title += f": {lines[0].name}" * (len(lines) == 1)
+        note += f" For {(band or ALL).phrase}." * found.is_connectedness
+    note, places = (note + _on_shading(lines)).strip(), 1 if found.is_connectedness else None
+    unit, marks = found.unit or found.label, notices(reader, lines[0])
+    return Timeline(about, title, note, period, lines, unit, places=places, marks=marks)
+
+
+def band_lines(
+    reader: ResultReader, key: Key, period: DateRange, bands: Sequence[Band]
+) -> list[Line]:
+    """The measure `key` in each of `bands`, over its interval where it has one."""
+    histories = {band: reader.history(key, band.name, *period) for band in bands}
+    return [
+        _line(band.label, f"{key.measure}_{band.name}", found, band.colour)._replace(
+            limits=band.name, span=band.span * (band != ALL)
         )
-        names = [str(at + 1) for at in range(len(events))]
-        lanes = _lanes(places, names, width)
-    size = WIDTH, max(3.8, 0.6 + 1.55 * len(units))
-    note = key and f"Events: {key}."
-    figure = page(
-        about, title, (first, last), explanation, size, fixed=choice.size, legend=legend, note=note
-    )
-    all_axes = list(figure.subplots(len(units), 1, sharex=True, squeeze=False)[:, 0])
-    for axes, unit in zip(all_axes, units, strict=True):
-        axes.set_ylabel(unit, size=8)
-        axes.grid(axis="y")
-        _mark(axes, events)
-    spare = timedelta(0 if (last - first).days > 6 else 3)
-    axes.set_xlim(*_numbers([first - spare, last + spare]))
-    axes.xaxis.set_major_locator(locator := mdates.AutoDateLocator(minticks=4, maxticks=10))  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, show_offset=False))  # type: ignore[no-untyped-call]
-    heights = np.full(len(changes), 0.015)
-    axes.plot(
-        _numbers(changes), heights, transform=axes.get_xaxis_transform(), zorder=5, **_MEMBERS
-    )
-    for place, name, lane in zip(places, names, lanes, strict=True):
-        if lane is not None:
-            all_axes[0].annotate(
-                name,
-                (place, 1),
-                (0, 3 + 10 * lane),
-                xycoords="axes fraction",
-                textcoords="offset points",
-                ha="left" if place * width + inches(name, _EVENT_SIZE) < width else "right",
-                size=_EVENT_SIZE,
-                color=SOFT,
-                bbox={"facecolor": "white", "linewidth": 0, "pad": 0.3},
-                zorder=6,
-            )
-            leader = {
-                "arrowstyle": "-",
-                "linewidth": 0.6,
-                "color": SOFT,
-                "shrinkA": 0,
-                "shrinkB": 0,
-            }
-            all_axes[0].annotate(
-                "", (place, 1), (0, 2 + 10 * lane), "axes fraction", "offset points", leader
-            )
-    return figure, all_axes
+        for band, found in histories.items()
+    ]
 
 
-def _mark(axes: Axes, events: Sequence[Event]) -> None:
-    for start, _, end in events:
-        left, right = _numbers([start, end or start])
-        axes.axvline(left, color=SOFT, linewidth=0.6, zorder=3)
-        if end:
-            axes.axvspan(left, right, color=SOFT, alpha=0.12, linewidth=0, zorder=3)
+def notices(reader: ResultReader, line: Line) -> list[MarkSet]:
+    """Marks on a `line` where a result is flagged, and where a step may be due to new members."""
+    if not (days := line.history.dates):
+        return []
+    flags = ((day, line, f"Flagged: {flag.replace('_', ' ')}") for day, flag, _ in reader.flags())
+    changes = ((each.date, line, str(each)) for each in reader.member_changes(days[0], days[-1]))
+    return [
+        *marked("Flagged", palette.FLAGGED, "x", flags),
+        *marked("Members changed", palette.GREEN, "triangle-up", changes),
+    ]
 
 
-def _lanes(places: Sequence[float], names: Sequence[str], width: float) -> list[int | None]:
-    """The row above the axes in which each name has room, if there is one."""
-    ends: list[float] = [-np.inf] * _LANES
-    lanes: list[int | None] = []
-    for place, name in zip(places, names, strict=True):
-        length = inches(name, _EVENT_SIZE)
-        left = place * width - length * (place * width + length >= width)
-        lanes.append(lane := next((at for at, end in enumerate(ends) if end < left), None))
-        if lane is not None:
-            ends[lane] = left + length + 0.06
-    return lanes
+def marked(
+    name: str, colour: str, symbol: str, points: Iterable[tuple[date, Line, str]]
+) -> list[MarkSet]:
+    """One set of marks for the `points` (date, line, text) whose line has a value, or else none."""
+    marks, heights = [], dict[str, dict[date, float]]()
+    for day, line, text in points:
+        if line.column not in heights:
+            dates, values, *_ = line.history
+            heights[line.column] = dict(zip(dates, values.tolist(), strict=True))
+        if not math.isnan(height := heights[line.column].get(day, math.nan)):
+            marks.append(Mark(day, line.column, height, text))
+    return [MarkSet(name, colour, symbol, marks)] if marks else []
 
 
-def _numbers(days: Sequence[date]) -> Any:
-    return mdates.date2num(np.array(days, "datetime64[D]"))  # type: ignore[no-untyped-call]
+def _line(name: str, column: str, found: History, colour: str) -> Line:
+    return Line(name, column, found, colour, limits=column, shaded=found.has_interval)
+
+
+def _on_shading(lines: Sequence[Line]) -> str:
+    return " Shading is the 95% interval." * any(line.shaded for line in lines)
+
+
+def _alert_label(alert: AlertRecord) -> str:
+    remarks = ", retracted" * bool(alert.retracted) + ", not sent" * (not alert.sent)
+    return f"{alert.rule} ({alert.severity}{remarks})"

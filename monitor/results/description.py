@@ -48,6 +48,16 @@ class History(NamedTuple):
     lower: Floats
     upper: Floats
 
+    @classmethod
+    def without_interval(cls, dates: Sequence[date], value: Floats) -> "History":
+        """A `value` for each of the `dates`, with no limits."""
+        return cls(list(dates), value, *np.full((2, len(dates)), np.nan))
+
+    @property
+    def has_interval(self) -> bool:
+        """Whether any date has limits."""
+        return not np.isnan(self.lower).all()
+
     def every(self, step: int) -> "History":
         """One date in `step`, ending on the last."""
         rows = slice((len(self.dates) - 1) % step, None, step)
@@ -149,9 +159,6 @@ class About:
             names = ", ".join(each.name for each in self.measures) or "no measure"
             kind = self.settings["estimator"]["kind"]
             raise NoResult(f"estimator {kind} has no tables of connectedness: it reports {names}")
-
-    def label(self, band: str) -> str:
-        return "Total" if band == "all" else f"{band[0].upper()}{band[1:]} ({self.spans[band]})"
 
     def groups_among(self, names: Sequence[str]) -> dict[str, list[str]]:
         return groups_among(self.groups, names)

@@ -10,7 +10,8 @@ import polars as pl
 
 from monitor.measures import Key
 from monitor.results.description import About, Floats, History, Inputs, NoResult, Responses
-from storage.estimates import Tables
+from storage.alerts import AlertRecord
+from storage.estimates import MeasureRow, Tables
 from storage.floors import ByBand
 from storage.members import MemberChange
 from storage.panels import Gap
@@ -106,6 +107,24 @@ class ResultReader(ABC):
             raise NoResult(f"there is no estimate on or before {day}: the first is on {known[0]}")
         raise NoResult("there is no estimate yet: run `spillwatch update` first")
 
+    def alerts(self, start: date, end: date) -> list[AlertRecord]:
+        """The model's alerts that overlap the span. Only a daemon's results have any."""
+        return []
+
+    def members_on(self, day: date) -> Sequence[str]:
+        """The members on one of the system's rows."""
+        return self.members(day, day)[day]
+
+    def measures_on(self, day: date | None, *kinds: str) -> dict[tuple[Key, str], MeasureRow]:
+        """One `day`'s measures of some `kinds`, by key and band. None stands for no result."""
+        rows = self.measures(day, day, kinds=kinds).iter_rows() if day else ()
+        return {(Key(*row[2:5]), row[1]): MeasureRow(*row) for row in rows}
+
+    def floor_on(self, day: date) -> dict[str, float]:
+        """The noise floor of each band's total on a `day`; empty if there is none."""
+        in_force: ByBand = next(reversed(self.floors(day, day).values()), {})
+        return {band: value for band, value in in_force.items() if value is not None}
+
     def history(self, key: Key, band: str, start: date, end: date) -> History:
         """One number on every row from its first value in the span to its last."""
         rows = self.measures(start, end, band=band, key=key)
@@ -122,7 +141,7 @@ class ResultReader(ABC):
             return None
         starts, steps = list(floors), [None, *(each[band] for each in floors.values())]
         values = np.array([steps[bisect_right(starts, day)] for day in dates], np.float64)
-        return History(list(dates), values, *np.full((2, len(dates)), np.nan))
+        return History.without_interval(dates, values)
 
     def nets(self, day: date, band: str) -> dict[str, tuple[float, float, float]]:
         """Each member's net on a `day`, with its limits or NaN, in the system's order."""

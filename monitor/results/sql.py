@@ -10,16 +10,18 @@ import polars as pl
 from sqlalchemy import Connection
 
 from monitor.measures import Key
-from monitor.results.description import About, Event, History, Inputs, NoResult, Responses
+from monitor.results.description import About, Event, Floats, History, Inputs, NoResult, Responses
 from monitor.results.reader import MEASURES, ResultReader
-from storage import configuration, estimates, floors, members, models, panels
+from storage import alerts, configuration, estimates, floors, members, models, panels
 from storage import series as series_store
+from storage.alerts import AlertRecord
+from storage.audit import published
 from storage.estimates import Tables
 from storage.floors import ByBand
 from storage.members import MemberChange
 from storage.models import ModelRecord
 from storage.panels import Gap
-from storage.views import page_queries
+from storage.views import moves, page_queries
 from storage.views.explanation import ReadTables
 
 Respond = Callable[[date, Collection[str], int | None], Iterator[Responses]]
@@ -61,6 +63,16 @@ class SqlReader(ResultReader):
             if (each.estimator, each.role) == (name, role):
                 return replace(self, model=each, respond=None)
         return None
+
+    def siblings(self) -> list["SqlReader"]:
+        """The system's configured estimators, this one included."""
+        every = models.active(self.connection, self.model.system)
+        return [replace(self, model=each, respond=None) for each in every if each.role == "main"]
+
+    @cached_property
+    def first(self) -> date | None:
+        """The first date that has a result, if there is one."""
+        return page_queries.first_date(self.connection, self.model.id)
 
     def dates(self, start: date = date.min, end: date = date.max) -> list[date]:
         return estimates.dates(self.connection, self.model.id, start, end)
@@ -117,6 +129,9 @@ class SqlReader(ResultReader):
     def flags(self) -> list[tuple[date, str, str | None]]:
         return estimates.read_flags(self.connection, self.model.id)
 
+    def alerts(self, start: date, end: date) -> list[AlertRecord]:
+        return alerts.read_log(self.connection, self.model.system, self.model.estimator, start, end)
+
     def gaps(self, start: date = date.min, end: date = date.max) -> list[Gap]:
         return sorted(
             gap
@@ -135,3 +150,30 @@ class SqlReader(ResultReader):
             values[~np.repeat(members.is_observed(states), self.model.widths, axis=1)] = np.nan
         values = values.reshape(len(dates), sum(self.model.widths))
         return Inputs(dates.tolist(), self.model.names, self.model.widths, values)
+
+    def earliest_within(self, day: date, rows: int) -> date | None:
+        """The earliest result among so many `rows` before a `day`. A change is told from there."""
+        before = panels.dates_before(self.connection, self.model.panel_id, day, rows)
+        return next(iter(self.dates(before[-1], before[0])), None) if before else None
+
+    def move(self, band: str, first: date, last: date) -> float:
+        """The change of a `band`'s total between two results, less any step due to new members."""
+        if self.member_changes(first, last):
+            return sum(moves.like_for_like(self.connection, self.model, band, first, last).values())
+        before, now = (self.measures_on(day, "total")[Key("total"), band] for day in (first, last))
+        return now.value - before.value
+
+    def nearest_with_tables(self, day: date) -> date | None:
+        """The last date up to `day` whose tables are stored, or else the first such date."""
+        return estimates.nearest_with_tables(self.connection, self.model.id, day)
+
+    def first_published(self, dates: Sequence[date]) -> dict[str, Floats]:
+        """By band, each date's total as it was first computed, or NaN if it has not changed since.
+
+        It is empty if none of the `dates` has changed.
+        """
+        alike = models.alike(self.connection, self.model)
+        found = published.replaced(self.connection, self.model, alike, dates[0], dates[-1])
+        none = np.full(len(self.about.bands), np.nan)
+        totals = np.array([found[day].totals if day in found else none for day in dates])
+        return dict(zip(self.about.bands, totals.T, strict=True)) if found else {}

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Table, and_, case, func, select
+from sqlalchemy import Connection, and_, case, func, select
 
-from monitor.measures import Key
 from storage.schema.alerts import alerts, outbox, rules
 from storage.schema.data import counters, dropped, events, observations, series, sources
 from storage.schema.results import (
@@ -16,7 +15,6 @@ from storage.schema.results import (
     measures,
     models,
     panel_rows,
-    statistics,
     systems,
 )
 
@@ -92,21 +90,14 @@ def calendar(connection: Connection, panel_id: int, start: date, end: date) -> l
 
 def standing(connection: Connection, model_id: int, band: str, day: date, value: float) -> Rank:
     """How `value` ranks among a band's totals up to `day`. Later dates have no say."""
-    query = select(
-        func.count(case((measures.c.value < value, 1))),
-        func.count(case((measures.c.value == value, 1))),
-        func.count(),
-    ).where(*_one_measure(model_id, Key("total"), band, date.min, day))
-    return Rank(*connection.execute(query).one())
-
-
-def statistic(
-    connection: Connection, model_id: int, name: str, start: date, end: date
-) -> dict[date, float]:
-    query = select(statistics.c.date, statistics.c.value).where(
-        _on_dates(statistics, model_id, start, end), statistics.c.name == name
+    # Naming the dates lets the primary key jump over the other rows of each.
+    days = select(estimates.c.date).where(estimates.c.model_id == model_id, estimates.c.date <= day)
+    totals = {"model_id": model_id, "measure": "total", "band": band, "source": "", "target": ""}
+    below, equal = (
+        func.count(case((x, 1))) for x in (measures.c.value < value, measures.c.value == value)
     )
-    return {row[0]: row[1] for row in connection.execute(query)}
+    query = select(below, equal, func.count()).where(measures.c.date.in_(days)).filter_by(**totals)
+    return Rank(*connection.execute(query).one())
 
 
 def latest_flags(connection: Connection, model_id: int, limit: int) -> Sequence[Sequence[Any]]:
@@ -152,18 +143,3 @@ def latest_revisions(connection: Connection, source: str, limit: int) -> list[Re
         .order_by(new.c.learned_at.desc(), new.c.date.desc(), series.c.name)
     )
     return [Revision(*row) for row in connection.execute(query.limit(limit))]
-
-
-def _on_dates(table: Table, model_id: int, start: date, end: date) -> ColumnElement[bool]:
-    """Naming the dates lets the primary key jump over the other rows of each."""
-    days = select(estimates.c.date).where(
-        estimates.c.model_id == model_id, estimates.c.date.between(start, end)
-    )
-    return and_(table.c.model_id == model_id, table.c.date.in_(days))
-
-
-def _one_measure(
-    model_id: int, key: Key, band: str, start: date, end: date
-) -> list[ColumnElement[bool]]:
-    labels = [measures.c[name] == value for name, value in key._asdict().items()]
-    return [_on_dates(measures, model_id, start, end), measures.c.band == band, *labels]

@@ -106,6 +106,10 @@ class Status:
     sources: list[SourceStatus]
     systems: list[SystemStatus]
 
+    def of(self, name: str) -> SystemStatus:
+        """The system of this `name`, which must be there."""
+        return next(each for each in self.systems if each.system.name == name)
+
 
 def read(connection: Connection) -> Status:
     of_systems = [_system(connection, system) for system in systems.read(connection)]

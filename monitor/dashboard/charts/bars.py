@@ -1,35 +1,42 @@
 """Horizontal bars, one row for each series."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
-
-from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
-from monitor.dashboard.charts.style import Trace, numbers, text
-from monitor.dashboard.palette import PAPER, rgba
+from monitor.dashboard.charts.style import Figure, Trace, numbers, text
+from monitor.figures.content import Bars
+from monitor.figures.palette import INK, PAPER, rgba
 
 
-class Bars(NamedTuple):
-    name: str
-    values: Sequence[float]
-    colour: str
-    opacity: float = 0.9
-    symbol: str | None = None
-    """A Plotly marker to draw in place of bars."""
-
-
-def chart(
-    names: Sequence[str], sets: Sequence[Bars], mode: Literal["group", "relative"], height: int
-) -> Figure:
-    """Rows run from the top down. `relative` stacks the sets on either side of zero."""
+def draw(chart: Bars, height: int) -> Figure:
+    """The figure of a `chart`. Stacked sets pile up on either side of zero."""
+    names = [chart.names[at] for at in chart.shown]
     labels = [text(name) for name in names]
+    traces: list[Trace] = []
+    for each in chart.sets:
+        trace: Trace = {
+            "name": text(each.name),
+            "x": numbers(each.values[chart.shown]),
+            "y": labels,
+        }
+        trace |= {"type": "bar", "orientation": "h", "xhoverformat": ".1f"}
+        marker: Trace = {
+            "color": rgba(each.colour, 0.4 if each.is_pale else 0.9),
+            "line": {"width": 0},
+        }
+        if each.symbol:
+            trace |= {"type": "scatter", "mode": "markers"}
+            marker |= {"symbol": each.symbol, "size": 9, "line": {"color": rgba(PAPER), "width": 1}}
+        if each.interval is not None:
+            below, above = numbers(abs(each.interval - each.values)[:, chart.shown])
+            look = {"color": rgba(INK, 0.6), "thickness": 1, "width": 0}
+            trace["error_x"] = {"array": above, "arrayminus": below, **look}
+        traces.append(trace | {"marker": marker})
     return style.figure(
-        [_trace(labels, bars) for bars in sets],
+        traces,
         height,
-        barmode=mode,
+        barmode="relative" if chart.stacked else "group",
         bargap=0.3,
         hovermode="y unified",
-        showlegend=len(sets) > 1,
+        showlegend=len(traces) > 1,
         legend=style.legend(),
         xaxis=style.axis(),
         yaxis=style.axis(
@@ -41,24 +48,3 @@ def chart(
             ticktext=style.labels(names, 18),
         ),
     )
-
-
-def _trace(labels: Sequence[str], bars: Bars) -> Trace:
-    shared: Trace = {"name": text(bars.name), "x": numbers(bars.values), "y": labels}
-    shared |= {"orientation": "h", "xhoverformat": ".1f"}
-    colour = rgba(bars.colour, bars.opacity)
-    if bars.symbol is None:
-        return shared | {"type": "bar", "marker": {"color": colour, "line": {"width": 0}}}
-    marker = {
-        "symbol": bars.symbol,
-        "size": 9,
-        "color": colour,
-        "line": {"color": rgba(PAPER), "width": 1},
-    }
-    return shared | {"type": "scatter", "mode": "markers", "marker": marker}
-
-
-def extremes(values: Sequence[float], most: int) -> list[int]:
-    """Positions from the highest value to the lowest, leaving out the middle if there are many."""
-    order = sorted(range(len(values)), key=lambda position: -values[position])
-    return order if len(order) <= most else order[: most // 2] + order[-(most // 2) :]

@@ -1,21 +1,18 @@
-"""A connectedness table too large to print: a heat map with from, to and net in its margins."""
-
-from collections.abc import Sequence
+"""A table too large for its numbers: a heat map with from, to and net in its margins."""
 
 import numpy as np
 
-from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
-from monitor.dashboard.charts.style import Trace, numbers, text
-from monitor.dashboard.palette import INK, rgba
-from monitor.results.description import Floats
+from monitor.dashboard.charts.style import Figure, Trace, numbers, text
+from monitor.figures.content import Matrix
+from monitor.figures.palette import INK, rgba
 
 
-def chart(names: Sequence[str], table: Floats, extent: tuple[float, float], colour: str) -> Figure:
-    """`extent` spans the colours. Own shares would swamp the scale, so they are left blank."""
+def draw(chart: Matrix) -> Figure:
+    """The figure of a `chart`."""
+    names, extent, colour = chart.names, chart.extent, chart.band.colour
     labels = [text(name) for name in names]
-    cross = np.where(np.eye(len(names), dtype=bool), np.nan, table)
-    sent, received = np.nansum(cross, axis=0), np.nansum(cross, axis=1)
+    cross = np.where(np.eye(len(names), dtype=bool), np.nan, chart.table)
     heat = {
         "type": "heatmap",
         "x": labels,
@@ -35,23 +32,17 @@ def chart(names: Sequence[str], table: Floats, extent: tuple[float, float], colo
         return {"type": "bar", "marker": {"color": rgba(INK, 0.45)}, "hovertemplate": hover} | trace
 
     def categories(title: str, **settings: object) -> Trace:
-        ticks = {
-            "tickfont": {"size": 10},
-            "labelalias": dict(zip(labels, style.labels(names, 14), strict=True)),
-        }
-        return (
-            style.axis(type="category", fixedrange=False, showgrid=False, title={"text": title})
-            | ticks
-            | settings
-        )
+        aliases = dict(zip(labels, style.labels(names, 14), strict=True))
+        settings |= {"tickfont": {"size": 10}, "labelalias": aliases, "title": {"text": title}}
+        return style.axis(type="category", fixedrange=False, showgrid=False, **settings)
 
+    margins = [
+        margin("from", x=numbers(chart.received), y=labels, orientation="h", xaxis="x2"),
+        margin("to", x=labels, y=numbers(chart.sent), yaxis="y2"),
+        margin("net", x=labels, y=numbers(chart.net), yaxis="y3"),
+    ]
     return style.figure(
-        [
-            heat,
-            margin("from", x=numbers(received), y=labels, orientation="h", xaxis="x2"),
-            margin("to", x=labels, y=numbers(sent), yaxis="y2"),
-            margin("net", x=labels, y=numbers(sent - received), yaxis="y3"),
-        ],
+        [heat, *margins * chart.has_margins],
         min(300 + 9 * len(names), 900),
         xaxis=categories("Source", domain=[0, 0.9], side="top", tickangle=-90),
         yaxis=categories("Target", domain=[0.2, 1], autorange="reversed"),

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from monitor.dashboard import words
-from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
-from monitor.dashboard.charts.style import Trace, numbers, text
-from monitor.dashboard.palette import INK, PAPER, rgba
+from monitor.dashboard.charts.style import Figure, Trace, numbers, text
 from monitor.figures import graph
-from monitor.figures.graph import CROWDED, Link, nets, strengths
+from monitor.figures.content import Graph
+from monitor.figures.graph import CROWDED, Link
+from monitor.figures.palette import INK, PAPER, rgba
 from monitor.results.description import Floats
 from monitor.wording import shortened
 
@@ -38,35 +38,13 @@ _ROOMS = {
 }
 """For up to so many nodes: the least that a wide screen has, and a phone."""
 _LETTER = 0.56
-"""Of the font's size."""
+"""The width of an ordinary letter, as a share of the font's size."""
 
 
-class Scale(NamedTuple):
-    """What the widest arrow and the largest node stand for. Graphs side by side share one."""
-
-    link: float
-    net: float
-
-
-def scale_of(tables: Sequence[Floats], net: bool) -> Scale:
-    return Scale(
-        max(strengths(table, net).max() for table in tables) or 1,
-        max(np.abs(nets(table)).max() for table in tables) or 1,
-    )
-
-
-def chart(
-    names: Sequence[str],
-    places: Floats,
-    circle: bool,
-    table: Floats,
-    links: Sequence[Link],
-    scale: Scale,
-    colour: str,
-) -> Figure:
-    crowded = len(names) > CROWDED
-    net = nets(table)
-    sizes = (10 + 20 * np.sqrt(np.abs(net) / scale.net)) * np.clip(10 / len(names), 0.4, 1)
+def draw(chart: Graph) -> Figure:
+    """The figure of a `chart`, with a second layout for a phone."""
+    names, places, net, colour = chart.names, chart.places, chart.net, chart.band.colour
+    sizes = (10 + 20 * chart.sizes) * np.clip(10 / len(names), 0.4, 1)
     nodes = {
         "type": "scatter",
         "mode": "markers",
@@ -78,31 +56,30 @@ def chart(
         "hovertemplate": "%{text}<extra></extra>",
         "marker": {
             "size": numbers(sizes, 1),
-            "color": [rgba(colour if each > 0 else PAPER) for each in net],
+            "color": [rgba(colour if transmits else PAPER) for transmits in chart.transmits],
             "opacity": 1,
-            "line": {"color": rgba(colour), "width": 1 if crowded else 2},
+            "line": {"color": rgba(colour), "width": 1 if len(names) > CROWDED else 2},
         },
     }
     by_weight: dict[int, list[Link]] = {}
-    for link in reversed(links):
-        weight = int(np.ceil(WEIGHTS * link.strength / scale.link))
+    for link in reversed(chart.links):
+        weight = int(np.ceil(WEIGHTS * link.strength / chart.strongest))
         by_weight.setdefault(weight, []).append(link)
     arrows = [
-        trace
-        for weight, alike in by_weight.items()
-        for trace in _arrows(names, places, sizes, alike, weight / WEIGHTS, colour, circle)
+        t for w, alike in by_weight.items() for t in _arrows(chart, sizes, alike, w / WEIGHTS)
     ]
-    order = graph.by_importance(table, links)
     rooms = next(each for most, each in _ROOMS.items() if len(names) <= most)
-    wide, narrow = (_fitted(names, places, sizes, order, circle, room) for room in rooms)
+    wide, narrow = (_fitted(chart, sizes, room) for room in rooms)
     return style.figure([*arrows, nodes], hovermode="closest", meta={"narrow": narrow}, **wide)
 
 
-def _fitted(
-    names: Sequence[str], places: Floats, sizes: Floats, order: list[int], circle: bool, room: Room
-) -> dict[str, Any]:
+def _fitted(chart: Graph, sizes: Floats, room: Room) -> dict[str, Any]:
     """The names that have room, and axes that reach far enough to hold them."""
-    radial, shown = circle and room.radial, shortened(names, room.letters, style.width)
+    places, order = chart.places, graph.by_importance(chart.net, chart.links)
+    radial, shown = (
+        chart.on_circle and room.radial,
+        shortened(chart.names, room.letters, style.width),
+    )
     widths = _LETTER * room.font * np.array([style.width(name) for name in shown])
     beside = widths.max() + sizes.max() / 2 + 4
     above = beside if radial else sizes.max() / 2 + 1.6 * room.font
@@ -116,7 +93,7 @@ def _fitted(
         shifts = graph.label_shifts(places * radius, sizes / 2, halves, order)
     turns = np.degrees(np.arctan2(*out.T)) - np.where(out[:, 0] >= 0, 90, -90)
     look = {"showarrow": False, "borderpad": 0, "font": {"size": room.font, "color": rgba(INK)}}
-    backing = {} if circle else {"bgcolor": rgba(PAPER, 0.7)}
+    backing = {} if chart.on_circle else {"bgcolor": rgba(PAPER, 0.7)}
     annotations = [
         dict(
             zip(("x", "y", "xshift", "yshift"), numbers([*places[at], *shifts[at]], 3), strict=True)
@@ -133,20 +110,10 @@ def _fitted(
     }
 
 
-def _arrows(
-    names: Sequence[str],
-    places: Floats,
-    sizes: Floats,
-    links: Sequence[Link],
-    weight: float,
-    colour: str,
-    circle: bool,
-) -> list[Trace]:
-    targets, along = (
-        [link.target for link in links],
-        np.array([*np.linspace(0, 0.9, 10), 1, np.nan]),
-    )
-    curves = graph.curves(places, links, along, inwards=circle)
+def _arrows(chart: Graph, sizes: Floats, links: Sequence[Link], weight: float) -> list[Trace]:
+    names, colour, targets = chart.names, chart.band.colour, [link.target for link in links]
+    along = np.array([*np.linspace(0, 0.9, 10), 1, np.nan])
+    curves = graph.curves(chart.places, links, along, inwards=chart.on_circle)
     labels = [f"{text(names[s])} → {text(names[t])}: <b>{x:.2f}</b>" for s, t, x in links]
     thin = float(np.clip(11 / len(names), 0.55, 1))
     shade = rgba(colour, round(0.2 + 0.65 * weight, 2))

@@ -1,21 +1,21 @@
-"""Small multiples: one panel for each target's response to a shock."""
+"""Curves that are not through time: the responses to a shock, and totals by quantile."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
-from monitor.dashboard.charts.style import Trace, text
-from monitor.dashboard.palette import INK, PERSISTENT, rgba
+from monitor.dashboard.charts.style import Figure, Trace, numbers, text
+from monitor.figures.content import QuantileCurves
+from monitor.figures.palette import INK, PERSISTENT, rgba
 from monitor.results.description import Responses
 
 ROW_HEIGHT = 150
 
 
-def chart(found: Responses) -> Figure:
-    """Four abreast, and two on a narrow screen."""
+def responses(found: Responses) -> Figure:
+    """A panel for each target: four in a row, and two on a narrow screen."""
     traces: list[Trace] = []
     for place, (target, path) in enumerate(zip(found.targets, found.values, strict=True), start=1):
         value, lower, upper = ([float(f"{x:.4g}") for x in column] for column in path.T)
@@ -29,6 +29,20 @@ def chart(found: Responses) -> Figure:
         traces.append(on | line | {"name": text(target), "hovertemplate": "%{x}: <b>%{y}</b>"})
     wide = _grid(found.targets, 3 if len(found.targets) in (3, 5, 6, 9) else 4)
     return style.figure(traces, **wide, meta={"narrow": _grid(found.targets, 2)})
+
+
+def quantiles(chart: QuantileCurves, height: int) -> Figure:
+    """The figure of a `chart`."""
+    traces = [
+        {"type": "scatter", "mode": "lines+markers", "name": name, "x": chart.quantiles}
+        | {"y": numbers(values), "line": {"color": rgba(colour), "dash": dash}}
+        for name, _, values, colour, dash in chart.curves
+    ]
+    across = style.axis(range=[0, 1], tickvals=chart.quantiles, title={"text": "Quantile"})
+    axes = {"xaxis": across, "yaxis": style.axis(ticksuffix="%", rangemode="tozero")}
+    return style.figure(
+        traces, height, showlegend=True, legend=style.legend(), hovermode="x unified", **axes
+    )
 
 
 def _grid(names: list[str], columns: int) -> dict[str, Any]:

@@ -8,10 +8,11 @@ from unicodedata import east_asian_width
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.dashboard.card import Figure
-from monitor.dashboard.palette import INK, PAPER, rgba
+from monitor.figures.palette import INK, PAPER, rgba
 from monitor.wording import shortened
 
+Figure = dict[str, Any]
+"""A Plotly figure as plain data, which is many times quicker to build than a `go.Figure`."""
 Trace = dict[str, Any]
 
 FONT = '"Source Sans", "Source Sans Pro", system-ui, sans-serif'
@@ -30,7 +31,7 @@ def labels(names: Sequence[str], most: int) -> list[str]:
 
 
 def width(name: str) -> float:
-    """Roughly, in ordinary letters. The browser's font is not known here."""
+    """The rough width of a `name` in ordinary letters. The browser's font is not known here."""
     return sum(1.7 if each in "MWmw" or east_asian_width(each) in "WF" else 1 for each in name)
 
 
@@ -43,6 +44,7 @@ def numbers(values: ArrayLike, places: int = 2) -> Any:
 
 
 def axis(**settings: Any) -> dict[str, Any]:
+    """The look of an axis, with further `settings` of Plotly's."""
     return {
         "gridcolor": rgba(INK, 0.08),
         "linecolor": rgba(INK, 0.25),
@@ -54,6 +56,7 @@ def axis(**settings: Any) -> dict[str, Any]:
 
 
 def figure(traces: list[Trace], height: int, **layout: Any) -> Figure:
+    """These `traces` in so many pixels of `height`, with further settings of the `layout`."""
     shared = {
         "height": height,
         "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
@@ -76,4 +79,5 @@ def figure(traces: list[Trace], height: int, **layout: Any) -> Figure:
 
 
 def legend() -> dict[str, Any]:
+    """A legend in one row above the chart."""
     return {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"}

@@ -1,37 +1,44 @@
 """Charts over time. Zooming one sets the page's period, so that they all move together."""
 
+import math
 from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.dashboard.card import Figure
 from monitor.dashboard.charts import style
-from monitor.dashboard.charts.style import Trace, numbers, text
-from monitor.dashboard.model_reader import Band, DateRange
-from monitor.dashboard.palette import ALERT, INK, PAPER, rgba
-from monitor.results.description import Event, Floats, History
+from monitor.dashboard.charts.style import Figure, Trace, numbers, text
+from monitor.figures.content import Line, MarkSet, Strip, Timeline, runs
+from monitor.figures.palette import ALERT, INK, PAPER, rgba
+from monitor.results.description import History
 
 ENVELOPE_POINTS = 700
 """An interval is drawn as its envelope over about this many steps, two pixels or so each."""
+MOST_FILLED = 1400
+"""Filled charts are slow to draw, and have no pixels for more dates than this."""
 _NAMED_EVENTS = 22
 """As many names as fit across a phone."""
 
 
-def chart(
-    traces: list[Trace], period: DateRange, height: int = 300, suffix: str = "%", **y_axis: Any
-) -> Figure:
-    """Traces on a date axis. A strip, if there is one, gets a lane of its own beneath them."""
+def draw(chart: Timeline, height: int) -> Figure:
+    """The figure of a `chart`. Its strips, if it has any, get a row of their own beneath it."""
+    period, y_axis = chart.period, dict[str, Any](exponentformat="power")
+    if chart.form == "heat":
+        traces, extras = _heat(chart)
+        y_axis = {"type": "category", "visible": False}
+    else:
+        traces, extras = _traces(chart), _events(chart)
+        y_axis |= {"rangemode": "tozero"} if chart.from_zero else {}
+        y_axis |= {"range": [0, chart.ceiling]} if chart.ceiling else {}
     margin = timedelta(max((period.end - period.start).days // 150, 1))
-    lane = 14 / height if any(trace.get("yaxis") == "y2" for trace in traces) else 0
+    row, suffix = 14 / height if chart.strips else 0, "%" * chart.unit.startswith("%")
     return style.figure(
         traces,
         height,
         meta={"timeline": True},
         margin={"l": 48, "r": 8, "t": 8, "b": 28},
-        hovermode="x unified",
+        hovermode="closest" if chart.form == "heat" else "x unified",
         showlegend=sum(trace.get("showlegend", True) for trace in traces) > 1,
         legend=style.legend(),
         xaxis=style.axis(
@@ -51,84 +58,59 @@ def chart(
             anchor="free",
             position=0,
         ),
-        yaxis=style.axis(ticksuffix=suffix, domain=[lane * 1.4, 1], showline=False, **y_axis),
-        yaxis2={"domain": [0, lane or 0.01], "range": [0, 1], "visible": False, "fixedrange": True},
+        yaxis=style.axis(ticksuffix=suffix, domain=[row * 1.4, 1], showline=False, **y_axis),
+        yaxis2={"domain": [0, row or 0.01], "range": [0, 1], "visible": False, "fixedrange": True},
+        **extras,
     )
 
 
-def add_events(figure: Figure, events: Sequence[Event]) -> None:
-    """On a chart through time, a line or a span for each, and its name where there is room."""
-    layout = figure["layout"]
-    if not layout.get("meta", {}).get("timeline") or "annotations" in layout:
-        return
-    first, last = map(date.fromisoformat, layout["xaxis"]["range"])
-    named_until = date.min
-    for start, name, end in events:
-        if start > last or (end or start) < first:
-            continue
-        place = {"xref": "x", "yref": "y domain"}
-        shape = {"x0": str(start), "x1": str(end or start), "y0": 0, "y1": 1}
-        look = {
-            "fillcolor": rgba(INK, 0.07),
-            "line": {"width": 0 if end else 1, "color": rgba(INK, 0.4)},
-        }
-        layout.setdefault("shapes", []).append(
-            place | shape | look | {"type": "rect" if end else "line"}
-        )
-        has_room = (start := max(start, first)) >= named_until
-        named_until = start + (last - first) / _NAMED_EVENTS if has_room else named_until
-        label = {
-            "x": str(start),
-            "y": 0.02,
-            "yanchor": "bottom",
-            "textangle": -90,
-            "showarrow": False,
-        }
-        label |= {"xanchor": "left" if start < first + (last - first) / 20 else "right"}
-        label |= {} if has_room else {"y": 1, "yanchor": "top", "xanchor": "center"}
-        words = {"text": text(name, 24) if has_room else "•", "hovertext": f"{text(name)}, {start}"}
-        font = {"font": {"size": 10}, "bgcolor": rgba(PAPER, 0.7), "borderpad": 0}
-        layout.setdefault("annotations", []).append(place | label | words | font)
+def sampling_step(chart: Timeline) -> int:
+    """One date in so many of a `chart` is drawn."""
+    return 1 if chart.form == "lines" else math.ceil(len(chart.dates) / MOST_FILLED) or 1
 
 
-def line(
-    dates: Sequence[date],
-    values: Floats,
-    name: str,
-    colour: str,
-    dash: str = "solid",
-    places: int = 1,
-) -> Trace:
+def _traces(chart: Timeline) -> list[Trace]:
+    traces = []
+    for line in chart.drawn[:: -1 if chart.form == "stack" else 1]:
+        history = line.history.every(sampling_step(chart))
+        trace = _line(line._replace(history=history), chart.places)
+        if chart.form == "stack":
+            trace["line"]["width"] = 0
+            trace |= {"stackgroup": "layers", "fillcolor": rgba(line.colour, 0.85)}
+        if line.shaded:
+            spec = ".4g" if chart.places is None else f"z.{chart.places}f"
+            trace["text"] = [
+                "" if math.isnan(low) else f"({low:{spec}} to {high:{spec}})".replace("-", "−")
+                for low, high in zip(history.lower.tolist(), history.upper.tolist(), strict=True)
+            ]
+            trace["hovertemplate"] = "%{y} %{text}"
+            traces.append(_envelope(line))
+        traces.append(trace)
+    for value in chart.thresholds:
+        level = History.without_interval(list(chart.period), np.array([value, value]))
+        line = Line(f"Threshold {value:g}", "", level, ALERT, "dash")
+        traces.append(_line(line, chart.places) | {"hoverinfo": "skip"})
+    return [*traces, *map(_marks, chart.marks), *map(_strip, chart.strips)]
+
+
+def _line(line: Line, places: int | None) -> Trace:
+    dates, values, *_ = line.history
+    width = 1 if len(dates) > 1500 else 1.7
     return {
         "type": "scatter",
-        "uid": name.encode().hex(),
+        "uid": line.name.encode().hex(),
         "mode": "lines" if len(dates) > 1 else "markers",
-        "name": text(name),
-        "legendgroup": text(name),
+        "name": text(line.name),
+        "legendgroup": text(line.name),
         "x": _iso(dates),
-        "y": numbers(values, places + 2),
-        "yhoverformat": f".{places}f",
-        "line": {"color": rgba(colour), "width": 1 if len(dates) > 1500 else 1.7, "dash": dash},
+        "y": _significant(values.tolist()) if places is None else numbers(values, places + 2),
+        "yhoverformat": ".4~g" if places is None else f".{places}f",
+        "line": {"color": rgba(line.colour), "width": width, "dash": line.style},
     }
 
 
-def data(dates: Sequence[date], values: Floats, name: str, colour: str) -> Trace:
-    """A line of inputs, whose size is unknown: variances need digits that percentages do not."""
-    digits = [None if np.isnan(value) else float(f"{value:.6g}") for value in values.tolist()]
-    return line(dates, values, name, colour) | {"y": digits, "yhoverformat": ".4~g"}
-
-
-def estimate(history: History, name: str, colour: str) -> list[Trace]:
-    """A line over its 95% interval, where it has one."""
-    trace = line(history.dates, history.value, name, colour)
-    known = ~np.isnan(history.lower)
-    if not known.any():
-        return [trace]
-    limits = numbers(np.column_stack([history.lower, history.upper]), 1)
-    trace["text"] = [
-        "" if low is None else f"({low} to {high})".replace("-", "−") for low, high in limits
-    ]
-    trace["hovertemplate"] = "%{y} %{text}"
+def _envelope(line: Line) -> Trace:
+    history, known = line.history, ~np.isnan(line.history.lower)
     outline_x: list[str | None] = []
     outline_y: list[float | None] = []
     step = max(len(known) // ENVELOPE_POINTS, 1)
@@ -138,65 +120,41 @@ def estimate(history: History, name: str, colour: str) -> list[Trace]:
         upper = np.maximum.reduceat(history.upper[first:stop], starts)
         lower = np.minimum.reduceat(history.lower[first:stop], starts)
         outline_x += [*days, *reversed(days), None]
-        outline_y += [*numbers(upper), *numbers(lower[::-1]), None]
-    shade = _shape(outline_x, outline_y, rgba(colour, 0.1 if colour == INK else 0.17))
-    return [shade | {"legendgroup": trace["legendgroup"], "showlegend": False}, trace]
+        outline_y += [*_significant(upper.tolist()), *_significant(lower[::-1].tolist()), None]
+    shade = _shape(outline_x, outline_y, rgba(line.colour, 0.1 if line.colour == INK else 0.17))
+    return shade | {"legendgroup": text(line.name), "showlegend": False}
 
 
-def layer(dates: Sequence[date], values: Floats, name: str, colour: str) -> Trace:
-    """One layer of a stack; the first lies at the bottom."""
-    trace = line(dates, values, name, colour)
-    trace["line"]["width"] = 0
-    return trace | {"stackgroup": "layers", "fillcolor": rgba(colour, 0.85)}
+def _strip(strip: Strip) -> Trace:
+    x = [day for a, b in strip.spans for day in (*_iso([a, a, b, b]), None)]
+    shape = _shape(x, [0, 1, 1, 0, None] * len(strip.spans), rgba(strip.colour, 0.6))
+    return shape | {"name": text(strip.name), "yaxis": "y2"}
 
 
-def strip(dates: Sequence[date], on: NDArray[np.bool_], name: str, colour: str) -> Trace:
-    """Shading beneath the chart on the dates where `on` holds, each lasting until the next."""
-    edges = [*dates, dates[-1] + timedelta(1)]
-    x: list[str | None] = []
-    for first, stop in runs(on):
-        x += [*_iso([edges[first], edges[first], edges[stop], edges[stop]]), None]
-    y: list[float | None] = [0, 1, 1, 0, None]
-    return _shape(x, y * (len(x) // 5), rgba(colour, 0.6)) | {"name": text(name), "yaxis": "y2"}
-
-
-def marks(
-    points: Sequence[tuple[date, float, str]], name: str, colour: str, symbol: str, places: int = 2
-) -> Trace:
-    """Events, each (date, height, description)."""
+def _marks(each: MarkSet) -> Trace:
+    look = {"symbol": each.symbol, "size": 9 if len(each.marks) < 25 else 7}
     return {
         "type": "scatter",
-        "uid": symbol,
+        "uid": each.symbol,
         "mode": "markers",
-        "name": name,
-        "x": _iso([point[0] for point in points]),
-        "y": numbers([point[1] for point in points], places),
-        "text": [text(point[2]) for point in points],
+        "name": each.name,
+        "x": _iso([mark.day for mark in each.marks]),
+        "y": _significant([mark.height for mark in each.marks]),
+        "text": [text(mark.text) for mark in each.marks],
         "hovertemplate": "%{text}<extra></extra>",
         "cliponaxis": False,
-        "marker": {
-            "symbol": symbol,
-            "size": 9 if len(points) < 25 else 7,
-            "color": rgba(colour),
-            "line": {"color": rgba(PAPER), "width": 1},
-        },
+        "marker": look | {"color": rgba(each.colour), "line": {"color": rgba(PAPER), "width": 1}},
     }
 
 
-def level(period: DateRange, value: float, name: str) -> Trace:
-    """A threshold across the whole period."""
-    trace = line(period, np.array([value, value]), name, ALERT, "dash")
-    return trace | {"hoverinfo": "skip"}
-
-
-def spectrum(histories: Sequence[tuple[Band, History]], period: DateRange) -> Figure:
-    """Time by band, with the most persistent at the top and one colour scale for all."""
-    names = [f"{text(band.label)}, {band.span}" for band, _ in histories]
+def _heat(chart: Timeline) -> tuple[list[Trace], dict[str, Any]]:
+    names = [text(line.full_name) for line in chart.drawn]
+    rows = [line.history.every(sampling_step(chart)) for line in chart.drawn]
     heat = {
         "type": "heatmap",
-        "x": _iso(histories[0][1].dates),
+        "x": _iso(rows[0].dates),
         "y": names,
-        "z": [numbers(history.value, 1) for _, history in histories],
+        "z": [numbers(row.value, 1) for row in rows],
         "colorscale": "Cividis",
         "zmin": 0,
         "ygap": 2,
@@ -208,32 +166,39 @@ def spectrum(histories: Sequence[tuple[Band, History]], period: DateRange) -> Fi
     }
     # The labels lie inside, so that the dates line up with the charts above and below.
     label = {"xref": "paper", "x": 0, "xanchor": "left", "xshift": 4, "showarrow": False}
-    labels = [
-        label | {"y": row, "text": name, "bgcolor": rgba(PAPER, 0.85)}
-        for row, name in enumerate(names)
-    ]
-    figure = chart([heat], period, 80 + 50 * len(names), type="category", visible=False)
-    figure["layout"] |= {"hovermode": "closest", "annotations": labels}
-    return figure
+    label |= {"bgcolor": rgba(PAPER, 0.85)}
+    return [heat], {"annotations": [label | {"y": y, "text": n} for y, n in enumerate(names)]}
 
 
-def runs(on: NDArray[np.bool_]) -> list[list[int]]:
-    """[first, stop] of each stretch of true values."""
-    edges = np.flatnonzero(np.diff(on, prepend=False, append=False))
-    return list(edges.reshape(-1, 2).tolist())
+def _events(chart: Timeline) -> dict[str, Any]:
+    """A line or a span for each event, and its name where there is room."""
+    (first, last), named_until = chart.period, date.min
+    place, shapes, labels = {"xref": "x", "yref": "y domain"}, [], []
+    for start, name, end in chart.events(first, last):
+        shape = {"type": "rect" if end else "line", "x0": str(start), "x1": str(end or start)}
+        edge = {"width": 0 if end else 1, "color": rgba(INK, 0.4)}
+        shapes.append(
+            place | shape | {"y0": 0, "y1": 1, "fillcolor": rgba(INK, 0.07), "line": edge}
+        )
+        has_room = (start := max(start, first)) >= named_until
+        named_until = start + (last - first) / _NAMED_EVENTS if has_room else named_until
+        label = {"x": str(start), "y": 0.02, "yanchor": "bottom", "textangle": -90}
+        label |= {"xanchor": "left" if start < first + (last - first) / 20 else "right"}
+        label |= {} if has_room else {"y": 1, "yanchor": "top", "xanchor": "center"}
+        words = {"text": text(name, 24) if has_room else "•", "hovertext": f"{text(name)}, {start}"}
+        font = {"font": {"size": 10}, "bgcolor": rgba(PAPER, 0.7), "borderpad": 0}
+        labels.append(place | label | words | font | {"showarrow": False})
+    return {"shapes": shapes, "annotations": labels}
 
 
 def _shape(x: Sequence[str | None], y: Sequence[float | None], fill: str) -> Trace:
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "x": x,
-        "y": y,
-        "fill": "toself",
-        "fillcolor": fill,
-        "line": {"width": 0},
-        "hoverinfo": "skip",
-    }
+    outline = {"type": "scatter", "mode": "lines", "x": x, "y": y, "line": {"width": 0}}
+    return outline | {"fill": "toself", "fillcolor": fill, "hoverinfo": "skip"}
+
+
+def _significant(values: Sequence[float]) -> list[float | None]:
+    """Six digits, for values of any scale: variances need decimals that percentages do not."""
+    return [None if math.isnan(value) else float(f"{value:.6g}") for value in values]
 
 
 def _iso(dates: Sequence[date]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import compress
 
 import numpy as np
 from sqlalchemy import Connection
@@ -13,19 +14,20 @@ from monitor.dashboard.card import (
     Column,
     Heads,
     Remark,
-    Sheet,
     Tone,
     dated,
     number,
     part,
-    sheet_of,
     table,
 )
-from monitor.dashboard.charts import timeline
 from monitor.dashboard.choices import choose_period, choose_system, default_model, read_status
-from monitor.dashboard.model_reader import ALL, DateRange, ModelReader
-from monitor.dashboard.palette import ALERT
 from monitor.dashboard.view import View
+from monitor.figures import palette
+from monitor.figures.content import DateRange, Line, Sheet, Strip, Timeline, sheet_of
+from monitor.figures.terms import ALL, DEFINITIONS, bands_by_name, unit_sentence
+from monitor.measures import RESERVED_NAMES
+from monitor.results.description import History
+from monitor.results.sql import SqlReader
 from monitor.wording import plural
 from storage import alerts
 from storage.alerts import AlertRecord, RuleRecord
@@ -39,13 +41,13 @@ LOG_COLUMNS = [
     *("series", "message", "escalation", "resolution", "updated", "update", "retracted", "sent"),
 ]
 MEANINGS = {
-    "shift": words.DEFINITIONS["score"],
+    "shift": DEFINITIONS["score"],
     "dominance": "Above 1, the most persistent band is significantly above the most transitory.",
-    "threshold": "In percent.",
 }
 
 
 def build(connection: Connection, view: View) -> Iterator[Card]:
+    """The cards of the Alerts page."""
     system = choose_system(view, read_status(connection).systems)
     rules = {rule.name: rule for rule in system.rules}
     shifts = [name for name, rule in rules.items() if rule.kind == "shift"]
@@ -56,24 +58,24 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
             "firing", "Firing now, in any system", body=part("scrolling", part("alerts", firing))
         )
 
-    first = default_model(connection, system)
+    first = default_model(connection, view, system)
     watched = (each for each in first.siblings() if rule and each.model.estimator == rule.estimator)
     reader = next(watched, first)
     end = max(
         [
             system.newest_data or view.now.date(),
-            *(alert.started for alert in firing if alert.system == reader.name),
+            *(alert.started for alert in firing if alert.system == reader.model.system),
         ]
     )
     period = choose_period(view, reader, end, "5y")
     if rule:
         yield _signal(reader, rule, period)
-    yield _log(connection, view, reader.name, period)
+    yield _log(connection, view, reader.model.system, period)
     yield _rules(connection, view, system)
 
 
-def _signal(reader: ModelReader, rule: RuleRecord, period: DateRange) -> Card:
-    is_level = rule.kind == "threshold"
+def _signal(reader: SqlReader, rule: RuleRecord, period: DateRange) -> Card:
+    is_level, about = rule.kind == "threshold", reader.about
     label = "Level" if is_level else f"{rule.kind.capitalize()} score"
     title = f"{label} against its threshold: {rule.name}"
     signals = alerts.read_signals(reader.connection, rule.name, *period)
@@ -82,33 +84,37 @@ def _signal(reader: ModelReader, rule: RuleRecord, period: DateRange) -> Card:
         return Card(
             "signal", title, body=part("aside", f"Nothing in this period. {words.sentence(reason)}")
         )
-    dates, values = (
-        [each.date for each in signals],
-        np.array([np.nan if each.void else each.value for each in signals]),
+    dates, band = (
+        [s.date for s in signals],
+        bands_by_name(about).get(rule.settings.get("band", ""), ALL),
     )
-    bands = {band.name: band for band in reader.bands}
-    band = bands.get(rule.settings.get("band", ""), ALL)
-    limits = [rule.settings.get(side) for side in ("above", "below")] if is_level else [1]
-    traces = [timeline.line(dates, values, label, band.colour, places=1 if is_level else 2)]
-    # A total's floor is also that of the average series' `to` and `from`.
-    floor = reader.floor_history(dates, band)
-    if floor and is_level and rule.settings["measure"] != "net":
-        traces.append(timeline.line(floor.dates, floor.value, "Noise floor", band.colour, "dot"))
-    traces += [timeline.level(period, x, f"Threshold {x:g}") for x in limits if x is not None]
-    firing = np.array([each.state == "firing" for each in signals])
-    traces.append(timeline.strip(dates, firing, "Firing", ALERT))
-    clear = plural(rule.settings["resolve_after"], f"clear {reader.unit}")
-    return Card(
-        "signal",
-        title,
-        f"{MEANINGS.get(rule.kind, '')} The rule watches {rule.estimator}, "
-        f"and its alert resolves after {clear}.",
-        figure=timeline.chart(traces, period, 280, "%" if is_level else ""),
-        sheet=lambda: sheet_of(
-            ["date", "value", "band", "state"],
-            ((s.date, s.value, s.band, s.state) for s in signals if not s.void),
-        ),
-    )
+    values = np.array([np.nan if each.void else each.value for each in signals])
+    lines = [
+        Line(label, "value", History.without_interval(dates, values), band.colour),
+        Line.listed("band", dates, [each.band for each in signals]),
+        Line.listed("state", dates, [each.state for each in signals]),
+    ]
+    measure = next((m for m in about.measures if m.name == rule.settings.get("measure")), None)
+    meaning, unit, limits = MEANINGS.get(rule.kind, ""), label, [1]
+    places: int | None = 2
+    if is_level and measure:
+        meaning, unit = unit_sentence(measure), measure.unit or measure.label
+        places = 1 if measure.is_connectedness else None
+        limits = [x for side in ("above", "below") if (x := rule.settings.get(side)) is not None]
+        # A total's floor is also that of the average series' `to` and `from`.
+        if measure.name in ("total", "to", "from") and (floor := reader.floor(dates, band.name)):
+            lines.append(Line("Noise floor", "floor", floor, band.colour, "dot"))
+    firing = Strip.where("Firing", palette.ALERT, dates, lines[2].history.value == "firing")
+    clear = plural(rule.settings["resolve_after"], f"clear {about.unit}")
+    note = f"{meaning} The rule watches {rule.estimator}, and its alert resolves after {clear}."
+    fields = about, title, note, period, lines, unit
+    chart = Timeline(*fields, places=places, strips=[firing], thresholds=limits)
+
+    def judged_dates() -> Sheet:
+        every = chart.sheet()
+        return {name: list(compress(column, every["band"])) for name, column in every.items()}
+
+    return Card.of("signal", chart, 280, sheet=judged_dates)
 
 
 def _log(connection: Connection, view: View, system: str, period: DateRange) -> Card:
@@ -165,6 +171,11 @@ def _rules(connection: Connection, view: View, system: SystemStatus) -> Card:
             return Cell("not judging", tone="warn")
         return Cell(rule.state, tone=STATES[rule.state])
 
+    def latest(rule: RuleRecord) -> Cell:
+        if rule.value and rule.settings.get("measure", "total") not in RESERVED_NAMES:
+            return Cell(f"{rule.value:.4g}", rule.value)  # Its scale is not known.
+        return number(rule.value, places=1 if rule.kind == "threshold" else 2)
+
     rules = system.rules
     heads: Heads = [
         "Rule",
@@ -180,7 +191,7 @@ def _rules(connection: Connection, view: View, system: SystemStatus) -> Card:
             state(rule),
             Cell(rule.kind),
             Cell(rule.estimator),
-            number(rule.value, places=1 if rule.kind == "threshold" else 2),
+            latest(rule),
             dated(rule.judged_until),
         ]
         for rule in rules

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date, timedelta
 
+import numpy as np
+
 from monitor.dashboard import words
-from monitor.dashboard.card import Card, Cell, Column, Remark, number, part, sheet_of, table
-from monitor.dashboard.charts import bars
-from monitor.dashboard.model_reader import ALL, ModelReader
+from monitor.dashboard.card import Card, Cell, Column, Remark, number, part, table
 from monitor.dashboard.view import View
 from monitor.dashboard.web.asking import Unanswered
+from monitor.figures.content import Bars, BarSet, sheet_of
+from monitor.figures.terms import ALL, DEFINITIONS, bands_of
 from monitor.results.description import Floats
+from monitor.results.sql import SqlReader
 from storage.views.explanation import CAUSES, COLUMNS, Explanation, explain, largest, together
 
 SPANS = {
@@ -23,27 +26,29 @@ MOST_BARS, MOST_PAIRS = 12, 8
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 
-def cards(view: View, reader: ModelReader, day: date) -> Iterator[Card]:
-    spans = SPANS[reader.unit]
+def cards(view: View, reader: SqlReader, day: date, by_groups: bool) -> Iterator[Card]:
+    """Why the total moved up to a `day`, and which series or groups and which pairs moved it."""
+    spans = SPANS[reader.about.unit]
     labels = {span: span.capitalize() for span in spans}
     span = view.choose("change", "Change over a", labels, spans[1], "buttons")
-    if (first := reader.newest(earlier(day, span, reader.unit))) is None:
+    if (first := reader.newest(earlier(day, span, reader.about.unit))) is None:
         yield Card("why", "Why it moved", f"There is no estimate a {span} before this one.")
         return
 
     def restate(day: date, names: Sequence[str]) -> list[float] | None:
         totals: list[float] | None = None
         with suppress(Unanswered):
-            totals = reader.asked(view, "totals_among", day, names=names)
+            totals = view.ask_about(reader, "totals_among", day, names=names)
         return totals
 
     found = explain(reader.connection, reader.model, first, day, pairs=MOST_PAIRS, restate=restate)
     yield _causes(reader, found)
-    yield _parts(reader, found)
+    yield _parts(reader, found, by_groups)
     yield _pairs(reader, found)
 
 
 def earlier(day: date, span: str, unit: str) -> date:
+    """The date one of SPANS before a `day`, for a system whose rows are of this `unit`."""
     if span not in _MONTHS:
         return day - timedelta(1 if span == "day" else 7)
     year, month = divmod(12 * day.year + day.month - _MONTHS[span], 12)
@@ -51,7 +56,7 @@ def earlier(day: date, span: str, unit: str) -> date:
     return month_end if unit == "month" else month_end.replace(day=min(day.day, month_end.day))
 
 
-def _causes(reader: ModelReader, found: Explanation) -> Card:
+def _causes(reader: SqlReader, found: Explanation) -> Card:
     def row(label: str, values: Floats, signed: bool = True) -> list[Cell]:
         return [Cell(label), *(number(x, signed=signed) for x in (values[-1], *values[:-1]))]
 
@@ -60,7 +65,7 @@ def _causes(reader: ModelReader, found: Explanation) -> Card:
         *(row(CAUSES[cause], change) for cause, change in found.causes.items()),
         row(words.day(found.last), found.total.after, signed=False),
     ]
-    heads = [Column(""), *(Column(band.label, "number") for band in (ALL, *reader.bands))]
+    heads = [Column(""), *(Column(band.label, "number") for band in (ALL, *bands_of(reader.about)))]
     return Card(
         "why",
         "Why it moved",
@@ -71,8 +76,7 @@ def _causes(reader: ModelReader, found: Explanation) -> Card:
     )
 
 
-def _parts(reader: ModelReader, found: Explanation) -> Card:
-    by_groups = reader.by_groups(found.last)
+def _parts(reader: SqlReader, found: Explanation, by_groups: bool) -> Card:
     parts = found.groups if by_groups else found.sent
     names = largest(parts, -1)
     count = len(names) if len(names) <= MOST_BARS else MOST_BARS - 1
@@ -80,26 +84,20 @@ def _parts(reader: ModelReader, found: Explanation) -> Card:
     changes = {name: parts[name].change for name in shown}
     if others := names[count:]:
         changes[f"{len(others)} others"] = together(parts, others).change
-    sets = [
-        bars.Bars(
-            band.label,
-            [float(change[at]) for change in changes.values()],
-            band.colour,
-            symbol="circle" if band == ALL else None,
-        )
-        for at, band in enumerate((*reader.bands, ALL))
-    ]
-    return Card(
-        "movers",
-        "Who moved it",
+    by_band = zip((*bands_of(reader.about), ALL), np.transpose([*changes.values()]), strict=True)
+    sets = [BarSet(band.label, f"change_{band.name}", each, band.colour) for band, each in by_band]
+    sets[-1] = sets[-1]._replace(symbol="circle")
+    note = (
         f"The change in what each {'group' if by_groups else 'series'} sends, in points of the "
-        "total. These add up to its change too.",
-        figure=bars.chart(list(changes), sets, "relative", max(170, 70 + 22 * len(changes))),
-        columns=4,
+        "total. These add up to its change too."
     )
+    fields = [found.first, found.last], list(changes), sets, list(range(len(changes)))
+    labels = [("from", found.first), ("to", found.last)]
+    chart = Bars(reader.about, "Who moved it", note, *fields, stacked=True, labels=labels)
+    return Card.of("movers", chart, max(170, 70 + 22 * len(changes)), columns=4)
 
 
-def _pairs(reader: ModelReader, found: Explanation) -> Card:
+def _pairs(reader: SqlReader, found: Explanation) -> Card:
     pairs = {f"{source} → {target}": each for (source, target), each in found.pairs.items()}
     rows = [
         [Cell(name), number(pairs[name].after[-1]), number(pairs[name].change[-1], signed=True)]
@@ -108,5 +106,5 @@ def _pairs(reader: ModelReader, found: Explanation) -> Card:
     heads = [Column("Source → target", "name"), Column("Now", "number"), Column("Change", "number")]
     kept = all(reader.nearest_with_tables(day) == day for day in (found.first, found.last))
     empty = "None." if kept else "These pairs are not stored: “spillwatch explain” works them out."
-    note = words.DEFINITIONS["pair"]
+    note = DEFINITIONS["pair"]
     return Card("pairs", "Pairs that changed most", note, table(heads, rows, empty), columns=4)

@@ -8,19 +8,9 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, words
-from monitor.dashboard.card import (
-    Card,
-    Cell,
-    Column,
-    Heads,
-    Remark,
-    count,
-    dated,
-    part,
-    sheet_of,
-    table,
-)
+from monitor.dashboard.card import Card, Cell, Column, Heads, Remark, count, dated, part, table
 from monitor.dashboard.view import View
+from monitor.figures.content import sheet_of
 from storage import counters, members
 from storage.views import page_queries, status
 from storage.views.status import SourceStatus, Status
@@ -29,6 +19,7 @@ MOST_LISTED = 100
 
 
 def build(connection: Connection, view: View) -> Iterator[Card]:
+    """The cards of the Data health page."""
     state = status.read(connection)
     revised = {c.subject: c.value for c in counters.read(connection) if c.name == "revisions"}
     yield _sources(view, state, revised)

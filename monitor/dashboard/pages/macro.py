@@ -5,20 +5,8 @@ from datetime import date
 
 from sqlalchemy import Connection
 
-from monitor.dashboard import palette, words
-from monitor.dashboard.card import (
-    Card,
-    Cell,
-    Column,
-    NothingToShow,
-    Rows,
-    number,
-    part,
-    sheet_of,
-    table,
-)
-from monitor.dashboard.charts import timeline
-from monitor.dashboard.charts.style import Trace
+from monitor.dashboard import words
+from monitor.dashboard.card import Card, Cell, Column, NothingToShow, Rows, number, part, table
 from monitor.dashboard.choices import (
     choose_band,
     choose_day,
@@ -26,31 +14,30 @@ from monitor.dashboard.choices import (
     choose_period,
     choose_system,
     read_status,
+    require_tables,
 )
-from monitor.dashboard.model_reader import TOTAL, Band, ModelReader, dated_sheet
-from monitor.dashboard.pages.history import flag_marks, member_marks
 from monitor.dashboard.view import View
+from monitor.figures import palette
+from monitor.figures.content import Line, LineStyle, Timeline, sheet_of
+from monitor.figures.terms import DEFINITIONS, SHARE, Band
+from monitor.figures.timelines import TOTAL, notices
 from monitor.measures import Key
-from monitor.results.description import History
+from monitor.results.sql import SqlReader
 
 ROLES = {
-    "main": "Mixed",
-    "floor": "Mixed floor",
-    "common": "Common",
-    "common_floor": "Common floor",
-}
-COLUMNS = {
     "main": "mixed",
     "floor": "mixed_floor",
     "common": "common",
     "common_floor": "common_floor",
 }
+"""The column of each model's numbers, by its role."""
 
-Models = Mapping[str, ModelReader]
+Models = Mapping[str, SqlReader]
 """By role."""
 
 
 def build(connection: Connection, view: View) -> Iterator[Card]:
+    """The cards of the Macro page."""
     systems = read_status(connection).systems
     mixed = [each for each in systems if each.system.frequency == "mixed"]
     if not mixed:
@@ -63,7 +50,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     # Coming from another page's daily system is no mistake, so it gets no warning.
     if view.parameters.get("system") in {each.system.name for each in systems}:
         view.warnings.pop("system", None)
-    reader = choose_estimator(connection, view, system)
+    reader = require_tables(choose_estimator(connection, view, system))
     day = choose_day(view, reader)
     band = choose_band(view, reader)
     names = reader.model.names
@@ -74,18 +61,19 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     models = {"main": reader} | {role: each for role, each in companions.items() if each}
 
     def over_time(key: Key, title: str, note: str, columns: int) -> Card:
-        histories = {role: each.history(period, band, key) for role, each in models.items()}
-        traces = [_line(role, each, band) for role, each in histories.items()]
-        traces += flag_marks(reader, histories["main"], period)
-        traces += member_marks(reader, histories["main"])
-        return Card(
-            key.measure,
-            title,
-            note,
-            figure=timeline.chart(traces, period, 340, rangemode="tozero"),
-            sheet=lambda: dated_sheet({COLUMNS[role]: each for role, each in histories.items()}),
-            columns=columns,
-        )
+        lines = []
+        for role, each in models.items():
+            colour = palette.other(0) if role.startswith("common") else band.colour
+            style: LineStyle = "dot" if role.endswith("floor") else "solid"
+            label, found = (
+                words.slug(ROLES[role]).capitalize(),
+                each.history(key, band.name, *period),
+            )
+            lines.append(Line(label, ROLES[role], found, colour, style))
+        fields = reader.about, title, note, period, lines, SHARE
+        marks, scope = notices(reader, lines[0]), f"In {band.phrase}." * (key != TOTAL)
+        chart = Timeline(*fields, from_zero=True, marks=marks, scope=scope)
+        return Card.of(key.measure, chart, 340, columns=columns)
 
     yield over_time(
         TOTAL,
@@ -96,20 +84,13 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
         12,
     )
     yield _on_the_day(models, day, band)
-    meaning = words.DEFINITIONS
-    yield over_time(Key("to", name), f"From {name} to the others", meaning["to"], 6)
-    yield over_time(Key("from", "", name), f"From the others to {name}", meaning["from"], 6)
-
-
-def _line(role: str, history: History, band: Band) -> Trace:
-    colour = palette.other(0) if role.startswith("common") else band.colour
-    dash = "dot" if role.endswith("floor") else "solid"
-    return timeline.line(history.dates, history.value, ROLES[role], colour, dash)
+    yield over_time(Key("to", name), f"From {name} to the others", DEFINITIONS["to"], 6)
+    yield over_time(Key("from", "", name), f"From the others to {name}", DEFINITIONS["from"], 6)
 
 
 def _on_the_day(models: Models, day: date, band: Band) -> Card:
-    stored = {role: each.measures(day, "total", "net") for role, each in models.items()}
-    keys = [TOTAL, *(Key("net", name) for name in models["main"].members(day))]
+    stored = {role: each.measures_on(day, "total", "net") for role, each in models.items()}
+    keys = [TOTAL, *(Key("net", name) for name in models["main"].members_on(day))]
 
     def value(role: str, key: Key) -> float | None:
         found = stored.get(role, {}).get((key, band.name))
@@ -141,7 +122,7 @@ def _on_the_day(models: Models, day: date, band: Band) -> Card:
         table(["Measure", *(Column(label, "number") for label in labels)], rows)
         + part("terms", ["total", "net"]),
         sheet=lambda: sheet_of(
-            ["date", "band", "measure", "series", *COLUMNS.values()],
+            ["date", "band", "measure", "series", *ROLES.values()],
             ((day, band.name, *key[:2], *(value(role, key) for role in ROLES)) for key in keys),
         ),
     )

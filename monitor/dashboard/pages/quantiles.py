@@ -1,84 +1,57 @@
 """Connectedness across quantiles, each against its own noise floor."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
 
-from monitor.dashboard import palette, words
-from monitor.dashboard.card import Card, sheet_of
-from monitor.dashboard.charts import style, timeline
-from monitor.dashboard.charts.style import numbers
-from monitor.dashboard.model_reader import TOTAL, Band, DateRange, ModelReader, dated_sheet
+from monitor.dashboard import words
+from monitor.dashboard.card import Card
+from monitor.figures import palette
+from monitor.figures.content import Curve, DateRange, Line, QuantileCurves, Timeline
+from monitor.figures.terms import Band
+from monitor.figures.timelines import TOTAL
 from monitor.results.description import History
+from monitor.results.sql import SqlReader
 
 
-def cards(reader: ModelReader, period: DateRange, band: Band) -> Iterator[Card]:
-    """Of all the system's quantile estimators, whichever one the page is on."""
-    tails = sorted(
-        (s for s in reader.siblings() if s.model.capabilities.quantile),
-        key=lambda s: s.model.capabilities.quantile or 0,
-    )
-    excesses = {}
-    for each in tails:
-        total = each.history(period, band)
-        if floor := each.floor_history(total.dates, band):
+def cards(reader: SqlReader, period: DateRange, band: Band) -> Iterator[Card]:
+    """The cards of all the system's quantile estimators, whichever one the `reader` is of."""
+    found = ((each.model.capabilities.quantile, each) for each in reader.siblings())
+    tails = sorted(((tau, each) for tau, each in found if tau), key=lambda pair: pair[0])
+    lines: list[Line] = []
+    for _, each in tails:
+        name, (dates, totals, *_) = each.model.estimator, each.history(TOTAL, band.name, *period)
+        if floor := each.floor(dates, band.name):
             levels = dict(zip(floor.dates, floor.value, strict=True))
-            excess = total.value - [levels.get(day, np.nan) for day in total.dates]
-            excesses[each.model.estimator] = History(total.dates, excess, total.lower, total.upper)
-    if not excesses:
-        return
-    yield _across(tails, min(each.dates[-1] for each in excesses.values()), band)
-    lines = [
-        timeline.line(history.dates, history.value, name, palette.other(place))
-        for place, (name, history) in enumerate(excesses.items())
-    ]
-    yield Card(
-        "excess",
-        "Excess over the noise floor",
-        f"Each quantile’s total in {band.phrase}, less its floor, in points.",
-        figure=timeline.chart(lines, period, 300, ""),
-        sheet=lambda: dated_sheet({f"excess_{name}": each for name, each in excesses.items()}),
-        columns=7,
-    )
-
-
-def _across(tails: list[ModelReader], day: date, band: Band) -> Card:
-    rows = []
-    for each in tails:
-        total, floor = each.measures(day, "total").get((TOTAL, band.name)), each.floor(day)
-        if total and band.name in floor:
-            rows.append(
-                (
-                    each.model.capabilities.quantile,
-                    total.value,
-                    floor[band.name],
-                    total.value - floor[band.name],
-                )
+            excess = History.without_interval(
+                dates, totals - [levels.get(d, np.nan) for d in dates]
             )
-    taus, *columns = np.array(rows, float).reshape(-1, 4).T
-    looks = [("Total", band.colour, "solid"), ("Noise floor", palette.INK, "dot")]
-    looks.append(("Excess", palette.other(0), "dash"))
-    traces = [
-        {"type": "scatter", "mode": "lines+markers", "name": name, "x": taus.tolist()}
-        | {"y": numbers(values), "line": {"color": palette.rgba(colour), "dash": dash}}
-        for (name, colour, dash), values in zip(looks, columns, strict=True)
+            lines.append(Line(name, f"excess_{name}", excess, palette.other(len(lines))))
+    if lines:
+        yield _across(reader, tails, min(line.history.dates[-1] for line in lines), band)
+        title = "Excess over the noise floor"
+        note = f"Each quantile’s total in {band.phrase}, less its floor, in points."
+        chart = Timeline(reader.about, title, note, period, lines, "Points", of_one_model=False)
+        yield Card.of("excess", chart, 300, columns=7)
+
+
+def _across(
+    reader: SqlReader, tails: Sequence[tuple[float, SqlReader]], day: date, band: Band
+) -> Card:
+    rows = []
+    for tau, each in tails:
+        total = each.measures_on(day, "total").get((TOTAL, band.name))
+        if total and (floor := each.floor_on(day).get(band.name)) is not None:
+            rows.append((tau, total.value, floor, total.value - floor))
+    taus, totals, floors, excesses = np.reshape(rows, (-1, 4)).T.tolist()
+    curves = [
+        Curve("Total", "total", totals, band.colour, "solid"),
+        Curve("Noise floor", "floor", floors, palette.INK, "dot"),
+        Curve("Excess", "excess", excesses, palette.other(0), "dash"),
     ]
-    return Card(
-        "quantiles",
-        f"Across quantiles · {words.day(day)}",
-        "In a tail even unrelated series read as highly connected, so go by the excess.",
-        figure=style.figure(
-            traces,
-            300,
-            showlegend=True,
-            legend=style.legend(),
-            hovermode="x unified",
-            xaxis=style.axis(range=[0, 1], tickvals=taus.tolist(), title={"text": "Quantile"}),
-            yaxis=style.axis(ticksuffix="%", rangemode="tozero"),
-        ),
-        sheet=lambda: sheet_of(
-            ["date", "tau", "total", "floor", "excess"], ((day, *r) for r in rows)
-        ),
-        columns=5,
-    )
+    title, scope = "Across quantiles", f"In {band.phrase}."
+    note = "In a tail even unrelated series read as highly connected, so go by the excess."
+    fields = reader.about, title, note, day, taus, curves
+    chart = QuantileCurves(*fields, scope=scope, of_one_model=False)
+    return Card.of("quantiles", chart, 300, title=f"{title} · {words.day(day)}", columns=5)

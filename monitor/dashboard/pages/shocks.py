@@ -1,44 +1,39 @@
-"""The Series page's impulse responses."""
+"""The Series page's impulse responses, which another process works out."""
 
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
 from monitor.dashboard import words
-from monitor.dashboard.card import Card, part, sheet_of
-from monitor.dashboard.charts import panels
-from monitor.dashboard.model_reader import ModelReader
+from monitor.dashboard.card import Card, part
 from monitor.dashboard.view import View
 from monitor.dashboard.web.asking import NotYet, Unanswered
-from monitor.results.description import USUAL_STEPS
+from monitor.figures import shocks
+from monitor.results.description import Responses
+from monitor.results.sql import SqlReader
 
-MOST_TARGETS = 12
+_ALL_AT_ONCE = 30
+"""Up to so many series, one answer has the responses to a shock in each, so that choosing another
+series needs no new process."""
 
 
-def card(view: View, reader: ModelReader, day: date, name: str) -> Card:
+def card(view: View, reader: SqlReader, day: date, name: str) -> Card:
+    """The responses on a `day` to a shock in the member of this `name`, or why there are none."""
+
+    def respond(day: date, sources: Collection[str], steps: int | None) -> Iterator[Responses]:
+        together = len(reader.members_on(day)) <= _ALL_AT_ONCE and reader.model.frequency != "mixed"
+        asked = [] if together else list(sources)
+        found = view.ask_about(reader, "responses", day, sources=asked, steps=steps)
+        at = found["sources"].index(name) if together else -1
+        yield Responses(found["sources"][at], found["targets"], np.array(found["values"][at]))
+
     title = f"What would a shock to {name} do? · {words.day(day)}"
     try:
-        found = reader.responses(view, day, name, USUAL_STEPS[reader.unit])
+        chart = shocks.responses(replace(reader, respond=respond), day, name)
     except NotYet:
         return Card("responses", title, body=part("aside", "Working it out…"))
     except Unanswered as why:
         return Card("responses", title, body=part("aside", f"Not available: {why}."))
-    shown = found.largest(MOST_TARGETS)
-    note = (
-        f"Each series’ response to one standard deviation in {found.source}, in the units of its "
-        f"model input, by {reader.unit}s after the shock."
-    )
-    if not np.isnan(found.values[..., 1]).all():
-        note += " Shading is the 95% interval."
-    if len(shown.targets) < len(found.targets):
-        note += f" The {len(shown.targets)} largest of {len(found.targets)}."
-    rows = (
-        (day, found.source, target, step, *numbers)
-        for target, path in zip(found.targets, found.values.tolist(), strict=True)
-        for step, numbers in enumerate(path)
-    )
-    sheet = sheet_of(["date", "source", "target", "step", "value", "lower", "upper"], rows)
-    drawing = reader.drawing(view, "responses", date=day, series=name)
-    return Card(
-        "responses", title, note, figure=panels.chart(shown), sheet=lambda: sheet, drawing=drawing
-    )
+    return Card.of("responses", chart, title=title)

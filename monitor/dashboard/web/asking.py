@@ -36,8 +36,8 @@ class Question:
         self._thread = threading.Thread(target=self._put, args=(text, turn, done), daemon=True)
         self._thread.start()
 
-    def answer(self, patience: float | None) -> Any:
-        self._thread.join(patience)
+    def answer(self, timeout: float | None) -> Any:
+        self._thread.join(timeout)
         if self._ended is None:
             raise NotYet
         if "refusal" in self._reply:

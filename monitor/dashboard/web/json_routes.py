@@ -11,16 +11,13 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from monitor.dashboard.web import served
-from monitor.wording import suggest
+from monitor.wording import listed, suggest
 from storage import alerts as alert_log
 from storage import estimates
 from storage.errors import StorageError
 from storage.views import choosing
 from storage.views.choosing import NotStored
 from storage.views.status_document import document
-
-_OF_GROUPS = ("group", "within_groups", "between_groups")
-_MEASURES = ("total", "within", "corrected", "to", "from", "net", *_OF_GROUPS)
 
 Query = dict[str, str]
 
@@ -37,12 +34,15 @@ def state(connection: Connection, query: Query) -> object:
 def history(connection: Connection, query: Query) -> object:
     """One measure through time, as the rows of `spillwatch export measures`."""
     model = choosing.chosen_model(connection, query.get("system"), query.get("estimator"))
-    for key, known in (("measure", _MEASURES), ("band", model.all_bands), ("series", model.names)):
+    declared = {each.name: each.of for each in model.capabilities.measures}
+    for key, known in (("measure", declared), ("band", model.all_bands), ("series", model.names)):
         if key in query and query[key] not in known:
             raise NotStored(f"unknown {key} {query[key]!r}{suggest(query[key], known)}")
-    measure, band, series = query.get("measure", "total"), query.get("band"), query.get("series")
-    if series is not None and measure not in ("to", "from", "net"):
-        raise BadRequest("series goes with the measures to, from and net")
+    measure = query.get("measure", next(iter(declared), "total"))
+    band, series = query.get("band"), query.get("series")
+    if series is not None and declared.get(measure) != "series":
+        of_series = listed((name for name, of in declared.items() if of == "series"), last=" and ")
+        raise BadRequest(f"series goes with the measures {of_series or 'of single series'}")
     rows = estimates.read_measures(
         connection, model.id, *_span(query), kinds=[measure], band=band, series=series
     )

@@ -29,26 +29,26 @@ def database() -> Database:
 
 
 @contextmanager
-def opened(view: View, patience: float | None) -> Iterator[Connection]:
+def opened(view: View, timeout: float | None) -> Iterator[Connection]:
     """Also gives the view its way to ask, and the notes on its moment. Raises `Unanswered`.
 
-    `patience` is how many seconds an answer is waited for; None waits until it comes.
+    `timeout` is how many seconds an answer is waited for; None waits until it comes.
     """
     if view.known is None:
-        view.ask = asking(environ[DATABASE_VARIABLE], patience)
+        view.ask = asking(environ[DATABASE_VARIABLE], timeout)
         with database().read() as connection:
             yield connection
         return
-    url, view.notes = _copy_as_of(view.known, patience)
-    view.ask, view.now = asking(url, patience), view.known
+    url, view.notes = _copy_as_of(view.known, timeout)
+    view.ask, view.now = asking(url, timeout), view.known
     with Database.reader(url) as copy, copy.read() as connection:
         yield connection
 
 
-def asking(url: str, patience: float | None) -> Ask:
+def asking(url: str, timeout: float | None) -> Ask:
     def ask(about: str, version: object, **of: Any) -> Any:
         key = url, about, version, json.dumps(of, default=str)
-        return _answers.ask(key, url, about, **of).answer(patience)
+        return _answers.ask(key, url, about, **of).answer(timeout)
 
     return ask
 
@@ -68,7 +68,7 @@ def answered() -> int:
     return _answers.answered + _copies.answered
 
 
-def _copy_as_of(moment: datetime, patience: float | None) -> tuple[str, list[str]]:
+def _copy_as_of(moment: datetime, timeout: float | None) -> tuple[str, list[str]]:
     if not (name := environ.get(CONFIGURATION_VARIABLE)):
         raise Unanswered("this dashboard was started without a configuration file")
     try:
@@ -79,7 +79,7 @@ def _copy_as_of(moment: datetime, patience: float | None) -> tuple[str, list[str
     file = Path(_folder().name, f"{digest}.db")
     of = {"configuration": name, "moment": moment.isoformat(), "file": file}
     return url_of(file), _copies.ask(digest, environ[DATABASE_VARIABLE], "as_of", **of).answer(
-        patience
+        timeout
     )
 
 

@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 from starlette.requests import Request
 
-from monitor.dashboard import downloads, palette
-from monitor.dashboard.charts import network
+from monitor.dashboard import downloads
 from monitor.dashboard.web import served
-from monitor.figures import graph
 from storage.database import Database
 from tests.support import market
 from tests.support.project import Project
@@ -28,7 +26,8 @@ def test_the_overview_ranks_groups(large, show):
     drawn = shown.trace("drivers", "Total")
     assert len(drawn["y"]) == len(market.SECTORS)
     assert drawn["x"][drawn["y"].index("Banks")] == round(nets.value[:24].mean(), 2)
-    assert shown.sheets["drivers"]["net_all"] == nets.value.tolist()
+    assert shown.sheets["drivers"]["series"] == list(market.SECTORS)
+    assert show(large, show="series").sheets["drivers"]["net_all"] == nets.value.tolist()
 
 
 def test_a_download_gives_series_unless_its_address_asks_for_groups(large, show, monkeypatch):
@@ -68,13 +67,3 @@ def test_a_date_without_its_table_shows_the_one_before_under_its_own_date(large,
         assert f"export pairs --from {NOT_KEPT}" in shown.text(remark)
         assert "30 Apr 2001" in shown.text(remark)
         assert {str(day) for day in shown.sheets[card]["date"]} == {"2001-04-30"}
-
-
-def test_a_crowded_graph_names_its_strongest_link_and_no_more_than_fit():
-    names, table = [f"F{n}" for n in range(400)], np.random.default_rng(0).random((400, 400))
-    links = graph.links_above(graph.strengths(table, True), 0.9)[: graph.MOST_LINKS]
-    places, scale = graph.on_a_circle(names, {}), network.scale_of([table], True)
-    figure = network.chart(names, places, True, table, links, scale, palette.INK)
-    labels = [each["text"] for each in figure["layout"]["annotations"]]
-    assert names[links[0].source] in labels
-    assert np.diff(sorted(names.index(label) for label in labels)).min() >= 4

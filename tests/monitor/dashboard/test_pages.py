@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from monitor.dashboard import downloads, palette
+from monitor.dashboard import downloads
 from monitor.dashboard.routing import PAGES
+from monitor.figures import palette
 from storage import alerts
 from storage.database import Database
 from tests.support import desk

@@ -3,8 +3,8 @@ from datetime import UTC, date, datetime
 import pytest
 
 from monitor.dashboard import headline, words
-from monitor.dashboard.model_reader import ALL, Band
 from monitor.dashboard.view import View
+from monitor.figures.terms import ALL, Band
 from storage.estimates import MeasureRow
 from storage.views.page_queries import Rank
 
@@ -55,7 +55,7 @@ def reading(total, transitory, wald=None, floor=None):
     """A headline on a date when the total stands at its 97th percentile."""
     bands = [ALL, Band("short", "", "", "up to 5 days"), Band("long", "", "", "more than 5 days")]
     levels = [
-        headline.Level(
+        headline.BandTotal(
             band,
             MeasureRow(NOW.date(), band.name, "total", "", "", value, value, None, None, None),
             [headline.RecentChange("20 days", -2.34)],

@@ -13,7 +13,7 @@ from monitor.cli.plot import PlotKind
 from monitor.figures import graph
 from monitor.figures.errors import FigureError
 from monitor.figures.kinds import KINDS
-from monitor.figures.page import house_style
+from monitor.figures.printing.frame import house_style
 from tests.support import simulate
 
 NAMES = {
@@ -44,6 +44,7 @@ def test_the_command_has_every_kind():
 @pytest.mark.parametrize("kind", KINDS)
 def test_names_stay_text_and_the_frame_is_whole(kind):
     options = {"series": "$x_1$"} if "series" in KINDS[kind].options else {}
+    options |= {"measure": "net"} if kind == "measure" else {}
     options |= {"events": EVENTS} if KINDS[kind].has_events else {}
     said = texts(result("markup").plot(kind, **options))
     wanted = ["$a$ <i>"] if KINDS[kind].has_events else NAMES["markup"]

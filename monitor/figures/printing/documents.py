@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from matplotlib.backends.backend_pdf import PdfPages
 
-from monitor.figures.page import MARGIN, SOFT, Page, house_style, wrapped
+from monitor.figures.printing.frame import MARGIN, SOFT, PrintFigure, house_style, wrapped
 
 A4 = 11.69, 8.27
 """On its side, in inches."""
@@ -14,12 +14,12 @@ Section = tuple[str, list[str]]
 """A heading and its paragraphs."""
 
 
-def text_pages(title: str, subtitle: str, sections: Iterable[Section]) -> Iterator[Page]:
-    """As many as it takes."""
+def text_pages(title: str, subtitle: str, sections: Iterable[Section]) -> Iterator[PrintFigure]:
+    """A4 pages with these `sections`, each under the same `title` and `subtitle`."""
     room, bottom = A4[0] - 2 * MARGIN - 1, A4[1] - 0.5
 
-    def fresh() -> tuple[Page, float]:
-        page = Page(figsize=A4)
+    def fresh() -> tuple[PrintFigure, float]:
+        page = PrintFigure(figsize=A4)
         top = page.write(wrapped(title, room, 16, "bold"), 0.2, 16, weight="bold")
         return page, page.write(wrapped(subtitle, room, 9), top + 0.04, 9, color=SOFT)
 
@@ -37,8 +37,8 @@ def text_pages(title: str, subtitle: str, sections: Iterable[Section]) -> Iterat
     yield page
 
 
-def to_pdf(pages: Iterable[Page], title: str) -> bytes:
-    """Pages that are made as they are asked for are made in the house style."""
+def to_pdf(pages: Iterable[PrintFigure], title: str) -> bytes:
+    """One PDF of numbered `pages`. If they come from a generator, it runs in our style."""
     file = io.BytesIO()
     with house_style(), PdfPages(file, metadata={"Title": title, "Creator": "spillwatch"}) as pdf:
         for number, page in enumerate(pages, start=1):

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.artist import Artist
@@ -18,41 +18,59 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.textpath import text_to_path
 
-from monitor.results.description import About
+from monitor.figures import palette
+from monitor.figures.content import Chart
 from monitor.wording import listed, plural, shortened, spelt_day
 
 INK, SOFT, RULE = "#1b2430", "#56606e", "#c9ced6"
-DARK, LIGHT = "#14599c", "#e69f00"
+DARK = "#14599c"
 WIDTH = 9.0
 """Inches."""
 MARGIN = 0.3
 
 _OTHER_SCRIPTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Arial Unicode MS")
-_TURN = threading.RLock()
+_SETTINGS_LOCK = threading.RLock()
 """Matplotlib's settings are global, and the dashboard draws in several threads."""
 
 
-class Look(NamedTuple):
-    colour: str
-    dashes: Any
-    hatch: str
+Size = tuple[float, float]
+"""A width and a height in inches."""
+Legend = list[tuple[Artist, str]]
+
+_LOOKS: dict[str, tuple[str, Any, str]] = {
+    palette.INK: (INK, "solid", ""),
+    palette.TRANSITORY: ("#e69f00", "solid", "///"),
+    palette.PERSISTENT: (DARK, (0, (4, 1.2)), ""),
+    palette.GREEN: ("#009e73", (0, (6, 1.5, 1, 1.5)), "..."),
+    palette.PINK: ("#cc79a7", (0, (2, 1)), "\\\\\\"),
+    palette.SKY: ("#56b4e9", (0, (8, 2)), "xxx"),
+    palette.BROWN: ("#966e46", (0, (4, 1, 1, 1, 1, 1)), "---"),
+    palette.OLIVE: ("#aaa028", (0, (6, 1, 2, 1)), "|||"),
+    palette.CALM: ("#aab4c2", "solid", ""),
+    palette.ALERT: ("#d63447", "solid", ""),
+    palette.FLAGGED: ("#966ec8", "solid", ""),
+}
+"""Each colour of the screen in print, with the dashes and the hatching that tell it in grey."""
 
 
-TOTAL = Look(INK, "solid", "")
-_BETWEEN = (
-    Look("#009e73", (0, (6, 1.5, 1, 1.5)), "..."),
-    Look("#cc79a7", (0, (1, 1)), "\\\\\\"),
-    Look("#56b4e9", (0, (8, 2)), "xxx"),
-)
+def pen(colour: str, style: str = "solid", **more: Any) -> dict[str, Any]:
+    """Matplotlib's settings for a line of the palette's `colour` and a `style`, and `more`."""
+    printed, dashes, _ = _LOOKS[colour]
+    printed = SOFT if (printed, style) == (INK, "dot") else printed
+    dashes = {"dot": (0, (1, 1.5)), "dash": "--"}.get(style, dashes)
+    return {"color": printed, "linestyle": dashes, **more}
 
 
-def look_of(about: About, band: str) -> Look:
-    position = about.bands.index(band)
-    if band == "all":
-        return TOTAL
-    if position == len(about.spans) - 1:
-        return Look(DARK, (0, (4, 1.2)), "")
-    return Look(LIGHT, "solid", "///") if position == 0 else _BETWEEN[(position - 1) % 3]
+def fill(colour: str) -> dict[str, Any]:
+    """Matplotlib's settings for an area of the palette's `colour`."""
+    printed, _, hatch = _LOOKS[colour]
+    return {"facecolor": printed, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+
+
+def marker(colour: str, symbol: str) -> dict[str, Any]:
+    """Matplotlib's settings for points of the palette's `colour` and one of Plotly's symbols."""
+    shape = {"diamond": "D", "x": "X", "triangle-up": "^", "circle": "o"}[symbol]
+    return {"color": _LOOKS[colour][0], "marker": shape, "linestyle": "", "mec": "w", "mew": 0.4}
 
 
 @cache
@@ -89,16 +107,18 @@ def _settings() -> Any:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    with _TURN, mpl.rc_context(_settings()):
+    """Apply our fonts and colours. Only one thread at a time is inside."""
+    with _SETTINGS_LOCK, mpl.rc_context(_settings()):
         yield
 
 
 def printable(text: str) -> str:
+    """The `text` with a space for each control character."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def labels(names: Sequence[str], most: int) -> list[str]:
-    """In the room of `most` ordinary letters."""
+    """The `names`, each cut to the width of `most` ordinary letters, and no two alike."""
     letter = inches("n", 9)
     return shortened(
         [printable(name) for name in names], most, lambda text: inches(text, 9) / letter
@@ -106,14 +126,14 @@ def labels(names: Sequence[str], most: int) -> list[str]:
 
 
 def inches(text: str, size: float, weight: str = "normal") -> float:
-    """The width of one line."""
+    """The width of one line of `text`, in a font of this `size` and `weight`."""
     font = FontProperties(size=size, weight=weight)
     with warnings.catch_warnings(action="ignore"):  # A missing glyph is told when it is drawn.
         return float(text_to_path.get_text_width_height_descent(text, font, False)[0]) / 72 * 1.03
 
 
 def wrapped(text: str, width: float, size: float, weight: str = "normal") -> list[str]:
-    """A word that is longer than a line is cut."""
+    """The lines of `text` within `width` inches. A word that is longer than a line is cut."""
     lines = [""]
     for word in printable(text).split(" "):
         joined = f"{lines[-1]} {word}".lstrip()
@@ -128,7 +148,7 @@ def wrapped(text: str, width: float, size: float, weight: str = "normal") -> lis
     return [line for line in lines if line]
 
 
-class Page(Figure):
+class PrintFigure(Figure):
     """A Matplotlib figure that needs no pyplot, and shows itself in a notebook."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
@@ -136,6 +156,7 @@ class Page(Figure):
             super().savefig(*arguments, **options)
 
     def to_bytes(self, suffix: str, **options: Any) -> bytes:
+        """The figure as a file of the format that a `suffix` such as ".svg" names."""
         file = io.BytesIO()
         self.savefig(file, format=suffix.removeprefix("."), **options)
         return file.getvalue()
@@ -155,28 +176,40 @@ class Page(Figure):
         return top
 
 
-def page(
-    about: About,
-    title: str,
+def framed(
+    chart: Chart,
     when: Sequence[date],
-    explanation: str,
-    size: tuple[float, float],
-    *,
-    fixed: tuple[float, float] | None = None,
+    size: Size,
+    fixed: Size | None,
     legend: Sequence[tuple[Artist, str]] = (),
     note: str = "",
     between: str = "to",
-) -> Page:
-    """`size` is that of the room for axes, in inches, unless the whole has a `fixed` one.
+) -> PrintFigure:
+    """An empty figure with a chart's title, dates, explanation, legend and source line.
 
-    `when` is one date, or the ends of a span.
+    Parameters
+    ----------
+    chart : Chart
+    when : sequence of date
+        One date, or two with the word `between` them.
+    size : (float, float)
+        The room for the axes in inches, unless the whole figure has a `fixed` size.
+    legend : sequence of (Artist, str)
+    note : str
+        A line above the source line.
+
+    Returns
+    -------
+    PrintFigure
     """
+    about, [title] = chart.about, labels([chart.title], 90)
+    explanation = f"{chart.scope} {chart.note}".strip()
     width = fixed[0] if fixed else max(size[0], WIDTH - 1.5)
     room = width - 2 * MARGIN
     heading = f"{title} · {labels([about.system], 60)[0]}" if about.system else title
     dated = f" {between} ".join(dict.fromkeys(map(spelt_day, when)))
     head = wrapped(heading, room, 12.5, "bold"), wrapped(f"{dated}. {explanation}", room, 9)
-    foot = [line for text in (note, _source(about)) for line in wrapped(text, room, 7.5)]
+    foot = [line for text in (note, _source(chart)) for line in wrapped(text, room, 7.5)]
     names = labels([label for _, label in legend], 50)
     widths = [0.72 + inches(name, 8) for name in names]
     columns = next((n for n in range(len(names), 1, -1) if _legend_width(widths, n) <= room), 1)
@@ -185,7 +218,7 @@ def page(
     below = 0.22 + 1.4 * 7.5 * len(foot) / 72
     height = fixed[1] if fixed else above + size[1] + below
 
-    figure = Page(figsize=(width, height))
+    figure = PrintFigure(figsize=(width, height))
     inside = (
         (MARGIN - 0.05) / width,
         below / height,
@@ -210,10 +243,6 @@ def page(
     return figure
 
 
-def phrase(band: str) -> str:
-    return "all bands" if band == "all" else f"the {labels([band], 40)[0]} band"
-
-
 def _legend_width(widths: Sequence[float], columns: int) -> float:
     """Matplotlib fills a legend by columns, the longer ones first."""
     rows, longer = divmod(len(widths), columns)
@@ -221,7 +250,8 @@ def _legend_width(widths: Sequence[float], columns: int) -> float:
     return sum(max(widths[starts[at] : starts[at + 1]]) for at in range(columns))
 
 
-def _source(about: About) -> str:
+def _source(chart: Chart) -> str:
+    about = chart.about
     spec, estimator = about.settings["spec"], about.settings["estimator"]
     data = (
         f", on data from {listed(labels(about.sources, 40), 5, ' and ')}" if about.sources else ""
@@ -232,4 +262,5 @@ def _source(about: About) -> str:
     method = [f"{estimator['kind']} estimator", *own, plural(spec["lags"], "lag")]
     method += [f"horizon {spec['horizon']}", f"{spec['identification']} shocks"]
     known = f" As known on {about.known}." if about.known else ""
-    return f"Source: spillwatch{data}; {', '.join(method)}.{known}"
+    how = f"; {', '.join(method)}" if chart.of_one_model else ""
+    return f"Source: spillwatch{data}{how}.{known}"
