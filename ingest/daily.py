@@ -22,13 +22,51 @@ if TYPE_CHECKING:
     from ingest.readers.table import ParsedTable
 
 _ROUNDING = 1e-6
-"""How far rounding may put an open or a close outside the day's range, as a share of the price."""
+"""How far rounding may put an open or a close outside the day's range, as a share of the price.
+Chosen, not tuned: it is some ten times the error of single precision."""
 
 
 def measure(
     parts: Sequence[Track], source: MeasuredSource, now: datetime, since: date | None = None
 ) -> Batch:
-    """One series from its parts, from `since` or else the source's `start`."""
+    """Turn one series' rows into a value and its companions for each day.
+
+    The parts are joined and sorted, repeated dates and days outside the calendar are left out, and
+    each remaining day is measured as the source's `holds` and `method` say.
+
+    Parameters
+    ----------
+    parts : sequence of Track
+        The rows of one series, in one or more pieces and in any order.
+    source : MeasuredSource
+        The settings.
+    now : datetime
+        An aware moment. A session that has not closed by then is left out.
+    since : date, optional
+        The first date to keep; by default the source's `start`. Give a few earlier rows too, since
+        a return needs the close before it.
+
+    Returns
+    -------
+    Batch
+        The one series, the rows that were left out, and any warnings.
+
+    Raises
+    ------
+    SourceError
+        If two rows give one date different values, or the rows do not suit `holds`.
+
+    Examples
+    --------
+    >>> from datetime import UTC
+    >>> from ingest.sources.binance import BinanceSource
+    >>> days = np.array(["2024-01-02", "2024-01-03"], "datetime64[D]")
+    >>> track = Track("BTCUSDT", days, {"value": np.array([100.0, 98.0])}, "the reply")
+    >>> source = BinanceSource(symbols=["BTCUSDT"], holds="close")
+    >>> [series] = measure([track], source, datetime.now(UTC)).series
+    >>> series.values.round(4), series.companions["return"].round(4)
+    (array([0.0202]), array([-0.0202]))
+    """
     track, dropped = settle(parts, source.duplicates)
     if track.released is None or not len(track.stamps):
         return _measured(track, dropped, source, now, since)
@@ -93,7 +131,7 @@ def combine(batches: Sequence[Batch]) -> Batch:
 
 
 class _Days:
-    """Daily rows on their way to values. Each row that is left out is added to `dropped`."""
+    """Turns daily rows into values. Each row that is left out is added to `dropped`."""
 
     def __init__(
         self, track: Track, source: MeasuredSource, dropped: list[Dropped], warnings: list[str]
@@ -123,7 +161,7 @@ class _Days:
             self._returns()
         elif self._may_be_prices():
             self._warn_of_jumps(np.diff(np.log(self.track.fields["value"])), of_prices=False)
-        # Thin days go last: their closes still begin the next day's return.
+        # Half days and the year's end are left out last, as their closes begin the next returns.
         if sessions and not source.keep_half_days:
             self._drop(np.isin(self.track.stamps, sessions.half_days), "half_day")
         if sessions and not source.keep_year_end:
@@ -174,7 +212,7 @@ class _Days:
         self.track = replace(self.track.take(slice(1, None)), fields={"value": np.abs(returns)})
 
     def _returns(self) -> None:
-        """Log returns in the file's own unit; or their size as a fraction, as closes give it."""
+        """The value is the log return in the file's own unit, or else its size as a fraction."""
         whole = 100 if self.source.percent else 1
         if self.source.returns == "simple":
             if (self.track.fields["value"] < -whole).mean() > 0.01:

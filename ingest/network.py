@@ -29,6 +29,8 @@ LONGEST_WAIT = 120.0
 SLOWEST_REPLY = 10
 """In time-outs: how long a reply may take that keeps trickling in."""
 _FAILURES_IN_A_ROW = 3
+"""After so many series have found the server unavailable, the rest wait for the next pull. Like
+the two limits above, it was chosen and not tuned."""
 
 T = TypeVar("T")
 
@@ -141,7 +143,7 @@ def too_large(source: RemoteSource) -> SourceError:
 
 
 def pull_each(names: Sequence[str], pull: Callable[[str], Batch]) -> Batch:
-    """Pull series one by one. One failure spares the rest, but a server that is down is left."""
+    """Pull series one by one. One may fail alone, but repeated failures end the pull."""
     batches, failures = [], 0
     for index, name in enumerate(names):
         if failures == _FAILURES_IN_A_ROW:
@@ -174,6 +176,7 @@ class Client:
         self._secrets, self._limiter = [*filter(None, secrets)], RateLimiter(pause)
 
     def get(self, url: str, params: Mapping[str, str | int] | None = None) -> bytes:
+        """The body of the reply to `url` with the query `params`. Raises `SourceError`."""
         try:
             return retrying(
                 self._source, lambda: checked(self._send(url, params), self._explain), host_of(url)
@@ -185,6 +188,7 @@ class Client:
             raise type(error)(message) from None
 
     def get_json(self, url: str, params: Mapping[str, str | int]) -> Any:
+        """As `get`, with the body parsed as JSON."""
         try:
             return json.loads(self.get(url, params))
         except (ValueError, RecursionError):
@@ -233,15 +237,46 @@ def connect(
     headers: Mapping[str, str] | None = None,
     pause: float = 0,
 ) -> Iterator[Client]:
-    """A client that keeps `pause` seconds between requests and `secrets` out of its errors.
+    """Open an HTTP client with the source's time-outs, retries and limit on a reply's size.
 
-    `headers` go to the first host alone, not to another that it redirects to.
+    It uses the environment's proxies and certificates, and obeys `Retry-After`.
+
+    Parameters
+    ----------
+    source : RemoteSource
+        The settings.
+    explain : callable, optional
+        Takes the parsed JSON of an error reply, and returns the service's own message.
+    secrets : iterable of str, optional
+        Keys that must not appear in any error.
+    headers : mapping of str to str, optional
+        Sent to the first host alone, and not to another that it redirects to.
+    pause : float, default 0
+        The least number of seconds between two requests.
+
+    Yields
+    ------
+    Client
+        Its `get` and `get_json` raise `SourceError` when a request has failed for good.
+
+    Examples
+    --------
+    >>> from http.server import HTTPServer, SimpleHTTPRequestHandler
+    >>> from threading import Thread
+    >>> from ingest.sources.binance import BinanceSource
+    >>> source = BinanceSource(symbols=["BTCUSDT"], retries=0)
+    >>> with HTTPServer(("127.0.0.1", 0), SimpleHTTPRequestHandler) as server:
+    ...     Thread(target=server.handle_request).start()
+    ...     with connect(source, pause=0.1) as client:
+    ...         client.get(f"http://127.0.0.1:{server.server_port}/prices.csv", {"symbol": "BTC"})
+    Traceback (most recent call last):
+    ingest.source.SourceError: the server answered 404. Check the source's settings
     """
     import httpx
 
     origins: list[tuple[str, bytes]] = []
 
-    def keep_headers_home(request: httpx.Request) -> None:
+    def drop_headers_for_other_hosts(request: httpx.Request) -> None:
         origins.append((request.url.scheme, request.url.netloc))
         if origins[-1] not in (origins[0], ("https", origins[0][1])):
             for name in headers or ():
@@ -260,7 +295,7 @@ def connect(
             timeout=source.timeout_seconds,
             follow_redirects=True,
             headers=headers,
-            event_hooks={"request": [keep_headers_home]},
+            event_hooks={"request": [drop_headers_for_other_hosts]},
         )
     except (ValueError, httpx.InvalidURL):
         raise SourceError(

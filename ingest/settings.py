@@ -27,7 +27,8 @@ METHODS: dict[str, tuple[Method, ...]] = {
 """The methods open to each `holds`, the default first."""
 
 RUN_UP = timedelta(days=10)
-"""Fetched ahead of the first date wanted, so that this date has a previous close."""
+"""Fetched ahead of the first date wanted, so that this date has a previous close. Chosen,
+not tuned: it spans a week of holidays with both of its weekends."""
 
 
 def _known_zone(name: str) -> str:
@@ -186,20 +187,66 @@ class DocumentSource(TableSource):
 
 
 class RemoteSource(MeasuredSource):
-    """A source on another machine, pulled on a schedule."""
+    """A source on another machine, pulled on a schedule. Subclass it to add a kind of source.
+
+    A subclass declares `kind` and its own settings as pydantic fields, and implements `pull`. It
+    also has the settings of `MeasuredSource`, such as `holds`, `start` and `calendar`.
+
+    Parameters
+    ----------
+    schedule : str, default "0 * * * *"
+        A crontab line, in `timezone`.
+    overlap_days : int, default 10
+        How far before the newest stored date a pull begins, so that it catches revisions.
+    timeout_seconds : float, default 30
+        The wait for a connection, or for more of a reply.
+    retries : int, default 3
+        How many further tries follow a failure that may pass.
+    backoff_seconds : float, default 1
+        The wait before the first retry. It doubles with each further one.
+    max_megabytes : float, default 256
+        The largest reply that is accepted.
+
+    Examples
+    --------
+    >>> from datetime import UTC, datetime
+    >>> import numpy as np
+    >>> from ingest.daily import measure
+    >>> from ingest.track import Track
+    >>> class Constant(RemoteSource):
+    ...     kind: str = "constant"
+    ...
+    ...     def pull(self, request):
+    ...         days = np.arange("2024-01-01", "2024-01-06", dtype="datetime64[D]")
+    ...         track = Track("one", days, {"value": np.ones(5)}, "the reply")
+    ...         return measure([track], self, request.now, self.since(request, "one"))
+    >>> request = Request(datetime.now(UTC), newest={"one": date(2024, 1, 4)})
+    >>> Constant(holds="level", overlap_days=1).pull(request).series[0].dates.astype(str).tolist()
+    ['2024-01-03', '2024-01-04', '2024-01-05']
+    """
 
     schedule: str | None = "0 * * * *"
     overlap_days: int = Field(10, ge=0, le=100_000)
-    """How far before the newest stored date a pull begins."""
     timeout_seconds: float = Field(30, gt=0)
     retries: int = Field(3, ge=0, le=10)
     backoff_seconds: float = Field(1, ge=0)
-    """The wait before the first retry. It doubles with each further one."""
     max_megabytes: float = Field(256, gt=0)
-    """The largest reply that is accepted."""
 
     def since(self, request: Request, series: str | None = None) -> date | None:
-        """The first date wanted of one series, or of them all; None for the whole history."""
+        """The first date that a pull must deliver.
+
+        Parameters
+        ----------
+        request : Request
+            It gives the newest stored date of each series.
+        series : str, optional
+            The series in question; by default the one that is furthest behind.
+
+        Returns
+        -------
+        date or None
+            The start of the overlap, or `start` if nothing is stored. None is the whole history.
+        """
         if series is None:
             newest = min(request.newest.values(), default=None)
         else:
@@ -215,6 +262,20 @@ class RemoteSource(MeasuredSource):
 
         Older dates may then have changed too: seasonal factors are revised for five years, and a
         rebased index or a split changes every level. Joining new to old would show a false jump.
+
+        Parameters
+        ----------
+        request : Request
+            It gives the stored values to compare with.
+        series : str
+            The series' name.
+        fetch : callable
+            Takes a date as `since` gives it, and returns a batch of this one series.
+
+        Returns
+        -------
+        Batch
+            The overlap and what follows it, or the whole series.
         """
         batch = fetch(since := self.since(request, series))
         if since == self.start:
@@ -222,7 +283,7 @@ class RemoteSource(MeasuredSource):
         stored, (fetched,) = request.stored(series), batch.series
         middle = request.newest[series] - timedelta(days=self.overlap_days // 2)
         pairs = zip(fetched.dates.tolist(), fetched.values.tolist(), strict=True)
-        # Yahoo's adjusted prices waver in the seventh digit from one reply to the next.
+        # Yahoo's adjusted prices differ in the seventh digit from one reply to the next.
         same = (
             isclose(stored.get(d, value), value, rel_tol=1e-6) for d, value in pairs if d <= middle
         )

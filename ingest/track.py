@@ -17,26 +17,51 @@ Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Track:
-    """Equal-length arrays, one entry a row. A blank cell is NaN."""
+    """One asset's rows as they were read: arrays of equal length, with NaN for a blank cell.
+
+    Parameters
+    ----------
+    name : str
+        The series.
+    stamps : (T,) array of datetime64
+        Days; or for intraday bars microseconds, in UTC unless `naive`.
+    fields : dict of str to (T,) arrays
+        What the value is made from: `value`, or some of `open`, `high`, `low` and `close`.
+    origin : str
+        Where the rows came from, for messages.
+    lines : (T,) array of int, optional
+        Each row's line there, for messages.
+    naive : bool, default False
+        The stamps are clock times in a zone that nobody has named.
+    transform : str, optional
+        The transform that the data itself asks for, as FRED-MD's codes do.
+    released : (T,) array of days, optional
+        The day on which each row was released. A stamp then comes once for each release.
+    companions : dict of str to (T,) arrays, optional
+        Any of `close`, `adjusted_close` and `volume`. They have no bearing on the value, or on
+        which rows are kept. Measuring replaces them with those of `ingest.source.Series`.
+
+    Examples
+    --------
+    >>> days = np.array(["2024-01-02", "2024-01-03"], "datetime64[D]")
+    >>> closes, volumes = np.array([np.nan, 171.3]), np.array([0, 9.9e6])
+    >>> track = Track("JPM", days, {"value": closes}, "the reply", companions={"volume": volumes})
+    >>> track.without_blanks().day(0)
+    datetime.date(2024, 1, 3)
+    """
 
     name: str
     stamps: Stamps
-    """Days; or for intraday bars microseconds, in UTC unless `naive`."""
     fields: dict[str, Values]
-    """`value`, or some of `open`, `high`, `low` and `close`."""
     origin: str
-    """Where the rows came from, for messages."""
     lines: NDArray[np.uint32] | None = None
     naive: bool = False
-    """The stamps are clock times in a zone that nobody has named."""
     transform: Transform | None = None
     released: Stamps | None = None
-    """The day on which each row was released. A stamp then comes once for each release."""
     companions: dict[str, Values] = field(default_factory=dict)
-    """Any of `close`, `adjusted_close` and `volume`. They have no bearing on the value, or on
-    which rows are kept. Measuring replaces them with those of `ingest.source.Series`."""
 
     def take(self, rows: NDArray[Any] | slice) -> Self:
+        """The track with only these `rows`: a mask, positions or a slice."""
         return replace(
             self,
             stamps=self.stamps[rows],
@@ -47,13 +72,16 @@ class Track:
         )
 
     def without_blanks(self) -> Self:
+        """The track without the rows in which every one of `fields` is blank."""
         return self.take(np.logical_or.reduce([~np.isnan(cells) for cells in self.fields.values()]))
 
     def day(self, row: int) -> date:
+        """The date of the row at this position."""
         day: date = self.stamps[row].astype("datetime64[D]").item()
         return day
 
     def place(self, row: int) -> str:
+        """Where the row at this position was read, as in "JPM.csv, line 12"."""
         return self.origin if self.lines is None else f"{self.origin}, line {self.lines[row]}"
 
 

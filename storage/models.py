@@ -101,6 +101,11 @@ def alike(connection: Connection, model: ModelRecord) -> list[ModelRecord]:
     return [each for each in named if method(each) == method(model)]
 
 
+def asking_for_companions(connection: Connection) -> list[ModelRecord]:
+    """The models whose windows hold companions, superseded ones included."""
+    return [each for each in _records(connection) if each.capabilities.companions]
+
+
 def superseded(connection: Connection) -> list[ModelRecord]:
     return _records(connection, _is_superseded())
 
@@ -138,15 +143,19 @@ def retire_others(connection: Connection, keep: Collection[int], system: str | N
     connection.execute(others.values(active=False))
 
 
-def invalidate(connection: Connection, panel_id: int, changed: Sequence[date]) -> None:
+def invalidate(
+    connection: Connection, panel_id: int, changed: Sequence[date], only: int | None = None
+) -> None:
     """Drop and queue again every estimate whose window holds one of these rows (ascending).
 
-    Superseded models are included, so that they are right if their settings come back.
+    Superseded models are included, so that they are right if their settings come back. `only` is
+    the id of the one model to treat so, if the change concerns no other.
     """
     if not changed:
         return
+    chosen = models.c.panel_id == panel_id if only is None else models.c.id == only
     later = panel_store.dates(connection, panel_id, changed[0])
-    for model in _records(connection, models.c.panel_id == panel_id):
+    for model in _records(connection, chosen):
         earlier = panel_store.count_before(connection, panel_id, changed[0], model.min_rows)
         first_estimable = max(model.min_rows - 1 - earlier, 0)
         for start, end, rows in _affected(changed, later, model.reach):
@@ -161,13 +170,13 @@ def invalidate(connection: Connection, panel_id: int, changed: Sequence[date]) -
             insert_many(connection, pending, ((model.id, str(day)) for day in queued))
     connection.execute(
         update(models)
-        .where(models.c.panel_id == panel_id)
+        .where(chosen)
         .where(or_(models.c.changed_from.is_(None), models.c.changed_from > changed[0]))
         .values(changed_from=changed[0])
     )
     connection.execute(
         update(models)
-        .where(models.c.panel_id == panel_id, models.c.floored_until >= changed[0])
+        .where(chosen, models.c.floored_until >= changed[0])
         .values(floored_until=changed[0] - timedelta(1))
     )
 

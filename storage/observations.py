@@ -111,7 +111,7 @@ def store(
         "active": True,
         "retired_at": None,
         "pulled_rows": len(dates),
-        "pulled_digest": _digest(dates, values),
+        "pulled_digest": digest(dates, values),
     }
     known = connection.execute(_FIND, key).one_or_none()
     if known is None:
@@ -119,7 +119,7 @@ def store(
         series_id, seen = new_id(connection, row), 0
     else:
         series_id, seen = known.id, known.pulled_rows
-        if _digest(dates[:seen], values[:seen]) != known.pulled_digest:
+        if digest(dates[:seen], values[:seen]) != known.pulled_digest:
             seen = 0
         span = {"first_date": min(first, known.first_date), "last_date": max(last, known.last_date)}
         describe(connection, series_id, **description, **span)
@@ -226,5 +226,6 @@ def mark_stale(connection: Connection, series_id: int, since: date) -> None:
     connection.execute(_MARK_STALE, {"series": series_id, "since": since})
 
 
-def _digest(dates: Dates, values: Values) -> str:
+def digest(dates: Dates, values: Values) -> str:
+    """A hash of dates and their values, by which a pull that only appends is recognised."""
     return hashlib.sha256(dates.astype("datetime64[D]").tobytes() + pack(values)).hexdigest()

@@ -27,6 +27,10 @@ class SeriesRecord:
     stale_after_days: int | None
     stopped_on: date | None = None
     """The date on which it had fallen too far behind the series beside it, while it still is."""
+    adjusted: bool | None = None
+    """Whether its newest return is between adjusted closes. None if it is not made from closes."""
+    lacks_companions: bool | None = None
+    """True while the companions of its older dates are yet to be fetched."""
 
     @property
     def allowance(self) -> int:
@@ -43,7 +47,7 @@ def of_sources(
     """
     names = ("id", "source", "name", "frequency", "suggested_transform", "first_date", "last_date")
     query = (
-        select(*(series.c[name] for name in names), sources.c.stale_after_days)
+        select(*series.c[*names, "adjusted", "lacks_companions"], sources.c.stale_after_days)
         .where(series.c.source == sources.c.name, series.c.measure == sources.c.measure)
         .order_by(series.c.source, series.c.position, series.c.id)
     )
@@ -65,6 +69,13 @@ def of_panel(connection: Connection, panel_id: int) -> list[SeriesRecord]:
     newest = _newest(everything)
     front = max((newest[each.source] for each in members), default=date.min)
     return [_against(each, front) for each in members]
+
+
+def ids_by_label(connection: Connection, panel_id: int) -> dict[str, int]:
+    """The ids of a panel's series, retired ones included, by `name` and by `source/name`."""
+    query = select(series.c.id, series.c.source, series.c.name).join(panel_series)
+    rows = connection.execute(query.where(panel_series.c.panel_id == panel_id)).all()
+    return {row.name: row.id for row in rows} | {f"{row.source}/{row.name}": row.id for row in rows}
 
 
 def by_label(records: Sequence[SeriesRecord]) -> dict[str, SeriesRecord]:

@@ -44,8 +44,8 @@ def from_prices(columns: Mapping[str, Values]) -> dict[str, Values]:
     }
     if not closes:
         return companions
-    blank = np.isnan(list(closes.values())).all(axis=0)
-    priced = np.flatnonzero(~blank)
+    blank = np.isnan(np.column_stack(list(closes.values())))
+    priced = np.flatnonzero(~blank.all(axis=1))
     returns, rounding, adjusted = np.full((3, len(blank)), np.nan)
     for is_adjusted, prices in closes.items():  # The adjusted closes come last, and so prevail.
         moves, errors = np.diff(np.log(prices[priced])), _relative_errors(prices[priced])

@@ -46,7 +46,7 @@ class ExportKind(StrEnum):
 _USUAL_FLAGS = ("--estimator", "--as-of")
 _FLAGS = {
     "responses": (*_USUAL_FLAGS, "--source", "--steps"),
-    "observations": ("--as-of", "--versions"),
+    "observations": ("--as-of", "--versions", "--companions"),
     "vintages": (),
 }
 """The flags that apply to an export, for each export that does not take just the usual ones."""
@@ -64,6 +64,9 @@ def export(
     versions: Annotated[
         bool, typer.Option("--versions", help="Observations: every version, and when it came.")
     ] = False,
+    companions: Annotated[
+        bool, typer.Option("--companions", help="Observations: each one's return and volume too.")
+    ] = False,
     source: Annotated[
         list[str] | None, typer.Option(help="Responses: to a shock in this series. Default: each.")
     ] = None,
@@ -78,7 +81,7 @@ def export(
 
     span = options.span(start, end)
     given = {"--estimator": estimator, "--as-of": as_of, "--source": source, "--steps": steps}
-    _check_flags(what, given | {"--versions": versions or None})
+    _check_flags(what, given | {"--versions": versions or None, "--companions": companions or None})
     suffix = suffix_of(out, exports.SUFFIXES) if out else ".csv"
     needs: dict[str, Any] = {
         "estimates": what != "observations",
@@ -93,7 +96,9 @@ def export(
             check_logged(connection, system, estimator)
             pieces = exports.alert_log(connection, system, estimator, *span)
         elif what is ExportKind.observations:
-            pieces = exports.observed(connection, _series(connection, system), *span, versions)
+            pieces = exports.observed(
+                connection, _series(connection, system), *span, versions, companions
+            )
         elif what is ExportKind.vintages:
             pieces = exports.released(connection, _series(connection, system), *span)
         else:

@@ -6,21 +6,25 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from itertools import takewhile
+from typing import cast
 
 from sqlalchemy import Connection
 
 from monitor.estimators.core.changing import estimate_members
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model
-from monitor.estimators.core.panel import Panel
+from monitor.estimators.core.panel import Frequency, Panel
 from monitor.progress import Progress
 from monitor.service.faults import contained
+from monitor.service.panels import periods
+from monitor.service.panels.companions import with_companions
 from monitor.service.panels.row_selection import panel_from
 from monitor.service.runtime.workers import Workers
 from monitor.wording import plural, rough_size
-from storage import estimates, models, panels
+from storage import companions, estimates, models, panels
 from storage.database import Database
 from storage.models import ModelRecord
+from storage.series import ids_by_label
 
 log = logging.getLogger(__name__)
 
@@ -80,8 +84,18 @@ def read_panel(
     end: date = date.max,
     rows_before: int = 0,
 ) -> Panel:
+    """A model's stored rows from `start` to `end`, after up to `rows_before` earlier ones.
+
+    The panel has the companions that the model asks for, and no others.
+    """
     rows = panels.read(connection, record.panel_id, start, end, rows_before)
-    return panel_from(rows, record.names, record.widths, record.membership)
+    panel = panel_from(rows, record.names, record.widths, record.membership)
+    if not (wanted := record.capabilities.companions) or not len(panel):
+        return panel
+    frequency, ids = cast(Frequency, record.frequency), ids_by_label(connection, record.panel_id)
+    span = periods.start(panel.dates[0].item(), frequency), panel.dates[-1].item()
+    series = [companions.read(connection, ids[name], *span) for name in panel.names]
+    return with_companions(panel, frequency, series, wanted)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from monitor.results import frames
 from monitor.results.frames import Pieces
 from monitor.results.reader import LABELS, MEASURES
 from monitor.results.sql import SqlReader
-from storage import alerts, models, observations
+from storage import alerts, companions, models, observations
 from storage.audit import published, vintages
 from storage.series import SeriesRecord
 from storage.views import explanation, sheets
@@ -30,6 +30,7 @@ VERSIONS = pl.Schema(
     | {"version": pl.Int64()}
     | dict.fromkeys(("learned_at", "superseded_at"), pl.Datetime("us", "UTC"))
 )
+COMPANIONS = {"return": pl.Float64(), "volume": pl.Float64(), "adjusted": pl.Boolean()}
 VINTAGES = pl.Schema(dict(OBSERVATIONS) | {"released": pl.Date()})
 PUBLISHED = pl.Schema(
     {name: MEASURES[name] for name in LABELS}
@@ -98,14 +99,23 @@ def alert_log(
 
 
 def observed(
-    connection: Connection, series: Iterable[SeriesRecord], start: date, end: date, versions: bool
+    connection: Connection,
+    series: Iterable[SeriesRecord],
+    start: date,
+    end: date,
+    versions: bool,
+    with_companions: bool = False,
 ) -> Pieces:
-    schema = VERSIONS if versions else OBSERVATIONS
+    """The current values of each series, or all their `versions`."""
+    more = COMPANIONS if with_companions else {}
+    schema = pl.Schema({**(VERSIONS if versions else OBSERVATIONS), **more})
     yield schema.to_frame()
     for each in sorted(series, key=lambda each: (each.source, each.name)):
-        history = observations.history(connection, each.id, start, end)
+        history = (companions if with_companions else observations).history(
+            connection, each.id, start, end
+        )
         frame = pl.DataFrame(
-            [(each.source, each.name, *row) for row in history], VERSIONS, orient="row"
+            [(each.source, each.name, *row) for row in history], {**VERSIONS, **more}, orient="row"
         )
         current = frame if versions else frame.filter(pl.col("superseded_at").is_null())
         yield current.select(schema.names())

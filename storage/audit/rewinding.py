@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Date, Row, delete, func, insert, or_, select, update
 
+from monitor.capabilities import COMPANIONS
 from storage import alerts as alert_store
+from storage import companions as companion_store
 from storage import models, panels
 from storage import observations as observation_store
 from storage.alerts import AlertRecord, Said
 from storage.audit.vintages import read_releases
 from storage.schema import alerts as log
 from storage.schema import data, results
-from storage.schema.data import observations, series
+from storage.schema.data import companions, observations, series
 
 
 def first_learned(connection: Connection) -> datetime | None:
@@ -25,7 +27,10 @@ def first_learned(connection: Connection) -> datetime | None:
 
 
 def forget_observations(connection: Connection, moment: datetime) -> list[int]:
-    """Returns the series whose values have changed, and that still have some."""
+    """Restore the values and the series that were in use at `moment`.
+
+    Returns the ids of the series whose values this has changed, and that still have some.
+    """
     learned, superseded = observations.c.learned_at > moment, observations.c.superseded_at > moment
     touched = select(observations.c.series_id, func.min(observations.c.date))
     changes = connection.execute(
@@ -48,6 +53,21 @@ def forget_observations(connection: Connection, moment: datetime) -> list[int]:
                 connection, series_id, suggested_transform=then[-1].transform
             )
     return left
+
+
+def forget_companions(connection: Connection, moment: datetime) -> list[companion_store.Change]:
+    """Restore the companions that were current at `moment`. Returns what this has changed."""
+    learned, superseded = companions.c.learned_at > moment, companions.c.superseded_at > moment
+    touched = select(companions.c.series_id, companions.c.date).where(learned | superseded)
+    days: dict[int, list[date]] = {}
+    for series_id, day in connection.execute(touched.distinct()):
+        days.setdefault(series_id, []).append(day)
+    connection.execute(delete(companions).where(learned))
+    connection.execute(update(companions).where(superseded).values(superseded_at=None))
+    connection.execute(update(series).values(companion_rows=None))
+    for series_id in days:
+        companion_store.note_adjusted(connection, series_id)
+    return [companion_store.Change(key, name, days[key]) for key in days for name in COMPANIONS]
 
 
 def forget_everything_observed(connection: Connection) -> None:

@@ -48,6 +48,13 @@ series = Table(
     Column("pulled_digest", Text, nullable=False),
     # When it ceased to be active.
     Column("retired_at", Instant),
+    # Whether its newest return is between adjusted closes. NULL if it is not made from closes.
+    Column("adjusted", Boolean),
+    # The companions of its older dates are yet to be fetched, as after an upgrade or a split.
+    Column("lacks_companions", Boolean),
+    # As `pulled_rows` and `pulled_digest`, for the companions.
+    Column("companion_rows", Integer),
+    Column("companion_digest", Text),
     UniqueConstraint("source", "measure", "name"),
 )
 
@@ -61,6 +68,23 @@ observations = Table(
     Column("learned_at", Instant, nullable=False),
     Column("superseded_at", Instant),
     finite("value"),
+    sqlite_with_rowid=False,
+)
+
+# These have versions of their own, so that a corrected volume is no revision of the value.
+companions = Table(
+    "companions",
+    metadata,
+    owner("series_id", "series.id"),
+    Column("date", Date, primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("return", Double),
+    # The most that the rounding of the two closes can have moved the return.
+    Column("rounding", Double),
+    Column("adjusted", Boolean),
+    Column("volume", Double),
+    Column("learned_at", Instant, nullable=False),
+    Column("superseded_at", Instant),
     sqlite_with_rowid=False,
 )
 

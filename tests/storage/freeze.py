@@ -29,6 +29,11 @@ kind = "file"
 path = "more.csv"
 holds = "variance"
 
+[sources.share]
+kind = "file"
+path = "share.csv"
+holds = "ohlc"
+
 [systems.markets]
 sources = ["prices"]
 horizon = 10
@@ -57,6 +62,7 @@ above = 5
 """
 EXPORTS = [
     ["observations", "--versions"],
+    ["observations", "--versions", "--companions"],
     ["alerts"],
     *(
         [what, "--system", system, "--estimator", name]
@@ -77,9 +83,12 @@ def main():
         more.iloc[45:, 0] = more.iloc[:30, 1] = np.nan
         more.iloc[35, 0] *= 1e8
         project.write(more.round(4), "more.csv")
+        share = simulate.prices(10)
         for revision in (1, 2):
             data.iloc[30, 1] *= revision
             project.write(data)
+            share.iloc[4, -1] *= revision
+            project.write(share, "share.csv")
             project.run("update")
         with closing(sqlite3.connect(project.folder / "spillwatch.db")) as connection:
             frozen = {
@@ -87,6 +96,7 @@ def main():
                 "tables": TABLES,
                 "prices": (project.folder / "prices.csv").read_text(),
                 "more": (project.folder / "more.csv").read_text(),
+                "share": (project.folder / "share.csv").read_text(),
                 "exports": [[each, project.run("export", *each).stdout] for each in EXPORTS],
             }
     RELEASES.mkdir(exist_ok=True)

@@ -78,7 +78,7 @@ def assert_exports(project, exports):
 def test_everything_is_found_and_nothing_is_recomputed(version, tmp_path, database_url):
     frozen, counts = thaw(version, tmp_path, database_url)
     project = Project(tmp_path, database_url).configure(frozen["tables"])
-    for name in frozen.keys() & {"prices", "more"}:
+    for name in frozen.keys() & {"prices", "more", "share"}:
         (tmp_path / f"{name}.csv").write_text(frozen[name])
 
     assert counts.items() <= row_counts(database_url).items()
@@ -91,6 +91,22 @@ def test_everything_is_found_and_nothing_is_recomputed(version, tmp_path, databa
     (tmp_path / "prices.csv").write_text(frozen["prices"] + "2001-04-09,1.5,0.5\n")
     project.run("update")
     assert len(computed_at(project, "tvp")) == len(before) + 1
+
+
+@pytest.mark.parametrize("version", ["0002", "0007"])
+def test_a_released_database_gains_companions_and_nothing_else(version, tmp_path, database_url):
+    frozen, _ = thaw(version, tmp_path, database_url)
+    project = Project(tmp_path, database_url).configure(frozen["tables"])
+    (tmp_path / "more.csv").write_text(frozen.get("more", ""))
+    wide = pd.read_csv(io.StringIO(frozen["prices"]), dtype=str)
+    table = wide.melt("date", var_name="symbol", value_name="variance").dropna()
+    table.assign(volume=table.index).to_csv(tmp_path / "prices.csv", index=False)
+    before = computed_at(project, "tvp")
+    project.run("update")
+    assert computed_at(project, "tvp") == before
+    assert_exports(project, frozen["exports"])
+    found = project.export("observations", "--companions").query("source == 'prices'")
+    assert found["volume"].tolist() == table.index.tolist()
 
 
 def test_an_sqlite_file_is_copied_before_it_is_migrated(tmp_path):

@@ -20,6 +20,7 @@ from monitor.service.audit.timeline import read_timelines
 from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config, System
 from monitor.service.cycle import EVERYTHING, STILL_EXPECTED, Scope
+from monitor.service.pulls.requeueing import requeue
 from monitor.service.pulls.storing import note_frequency
 from monitor.wording import listed
 from storage import models
@@ -61,6 +62,7 @@ def as_of(
             began = rewinding.first_learned(connection)
             if recorded := began is None or began <= moment:
                 notes = []
+                requeue(connection, rewinding.forget_companions(connection, moment))
                 for series_id in rewinding.forget_observations(connection, moment):
                     note_frequency(connection, series_id)
             else:
@@ -114,6 +116,7 @@ def _as_released(
         )
     if not any(len(each.on(day)[0]) for each in dated):
         raise ConfigError(f"{start}, and nothing had been released by {day}: choose a later moment")
+    requeue(connection, rewinding.forget_companions(connection, moment))
     rewinding.forget_everything_observed(connection)
     for each in timelines:
         each.put(connection, day, moment)

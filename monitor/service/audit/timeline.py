@@ -1,6 +1,6 @@
 """When each stored value became public: by its date of release, or else by a stated lag."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 
@@ -9,16 +9,18 @@ from sqlalchemy import Connection
 
 from monitor.service.config.settings import Config
 from monitor.service.panels.periods import Dates, Values
+from monitor.service.pulls.requeueing import requeue
 from monitor.service.pulls.storing import note_frequency
 from monitor.wording import listed, plural
-from storage import observations
+from storage import companions, observations
 from storage.audit import vintages
 from storage.audit.vintages import ReleaseRecord
 from storage.observations import as_dates
 from storage.series import SeriesRecord, of_sources
 
 USUAL_LAG_DAYS = {"daily": 0, "weekly": 7, "monthly": 31, "quarterly": 92}
-"""Without `release_lag_days`, a value slower than daily is taken to come one period late."""
+"""Without `release_lag_days`, a value slower than daily is taken to come one period late. Chosen,
+not tuned."""
 _MONTHS = {"monthly": 1, "quarterly": 3}
 
 
@@ -33,6 +35,9 @@ class Timeline:
     dates: Dates
     values: Values
     releases: Sequence[ReleaseRecord]
+    first_companions: tuple[Dates, Mapping[str, Values]]
+    """As first stored, and known with the value. They are not used for a series with releases,
+    where they may be of a later vintage."""
 
     def on(self, day: date) -> tuple[Dates, Values]:
         """The series as it stood at the end of a day."""
@@ -64,6 +69,10 @@ class Timeline:
         ).series_id
         gone = np.setdiff1d(observations.read(connection, own)[0], dates)
         observations.withdraw(connection, own, gone.tolist(), at)
+        days, arrays = self.first_companions
+        known = np.isin(days, dates) if not self.releases else np.zeros(len(days), np.bool_)
+        given = {name: each[known] for name, each in arrays.items()}
+        requeue(connection, companions.store(connection, own, days[known], given, at))
         observations.note_span(connection, own)
         note_frequency(connection, own)
 
@@ -91,8 +100,11 @@ def read_timelines(
                 continue
             order = np.argsort(events[0], kind="stable")
             known, dates, values = events[0][order], events[1][order], events[2][order]
+            first = companions.read_first(connection, each.id)
             timelines.append(
-                Timeline(each, source.measure, position, known, dates, values, releases[each.id])
+                Timeline(
+                    each, source.measure, position, known, dates, values, releases[each.id], first
+                )
             )
         setting = "release_lag_days" + " is not set" * (source.release_lag_days is None)
         for lag, names in lags.items():

@@ -11,18 +11,22 @@ from functools import partial
 import numpy as np
 
 from ingest.remarks import DataRemark, sentences
-from ingest.source import Batch, Dropped, Request, SourceError
+from ingest.source import Batch, Dropped, Request, Series, SourceError
 from monitor.service.config.settings import Config
 from monitor.service.fingerprint import fingerprint
 from monitor.service.pulls.storing import Pull, record
-from storage import observations, sources
+from storage import companions, observations, sources
 from storage.database import Database
 from storage.errors import StorageError
-from storage.series import of_sources
+from storage.series import SeriesRecord, of_sources
 
 log = logging.getLogger(__name__)
 
 MOST_HUNG_PULLS = 5
+"""Of one source. Each keeps a thread, so no further pull starts until one of them has ended."""
+_RESTATED_VOLUME = 0.02
+"""A stored volume that has changed by this share shows a split. Chosen, not tuned: it is less than
+a stock dividend of one share for twenty."""
 _YEAR = np.timedelta64(366, "D")
 
 
@@ -115,20 +119,26 @@ class Intake:
             if (token := source.signature(request)) is not None:
                 pull = replace(pull, signature=fingerprint([token, reading, until]))
                 if pull.signature in (last.signature, skip) and not reread:
-                    return pull
+                    lacking = [key for key, each in known.items() if each.lacks_companions]
+                    history = {} if skip else self._history(name, replace(request, only=lacking))
+                    return replace(pull, history=history)
             batch = _without_mistyped_years(source.pull(request), request.now.date())
-        except SourceError as error:
-            return replace(pull, error=str(error))
         except StorageError:
             raise
         except Exception as error:
-            # A library's own message may quote a URL with its key.
-            return replace(pull, error=f"the pull failed with {type(error).__name__}")
+            return replace(pull, error=_cause(error))
 
         cut = any((each.dates > np.datetime64(until)).any() for each in batch.series)
         # A series that its service no longer knows must not make the others be read anew for ever.
         gone = bool(batch.failed) and not any(batch.failed.values())
         whole = (gone or not batch.errors) and not cut and only is None
+        # A source with a signature is read whole every time.
+        partial_series = batch.series if token is None and not in_full else ()
+        firsts = {
+            each.name: known[each.name].first_date
+            for each in partial_series
+            if each.name in known and self._needs_history(each, known[each.name])
+        }
         return replace(
             pull,
             batch=_up_to(batch, until),
@@ -136,7 +146,46 @@ class Intake:
             reading=reading if whole or not in_full else None,
             replaces="everything" if reread and whole else "span" if in_full else "nothing",
             whole=whole,
+            history=self._history(name, Request(request.now, request.folder, firsts, only=firsts)),
         )
+
+    def _needs_history(self, pulled: Series, known: SeriesRecord) -> bool:
+        """Whether a partial pull leaves stored companions unlike those that a whole one gives."""
+        if not pulled.companions or not len(pulled.dates):
+            return False
+        if (first := pulled.dates[0].item()) <= known.first_date:
+            return False
+        if known.lacks_companions:
+            return True
+        # In a weekly or slower series, the close before the overlap may be beyond the run-up.
+        if known.frequency != "daily" and np.isnan(pulled.companions.get("return", [0])[0]):
+            return True
+        # A split restates every volume before it, and so the oldest one of the overlap.
+        with self._database.read() as connection:
+            stored = companions.read(connection, known.id, first, first)[1]["volume"]
+        volume = pulled.companions.get("volume", [np.nan])[0]
+        return bool((np.abs(volume - stored) > _RESTATED_VOLUME * stored).any())
+
+    def _history(self, name: str, request: Request) -> dict[str, Series | None]:
+        """Fetch the series of `request.only` for `Pull.history`.
+
+        A failure here does not fail the pull, whose values are sound. The next pull tries again.
+        """
+        if not request.only:
+            return {}
+        try:
+            batch = self._config.sources[name].pull(request)
+        except Exception as error:
+            batch = Batch([], errors=[_cause(error)])
+        if batch.errors:
+            log.warning(
+                "Source %s: older returns and volumes are left for the next pull: %s",
+                *(name, "; ".join(batch.errors)),
+            )
+        found = {each.name: each for each in batch.series}
+        # A series that the source no longer has is not asked for again.
+        gone = None if batch.errors else Series("", np.array([], "datetime64[D]"), np.empty(0))
+        return {series: found.get(series, gone) for series in request.only}
 
     def _stored(self, ids: dict[str, int], series: str) -> dict[date, float]:
         if series not in ids:
@@ -144,6 +193,13 @@ class Intake:
         with self._database.read() as connection:
             dates, values = observations.read(connection, ids[series])
         return dict(zip(dates.tolist(), values.tolist(), strict=True))
+
+
+def _cause(error: Exception) -> str:
+    """A library's own message is left out, since it may quote a URL with its key."""
+    if isinstance(error, SourceError):
+        return str(error)
+    return f"the pull failed with {type(error).__name__}"
 
 
 def _up_to(batch: Batch, until: date) -> Batch:

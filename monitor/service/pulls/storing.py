@@ -2,8 +2,9 @@
 
 import logging
 from collections import Counter
-from dataclasses import dataclass
-from datetime import date, datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
 from typing import Literal
 
 import numpy as np
@@ -11,14 +12,16 @@ from sqlalchemy import Connection
 
 from ingest.frequency import frequency_of
 from ingest.source import Batch, Series, Source
+from monitor.service.pulls.requeueing import requeue
 from monitor.wording import listed
-from storage import counters, observations, sources
+from storage import companions, counters, observations, sources
 from storage.audit import vintages
 from storage.series import of_sources
 
 log = logging.getLogger(__name__)
 
 DATES_TO_TELL_FREQUENCY = 30
+"""Chosen, not tuned: enough that a few holidays do not change the typical spacing."""
 _DROPPED_FOR_NOW = ("partial_line", "unfinished_day")
 
 Replaces = Literal["nothing", "span", "everything"]
@@ -41,17 +44,25 @@ class Pull:
     replaces: Replaces = "nothing"
     whole: bool = False
     """What the batch lacks, the source lacks: nothing was cut off, or failed for the moment."""
+    history: Mapping[str, Series | None] = field(default_factory=dict)
+    """Series that were fetched whole for their companions alone; None where that failed."""
 
 
 def record(connection: Connection, source: Source, pull: Pull) -> None:
-    if pull.batch is not None:
-        _record_batch(connection, source, pull, pull.batch)
+    """Store all that a `pull` of this `source` found, and note the attempt."""
+    changes = [] if pull.batch is None else _record_batch(connection, source, pull, pull.batch)
+    if pull.history and (pull.batch is not None or not pull.error):
+        changes += _record_history(connection, pull)
+    requeue(connection, changes)
     sources.record_pull(connection, pull.source, pull.at, pull.signature, pull.error)
 
 
-def _record_batch(connection: Connection, source: Source, pull: Pull, batch: Batch) -> None:
+def _record_batch(
+    connection: Connection, source: Source, pull: Pull, batch: Batch
+) -> list[companions.Change]:
+    """Returns the changes of companions, which count as no revisions."""
     added = revised = 0
-    absent = []
+    absent, changes = [], []
     for position, series in enumerate(batch.series):
         identity, past = (pull.source, source.measure, series.name), series.vintages
         if not len(series.dates):
@@ -68,6 +79,7 @@ def _record_batch(connection: Connection, source: Source, pull: Pull, batch: Bat
             pull.at,
             position=position,
             suggested_transform=series.transform,
+            lacks_companions=False,
         )
         added, revised = added + change.added, revised + change.revised
         gone: set[date] = set()
@@ -81,6 +93,8 @@ def _record_batch(connection: Connection, source: Source, pull: Pull, batch: Bat
             absent.append(f"{series.name} on {listed(map(str, lacking), 2)}")
         observations.withdraw(connection, change.series_id, sorted(gone), pull.at)
         revised += len(gone)
+        changes += companions.withdraw(connection, change.series_id, sorted(gone), pull.at)
+        changes += _record_companions(connection, change.series_id, series, pull)
         if change.added:
             note_frequency(connection, change.series_id)
 
@@ -98,9 +112,39 @@ def _record_batch(connection: Connection, source: Source, pull: Pull, batch: Bat
     if added or revised or dropped:
         left_out = "".join(f", {rows:,} left out ({why})" for why, rows in dropped.items())
         log.info(f"Source %s: {added:,} new values, {revised:,} revised%s", pull.source, left_out)
+    return changes
+
+
+def _record_companions(
+    connection: Connection, series_id: int, series: Series, pull: Pull
+) -> list[companions.Change]:
+    replace_from = None
+    if pull.replaces != "nothing":
+        # Where older values stay in use, the batch lacks the close that began its first return.
+        first = series.dates[0].item()
+        has_older = observations.reaching_back(connection, series_id, first, 1) > date.min
+        replace_from = first + timedelta(has_older)
+    return companions.store(
+        connection, series_id, series.dates, series.companions, pull.at, replace_from
+    )
+
+
+def _record_history(connection: Connection, pull: Pull) -> list[companions.Change]:
+    """Take the companions of the dates that have a value, and leave those values as they are."""
+    changes = []
+    for each in of_sources(connection, pull.source):
+        if each.name not in pull.history:
+            continue
+        series = pull.history[each.name]
+        observations.describe(connection, each.id, lacks_companions=series is None)
+        if series is not None and series.companions:
+            known = series.where(np.isin(series.dates, observations.read(connection, each.id)[0]))
+            changes += companions.store(connection, each.id, known.dates, known.companions, pull.at)
+    return changes
 
 
 def note_frequency(connection: Connection, series_id: int) -> None:
+    """Set a series' frequency by the spacing of its newest dates."""
     recent = observations.last_dates(connection, series_id, DATES_TO_TELL_FREQUENCY)
     observations.describe(
         connection, series_id, frequency=frequency_of(observations.as_dates(recent))
