@@ -10,9 +10,10 @@ from datetime import date
 from typing import Any
 from urllib.parse import quote, urlencode
 
+from alerts.evidence import DominantValue, Evidence, Move, Watched
 from alerts.lifecycle import Episode
-from alerts.results import Culprit, Move, Results, Watched
 from alerts.rules import Rule
+from monitor.measures import TOTAL, Measure
 from monitor.wording import listed, nth_percentile, plural
 from storage.alerts import AlertRecord, Said, Signal
 
@@ -28,11 +29,12 @@ class RuleMessages:
 
     name: str
     rule: Rule
-    results: Results
+    results: Evidence
     dashboard_url: str = ""
 
     def alert(self, fired: Signal, cause: Signal) -> AlertRecord:
         """The alert as it is first raised. `cause` is `fired`, or an earlier, revised signal."""
+        watched = self.rule.watched()
         alert = AlertRecord(
             rule=self.name,
             kind=self.rule.kind,
@@ -43,7 +45,7 @@ class RuleMessages:
             started=fired.date,
             value=cause.value,
             message="",
-            series=self.rule.watched().series or "",
+            series=watched.series or "" if watched.measure.of == "series" else "",
         )
         alert.message = self._explain(alert, cause)
         return alert
@@ -63,9 +65,9 @@ class RuleMessages:
 
     def resolution(self, signal: Signal) -> str:
         if signal.void:
-            return one_line(
-                f"Closed on {signal.date}: {self.rule.watched().series} has left the system."
-            )
+            watched = self.rule.watched()
+            gone = " or ".join(dict.fromkeys(filter(None, [watched.series, watched.target])))
+            return one_line(f"Closed on {signal.date}: {gone} has left the system.")
         if signal.state == "firing":
             return f"Superseded on {signal.date} by a shift in the other direction."
         return one_line(f"Resolved on {signal.date}: {self.rule.all_clear(signal)}.")
@@ -83,14 +85,8 @@ class RuleMessages:
 
     def _explain(self, alert: AlertRecord, signal: Signal) -> str:
         """The words for a step. The alert's link and facts become those of this step too."""
-        results, model, subject = self.results, self.results.model, self.rule.subject(signal)
-        move = self.rule.move(results, signal)
-        moves = {band: results.alongside(band, move) for band in model.all_bands}
-        total, rank = moves.pop("all"), results.rank(signal.date)
-        ranked = sorted(move.parts.items(), key=lambda part: -part[1] if move.rose else part[1])
-        parts = [(name, part) for name, part in ranked if name != subject.series]
-        culprit = self.rule.culprit(results, signal, move)
-
+        model, subject = self.results.model, self.rule.subject(signal)
+        move = self.rule.move(self.results, signal)
         alert.link = dashboard_link(self.dashboard_url, model.system, model.estimator, signal.date)
         alert.facts = {
             "date": str(signal.date),
@@ -100,26 +96,45 @@ class RuleMessages:
             "direction": _DIRECTIONS.get(signal.direction),
             "statistic": signal.statistic,
             "return_years": signal.return_years,
+        }
+        if not subject.has_parts:
+            named = {"name": subject.measure.name, "unit": subject.measure.unit}
+            alert.facts["measure"] = named | _figures(move)
+        if subject.measure.is_connectedness:
+            return one_line(self._of_connectedness(alert, signal, move))
+        movement = _movement(move, PERIODS[model.frequency], subject.measure)
+        verdict = self.rule.verdict(self.results, signal)
+        return one_line(f"{model.system}: {subject} {movement}. {verdict}")
+
+    def _of_connectedness(self, alert: AlertRecord, signal: Signal, move: Move) -> str:
+        """The total, each band, the verdict, and who moved it. They go into the facts too."""
+        results, model, subject = self.results, self.results.model, self.rule.subject(signal)
+        moves = {band: results.alongside(band, move) for band in model.all_bands}
+        total, rank = moves.pop("all"), results.rank(signal.date)
+        ranked = sorted(move.parts.items(), key=lambda part: -part[1] if move.rose else part[1])
+        parts = [(name, part) for name, part in ranked if name not in (subject.series, "")]
+        due_to = self.rule.dominant_value(results, signal, move)
+        alert.facts |= {
             "total": _figures(total) | {"percentile": rank.percentile},
             "bands": {band: _figures(each) for band, each in moves.items()},
             "contributions": dict(parts[:_MOST_FACTS]),
-            "due_to": culprit and {"series": culprit.series, "date": str(culprit.dates[0])},
+            "due_to": due_to and {"series": due_to.series, "date": str(due_to.dates[0])},
         }
         movement, standing = _movement(total, PERIODS[model.frequency]), ""
         if rank.percentile is not None:
             standing = f", and is at the {nth_percentile(rank.percentile)} of its history"
         bands = [f"{band} {_change(each)}" for band, each in moves.items()]
-        to_what = "" if subject.series or subject.band == "all" else f" to {subject}"
+        to_what = f" to {subject}" if subject.is_total and subject.band != "all" else ""
         largest = ", ".join(f"{name} {part:+.1f}" for name, part in parts[:_NAMED])
         sentences = [
             f"{model.system}: {Watched('all')} {movement}{standing}.",
             len(bands) > 1 and f"By band, {listed(bands, len(bands), last=' and ')}.",
-            subject.series and f"{subject.opening} {_change(move)}.",
+            not subject.is_total and f"{subject.opening} {_change(move)}.",
             self.rule.verdict(results, signal),
-            f"Largest contributions{to_what}, in points: {largest}.",
-            culprit and _blame(culprit, Watched(signal.band)),
+            largest and f"Largest contributions{to_what}, in points: {largest}.",
+            due_to and _due_to(due_to, Watched(signal.band)),
         ]
-        return one_line(" ".join(each for each in sentences if each))
+        return " ".join(each for each in sentences if each)
 
 
 def direction_told(alert: AlertRecord) -> int:
@@ -134,32 +149,31 @@ def _figures(move: Move) -> dict[str, Any]:
     return {"value": move.now, "before": move.before, "change": change}
 
 
-def _change(move: Move) -> str:
+def _change(move: Move, measure: Measure = TOTAL) -> str:
+    before, now = measure.written(move.before), measure.written(move.now)
     if move.first == move.last:
-        return f"is {move.now:.1f}%"
+        return f"is {now}"
     verb, points = "rose" if move.rose else "fell", abs(sum(move.parts.values()))
     if move.like_for_like:
-        return f"{verb} by {points:.1f} points to {move.now:.1f}%"
-    if f"{move.before:.1f}" == f"{move.now:.1f}":
-        return f"stayed at {move.now:.1f}%"
-    return f"{verb} from {move.before:.1f}% to {move.now:.1f}%"
+        return f"{verb} by {points:.1f} points to {now}"
+    return f"stayed at {now}" if before == now else f"{verb} from {before} to {now}"
 
 
-def _movement(move: Move, period: str) -> str:
+def _movement(move: Move, period: str, measure: Measure = TOTAL) -> str:
     if move.first == move.last:
-        return f"{_change(move)} on {move.last}"
+        return f"{_change(move, measure)} on {move.last}"
     span = f"over {plural(move.periods, period)} ({move.first} to {move.last})"
     changes = listed([f"{each} on {each.date}" for each in move.member_changes], 3)
     beside = "not counting that" if move.like_for_like else "during which"
-    return f"{_change(move)} {span}" + (f", {beside} {changes}" if changes else "")
+    return f"{_change(move, measure)} {span}" + (f", {beside} {changes}" if changes else "")
 
 
-def _blame(culprit: Culprit, watched: Watched) -> str:
-    days = " and ".join(map(str, culprit.dates))
+def _due_to(value: DominantValue, watched: Watched) -> str:
+    days = " and ".join(map(str, value.dates))
     return (
-        f"One value accounts for most of this, and may be a bad print: that of {culprit.series} on "
-        f"{days}, {culprit.deviations:.0f} standard deviations out. Without it {watched} would "
-        f"have moved by {culprit.move_without:+.1f} points."
+        f"One value accounts for most of this, and may be a bad print: that of {value.series} on "
+        f"{days}, {value.deviations:.0f} standard deviations out. Without it {watched} would "
+        f"have moved by {value.move_without:+.1f} points."
     )
 
 

@@ -114,7 +114,7 @@ class Signal(NamedTuple):
 
     date: datetime.date
     value: float
-    """Percent for a threshold; for the other kinds a score, significant above 1."""
+    """The measure for a threshold; for the other kinds a score, significant above 1."""
     band: str
     span: int | None = None
     """For a shift: over how many rows the move took place."""

@@ -93,7 +93,8 @@ def alike(connection: Connection, model: ModelRecord) -> list[ModelRecord]:
     """This model, and those that were the same estimator on other sets of series."""
 
     def method(each: ModelRecord) -> object:
-        return each.settings["estimator"], each.settings["spec"] | {"groups": None}
+        settings = each.settings
+        return settings["estimator"], settings["spec"] | {"groups": None}, settings.get("measures")
 
     named = _records(
         connection, models.c.system == model.system, models.c.estimator == model.estimator

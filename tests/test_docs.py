@@ -49,6 +49,8 @@ def filled(project):
 @pages_with("toml")
 def test_configurations_load(page, tmp_path, monkeypatch):
     """A fragment gets a plain table for each system and source that it only mentions."""
+    for code in blocks(page, "python")[:1]:  # A page that lists a plugin begins with its code.
+        (tmp_path / "dispersion.py").write_text(code)
     for block in blocks(page, "toml"):
         for variable in re.findall(r"\$\{(\w+)\}", block):
             monkeypatch.setenv(variable, "json://127.0.0.1:9/" if "URL" in variable else "x")

@@ -24,6 +24,7 @@ HELP = {
     "within_connectedness_ratio": "Share of a band's own variance that is due to other series.",
     "transmitted_ratio": "The part of a band's connectedness that a series sends to the others.",
     "received_ratio": "The part of a band's connectedness that a series takes from the others.",
+    "measure": "Newest value of a measure that an estimator declares itself, in its own unit.",
     "dominance_probability_ratio": "Probability that persistent exceeds transitory.",
     "shift_score": "Newest shift score; above 1 is significant.",
     "dominance_score": "Newest dominance score; above 1 is significant.",
@@ -182,6 +183,10 @@ def _model(connection: Connection, state: ModelStatus) -> Iterator[Sample]:
     for band, floor in floors.on(connection, model.id, day).items():
         if band != "all":
             yield "noise_floor_ratio", labels | {"band": band}, floor / 100
+    units = {each.name: each.unit for each in model.capabilities.own_measures}
+    for row in estimates.read_measures(connection, model.id, day, day, kinds=units):
+        named = {"measure": row.measure, "unit": units[row.measure], "series": row.source}
+        yield "measure", labels | named, row.value
     size = len(members.on(connection, model, day))
     kinds = [*_BY_BAND, *_BY_SERIES]
     for row in estimates.read_measures(connection, model.id, day, day, kinds=kinds):

@@ -8,7 +8,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from alerts.results import Culprit, Move, Results, Watched
+from alerts.evidence import DominantValue, Evidence, Move, Watched
+from monitor.capabilities import Capabilities
+from monitor.results.description import About
 from monitor.wording import suggest
 from storage.alerts import Signal, Step
 
@@ -42,16 +44,6 @@ class Readings(NamedTuple):
     """Why the rule cannot do all that it should on the last of them."""
 
 
-class Abilities(NamedTuple):
-    """What a rule needs to know of an estimator before there is any data."""
-
-    bands: Sequence[str]
-    """Without `all`."""
-    frequency: str
-    has_intervals: bool
-    stationary: bool
-
-
 class Rule(BaseModel, ABC):
     """A subclass gives its settings as fields, and writes `read`, `grade` and `verdict`.
 
@@ -63,7 +55,7 @@ class Rule(BaseModel, ABC):
     kind: str
     system: str
     estimator: str | None = None
-    """By default the system's first."""
+    """By default the first of the system's that this rule can watch."""
     enabled: bool = True
     fire_after: Rows = 1
     """It fires on this many observations in a row in breach, and is pending until then."""
@@ -74,18 +66,27 @@ class Rule(BaseModel, ABC):
     """Values for the fields that the user left unset, where the data is not daily."""
 
     @abstractmethod
-    def read(self, results: Results, start: date, end: date) -> Readings:
+    def read(self, results: Evidence, start: date, end: date) -> Readings:
         """A signal for each date that can be judged, from nothing later than that date."""
 
     @abstractmethod
     def grade(self, signal: Signal) -> Grade: ...
 
     @abstractmethod
-    def verdict(self, results: Results, signal: Signal) -> str:
+    def verdict(self, results: Evidence, signal: Signal) -> str:
         """The sentence that says why a signal counts, and how unusual it is."""
 
-    def check(self, abilities: Abilities) -> None:
-        """Raise RuleError if the settings contradict each other, or the estimator."""
+    def can_watch(self, capabilities: Capabilities) -> bool:
+        """Whether an estimator with these `capabilities` reports what this rule reads."""
+        return capabilities.has_tables
+
+    def check(self, about: About) -> None:
+        """Raise RuleError if the settings contradict each other, or the model `about`."""
+        if not self.can_watch(about.capabilities):
+            raise RuleError(
+                f"a {self.kind} rule watches connectedness, which estimator {self.estimator} does "
+                "not measure: name another estimator, or use a threshold rule"
+            )
 
     def news(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
         """What an open alert, whose last step was `told`, would hide of a reading in breach."""
@@ -103,11 +104,11 @@ class Rule(BaseModel, ABC):
         """The measure whose contributions a message lists."""
         return self.watched(signal.band)
 
-    def move(self, results: Results, signal: Signal) -> Move:
+    def move(self, results: Evidence, signal: Signal) -> Move:
         """The change in the subject that led up to a signal."""
         return results.move(self.subject(signal), signal.date, signal.span)
 
-    def culprit(self, results: Results, signal: Signal, move: Move) -> Culprit | None:
+    def dominant_value(self, results: Evidence, signal: Signal, move: Move) -> DominantValue | None:
         """The one value that accounts for a signal, if the rule looks for one."""
         return None
 
@@ -115,12 +116,12 @@ class Rule(BaseModel, ABC):
         """The end of the sentence "Resolved on DATE: ..."."""
         return f"the {self.kind} score is {signal.value:.2f}"
 
-    def resolve(self, estimator: str, abilities: Abilities, of_edition: Mapping[str, Any]) -> Self:
+    def resolve(self, estimator: str, about: About, of_edition: Mapping[str, Any]) -> Self:
         """These settings for an estimator, with the defaults of its frequency and the edition."""
-        defaults = {**self.frequency_defaults.get(abilities.frequency, {}), **of_edition}
+        defaults = {**self.frequency_defaults.get(about.frequency, {}), **of_edition}
         unset = {name: defaults[name] for name in defaults.keys() - self.model_fields_set}
         resolved = self.model_copy(update={**unset, "estimator": estimator})
-        resolved.check(abilities)
+        resolved.check(about)
         return resolved
 
 

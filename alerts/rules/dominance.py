@@ -7,8 +7,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from alerts.results import Results, Watched
-from alerts.rules.base import Abilities, Grade, Readings, Rule, RuleError
+from alerts.evidence import Evidence, Watched
+from alerts.rules.base import Grade, Readings, Rule, RuleError
+from monitor.results.description import About
 from storage.alerts import Signal
 
 
@@ -23,16 +24,17 @@ class Dominance(Rule):
     hysteresis: Annotated[float, Field(ge=0)] = 0.5
     """How far below 1 the score must fall to be clear."""
 
-    def check(self, abilities: Abilities) -> None:
-        if len(abilities.bands) < 2:
+    def check(self, about: About) -> None:
+        super().check(about)
+        if len(about.spans) < 2:
             raise RuleError(f"dominance compares two bands, and system {self.system} has one")
-        if not abilities.has_intervals:
+        if not about.capabilities.intervals:
             raise RuleError(
                 f"dominance needs an interval, and estimator {self.estimator} makes none: use "
                 "debiased with `blocks`, or tvp or rolling with `draws`, above 1"
             )
 
-    def read(self, results: Results, start: date, end: date) -> Readings:
+    def read(self, results: Evidence, start: date, end: date) -> Readings:
         """The test is two-sided, and the score positive where the persistent band is the larger."""
         critical = NormalDist().inv_cdf(1 - self.significance / 2)
         first, last = results.model.bands[0], results.model.bands[-1]
@@ -48,7 +50,7 @@ class Dominance(Rule):
     def grade(self, signal: Signal) -> Grade:
         return Grade.of(signal.value - 1, self.hysteresis)
 
-    def verdict(self, results: Results, signal: Signal) -> str:
+    def verdict(self, results: Evidence, signal: Signal) -> str:
         day, band = signal.date, results.model.bands[0]
         tests = results.statistics(day, day)[day]
         chance = tests["dominance_probability"]

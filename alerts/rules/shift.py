@@ -6,9 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from alerts.results import Culprit, Move, Results, Watched
-from alerts.rules.base import Abilities, Grade, Readings, Rows, Rule, RuleError, require
-from monitor.wording import with_all
+from alerts.evidence import DominantValue, Evidence, Move, Watched
+from alerts.rules.base import Grade, Readings, Rows, Rule, RuleError, require
+from monitor.results.description import About
 from storage.alerts import Signal, Step
 
 Rate = Annotated[float, Field(gt=0, le=4)]
@@ -16,6 +16,8 @@ Rate = Annotated[float, Field(gt=0, le=4)]
 CLEARLY_LARGER = 1.5
 """The ratio to the score that was last told, from which a shift is told again."""
 _NEARLY = 0.9
+"""The score down to which a revised shift still stands. It is chosen, not tuned: a revision that
+leaves a move just short of its threshold is no reason to retract."""
 _MONTHLY = {"spans": (1, 3), "resolve_after": 3, "false_alarms_per_year": 0.2}
 
 
@@ -49,15 +51,16 @@ class Shift(Rule):
             "cusum" in self.statistics and self.direction != "down" and self.band in (None, "all")
         )
 
-    def check(self, abilities: Abilities) -> None:
+    def check(self, about: About) -> None:
+        super().check(about)
         if "change" not in self.statistics and not self.uses_cusum:
             raise RuleError(
                 'the CUSUM sees only a rise of the total: for a band or a fall, add "change" to '
                 "`statistics`"
             )
         if self.band is not None:
-            require("band", self.band, with_all(abilities.bands))
-        if self.calibration == "simulation" and not abilities.stationary:
+            require("band", self.band, about.bands)
+        if self.calibration == "simulation" and not about.capabilities.stationary:
             raise RuleError(
                 f"the simulation is stationary and estimator {self.estimator} needs trending "
                 'levels: use calibration = "history"'
@@ -68,7 +71,7 @@ class Shift(Rule):
                 f"which is {self.false_alarms_per_year:g}"
             )
 
-    def read(self, results: Results, start: date, end: date) -> Readings:
+    def read(self, results: Evidence, start: date, end: date) -> Readings:
         return Readings(*results.shifts.score(self, start, end))
 
     def grade(self, signal: Signal) -> Grade:
@@ -100,14 +103,18 @@ class Shift(Rule):
         """The total, unless the move is of one band against another."""
         return Watched(self.band or ("all" if signal.direction else signal.band))
 
-    def move(self, results: Results, signal: Signal) -> Move:
+    def move(self, results: Evidence, signal: Signal) -> Move:
         return results.like_for_like(self.subject(signal).band, super().move(results, signal))
 
-    def culprit(self, results: Results, signal: Signal, move: Move) -> Culprit | None:
+    def dominant_value(self, results: Evidence, signal: Signal, move: Move) -> DominantValue | None:
         """To the CUSUM, one odd value is evidence against a rise."""
-        return None if signal.statistic == "cusum" else results.shifts.culprit(signal.band, move)
+        return (
+            None
+            if signal.statistic == "cusum"
+            else results.shifts.dominant_value(signal.band, move)
+        )
 
-    def verdict(self, results: Results, signal: Signal) -> str:
+    def verdict(self, results: Evidence, signal: Signal) -> str:
         simulated = results.shifts.method(self, signal.date) == "simulation"
         where = "by chance alone" if simulated else "in this system's own history"
         what = f"a move this large in {Watched(signal.band)}"

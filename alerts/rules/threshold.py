@@ -5,36 +5,45 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from alerts.results import Move, Results, Watched
-from alerts.rules.base import Abilities, Grade, Readings, Rule, RuleError, require
-from monitor.wording import listed, with_all
+from alerts.evidence import Evidence, Move, Watched
+from alerts.rules.base import Grade, Readings, Rule, RuleError, require
+from monitor.capabilities import Capabilities
+from monitor.measures import CONNECTEDNESS, Measure
+from monitor.results.description import About, NoResult
+from monitor.wording import listed
 from storage.alerts import Signal
 
 _RANKED_AMONG = 1250
+"""A message ranks a value among the estimates of so many rows: five years of trading days."""
+_BUILT_IN = {each.name: each for each in CONNECTEDNESS}
 
 
 class Threshold(Rule):
-    """A measure is above or below a level, in percent."""
+    """A declared measure is above or below a level, in the measure's unit."""
 
     kind: Literal["threshold"] = "threshold"
     band: str = "all"
-    measure: Literal["total", "to", "from", "net"] = "total"
+    measure: str = "total"
     series: str | None = None
+    """For a measure of series."""
+    source: str | None = None
+    target: str | None = None
+    """The two groups of the measure `group`."""
     above: float | None = None
     below: float | None = None
     critical: float | None = None
     """A further level on the same side, past which the alert is critical."""
     hysteresis: Annotated[float, Field(ge=0)] | None = None
     """How far back the measure must come to be clear; see `margin` for the default."""
+    _declared: Measure | None = None
+    """The measure as its estimator declares it, once the rule is resolved."""
 
     @model_validator(mode="after")
     def _says_one_thing(self) -> Self:
         if (self.above is None) == (self.below is None):
-            raise ValueError("give exactly one of `above` and `below`, in percent")
-        if self.measure == "total" and self.series is not None:
-            raise ValueError('with `series`, set measure to "to", "from" or "net"')
-        if self.measure != "total" and self.series is None:
-            raise ValueError(f'measure = "{self.measure}" needs `series`')
+            raise ValueError("give exactly one of `above` and `below`, in the measure's unit")
+        if self.measure in _BUILT_IN:
+            self._check_owner(_BUILT_IN[self.measure])
         if self.critical is not None and self._excess(self.critical, self.level) < 0:
             raise ValueError(f"critical = {self.critical:g} must be {self.side} {self.level:g}")
         return self
@@ -49,54 +58,88 @@ class Threshold(Rule):
 
     @property
     def margin(self) -> float:
-        """One point; less for a low level of a measure that cannot fall below zero."""
+        """The hysteresis. By default it is a tenth of the level, and for connectedness at most one
+        point. A net always has one point, because its level may well be zero."""
         if self.hysteresis is not None:
             return self.hysteresis
-        return 1.0 if self.measure == "net" else min(1.0, abs(self.level) / 10)
+        tenth = abs(self.level) / 10
+        if self.measure not in _BUILT_IN:
+            return tenth
+        return 1.0 if self.measure == "net" else min(1.0, tenth)
 
-    def check(self, abilities: Abilities) -> None:
-        require("band", self.band, with_all(abilities.bands))
+    def can_watch(self, capabilities: Capabilities) -> bool:
+        return any(each.name == self.measure for each in capabilities.measures)
+
+    def check(self, about: About) -> None:
+        if self.measure in _BUILT_IN and about.capabilities.has_tables:
+            require("band", self.band, about.bands)
+        try:
+            self._declared = about.measure(self.measure, self.band)
+        except NoResult as error:
+            raise RuleError(str(error)) from None
+        self._check_owner(self._declared)
 
     def watched(self, band: str = "all") -> Watched:
-        return Watched(band, self.measure, self.series)
+        measure = self._declared or _BUILT_IN[self.measure]
+        return Watched(band, measure, self.series or self.source, self.target)
 
-    def read(self, results: Results, start: date, end: date) -> Readings:
+    def read(self, results: Evidence, start: date, end: date) -> Readings:
         model = results.model
-        if self.series is not None and self.series not in model.names:
-            complaint = (
-                f"series = {self.series!r} is not in system {model.system}: use one of "
-                + listed(model.names, 30)
-            )
-            if model.membership == "fixed":
-                raise RuleError(complaint)
-            return Readings([], complaint)  # It may be yet to list.
+        # A series that is in no group counts as a group of its own.
+        grouped = {name for members in model.groups.values() for name in members}
+        groups = {**model.groups, **{name: [name] for name in model.names if name not in grouped}}
+        owners = {"series": model.names, "source": list(groups), "target": list(groups)}
+        for key, known in owners.items():
+            if (name := getattr(self, key)) is not None and name not in known:
+                complaint = f"{key} = {name!r} is not in system {model.system}: use one of "
+                if model.membership == "fixed":
+                    raise RuleError(complaint + listed(known, 30))
+                return Readings([], complaint + listed(known, 30))  # It may be yet to list.
         values = results.values(self.watched(self.band), start, end)
         signals = [Signal(day, value, self.band) for day, value in values.items()]
-        changes = results.member_changes(start, end) if self.series else []
-        signals += [Signal(each.date, 0.0, band="") for each in changes if self.series in each.left]
-        return Readings(sorted(signals))
+        needed = [groups[name] for name in (self.source, self.target) if name]
+        for members in [[self.series]] if self.series else needed:
+            # A signal without a band closes the alert.
+            signals += [Signal(day, 0.0, "") for day in results.departures(members, start, end)]
+        return Readings(sorted(set(signals)))
 
     def grade(self, signal: Signal) -> Grade:
         if self.critical is not None and self._excess(signal.value, self.critical) > 0:
             return Grade.CRITICAL
         return Grade.of(self._excess(signal.value, self.level), self.margin)
 
-    def move(self, results: Results, signal: Signal) -> Move:
+    def move(self, results: Evidence, signal: Signal) -> Move:
         """The usual span may run against the step that crossed the level; then it is that step."""
         move = super().move(results, signal)
         if move.rose == (self.side == "above"):
             return move
         return results.last_step(self.watched(self.band), move)
 
-    def verdict(self, results: Results, signal: Signal) -> str:
-        level = self.critical if signal.severity == "critical" else self.level
-        what = "That" if self.series else self.watched(self.band).opening
-        return f"{what} is {self.side} the limit of {level:g}%{self._rank(results, signal)}."
+    def verdict(self, results: Evidence, signal: Signal) -> str:
+        critical = self.critical if signal.severity == "critical" else None
+        level = self.level if critical is None else critical
+        watched = self.watched(self.band)
+        what = watched.opening if watched.is_total else "That"
+        limit = watched.measure.written(level, "g")
+        return f"{what} is {self.side} the limit of {limit}{self._rank(results, signal)}."
 
     def all_clear(self, signal: Signal) -> str:
-        return f"{self.watched(self.band)} is {signal.value:.1f}%"
+        watched = self.watched(self.band)
+        return f"{watched} is {watched.measure.written(signal.value)}"
 
-    def _rank(self, results: Results, signal: Signal) -> str:
+    def _check_owner(self, measure: Measure) -> None:
+        """Raise RuleError unless the rule names the series or the groups that `measure` is of."""
+        if self.series is not None and measure.of != "series":
+            raise RuleError(
+                'with `series`, set measure to "to", "from" or "net", or another of series'
+            )
+        if self.series is None and measure.of == "series":
+            raise RuleError(f'measure = "{self.measure}" needs `series`')
+        named = [each for each in (self.source, self.target) if each is not None]
+        if len(named) != (2 if measure.of == "groups" else 0):
+            raise RuleError('`source` and `target` go together, and with measure = "group"')
+
+    def _rank(self, results: Evidence, signal: Signal) -> str:
         if self.watched(self.band) == Watched("all"):  # Every message gives its percentile.
             return ""
         first = results.row_before(signal.date, _RANKED_AMONG)

@@ -32,7 +32,7 @@ groups:
       - alert: SpillwatchThresholdCrossed
         expr: last_over_time(spillwatch_alert_firing{kind="threshold"}[1h]) == 1
         annotations:
-          summary: Connectedness is past a configured level.
+          summary: A measure is past a configured level.
           description: *explanation
           runbook_url: docs/runbook.md#spillwatchthresholdcrossed
 

@@ -80,7 +80,7 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, rule: high, system: banks, kind: threshold, severity: warning}
             exp_annotations:
-              summary: Connectedness is past a configured level.
+              summary: A measure is past a configured level.
               description: Rule high on banks was firing when the daemon last answered.
               runbook_url: docs/runbook.md#spillwatchthresholdcrossed
       - {eval_time: 20m, alertname: SpillwatchThresholdCrossed}

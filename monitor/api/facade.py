@@ -78,7 +78,8 @@ class ResultFrames(ABC):
         if declared.of == "system":
             return rows.set_index("date")[list(NUMBERS)].reindex(days)
         if declared.of == "groups":
-            return rows.pivot(index="date", columns=["source", "target"], values="value")
+            wide = rows.pivot(index="date", columns=["source", "target"], values="value")
+            return wide.sort_index(axis=1)
         wide = rows.assign(series=rows["source"] + rows["target"])
         wide = wide.pivot(index="date", columns="series", values="value")
         return wide.reindex(index=days, columns=list(names)).rename_axis(columns=None)

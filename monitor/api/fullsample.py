@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from monitor.api import frames, notebook, provenance
-from monitor.api.history import Result, instance
+from monitor.api.history import Result, instance, require_count
 from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model, arrange
@@ -272,12 +272,41 @@ def table(
     frequency: Frequency | None = None,
     **spec: Any,
 ) -> Table:
-    """Fit one model to all of `frame`: a least-squares VAR, or `estimator` with that window.
+    """Fit one model to a whole sample, and give its table of connectedness.
 
-    `lags` is a number, or "aic", "bic" or "hq" to choose among 1 to `max_lags`. `order="data"`
-    takes the Cholesky order from the residuals. The rest is as for `estimate`. Of a frame from
-    `load`, the complete rows are used.
+    This is the table that papers print (Diebold and Yılmaz 2012), split into bands (Baruník and
+    Křehlík 2018).
 
+    Parameters
+    ----------
+    frame : DataFrame
+        As for `estimate`, without missing values. Of a frame from `load`, the complete rows are
+        used.
+    estimator : Estimator, optional
+        By default a least-squares VAR. Its window becomes the whole sample. `Debiased()` takes the
+        noise out, and `Rolling(draws=500)` adds bootstrap intervals.
+    lags : int or {"aic", "bic", "hq"}, optional
+        A number, or the criterion that chooses it. By default 2 for daily data, and otherwise 1.
+    max_lags : int, default 10
+        The most lags that a criterion may choose.
+    order : {"given", "data"}, default "given"
+        With `identification="cholesky"`, "data" takes the order of the series from the residuals.
+    frequency : {"daily", "weekly", "monthly", "mixed"}, default "daily"
+        It picks the defaults of the other settings.
+    **spec
+        The other settings of the decomposition, as for `estimate`.
+
+    Returns
+    -------
+    Table
+
+    Raises
+    ------
+    EstimationError
+        If the frame or a setting is wrong, or if the model cannot be fitted.
+
+    Examples
+    --------
     >>> from monitor.api.samples import three_banks
     >>> list(table(three_banks(), lags=1).directional())
     ['to', 'from', 'net']
@@ -293,10 +322,11 @@ def table(
     panel, frequency = frames.to_panel(frame), frequency or loaded.get("frequency", "daily")
     spec = provenance.groups_setting(loaded, panel.names) | spec
     whole = instance(estimator or Rolling()).over(len(panel))
+    if not whole.capabilities().has_tables:
+        raise EstimationError(f"estimator {whole.kind} has no tables: use estimate() instead")
     if isinstance(lags, str) and lags not in PENALTIES:
         raise EstimationError(f"lags = {lags!r} is unknown: use a number, aic, bic or hq")
-    if max_lags < 1:
-        raise EstimationError(f"max_lags = {max_lags} is too few: use 1 or more")
+    require_count("max_lags", max_lags)
     if lags is not None:
         spec["lags"] = 1 if isinstance(lags, str) else lags
     model = Model.build(whole, frequency, **spec)
@@ -320,10 +350,28 @@ def table(
 
 
 def joint_spillovers(frame: pd.DataFrame, **spec: Any) -> pd.DataFrame:
-    """Series by `to`, `from` and `net` of Lastrapes and Wiesen (2021), who have no table.
+    """The directional spillovers of the joint method (Lastrapes and Wiesen 2021).
 
-    `from` is that of `Joint`. `to` is the generalized one, with a common factor that makes the two
-    add up alike. `spec` is as for `table`.
+    That method has no table. `from` is that of `Joint`. `to` is the generalized one, times a common
+    factor that makes the two add up alike.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        As for `table`.
+    **spec
+        The other arguments of `table`, such as `lags` and `horizon`.
+
+    Returns
+    -------
+    DataFrame
+        Series by `to`, `from` and `net`, in percent.
+
+    Examples
+    --------
+    >>> from monitor.api.samples import three_banks
+    >>> joint_spillovers(three_banks(), horizon=10).shape
+    (3, 3)
     """
     received = table(frame, Joint(), **spec).directional()["from"]
     sent = table(frame, **spec).directional()["to"]

@@ -1,12 +1,14 @@
 """`estimate`: connectedness through time, from a DataFrame."""
 
 import datetime
+import threading
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
+from numbers import Real
 from typing import Any, Literal
 
 import pandas as pd
@@ -28,6 +30,8 @@ from storage.floors import ByBand
 
 # A step of work is about this many table cells: 128 dates of up to ten series, or one of hundreds.
 _STEP_CELLS = 12_800
+_DEFAULT_EXPLAINED = threading.Event()
+"""Set once this process has been warned of the default estimator."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,24 +120,64 @@ def estimate(
     threads: int | None = None,
     **spec: Any,
 ) -> Result:
-    """Estimate every date of `frame` that has enough rows behind it; TVP() by default.
+    """Estimate connectedness on every date that has enough rows behind it.
 
-    `frame` holds model-ready series, indexed by date. `spec` takes lags, horizon, bands, band_unit,
-    grid, identification, groups and seed, and `frequency` picks their defaults. A progress bar is
-    shown on a terminal unless `progress` says otherwise. All cores are used unless `threads` is
-    given; the numbers are the same either way.
+    Each date's result uses only the rows up to that date, and is the one that the daemon would
+    store with the same settings. A frame from `load` brings its own `frequency`, `membership`,
+    `missing` and `groups`.
 
-    A frame with gaps needs `membership="open"` or `missing`, which work as in a system. With open
-    membership, holes in daily and weekly data are filled unless `missing` says otherwise. A frame
-    from `load` brings its own `frequency`, `membership`, `missing` and `groups`; any other is daily
-    and fixed unless you say otherwise.
+    Parameters
+    ----------
+    frame : DataFrame
+        A column for each series, indexed by date. The values are used as they are, so take logs of
+        volatilities first. Two levels of columns, (series, week), make a mixed-frequency panel.
+    estimator : Estimator, optional
+        Such as `Debiased()`, which is the one to monitor with, or `Rolling(window=250)`. The
+        default, `TVP()`, counts noise as connectedness, and the first call without an estimator
+        warns of that.
+    frequency : {"daily", "weekly", "monthly", "mixed"}, default "daily"
+        It picks the defaults of the other settings, and resamples nothing.
+    membership : {"fixed", "open"}, default "fixed"
+        With "open", each date has as members the series with enough recent values.
+    missing : {"drop", "carry", "fill"}, optional
+        What to do with a missing value: drop its row, repeat the value before, or fill it from the
+        other series. Without this a missing value is an error, unless membership is open.
+    progress : bool, optional
+        Whether to show a bar on standard error. By default it is shown on a terminal.
+    threads : int, optional
+        By default one for each core. The numbers are the same for any count.
+    **spec
+        The settings of the decomposition, with these defaults for daily data: `lags` (2);
+        `horizon` (100 rows); `bands` ({"transitory": 5, "persistent": inf}, each band's upper edge
+        in rows); `band_unit` ("half_cycle"); `grid` ("exact"); `identification` ("generalized", or
+        "cholesky"); `groups` (none; lists of series by name); `seed` (0).
 
+    Returns
+    -------
+    Result
+        Flagged dates raise one warning, and are listed in its `flags`.
+
+    Raises
+    ------
+    EstimationError
+        If the frame or a setting is wrong, or if no date can be estimated.
+
+    Examples
+    --------
     >>> from monitor import Rolling
     >>> from monitor.api.samples import three_banks
     >>> result = estimate(three_banks(), Rolling(window=250), horizon=20)
     >>> result.total.shape, list(result.total)
     ((151, 3), ['transitory', 'persistent', 'all'])
     """
+    if estimator is None and not _DEFAULT_EXPLAINED.is_set():
+        _DEFAULT_EXPLAINED.set()
+        warnings.warn(
+            "with no estimator given, `estimate` uses TVP(), which counts noise as connectedness: "
+            "unrelated series do not read as zero. Give Debiased() to take the noise out, or "
+            "compare the result with its `noise_floor`",
+            stacklevel=2,
+        )
     loaded, chosen = provenance.read(frame), instance(estimator or TVP())
     missing = missing or loaded.get("missing")
     with_holes = membership not in (None, "fixed") or missing is not None
@@ -171,7 +215,16 @@ def estimate(
     return result
 
 
+def require_count(argument: str, value: object) -> None:
+    """Raise EstimationError unless the `value` of this `argument` is a number from 1 up."""
+    if not isinstance(value, Real):
+        raise EstimationError(f"{argument} should be a whole number, not {value!r}")
+    if value < 1:
+        raise EstimationError(f"{argument} = {value} is too few: use 1 or more")
+
+
 def instance(estimator: object) -> Estimator:
+    """The `estimator` that a user gave. Raises EstimationError if it is none."""
     if not isinstance(estimator, Estimator):
         raise EstimationError(
             f"expected an estimator such as TVP() or Rolling(), not {estimator!r}"
@@ -183,8 +236,7 @@ def _in_steps(
     model: Model, panel: Panel, rows: range, progress: bool | None, threads: int | None
 ) -> list[Estimate]:
     threads = cores() if threads is None else threads
-    if threads < 1:
-        raise EstimationError(f"threads = {threads} is too few: use 1 or more")
+    require_count("threads", threads)
     size = max(1, _STEP_CELLS // max(10, sum(panel.widths)) ** 2)
     steps = [rows[start : start + size] for start in range(0, len(rows), size)]
     # With one date to a step the system is large, and its draws are shared out instead.

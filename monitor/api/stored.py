@@ -22,6 +22,7 @@ from monitor.results.sql import SqlReader
 from monitor.service import exports
 from monitor.service.config.events import load_events
 from monitor.service.config.parsing import database_url
+from monitor.service.config.plugins import load_configured
 from monitor.service.results.reading import reader_of
 from monitor.service.results.stored_model import totals_among
 from storage import models, systems
@@ -38,6 +39,7 @@ class _Opened:
         stack = ExitStack()
         self.close = weakref.finalize(self, stack.close)
         self.database = stack.enter_context(Database.reader(database_url(config)))
+        load_configured(config)
         if known:
             from monitor.service.audit.as_of import as_of
             from monitor.service.config.settings import load
@@ -50,9 +52,22 @@ class _Opened:
 
 @dataclass(frozen=True, repr=False)
 class Stored(ResultFrames):
-    """One estimator of one system, in percent. Each call reads what is stored by then.
+    """What `open` gives: the stored results of one estimator of one system.
 
-    It is made by `open`, and gives the same frames as the result of `estimate`.
+    It has the frames and figures of a `Result`, and also `alerts`, `explain` and `published`. Each
+    call reads what is stored by then. Use it in a `with` block, or call `close`.
+
+    Attributes
+    ----------
+    system, estimator : str
+        Their names in the configuration.
+
+    Examples
+    --------
+    >>> from monitor.api.samples import sample_stored
+    >>> with sample_stored() as stored:
+    ...     stored.estimator, stored.table().shape
+    ('rolling', (3, 3))
     """
 
     _opened: _Opened
@@ -67,7 +82,26 @@ class Stored(ResultFrames):
         return {m.system: [e.estimator for e in found if e.system == m.system] for m in found}
 
     def of(self, system: str | None = None, estimator: str | None = None) -> Stored:
-        """Another system or estimator of the same database."""
+        """The results of another system or estimator in the same database.
+
+        Parameters
+        ----------
+        system : str, optional
+            By default this one.
+        estimator : str, optional
+            By default that system's first.
+
+        Returns
+        -------
+        Stored
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_stored
+        >>> with sample_stored() as stored:
+        ...     stored.of("banks", "rolling").system
+        'banks'
+        """
         with self._opened.database.read() as connection:
             model = chosen_model(connection, system or self.system, estimator)
         return replace(self, system=model.system, estimator=model.estimator)
@@ -132,6 +166,14 @@ class Stored(ResultFrames):
             return to_pandas(exports.first_published(reader, *EVER))
 
     def close(self) -> None:
+        """Close the database, also for the results that `of` has given.
+
+        Examples
+        --------
+        >>> from monitor.api.samples import sample_stored
+        >>> with sample_stored() as stored:
+        ...     stored.close()
+        """
         self._opened.close()
 
     def __enter__(self) -> Self:
@@ -161,11 +203,25 @@ def open(
     *,
     as_of: str | datetime.date | None = None,
 ) -> Stored:
-    """Read the results of the daemon that has this configuration, also while it runs.
+    """Read a daemon's results, also while it runs.
 
-    They are those of the first system and its first estimator, unless others are named. `as_of`
-    is a moment, as for the commands.
+    Parameters
+    ----------
+    config : str or path, default "spillwatch.toml"
+        The daemon's configuration file. None of its secrets is needed but the database's.
+    system : str, optional
+        By default the first.
+    estimator : str, optional
+        By default the system's first.
+    as_of : str, date or datetime, optional
+        A past moment, as for --as-of. The results are then those of the data known at that time.
 
+    Returns
+    -------
+    Stored
+
+    Examples
+    --------
     >>> import tempfile
     >>> from monitor.api.samples import updated_project
     >>> with tempfile.TemporaryDirectory() as folder, open(updated_project(folder)) as results:

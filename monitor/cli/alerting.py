@@ -95,7 +95,7 @@ def _on_stored_estimates(
     shown: Progress,
 ) -> Iterator[Backtest]:
     """Backtest the rules on the stored estimates, which use the data as it stands today."""
-    from alerts.results import Results
+    from alerts.evidence import Evidence
     from alerts.rules import RuleError
     from monitor.service.alerting import backtesting
     from monitor.service.alerting.shift_scores import ShiftScorer
@@ -117,7 +117,7 @@ def _on_stored_estimates(
         scorer = ShiftScorer(database, record, model, workers, False, shown)
         try:
             yield from backtesting.backtest(
-                Results(database, record, scorer, read_tables), rules, *span
+                Evidence(database, record, scorer, read_tables), rules, *span
             )
         except RuleError as error:
             fail(error)

@@ -67,6 +67,10 @@ def known(
     """
     with options.reader(config) as database, ExitStack() as stack:
         if moment is None:
+            if estimates:
+                from monitor.service.config.plugins import load_configured
+
+                load_configured(config)
             yield database
             return
         from monitor.service.audit.as_of import as_of

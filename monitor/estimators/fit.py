@@ -69,26 +69,59 @@ class Jackknife:
 
 @dataclass(frozen=True)
 class Fit:
-    """An estimator's answer for one date, with the series in the order of its window."""
+    """An estimator's answer for one date, with the series in the order of its window.
+
+    Parameters
+    ----------
+    tables : ndarray of shape (B, N, N), optional
+        The point estimate of each band's table in percent, from `FitContext.tables`.
+    draws : Draws, optional
+        With draws, `value` is their mean and the interval comes from their quantiles.
+    flag : str, optional
+        A fixed word for what is wrong with this date, such as "unstable". It may go with a result.
+    detail : str, optional
+        One sentence on the flag, which names the series or the cause.
+    statistics : dict of str to float, optional
+        Diagnostics, which are stored but have no unit, figure or alert.
+    jackknife : Jackknife, optional
+        Instead of draws: `value` is the point estimate, and the interval is Student's around it.
+    values : mapping of str to float or array, optional
+        The estimator's own measures by name: one number for a measure of the system, and N for a
+        measure of series. NaN stands for no value.
+    limits : mapping of str to (lower, upper), optional
+        The intervals of those `values` that have one.
+
+    Examples
+    --------
+    >>> Fit(values={"spread": 1.5}, limits={"spread": (1.2, 1.9)}).tables is None
+    True
+    """
 
     tables: Array | None = None
-    """(B, N, N) the point estimate in percent, from `FitContext.tables`, if there are tables."""
     draws: Draws | None = None
-    """With draws, `value` is their mean and the interval comes from their quantiles."""
     flag: str | None = None
     detail: str | None = None
     statistics: dict[str, float] = field(default_factory=dict)
     jackknife: Jackknife | None = None
-    """Instead of draws: `value` is the point estimate, and the interval is Student's around it."""
     values: Mapping[str, ArrayLike] = field(default_factory=dict)
-    """The estimator's own measures by name: one number for a measure of the system, and N for a
-    measure of series. NaN stands for no value."""
     limits: Mapping[str, tuple[ArrayLike, ArrayLike]] = field(default_factory=dict)
-    """The lower and upper limits of those `values` that have an interval."""
 
 
 class FitError(Exception):
-    """Raised inside `Estimator.fit` when this date has no result. Other dates go on."""
+    """Raised inside `Estimator.fit` when this date has no result. Other dates go on.
+
+    Parameters
+    ----------
+    flag : str
+        A fixed word for the cause, by which flagged dates are counted.
+    detail : str
+        One sentence that names the series or the cause.
+
+    Examples
+    --------
+    >>> FitError("no_trades", "North has no volume in this window").fit.flag
+    'no_trades'
+    """
 
     def __init__(self, flag: str, detail: str) -> None:
         super().__init__(flag, detail)

@@ -1,9 +1,9 @@
 """The one protocol behind which every estimator stands.
 
-A new estimator is a subclass with its settings as fields, `min_rows` and `fit`, and a line in the
-registry. `Model` does the rest for all of them: it sorts the series by name, names constant and
-identical ones, adds up a mixed panel's blocks, and computes measures, groups and intervals.
-`check_estimator` tests that it keeps the promises.
+An estimator is a subclass with its settings as fields, and methods `min_rows` and `fit`. `Model`
+does the rest for all of them: it sorts the series by name, flags constant and identical ones, adds
+up a mixed panel's blocks, and computes measures, groups and intervals. `check_estimator` tests that
+an estimator keeps the promises.
 """
 
 import sys
@@ -13,11 +13,13 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import ConfigDict
 
 from monitor.capabilities import Capabilities as Capabilities
 from monitor.estimators.core.context import FitContext
 from monitor.estimators.core.panel import Frequency, Panel
+from monitor.estimators.core.settings import EstimationError as EstimationError
+from monitor.estimators.core.settings import Settings
 from monitor.estimators.core.spec import Horizon, Lags, Spec
 from monitor.estimators.fit import Fit, FitError, Window
 from monitor.estimators.impulses import Impulses, Shocks
@@ -26,14 +28,39 @@ from monitor.spectral.arrays import Array
 Outcome = TypeVar("Outcome")
 
 
-class EstimationError(ValueError):
-    """Settings or data with which no date can be estimated. It names the cause and the cure."""
+class Estimator(Settings, ABC):
+    """The base of every estimator: frozen settings, and a pure function from a window to a fit.
 
+    A subclass adds its settings as fields and writes `min_rows` and `fit`. It overrides
+    `capabilities` to declare measures of its own. See docs/extending.md.
 
-class Estimator(BaseModel, ABC):
-    """Frozen settings, and a pure function from a window of rows to one date's fit."""
+    Parameters
+    ----------
+    kind : str
+        Its name in a configuration file. A subclass gives it a default.
+    lags, horizon : int, optional
+        These override the system's, for this estimator alone.
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    Examples
+    --------
+    >>> from monitor import Capabilities, Fit, Measure, estimate
+    >>> from monitor.api.samples import three_banks
+    >>> class Highest(Estimator):
+    ...     kind: str = "highest"
+    ...
+    ...     def min_rows(self, spec):
+    ...         return 1
+    ...
+    ...     def capabilities(self):
+    ...         return Capabilities(measures=(Measure("highest", "log points"),))
+    ...
+    ...     def fit(self, window, context):
+    ...         return Fit(values={"highest": window.values[-1].max()})
+    >>> len(estimate(three_banks(), Highest()).measure("highest"))
+    400
+    """
+
+    model_config = ConfigDict(allow_inf_nan=False)
 
     kind: str
     lags: Lags | None = None
@@ -49,14 +76,20 @@ class Estimator(BaseModel, ABC):
     fixed_spec: ClassVar[Mapping[str, Any]] = {}
     """Spec fields that mean nothing to it, with the values that they then have."""
     fewest_lags: ClassVar[int] = 1
+    code_digest: ClassVar[str | None] = None
+    """That of a plugin's file. Its results are recomputed when the file changes."""
 
     @abstractmethod
     def min_rows(self, spec: Spec) -> int:
-        """The rows needed for the first estimate."""
+        """The number of rows needed for the first estimate, with the settings `spec`."""
 
     @abstractmethod
     def fit(self, window: Window, context: FitContext) -> Fit:
-        """Fit one date. Raise FitError if it has no result."""
+        """Fit the date of a `window`. Raise FitError if it has no result.
+
+        The `context` has the settings of the decomposition, random numbers, and the methods that
+        turn a model into tables.
+        """
 
     def var(self, window: Window, context: FitContext) -> tuple[Array, Array]:
         """The date's coefficients (K, pK) and covariance (K, K), for its impulse responses."""
@@ -68,7 +101,11 @@ class Estimator(BaseModel, ABC):
         return Impulses(shocks.through(coefficients, context.impact(covariance)))
 
     def capabilities(self) -> Capabilities:
-        """Unless this is overridden, settings called `window` and `draws` mean what they say."""
+        """What it can do with these settings.
+
+        By default it measures connectedness, a setting called `window` fixes its first row, and a
+        setting `draws` above 1 gives it intervals.
+        """
         draws = getattr(self, "draws", 0)
         return Capabilities(
             first_row_setting="window" if "window" in type(self).model_fields else None,
@@ -79,7 +116,7 @@ class Estimator(BaseModel, ABC):
         )
 
     def with_draws_up_to(self, most: int) -> Self:
-        """A cheaper estimator whose `value` has the same mean."""
+        """This estimator with at `most` so many draws. Its `value` has the same mean."""
         return self.model_copy(update={"draws": most}) if getattr(self, "draws", 0) > most else self
 
     def for_tables(self) -> Self:
@@ -87,7 +124,7 @@ class Estimator(BaseModel, ABC):
         return self.with_draws_up_to(sys.maxsize)
 
     def fitted_rows(self, dates: NDArray[np.datetime64], row: int, spec: Spec) -> range:
-        """The rows that the parameters in force at `row` are fitted on."""
+        """The rows that the parameters in force at a `row` of these `dates` are fitted on."""
         return range(max(0, row + 1 - self.reach(spec)), row + 1)
 
     def reach(self, spec: Spec) -> int:
@@ -113,15 +150,17 @@ class Estimator(BaseModel, ABC):
         """One fit for each of the ascending `rows`.
 
         Override this to share work between dates. No fit may depend on which other rows were
-        asked for, and `fit` stays as the plain twin.
+        asked for, and each must equal what `fit` gives.
         """
         for row in rows:
             yield self.fit_row(panel, row, context)
 
     def fit_row(self, panel: Panel, row: int, context: FitContext) -> Fit:
+        """The fit at one `row` of a `panel`, with a failure turned into a flag."""
         return attempt(self.fit, self.window_at(panel, row, context.spec), context)
 
     def window_at(self, panel: Panel, row: int, spec: Spec) -> Window:
+        """The rows of a `panel` that the estimate at one `row` may use."""
         part = panel[max(0, row + 1 - self.reach(spec)) : row + 1 + self.lookahead(spec)]
         ahead = min(self.lookahead(spec), len(panel) - 1 - row)
         return Window(

@@ -106,8 +106,13 @@ class About:
     """The past moment that the results are as of, if any."""
 
     @property
+    def frequency(self) -> str:
+        return str(self.settings["spec"]["frequency"])
+
+    @property
     def unit(self) -> str:
-        return UNITS[self.settings["spec"]["frequency"]]
+        """What one row is: a day, a week or a month."""
+        return UNITS[self.frequency]
 
     @property
     def groups(self) -> Mapping[str, Sequence[str]]:

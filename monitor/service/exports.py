@@ -47,16 +47,18 @@ EXPLANATION = pl.Schema(
 
 
 def first_published(reader: SqlReader, start: date, end: date) -> Pieces:
-    """Each total and directional measure as first computed, beside what it is now."""
+    """Each total, directional measure and own measure as first computed, beside what it is now."""
     connection, model = reader.connection, reader.model
 
-    def cells(each: published.Figures | None) -> dict[tuple[str, ...], float]:
+    def cells(each: published.Figures | None) -> dict[tuple[str, str, str, str], float]:
         if each is None:
             return {}
         keys = [("total", "", ""), *(("to", name, "") for name in each.names)]
         keys += [("from", "", name) for name in each.names] + [("net", n, "") for n in each.names]
         values = np.hstack([each.values, each.sent - each.received]).ravel().tolist()
-        return dict(zip(((b, *key) for b in model.all_bands for key in keys), values, strict=True))
+        labels = ((band, *key) for band in model.all_bands for key in keys)
+        own = {("all", *key): value for key, value in each.own.items()}
+        return dict(zip(labels, values, strict=bool(values))) | own
 
     yield PUBLISHED.to_frame()
     alike, days = models.alike(connection, model), reader.dates(start, end)

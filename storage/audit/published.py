@@ -1,4 +1,4 @@
-"""Each date's totals and directional measures as they were first computed.
+"""Each date's totals, directional measures and estimator's own measures, as first computed.
 
 Most are never overwritten, and are simply the current ones. The others are packed into one row a
 date just before they go.
@@ -12,6 +12,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from sqlalchemy import Connection, select
 
+from monitor.capabilities import Capabilities
+from monitor.measures import Key
 from storage import estimates as estimate_store
 from storage.engines.bulk import pack, unpack
 from storage.observations import Values
@@ -27,6 +29,8 @@ class Banded(Protocol):
     def id(self) -> int: ...
     @property
     def all_bands(self) -> list[str]: ...
+    @property
+    def capabilities(self) -> Capabilities: ...
 
 
 class Figures(NamedTuple):
@@ -36,7 +40,9 @@ class Figures(NamedTuple):
     computed_at: datetime
     names: list[str]
     values: Values
-    """(B+1, 1+2N): the total, each series' `to`, and each one's `from`."""
+    """(B+1, 1+2N): the total, each series' `to`, and each one's `from`. Empty without tables."""
+    own: dict[Key, float]
+    """The estimator's own measures."""
 
     @property
     def totals(self) -> Values:
@@ -60,9 +66,9 @@ def keep(connection: Connection, model: Banded, start: date, end: date) -> None:
         computed.pop(day, None)
     for each in _read(connection, model, computed):
         row = {"date": each.date, "computed_at": each.computed_at, "names": each.names}
-        connection.execute(
-            published.insert(), {"model_id": model.id, "data": pack(each.values), **row}
-        )
+        own = [each.own.get(key, np.nan) for key in _own_keys(model, each.names)]
+        data = pack(np.append(each.values, own))
+        connection.execute(published.insert(), {"model_id": model.id, "data": data, **row})
 
 
 def current(connection: Connection, model: Banded, start: date, end: date) -> dict[date, Figures]:
@@ -81,9 +87,7 @@ def replaced(
         published.c.model_id.in_([each.id for each in alike]), published.c.date.between(start, end)
     )
     found = {
-        row.date: Figures(
-            row.date, row.computed_at, row.names, unpack(row.data).reshape(len(model.all_bands), -1)
-        )
+        row.date: _unpacked(model, row.date, row.computed_at, row.names, row.data)
         for row in connection.execute(query.order_by(published.c.computed_at.desc()))
     }
     others = [each for each in alike if each.id != model.id]
@@ -113,17 +117,37 @@ def _computed(
     return {row[0]: row[1] for row in connection.execute(query.order_by(estimates.c.date))}
 
 
+def _own_keys(model: Banded, names: Sequence[str]) -> list[Key]:
+    """The order in which the estimator's own measures are packed, after those of the tables."""
+    measures = model.capabilities.own_measures
+    return [
+        each.key(name) for each in measures for name in (names if each.of == "series" else [""])
+    ]
+
+
+def _unpacked(model: Banded, day: date, at: datetime, names: list[str], data: bytes) -> Figures:
+    numbers, keys = unpack(data), _own_keys(model, names)
+    of_tables, own = np.split(numbers, [len(numbers) - len(keys)])
+    known = {key: x for key, x in zip(keys, own.tolist(), strict=True) if not np.isnan(x)}
+    return Figures(day, at, names, of_tables.reshape(-1, 1 + 2 * len(names)), known)
+
+
 def _read(
     connection: Connection, model: Banded, computed: dict[date, datetime]
 ) -> Iterator[Figures]:
-    days, kinds = list(computed), ("total", "to", "from")
+    days, can = list(computed), model.capabilities
+    own_kinds = [each.name for each in can.own_measures]
+    kinds, bands = ["total", "to", "from", *own_kinds], model.all_bands * can.has_tables
     for at in range(0, len(days), _DATES_AT_A_TIME):
         span = days[at], days[at : at + _DATES_AT_A_TIME][-1]
         rows = estimate_store.read_measures(connection, model.id, *span, kinds=kinds)
         for day, group in groupby(rows, lambda row: row.date):
             if day in computed:
                 cells = {(r.band, r.measure, r.source or r.target): r.value for r in group}
-                names = sorted({name for _, measure, name in cells if measure == "to"})
-                keys = [("total", ""), *((kind, name) for kind in kinds[1:] for name in names)]
-                values = [[cells[band, *key] for key in keys] for band in model.all_bands]
-                yield Figures(day, computed[day], names, np.array(values))
+                names = sorted({name for *_, name in cells} - {""})
+                keys = [("total", ""), *((kind, name) for kind in ("to", "from") for name in names)]
+                values = np.reshape(
+                    [cells[b, *key] for b in bands for key in keys], (-1, len(keys))
+                )
+                own = {Key(*at[1:]): value for at, value in cells.items() if at[1] in own_kinds}
+                yield Figures(day, computed[day], names, values, own)

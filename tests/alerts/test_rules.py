@@ -4,7 +4,9 @@ import pytest
 from pydantic import ValidationError
 
 from alerts.rules import RULES, Dominance, Grade, Shift, Threshold
-from alerts.rules.base import Abilities
+from monitor import Rolling
+from monitor.estimators.core.model import Model
+from monitor.results.description import About
 from storage.alerts import Signal
 
 
@@ -36,9 +38,8 @@ def test_dominance_holds_until_the_score_has_halved():
 
 
 def test_months_have_their_own_defaults_which_the_user_overrides():
-    rule = Shift(system="s", resolve_after=6).resolve(
-        "first", Abilities([], "monthly", True, True), {}
-    )
+    monthly = About(Model.build(Rolling(), "monthly").identity(), ())
+    rule = Shift(system="s", resolve_after=6).resolve("first", monthly, {})
     assert (rule.spans, rule.false_alarms_per_year, rule.resolve_after) == ((1, 3), 0.2, 6)
 
 
@@ -51,6 +52,8 @@ def test_months_have_their_own_defaults_which_the_user_overrides():
         ("threshold", {"above": 50, "critical": 40}, "critical = 40 must be above 50"),
         ("threshold", {"above": 5, "measure": "net"}, "needs `series`"),
         ("threshold", {"above": 5, "series": "a"}, "set measure to"),
+        ("threshold", {"above": 5, "measure": "group", "source": "a"}, "go together"),
+        ("threshold", {"above": 5, "source": "a", "target": "b"}, 'with measure = "group"'),
         ("shift", {"false_alarms_per_year": 0}, "greater than 0"),
         ("shift", {"spans": []}, "at least 1 item"),
         ("dominance", {"fire_after": 0}, "greater than or equal to 1"),

@@ -100,6 +100,8 @@ class Model:
             found["measures"] = [[each.name, each.of] for each in can.measures]
         if can.companions:
             found["companions"] = sorted(can.companions)
+        if self.estimator.code_digest:
+            found["code"] = self.estimator.code_digest
         return found
 
     def keys(self, names: Sequence[str]) -> list[Key]:

@@ -4,10 +4,11 @@ import math
 from collections import Counter
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from monitor.estimators.core import limits
 from monitor.estimators.core.panel import Frequency
+from monitor.estimators.core.settings import Settings
 from monitor.spectral.bands import BandUnit, FrequencyGrid
 from monitor.spectral.responses import Identification
 from monitor.wording import with_all
@@ -28,20 +29,18 @@ FREQUENCY_DEFAULTS: dict[Frequency, dict[str, Any]] = {
 }
 
 
-class Spec(BaseModel):
+class Spec(Settings):
     """How a fitted model becomes connectedness. The defaults suit daily data."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     lags: Annotated[int, Field(ge=0, le=limits.LAGS)] = 2
     horizon: Horizon = 100
     """The number of response terms, the same-day one included."""
-    bands: dict[str, float] = {"transitory": 5.0, "persistent": math.inf}
+    bands: dict[str, float] = Field({"transitory": 5.0, "persistent": math.inf})
     """Each band's upper edge in observations; kept in ascending order, and the last is infinite."""
     band_unit: BandUnit = "half_cycle"
     grid: FrequencyGrid = "exact"
     identification: Identification = "generalized"
-    groups: dict[str, list[str]] = {}
+    groups: dict[str, list[str]] = Field({})
     seed: Annotated[int, Field(ge=0)] = 0
     frequency: Frequency = "daily"
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from alerts import lifecycle
+from alerts.evidence import Evidence
 from alerts.messages import RuleMessages
-from alerts.results import Results
 from alerts.rules import Rule, RuleError
 from storage import estimates
 from storage.alerts import AlertRecord
@@ -22,7 +22,7 @@ class Backtest:
 
 
 def backtest(
-    results: Results, rules: Mapping[str, Rule], start: date = date.min, end: date = date.max
+    results: Evidence, rules: Mapping[str, Rule], start: date = date.min, end: date = date.max
 ) -> list[Backtest]:
     """The alerts that overlap the span, for each rule that watches this model.
 

@@ -6,12 +6,13 @@ A rule reads a signal for each date, `lifecycle` gives it a state, and the log s
 import logging
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, timedelta
+from typing import Any
 
 from alerts import lifecycle
 from alerts.delivery.settings import NotifySettings
+from alerts.evidence import Evidence
 from alerts.log import AlertLog, opened_log
 from alerts.messages import RuleMessages
-from alerts.results import Results
 from alerts.revisions import retract_undone
 from alerts.rules import Readings, Rule, RuleError
 from monitor.estimators.core.model import Model
@@ -63,7 +64,7 @@ class RuleEvaluator:
             alerts.remove_rules(connection, gone)
             for name, rule in self._rules.items():
                 settings = rule.model_dump(mode="json")
-                if name not in stored or stored[name].settings != settings:
+                if name not in stored or _set(stored[name].settings) != _set(settings):
                     alerts.declare_rule(connection, name, settings)
             alert_log.tell_new_targets()
 
@@ -93,7 +94,7 @@ class RuleEvaluator:
             return
 
         scorer = ShiftScorer(self._database, record, model, self._workers, True, progress)
-        results = Results(self._database, record, scorer, read_tables)
+        results = Evidence(self._database, record, scorer, read_tables)
         found, faults = [], {}
         for stored in due:
             try:
@@ -112,6 +113,11 @@ class RuleEvaluator:
                 models.settle(alert_log.connection, record.id)
         if faults:
             raise RuleError("; ".join(f"alerts.{name}: {fault}" for name, fault in faults.items()))
+
+
+def _set(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the keys that are None, so that a key which a release adds changes no rule."""
+    return {key: value for key, value in settings.items() if value is not None}
 
 
 def _first_unseen(stored: RuleRecord, record: ModelRecord, changed: date | None) -> date:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from alerts.results import Culprit, Move
+from alerts.evidence import DominantValue, Move
 from alerts.rules import Shift
 from monitor.estimators.core.model import Model
 from monitor.estimators.protocol import EstimationError
@@ -86,7 +86,7 @@ class ShiftScorer:
             ]
         return readings, problem
 
-    def culprit(self, band: str, move: Move) -> Culprit | None:
+    def dominant_value(self, band: str, move: Move) -> DominantValue | None:
         """Among the series that are members at both ends of the move."""
         with self._database.read() as connection:
             rows = read_panel(
@@ -102,7 +102,7 @@ class ShiftScorer:
             found = influential_value(model, panel, int(panel.dates.searchsorted(first)), column)
         except EstimationError:  # Those that stayed do not suit the estimator.
             return None
-        return found and Culprit(*found)
+        return found and DominantValue(*found)
 
     def _detector(self, rule: Shift) -> Detector:
         return Detector(

@@ -1,1 +1,1 @@
-"""Results as they were, or would have been, at an earlier time."""
+"""Evidence as they were, or would have been, at an earlier time."""

@@ -14,6 +14,7 @@ from sqlalchemy import make_url
 from sqlalchemy.exc import ArgumentError
 
 from monitor.urls import with_password_escaped
+from monitor.validation import explain
 from monitor.wording import suggest
 
 DEFAULT_DATABASE = "sqlite:///spillwatch.db"
@@ -143,15 +144,3 @@ def located(where: str) -> Iterator[None]:
         raise ConfigError(prefix + explain(error)) from None
     except (ConfigError, ValueError) as error:
         raise ConfigError(f"{prefix}{error}") from None
-
-
-def explain(error: ValidationError) -> str:
-    """The first complaint, without the value, which may be a secret."""
-    first = error.errors(include_input=False, include_url=False)[0]
-    key = ".".join(part for part in first["loc"] if isinstance(part, str) and "[" not in part)
-    if first["type"] == "missing":
-        return f"{key} is required"
-    message = first["msg"].removeprefix("Value error, ")
-    if message.startswith("Input should"):
-        return f"{key} should{message.removeprefix('Input should')}"
-    return f"{key}: {message}" if key and not message.startswith(key) else message

@@ -1,17 +1,26 @@
 """The rules that a configuration comes to. Nothing here needs a database."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from alerts.rules import Rule, RuleError, Shift
-from alerts.rules.base import Abilities, require
+from alerts.rules.base import require
 from monitor.estimators.core.model import Model
+from monitor.results.description import About
 from monitor.service.config.editions import Edition, defaults
 
+Systems = Mapping[str, Mapping[str, Model]]
+"""Each system's models, by the names of their estimators."""
 
-def with_default_rules(configured: Mapping[str, Rule], systems: Iterable[str]) -> dict[str, Rule]:
-    """A system with no shift rule of its own, enabled or not, gets one called `SYSTEM_shift`."""
+
+def with_default_rules(configured: Mapping[str, Rule], systems: Systems) -> dict[str, Rule]:
+    """The `configured` rules, and a rule `SYSTEM_shift` for each of the `systems` that needs one.
+
+    A system needs one if it measures connectedness and has no shift rule, enabled or not.
+    """
     rules = dict(configured)
-    for system in systems:
+    for system, models in systems.items():
+        if not any(model.capabilities.has_tables for model in models.values()):
+            continue
         if not any((rule.kind, rule.system) == ("shift", system) for rule in rules.values()):
             name = f"{system}_shift"
             while name in rules:
@@ -21,7 +30,7 @@ def with_default_rules(configured: Mapping[str, Rule], systems: Iterable[str]) -
 
 
 def effective_rules(
-    configured: Mapping[str, Rule], systems: Mapping[str, Mapping[str, Model]], edition: Edition = 1
+    configured: Mapping[str, Rule], systems: Systems, edition: Edition = 1
 ) -> dict[str, Rule]:
     """The enabled rules with every default filled in. Raises RuleError naming a faulty one."""
     effective = {}
@@ -33,11 +42,12 @@ def effective_rules(
     return {name: rule for name, rule in effective.items() if rule.enabled}
 
 
-def _resolve(rule: Rule, systems: Mapping[str, Mapping[str, Model]], edition: Edition) -> Rule:
+def _resolve(rule: Rule, systems: Systems, edition: Edition) -> Rule:
     require("system", rule.system, list(systems))
     models = systems[rule.system]
-    estimator = next(iter(models)) if rule.estimator is None else rule.estimator
+    able = (name for name, model in models.items() if rule.can_watch(model.capabilities))
+    estimator = next(able, next(iter(models))) if rule.estimator is None else rule.estimator
     require("estimator", estimator, list(models))
-    spec, can = models[estimator].spec, models[estimator].estimator.capabilities()
-    abilities = Abilities(list(spec.bands), spec.frequency, can.intervals, can.stationary)
-    return rule.resolve(estimator, abilities, defaults(edition, spec.frequency, rule.kind))
+    model = models[estimator]
+    about = About(model.identity(), (), model.capabilities)
+    return rule.resolve(estimator, about, defaults(edition, about.frequency, rule.kind))

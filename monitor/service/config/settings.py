@@ -25,6 +25,7 @@ from monitor.service.config.crontab import triggers
 from monitor.service.config.editions import Edition, defaults
 from monitor.service.config.events import events_of
 from monitor.service.config.parsing import ConfigError, as_table, located, parse, parse_kind
+from monitor.service.config.plugins import estimator_kinds
 from monitor.service.config.rules import effective_rules, with_default_rules
 from monitor.service.panels.policies import Membership, Missing, Policy, policy_for
 from monitor.service.panels.screening.trust import Trusted
@@ -191,6 +192,8 @@ class Config(_Table):
     workers: Annotated[int, Field(ge=1, le=1024)] | None = None
     poll_seconds: Annotated[float, Field(ge=0.05)] = 2
     pull_timeout_seconds: Annotated[float, Field(gt=0, le=86_400)] = 1800
+    plugins: list[str] = []
+    """Python files that define further kinds of estimator."""
     server: Server = Server()
     sources: dict[str, Source] = {}
     systems: dict[str, System] = {}
@@ -220,13 +223,16 @@ class Config(_Table):
     @property
     def declared_rules(self) -> dict[str, Rule]:
         """The configured rules and the default ones, with only the keys that were set."""
-        return with_default_rules(self.alerts, self.systems)
+        return with_default_rules(self.alerts, self._models)
 
     @cached_property
     def rules(self) -> dict[str, Rule]:
         """Those that are enabled, with every default filled in."""
-        models = {name: system.models for name, system in self.systems.items()}
-        return effective_rules(self.alerts, models, self.edition)
+        return effective_rules(self.alerts, self._models, self.edition)
+
+    @property
+    def _models(self) -> dict[str, dict[str, Model]]:
+        return {name: system.models for name, system in self.systems.items()}
 
     def watched(self, system: str) -> set[str]:
         """The estimators of a system that some rule watches."""
@@ -268,13 +274,14 @@ def from_tables(tables: Mapping[str, Any], folder: Path) -> Config:
     edition = tables.get("edition", 1)
     if type(edition) is not int or edition not in get_args(Edition):
         raise ConfigError(f"edition must be 1 or 2, not {edition!r}")
+    kinds = estimator_kinds(tables.get("plugins", []), folder)
     parts = {
         "folder": folder,
         "database": parsing.anchored(database, folder),
         "server": parse(Server, tables.get("server", {}), "[server]"),
         "sources": sources,
         "systems": {
-            name: _system(name, each, sources, cast(Edition, edition), folder)
+            name: _system(name, each, sources, kinds, cast(Edition, edition), folder)
             for name, each in _named(tables, "systems")
         },
         "alerts": {
@@ -308,17 +315,22 @@ def _source(name: str, table: Any) -> Source:
 
 
 def _system(
-    name: str, table: Any, sources: Mapping[str, Source], edition: Edition, folder: Path
+    name: str,
+    table: Any,
+    sources: Mapping[str, Source],
+    kinds: Mapping[str, type[Estimator]],
+    edition: Edition,
+    folder: Path,
 ) -> System:
     where = f"systems.{name}"
     estimators = {}
     for label, settings in _named(as_table(table), "estimators", f"{where}."):
         place = f"[{where}.estimators.{label}]"
-        default = label if label in ESTIMATORS else None
+        default = label if label in kinds else None
         for each, own in _for_each_tau(label, settings).items():
             if each in estimators:
                 raise ConfigError(f"{place}: there is another estimator {each}; rename one")
-            estimators[each] = parse_kind(ESTIMATORS, own, place, default)
+            estimators[each] = parse_kind(kinds, own, place, default)
         if ":" in label:
             raise ConfigError(f"{place}: a colon marks a result's companions; use another name")
     usual = defaults(edition, table.get("frequency", "daily"))

@@ -12,22 +12,24 @@ from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Panel
 from monitor.estimators.core.spec import Spec
 from monitor.estimators.protocol import EstimationError
-from monitor.estimators.registry import ESTIMATORS
 from monitor.results.description import Responses
 from monitor.results.responding import respond
+from monitor.service.config.plugins import stored_estimator
 from monitor.service.estimation import read_panel
 from storage.models import ModelRecord
 
 
 def model_of(record: ModelRecord) -> Model:
+    """The model that made a `record`'s results. Raises EstimationError for a noise floor."""
     if record.role in ("floor", "common_floor"):
         raise EstimationError(f"{record.estimator} is a noise floor: name a configured estimator")
-    estimator, spec = record.settings["estimator"], record.settings["spec"]
+    spec = record.settings["spec"]
     bands = {name: float(edge) for name, edge in spec["bands"]}
-    return Model(ESTIMATORS[record.kind](**estimator), Spec(**spec | {"bands": bands}))
+    return Model(stored_estimator(record.settings), Spec(**spec | {"bands": bands}))
 
 
 def window_of(connection: Connection, record: ModelRecord, model: Model, day: date) -> Panel:
+    """The stored rows that the `model`'s estimate of a `day` depends on."""
     return read_panel(connection, record, day, day, model.reach - 1)
 
 
@@ -38,6 +40,7 @@ def responses(
     sources: Collection[str] = (),
     steps: int | None = None,
 ) -> Iterator[Responses]:
+    """As `ResultReader.shocks`, for the model of a `record`."""
     window = window_of(connection, record, model := model_of(record), day)
     return respond(model, window, len(window) - 1, sources, steps)
 

@@ -1,0 +1,206 @@
+"""What rules read of one model's results, and the moves that their messages tell of."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from monitor.measures import TOTAL, Key, Measure
+from monitor.results.description import UNITS, USUAL_SPAN
+from monitor.results.sql import SqlReader
+from storage import panels
+from storage.alerts import Signal
+from storage.database import Database
+from storage.members import MemberChange
+from storage.models import ModelRecord
+from storage.views import moves
+from storage.views.explanation import ReadTables
+from storage.views.page_queries import Rank, standing
+
+_PHRASES = {
+    "total": "",
+    "to": " from {0} to the others",
+    "from": " to {0} from the others",
+    "net": " of {0} on balance",
+    "within": " as a share of its own band",
+    "corrected": ", corrected for the number of series,",
+    "within_groups": " within groups",
+    "between_groups": " between groups",
+    "group": " from {0} to {1}",
+}
+"""What follows "total connectedness" to name each measure, of a series or of two groups."""
+
+
+class Watched(NamedTuple):
+    """One measure in one band: of the system, of a `series`, or from a group to a `target` one."""
+
+    band: str
+    measure: Measure = TOTAL
+    series: str | None = None
+    target: str | None = None
+
+    def __str__(self) -> str:
+        if not self.measure.is_connectedness:
+            return self.measure.label + (f" of {self.series}" if self.series else "")
+        whole = f"{'total' if self.band == 'all' else self.band} connectedness"
+        return whole + _PHRASES[self.measure.name].format(self.series, self.target)
+
+    @property
+    def opening(self) -> str:
+        """Its name at the start of a sentence."""
+        return str(self)[0].upper() + str(self)[1:]
+
+    @property
+    def is_total(self) -> bool:
+        return self.measure == TOTAL
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether it is a sum over the series, so that each has a part in it."""
+        return self.measure.name in ("total", "to", "from", "net")
+
+    @property
+    def key(self) -> Key:
+        return self.measure.key(self.series or "", self.target or "")
+
+
+class Move(NamedTuple):
+    """A measure on two dates. They are the same date if there is no earlier estimate."""
+
+    first: date
+    last: date
+    periods: int
+    before: float
+    now: float
+    parts: dict[str, float]
+    """Each series' part in the change, or in the level if there is only one date. A measure that is
+    no sum over the series has one part, without a name."""
+    member_changes: Sequence[MemberChange] = ()
+    like_for_like: bool = False
+    """Whether `parts` leaves out the steps that those changes caused."""
+
+    @property
+    def rose(self) -> bool:
+        return sum(self.parts.values()) >= 0
+
+
+class DominantValue(NamedTuple):
+    """A value that accounts for most of a move."""
+
+    series: str
+    dates: list[date]
+    deviations: float
+    move_without: float
+
+
+class ShiftScores(Protocol):
+    """Scores need an estimator and its calibrations, which the service supplies.
+
+    Each `rule` is a `Shift`. That class is not named here, because it imports this module.
+    """
+
+    def method(self, rule: Any, day: date) -> str:
+        """How the rule is calibrated on a date, with `auto` settled."""
+
+    def score(self, rule: Any, start: date, end: date) -> tuple[list[Signal], str | None]:
+        """The rule's signals, and what is amiss on the last date, if anything."""
+
+    def dominant_value(self, band: str, move: Move) -> DominantValue | None:
+        """The value without which a band would move less than half as far between those dates."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One model's results as rules read them, with its shift scores.
+
+    Each lookup is a short transaction of its own, so that a long calibration holds no snapshot.
+    """
+
+    database: Database
+    model: ModelRecord
+    shifts: ShiftScores
+    read_tables: ReadTables
+    """The service's, which makes a table again if it is not stored."""
+
+    @contextmanager
+    def reading(self) -> Iterator[SqlReader]:
+        with self.database.read() as connection:
+            yield SqlReader(connection, self.model, events=(), read_tables=self.read_tables)
+
+    def values(self, watched: Watched, start: date, end: date) -> dict[date, float]:
+        """The `watched` measure on each date from `start` to `end` that has it, oldest first."""
+        with self.reading() as reader:
+            rows = reader.measures(start, end, band=watched.band, key=watched.key)
+        return dict(zip(rows["date"], rows["value"], strict=True))
+
+    def statistics(self, start: date, end: date) -> dict[date, dict[str, float]]:
+        with self.reading() as reader:
+            return reader.statistics(start, end)
+
+    def row_before(self, day: date, rows: int) -> date:
+        """The date so many rows earlier, or of the first row."""
+        with self.database.read() as connection:
+            return [day, *panels.dates_before(connection, self.model.panel_id, day, rows)][-1]
+
+    def move(self, watched: Watched, day: date, rows: int | None = None) -> Move:
+        """The change up to `day` from the earliest estimate within so many rows."""
+        start = self.row_before(day, rows or USUAL_SPAN[UNITS[self.model.frequency]])
+        return self._between(watched, next(iter(self.values(watched, start, day))), day)
+
+    def alongside(self, band: str, move: Move) -> Move:
+        """A band's total over the same dates as another move, and counted in the same way."""
+        own = self._between(Watched(band), move.first, move.last)
+        return self.like_for_like(band, own) if move.like_for_like else own
+
+    def rank(self, day: date) -> Rank:
+        """Where a date's total stands among those up to it, as on the dashboard."""
+        [value] = self.values(Watched("all"), day, day).values()
+        with self.database.read() as connection:
+            return standing(connection, self.model.id, "all", day, value)
+
+    def last_step(self, watched: Watched, move: Move) -> Move:
+        """The part of a move since the estimate before its last."""
+        days = list(self.values(watched, move.first, move.last))
+        return self._between(watched, days[-2], move.last) if len(days) > 2 else move
+
+    def like_for_like(self, band: str, move: Move) -> Move:
+        """A move of a total, among the series that stayed at each change of members."""
+        if not move.member_changes:
+            return move
+        with self.database.read() as connection:
+            parts = moves.like_for_like(connection, self.model, band, move.first, move.last)
+        return move._replace(parts=parts, like_for_like=True)
+
+    def departures(self, names: Collection[str], start: date, end: date) -> list[date]:
+        """The dates from `start` to `end` on which the last of these `names` left the system."""
+        before = self.row_before(start, 1)
+        with self.reading() as reader:
+            days = [c.date for c in reader.member_changes(before, end) if c.left.keys() & names]
+            return [day for day in days if set(names).isdisjoint(reader.members(day, day)[day])]
+
+    def _between(self, watched: Watched, first: date, last: date) -> Move:
+        before, now = self._parts(watched, first), self._parts(watched, last)
+        with self.reading() as reader:
+            periods = moves.periods_between(reader.connection, self.model, first, last)
+            changes = reader.member_changes(first, last)
+        parts = {name: now.get(name, 0) - before.get(name, 0) for name in now | before}
+        levels = sum(before.values()), sum(now.values())
+        return Move(first, last, periods, *levels, now if first == last else parts, changes)
+
+    def _parts(self, watched: Watched, day: date) -> dict[str, float]:
+        """Each member's part in the measure. Its part in a total is what it sends, over N."""
+        if not watched.has_parts:
+            return {"": self.values(watched, day, day)[day]}
+        with self.reading() as reader:
+            if watched.series is None:
+                rows = reader.measures(day, day, kinds=["to"], band=watched.band)
+                sent = dict(zip(rows["source"], rows["value"], strict=True))
+                return {name: sent[name] / len(sent) for name in self.model.names if name in sent}
+            names, table = reader.table(day, watched.band)
+        links, own = table - np.diag(np.diag(table)), names.index(watched.series)
+        column, row = links[:, own], links[own]
+        parts = {"to": column, "from": row, "net": column - row}[watched.measure.name]
+        return dict(zip(names, parts.tolist(), strict=True))
