@@ -17,7 +17,7 @@ from monitor.service.panels.builder import RowBuilder
 from monitor.service.panels.candidates import Member
 from monitor.service.panels.policies import RowRules
 from monitor.service.panels.roster import Requirement
-from monitor.service.panels.screening.judge import Subject
+from monitor.service.panels.screening.judge import ScreenedSeries
 from monitor.service.panels.screening.screen import Screen
 from monitor.service.panels.screening.trust import Trust
 from monitor.wording import listed, suggest
@@ -177,7 +177,9 @@ def screen_of(
     if not system.screen:
         return None
     subjects = tuple(
-        Subject(name, each.source, *_screened_as(sources[each.source]), each.frequency == "daily")
+        ScreenedSeries(
+            name, each.source, *_screened_as(sources[each.source]), each.frequency == "daily"
+        )
         for name, each in chosen.items()
     )
     return Screen(subjects, Trust.of(system.trusted))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from monitor.service.panels.screening.judge import Subject
+from monitor.service.panels.screening.judge import ScreenedSeries
 from monitor.service.panels.screening.screen import Screen
 from monitor.service.panels.screening.trust import Trust
 from tests.support.project import Project
@@ -109,7 +109,8 @@ def screened(frame, holds, trusted=(), sources=None):
     """The suspects among a frame's daily values, as a source that `holds` them would store them."""
     quantity = {"close": "volatility", "ohlc": "variance"}.get(holds, holds)
     subjects = (
-        Subject(name, (sources or {}).get(name, "feed"), holds, quantity, True) for name in frame
+        ScreenedSeries(name, (sources or {}).get(name, "feed"), holds, quantity, True)
+        for name in frame
     )
     data = [
         (pd.to_datetime(own.index).to_numpy().astype("M8[D]"), own.to_numpy(float))

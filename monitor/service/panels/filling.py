@@ -24,27 +24,44 @@ from monitor.service.panels.periods import Values
 from storage.members import Mask
 
 ROWS = 250
+"""The rows that a fill learns from: a year. Like the other constants here it was chosen and not
+tuned. `make study-holes` checks them together, on 11 US banks and on simulated series."""
 _WEEK = 5
 MEMORY = ROWS + _WEEK
 _FEWEST_ROWS = 20
 """With fewer observed rows than this, a fill is the series' mean plus noise."""
 _PENALTIES = np.logspace(-3, 4, 29)
-"""Per row, for regressors of unit variance."""
+"""Per row, for regressors of unit variance. They run from next to none to next to no fit."""
 _STREAM = 0xF111
+"""Any number would do. It keeps these draws apart from an estimator's of the same seed and date."""
 
 
 class Filler:
-    """Fills the holes of one row."""
+    """Fills the holes of one row.
+
+    Parameters
+    ----------
+    others
+        (T+1, P) the members' observed values up to and including this row, with NaN for none.
+    day, seed
+        The row's date and the system's seed, which together seed the noise.
+    """
 
     def __init__(self, others: Values, day: date, seed: int) -> None:
-        """`others` (T+1, P) holds the members' observed values up to this row, and NaN for none."""
         self._others = others
         self._mix = np.random.default_rng([seed, day.toordinal(), _STREAM]).standard_normal(ROWS)
 
     def fill(self, history: Values, observed: Mask, own: int | None) -> float:
-        """The next value of a series with this `history` (T,), which holds its earlier fills.
+        """A value for one series on this row.
 
-        `own` is its column among the others, if it is one of them.
+        Parameters
+        ----------
+        history
+            (T,) its values on the rows before, including earlier fills.
+        observed
+            (T,) which of those are its own.
+        own
+            Its column among the others, if it is one of them.
         """
         known = np.where(observed, history, np.nan)
         rows = np.flatnonzero(observed[-ROWS:]) + max(len(history) - ROWS, 0)

@@ -7,6 +7,7 @@ from storage.panels import Gap, GapCounts
 
 
 def count_gaps(gaps: Sequence[Gap]) -> GapCounts:
+    """The dates that were dropped, and the values that were carried or filled."""
     dropped = {gap.date for gap in gaps if gap.action == "dropped"}
     actions = Counter(gap.action for gap in gaps)
     return GapCounts(len(dropped), actions["carried"], actions["filled"])
@@ -20,6 +21,7 @@ def describe_gaps(gaps: Sequence[Gap]) -> str:
 
 
 def causes(gaps: Sequence[Gap]) -> str:
+    """The six commonest, as in "JPM missing 3×"."""
     counts = Counter((gap.series, gap.reason.replace("_", " ")) for gap in gaps)
     named = [f"{name} {why} {times}×" for (name, why), times in counts.most_common(6)]
     return ", ".join(named + ["..."] * (len(counts) > len(named)))

@@ -1,6 +1,6 @@
 """Who is in a system on a date, from the rows before it and that date's values. No I/O.
 
-The constants here were chosen by judgement. None was tuned on data.
+The constants here were chosen for the reasons given. No study tunes them.
 """
 
 from collections.abc import Iterable, Sequence

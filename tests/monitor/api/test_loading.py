@@ -8,6 +8,7 @@ import pytest
 import monitor
 import spillwatch
 from monitor.api.samples import write_prices
+from monitor.service.config.parsing import ConfigError
 from tests.support.project import ROOT, run
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(times its low|dates are flagged)")
@@ -102,6 +103,31 @@ def test_groups_settings_and_what_is_said(untidy):
         spillwatch.load(untidy, series=["Eats", "West"])
     with pytest.raises(Exception, match="date_ordr"):
         spillwatch.load(untidy, date_ordr="dmy")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "sentence"),
+    [
+        ({"files": 3}, 'load needs the paths of files or folders, as in load("prices/")'),
+        ({"files": []}, 'load needs the paths of files or folders, as in load("prices/")'),
+        (
+            {"series": "East"},
+            """series must be a list of names such as ["JPM", "BAC"], not 'East'""",
+        ),
+        ({"series": ["East", "East"]}, "series lists East more than once"),
+        ({"start": "soon"}, """start must be a date such as "2020-03-16", not 'soon'"""),
+        ({"start": "2023-01-01", "end": "2022-01-01"}, "start lies after end"),
+        ({"edition": "2"}, "edition must be 1 or 2, not '2'"),
+        ({"screeen": False}, "load has no argument 'screeen'; did you mean 'screen'?"),
+        ({"frequency": "hourly"}, "frequency should be 'daily', 'weekly', 'monthly' or 'mixed'"),
+        ({"membership": "closed"}, "membership should be 'fixed' or 'open'"),
+        ({"date_order": "ydm"}, "date_order should be 'dmy', 'mdy' or 'ymd'"),
+    ],
+)
+def test_a_wrong_argument_gets_one_plain_sentence(tmp_path, arguments, sentence):
+    with pytest.raises(ConfigError) as refusal:
+        spillwatch.load(**{"files": write_prices(tmp_path)[:1]} | arguments)
+    assert str(refusal.value) == sentence
 
 
 def test_a_notebook_shows_names_as_text():

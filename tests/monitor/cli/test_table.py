@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import spillwatch
 from tests.support import simulate
 from tests.support.project import run
 
@@ -56,6 +57,41 @@ def test_the_text_shows_the_same_numbers_as_the_csv(file):
     assert lines[at + 2].split()[0::2][:2] == ["alpha", f"{pair:.2f}"]
 
 
+@pytest.fixture
+def prices(tmp_path):
+    """Three firms' daily prices. On 2001-05-21 the first has a High ten times too large."""
+    (folder := tmp_path / "prices").mkdir()
+    for at, name in enumerate(DATA):
+        low = 50 * np.exp(0.005 * DATA[name].cumsum())
+        high = low * np.exp(0.02 * np.exp(0.3 * DATA[name]))
+        frame = pd.DataFrame({"Open": low, "High": high, "Low": low, "Close": high})
+        frame.loc["2001-05-21", "High"] *= 1 if at else 10
+        frame.drop(frame.index[200 + at]).to_csv(folder / f"{name}.csv", index_label="Date")
+    return folder
+
+
+@pytest.mark.filterwarnings("ignore:.*(times its low|rows lack a value)")
+@pytest.mark.parametrize("edition", [1, 2])
+def test_an_edition_gives_the_table_of_load(prices, edition):
+    frame = spillwatch.load(prices, series=["charlie", "alpha"], end="2002-01-31", edition=edition)
+    expected = spillwatch.table(frame, lags=1).to_frame()
+    options = ["--series", "charlie,alpha", "--to", "2002-01-31", "--lags", 1]
+    found = table(prices, *options, "--edition", edition)
+    assert found.value.tolist() == pytest.approx(expected.value.tolist(), abs=1e-9)
+    said = run("table", prices, *options, "--edition", edition).stderr
+    assert ("kept out: alpha on 2001-05-21" in said) == (edition == 2)
+
+
+def test_without_an_edition_nothing_is_screened_and_a_change_is_told(prices):
+    plain, screened = table(prices), table(prices, "--edition", 2)
+    pd.testing.assert_frame_equal(plain, table(prices, "--edition", 1))
+    assert (plain.value - screened.value).abs().max() > 1
+    warning = "screening would change this table, since it finds alpha on 2001-05-21 suspect"
+    assert warning in run("table", prices).stderr
+    for spared in (["--from", "2001-06-01"], ["--series", "bravo,charlie"]):
+        assert "screening" not in run("table", prices, *spared).stderr
+
+
 def test_lags_by_a_criterion(file):
     assert "lags 1," in run("table", file, "--holds", "level", "--lags", "BIC").stdout
 
@@ -81,6 +117,7 @@ def test_an_ambiguous_file_is_settled_by_a_setting(tmp_path):
         (["--lags", "200"], "300 rows are too few"),
         (["--bands", "5,20"], "NAME=VALUE"),
         (["--from", "2030-01-01"], "0 rows are too few"),
+        (["--edition", "7"], "edition must be 1 or 2, not 7"),
         (["--to", "yesterday"], "2020-03-16"),
     ],
 )

@@ -1,8 +1,15 @@
 """Which values of a date are suspect. No I/O.
 
-A verdict rests on the series' own last values that were let in, on whether its last value was
-suspect, and on the other series' values of the same date. So it uses nothing after that date, and
-the screening can be taken up again anywhere.
+`Judge.suspects_on` looks for four faults, each in one function:
+
+- `_outliers`: a value far from its series' usual ones, or a price that jumps by a round ratio;
+- `_repeats`: a feed that is stuck;
+- `_new_units`: a whole source whose units have changed;
+- `_repriced`: a whole source whose prices jump by one ratio.
+
+A verdict uses three things: the series' last values that were let in, whether its last value was
+suspect, and the other series' values of the same date. It uses nothing later, so screening can
+resume on any date. Consecutive suspect values of a series, or of a source, are a *run*.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,28 +30,42 @@ from storage.members import Mask
 from storage.suspects import Reason, Suspect
 
 Places = NDArray[np.intp]
+"""Positions among the N series."""
 
-# These are deviations. In brackets, the factor that each is for a range or a realized volatility.
+# Unless they say otherwise, these constants are deviations (see deviation.py), and "3 times" is
+# what one means for a volatility from ranges. Those that name no data were chosen for the reason
+# given, and then checked by `make study-screening`.
 _CRISIS = 0.477
-"""(3) The median of the other series, on a day when everything is wild."""
-_STILL_SUSPECT = 0.6
-"""(4) After a suspect value, or with a round ratio, less than the limit is enough."""
-_OVERNIGHT = {"variance": 0.78, "volatility": 0.9}
-"""(6, 8) Most of a source whose units have changed, counted from its last values too. The
-least such change is 10 for a variance, in percent, and 16 for a volatility, by the year. A crisis
-has a run-up: counted in this way, no three of eleven US banks passed 4.7 in 24 years."""
-_UNITS_TWICE, _UNITS_DOWN = 0.7, -0.85
-"""(5, 1/7) The same on two dates in a row, and downwards."""
+"""A date is a crisis if the median other series is at 3 times its usual level. Bad prints hit one
+series at a time, so a rise on such a date is believed."""
+_NOTABLE = 0.6
+"""4 times. This is enough, though below the limit of 1, where there is other evidence of a fault:
+the last value was suspect, or the price has jumped by a round ratio."""
+_UNITS_OVERNIGHT = {"variance": 0.78, "volatility": 0.9}
+"""A source is in new units if most of its series are 6 or 8 times both their usual and their last
+values. The least change of units raises volatility 10 times for a source of variances (percent),
+and 16 times for one of volatilities (a year's in place of a day's). A crisis builds up instead.
+Tuned on 11 US banks from 2000 to 2024, of which no three together passed 4.7 times."""
+_UNITS_TWICE = 0.7
+"""It is also in new units if most are at 5 times their usual level on two dates in a row. This
+catches, a day late, a change that fell on a quiet day and so stayed below `_UNITS_OVERNIGHT`.
+On five banks' variances times 100, it raises the share of dates caught from 81% to 90.5%."""
+_UNITS_DOWN = -0.85
+"""Or if most are at a seventh of their usual level. This one is a base-ten logarithm. A fall needs
+no second test, since no crisis lowers volatility."""
 _UNITS_STILL = 0.3
-"""(2) It takes no more than this for them to stay changed."""
+"""A source that is in new units stays so while most of it is at twice its old level or more."""
 _STILL_RESCALED = 0.65
-"""A level drifts while it is kept out, so it is back once it is within this many digits (4.5)."""
+"""A level in other units is back once it is within 4.5 times its old size; this is that factor's
+base-ten logarithm. It is wide because the true level moves on while the series is kept out."""
 _UNLIKELY = 1e-5
+"""A run of repeats with a chance below this is a stuck feed. For a series that has never repeated
+itself, that is its third repeat."""
 
 
 @dataclass(frozen=True)
-class Subject:
-    """One series, as far as screening goes."""
+class ScreenedSeries:
+    """What screening knows of a series. These fields are part of stored layouts' fingerprints."""
 
     name: str
     source: str
@@ -61,22 +82,36 @@ class Subject:
 class _Verdict(NamedTuple):
     reason: Reason
     size: float | None = None
+    """The deviation; or for a `ratio`, the ratio."""
     whole_source: bool = False
 
 
 class Judge:
-    """Takes one date after another. Variances are turned into volatilities on the way in."""
+    """Screens N series, one date after another.
+
+    Parameters
+    ----------
+    subjects, ids
+        The series, and the id that each one's suspects are to bear.
+    trust
+        The suspect values to let in all the same.
+    past
+        Each series' observations before the first date to be screened.
+    let_in
+        The values of `past`, with NaN for each that was kept out.
+    earlier
+        The suspects among `past`, oldest first.
+    """
 
     def __init__(
         self,
-        subjects: Sequence[Subject],
+        subjects: Sequence[ScreenedSeries],
         trust: Trust,
         ids: Sequence[int],
         past: Sequence[Observed],
         let_in: Sequence[Values],
         earlier: Sequence[Suspect],
     ) -> None:
-        """`past` has each series' values so far, and `let_in` the same with NaN where kept out."""
         self._subjects, self._trust, self._ids = subjects, trust, ids
         self._levels = np.array([each.quantity == "level" for each in subjects])
         self._variances = np.array([each.quantity == "variance" for each in subjects])
@@ -86,115 +121,149 @@ class Judge:
         self._sources = [np.flatnonzero(sources == name) for name in np.unique(sources)]
 
         self._past = np.full((len(subjects), max(each.memory for each in subjects)), np.nan)
-        """The values that were let in, with the newest last."""
-        self._seen = np.full(len(subjects), np.nan)
-        """Each series' last value, whatever became of it."""
-        self._open: dict[int, Suspect] = {}
-        """The series whose last value was suspect."""
+        """(N, T) the values that were let in, with the newest last."""
+        self._last = np.full(len(subjects), np.nan)
+        """Each series' last value, whether it was let in or not."""
+        self._runs: dict[int, Suspect] = {}
+        """For each series whose last value was suspect, that value."""
         last = {each.series: each for each in earlier}
         for at, (each, (dates, values)) in enumerate(zip(subjects, past, strict=True)):
             own = let_in[at][~np.isnan(let_in[at])][-each.memory :]
             self._past[at, self._past.shape[1] - len(own) :] = own
             if len(dates):
-                self._seen[at] = values[-1]
+                self._last[at] = values[-1]
                 if each.name in last and last[each.name].date == dates[-1].item():
-                    self._open[at] = last[each.name]
-        self._past, self._seen = self._comparable(self._past.T).T, self._comparable(self._seen)
+                    self._runs[at] = last[each.name]
+        self._past, self._last = self._comparable(self._past.T).T, self._comparable(self._last)
 
-    def __call__(self, day: date, observed: Values) -> list[Suspect]:
+    def suspects_on(self, day: date, observed: Values) -> list[Suspect]:
+        """Screen the next date, and remember it.
+
+        Parameters
+        ----------
+        day
+            It is later than every date so far.
+        observed
+            (N,) the values as they are stored, with NaN for a series that has none.
+
+        Returns
+        -------
+        The suspect values, including those that are trusted.
+        """
         values, has = self._comparable(observed), ~np.isnan(observed)
-        far = self._deviations(values)
-        verdicts = dict(self._outliers(values, far)) | dict(self._repeats(values, has))
+        deviations = self._deviations(values)
+        # Where two tests fault one value, the later test gives the verdict.
+        verdicts = dict(self._outliers(values, deviations)) | dict(self._repeats(values, has))
         for places in self._sources:
             present = places[has[places]]
-            verdicts |= self._units(present, values, far) | _repriced(present, verdicts)
+            verdicts |= self._new_units(present, values, deviations) | _repriced(present, verdicts)
 
-        usual = np.where(self._variances, far.usual**2, far.usual)
+        usual = np.where(self._variances, deviations.usual**2, deviations.usual)
         found = {
             at: self._suspect(at, day, observed[at], usual[at], verdict)
             for at, verdict in sorted(verdicts.items())
         }
-        self._open = {at: each for at, each in self._open.items() if not has[at]} | found
-        self._seen = np.where(has, values, self._seen)
+        self._runs = {at: each for at, each in self._runs.items() if not has[at]} | found
+        self._last = np.where(has, values, self._last)
         has[[at for at, each in found.items() if not each.trusted]] = False
         self._past[has] = np.column_stack([self._past[has, 1:], values[has]])
         return list(found.values())
 
     def _comparable(self, values: Values) -> Values:
+        """Variances as volatilities, so that one set of limits serves both."""
         return np.where(self._variances, np.sign(values) * np.sqrt(np.abs(values)), values)
 
     def _deviations(self, values: Values) -> Deviations:
+        """Each value against its own series' past, as a volatility or as a level."""
         size, usual, digits = deviation.of_volatilities(values, self._past)
         if (levels := self._levels).any():
             stepped_to = np.full(len(values), np.nan)
-            stepped = [at for at, each in self._open.items() if not self._lasts(at, each)]
-            stepped_to[stepped] = self._seen[stepped]
+            stepped = [at for at, each in self._runs.items() if not self._is_lasting(at, each)]
+            stepped_to[stepped] = self._last[stepped]
             size[levels], usual[levels], digits[levels] = deviation.of_levels(
                 values[levels], self._past[levels], stepped_to[levels], self._daily[levels]
             )
         return Deviations(size, usual, digits)
 
-    def _lasts(self, at: int, last: Suspect) -> bool:
-        """Whether later values like this one are as suspect. A level may truly step."""
+    def _is_lasting(self, at: int, last: Suspect) -> bool:
+        """Whether a fault makes later values of the same size suspect too.
+
+        It does not for a return, since a split spoils only one; nor for a repeat; nor for a
+        level's step, which may be true. It does for a wild volatility and for a change of units.
+        """
         if self._returns[at] or last.deviation is None:
             return False
         return not self._levels[at] or abs(last.deviation) >= BEYOND_MARKETS
 
-    def _carries_on(self, at: int, size: float, digits: float, least: float) -> bool:
-        """Whether a series is still nearer to its last, suspect value than to its usual ones."""
-        last = self._open.get(at)
-        if last is None or last.deviation is None or not self._lasts(at, last):
+    def _run_goes_on(self, at: int, size: float, digits: float, least: float) -> bool:
+        """Whether a run goes on: the new value is nearer to the suspect one than to the usual.
+
+        A volatility's deviation, `size`, must also exceed `least`. A level goes by its `digits`.
+        """
+        last = self._runs.get(at)
+        if last is None or last.deviation is None or not self._is_lasting(at, last):
             return False
         if self._levels[at]:
             return bool(digits * np.sign(last.deviation) > _STILL_RESCALED)
         return bool(size * np.sign(last.deviation) > max(abs(last.deviation) / 2, least))
 
     def _outliers(self, values: Values, found: Deviations) -> Iterator[tuple[int, _Verdict]]:
-        """What the other series did that day, in the same direction, is no fault of one."""
+        """The values that are too far from their own series' past.
+
+        What the other series did on that date, in the same direction, is subtracted first.
+        """
         size = found.size
-        notable = np.where(self._returns, size, np.abs(size)) > _STILL_SUSPECT
+        # A return near zero is only a quiet day, so for returns a fall is never notable.
+        notable = np.where(self._returns, size, np.abs(size)) > _NOTABLE
         for at in np.flatnonzero(notable).tolist():
-            common, own = self._elsewhere(size, [at]), float(size[at])
-            alone = own - (max(common, 0) if own > 0 else min(common, 0))
+            common, own = self._of_others(size, [at]), float(size[at])
+            excess = own - (max(common, 0) if own > 0 else min(common, 0))
             crisis = own > 0 and common > _CRISIS
             rescaled = self._levels[at] and abs(own) >= BEYOND_MARKETS
             if self._returns[at] and (jump := price_ratio(values[at], found.usual[at])):
                 ratio, of_currency = jump
-                if of_currency or (alone > _STILL_SUSPECT and not crisis):
+                if of_currency or (excess > _NOTABLE and not crisis):
                     yield at, _Verdict("ratio", ratio)
-            elif self._carries_on(at, alone, found.digits[at], _STILL_SUSPECT):
+            elif self._run_goes_on(at, excess, found.digits[at], _NOTABLE):
                 yield at, _Verdict("outlier", self._size_of_run(at, own))
-            elif rescaled or (alone * np.sign(own) > 1 and not (crisis or self._has_drifted(at))):
+            elif rescaled or (excess * np.sign(own) > 1 and not (crisis or self._is_just_back(at))):
                 yield at, _Verdict("outlier", own)
 
-    def _has_drifted(self, at: int) -> bool:
-        """A level that is back from other units has moved on since its last value that counted."""
-        return bool(self._levels[at]) and at in self._open and self._lasts(at, self._open[at])
+    def _is_just_back(self, at: int) -> bool:
+        """Whether a level is just back from other units.
 
-    def _elsewhere(self, size: Values, places: Sequence[int]) -> float:
-        """The median of the other series of this pace. None in other units has a say."""
-        held = [at for at, last in self._open.items() if self._lasts(at, last)]
+        Its change then spans the whole run, and so cannot be compared with changes of one day.
+        """
+        return bool(self._levels[at]) and at in self._runs and self._is_lasting(at, self._runs[at])
+
+    def _of_others(self, size: Values, places: Sequence[int]) -> float:
+        """The median deviation of the series outside `places`, or 0 if there is none.
+
+        A daily series is compared with daily ones, and a slower one with slower ones. Those with
+        a lasting fault are left out, or one series in new units would make every day a crisis.
+        """
+        in_a_run = [at for at, last in self._runs.items() if self._is_lasting(at, last)]
         alike = (self._daily == self._daily[places[0]]) & (np.abs(size) < BEYOND_MARKETS)
-        alike[[*places, *held]] = False
+        alike[[*places, *in_a_run]] = False
         return float(np.median(size[alike])) if alike.any() else 0.0
 
     def _size_of_run(self, at: int, size: float) -> float | None:
-        """A volatility's follows the market. A level's stays that of its change of scale."""
-        return self._open[at].deviation if self._levels[at] else size
+        """The deviation to record as a run goes on. A level keeps that of its change of units."""
+        return self._runs[at].deviation if self._levels[at] else size
 
     def _repeats(self, values: Values, has: Mask) -> Iterator[tuple[int, _Verdict]]:
-        """A run that is unlikely for its series, or for all of a source's series at once.
+        """The values that repeat too often for their series, or for a whole source at once.
 
-        A volatility of zero is a halt, of which membership takes care.
+        A volatility of zero is no repeat but a halt, which the roster deals with.
         """
-        same = np.where(self._returns, values == 0, (values == self._seen) & (values != 0))
+        same = np.where(self._returns, values == 0, (values == self._last) & (values != 0))
         if not same.any():
             return
         chance = np.ones(len(values))
         for at in np.flatnonzero(same).tolist():
             past = self._past[at, -self._subjects[at].memory :]
             chance[at] = deviation.chance_of_repeat(past, of_returns=self._returns[at])
-            if at in self._open and self._open[at].reason == "repeated":
+            if at in self._runs and self._runs[at].reason == "repeated":
                 chance[at] = 0
         for places in self._sources:
             present = places[has[places]]
@@ -203,46 +272,56 @@ class Judge:
             for at in present[np.broadcast_to(together < _UNLIKELY, len(present))].tolist():
                 yield at, _Verdict("repeated", whole_source=whole)
 
-    def _units(self, places: Places, values: Values, found: Deviations) -> dict[int, _Verdict]:
-        """A verdict on all that one source has for the date, if its scale has changed."""
+    def _new_units(self, places: Places, values: Values, found: Deviations) -> dict[int, _Verdict]:
+        """A verdict on each of one source's series, at `places`, if its units have changed.
+
+        Returns are exempt: new units of price spoil only one of them, which `_repriced` finds.
+        """
         if not len(places) or self._returns[places[0]]:
             return {}
         middle, digits = _majority(found.size[places]), _majority(found.digits[places])
-        held = [at for at, last in self._open.items() if last.reason == "units" and at in places]
-        newest = max(sorted(held), key=lambda at: self._open[at].date, default=None)
-        if newest is not None and self._carries_on(newest, middle, digits, _UNITS_STILL):
+        in_a_run = [
+            at for at, last in self._runs.items() if last.reason == "units" and at in places
+        ]
+        newest = max(sorted(in_a_run), key=lambda at: self._runs[at].date, default=None)
+        if newest is not None and self._run_goes_on(newest, middle, digits, _UNITS_STILL):
             size = self._size_of_run(newest, middle)
-        elif abs(middle) > _CRISIS and self._has_rescaled(places, values, found):
+        elif abs(middle) > _CRISIS and self._is_in_new_units(places, values, found):
             size = middle
         else:
             return {}
         return dict.fromkeys(places.tolist(), _Verdict("units", size, whole_source=True))
 
-    def _has_rescaled(self, places: Places, values: Values, found: Deviations) -> bool:
+    def _is_in_new_units(self, places: Places, values: Values, found: Deviations) -> bool:
+        """Whether a source that is far from its usual level is in new units, and not in a crisis.
+
+        It takes two series to tell. A single one is left to `_outliers`.
+        """
         size, subject = found.size, self._subjects[places[0]]
         if np.isfinite(size[places]).sum() < 2:
             return False
         middle = _majority(size[places])
         if abs(middle) >= BEYOND_MARKETS or subject.quantity == "level":
             return abs(middle) >= BEYOND_MARKETS
-        if subject.holds not in _OVERNIGHT:  # What is measured from prices has no units.
+        if subject.holds not in _UNITS_OVERNIGHT:  # Ranges and bars have no units.
             return False
         if middle < 0:
             return _majority(found.digits[places]) < _UNITS_DOWN
-        if self._elsewhere(size, places.tolist()) > _CRISIS:
+        if self._of_others(size, places.tolist()) > _CRISIS:  # Other sources have risen too.
             return False
-        overnight = _majority(np.fmin(size, np.log10(values / self._seen))[places])
-        lower = np.minimum(values, self._seen)[places]
+        overnight = _majority(np.fmin(size, np.log10(values / self._last))[places])
+        lower = np.minimum(values, self._last)[places]
         twice = _majority(deviation.of_volatilities(lower, self._past[places]).size)
-        return overnight > _OVERNIGHT[subject.holds] or twice > _UNITS_TWICE
+        return overnight > _UNITS_OVERNIGHT[subject.holds] or twice > _UNITS_TWICE
 
     def _suspect(
         self, at: int, day: date, value: float, usual: float, verdict: _Verdict
     ) -> Suspect:
-        subject, last = self._subjects[at], self._open.get(at)
+        """A verdict as it is stored, with the first date of the run that it starts or goes on."""
+        subject, last = self._subjects[at], self._runs.get(at)
         source = subject.source if verdict.whole_source else None
         if source:  # A series that was on holiday joins the run of the others.
-            own = (each for each in self._open.values() if each.source == source)
+            own = (each for each in self._runs.values() if each.source == source)
             last = max(own, key=lambda each: each.date, default=None)
         alike = last and (last.reason == "repeated") == (verdict.reason == "repeated")
         since = last.since if last and alike and last.source == source else day
@@ -261,7 +340,7 @@ class Judge:
 
 
 def _repriced(places: Places, verdicts: Mapping[int, _Verdict]) -> dict[int, _Verdict]:
-    """If all of a source's prices jump by one ratio, that is one fault."""
+    """If all of a source's prices jump by one ratio, make that one fault of the source."""
     found = {verdicts.get(at) for at in places.tolist()}
     if len(places) < 2 or len(found) > 1 or not (one := found.pop()) or one.reason != "ratio":
         return {}
@@ -269,7 +348,11 @@ def _repriced(places: Places, verdicts: Mapping[int, _Verdict]) -> dict[int, _Ve
 
 
 def _majority(sizes: Values) -> float:
-    """How far more than half of the known ones go, in one direction; else 0."""
+    """The furthest from 0 that more than half of the finite `sizes` reach, on one side of it.
+
+    It is a median that, of an even number, takes the middle value nearer to 0. So one bad print
+    in a source of two series is no majority.
+    """
     known = np.sort(sizes[np.isfinite(sizes)])
     if not len(known):
         return 0.0

@@ -7,14 +7,16 @@ from datetime import date
 import numpy as np
 
 from monitor.service.panels.periods import Observed
-from monitor.service.panels.screening.judge import Judge, Subject
+from monitor.service.panels.screening.judge import Judge, ScreenedSeries
 from monitor.service.panels.screening.trust import Trust
 from storage.suspects import Suspect
 
 
 @dataclass(frozen=True)
 class Screen:
-    subjects: tuple[Subject, ...]
+    """How a system's series are screened. Its fields are part of stored layouts' fingerprints."""
+
+    subjects: tuple[ScreenedSeries, ...]
     trust: Trust
 
     def suspects(
@@ -24,7 +26,23 @@ class Screen:
         start: date = date.min,
         earlier: Sequence[Suspect] = (),
     ) -> list[Suspect]:
-        """Those from `start` on. `data` reaches back far enough, and `earlier` has its suspects."""
+        """Find the suspect values from a date on.
+
+        Parameters
+        ----------
+        ids
+            The id that each series' suspects are to bear.
+        data
+            Each series' observations. Before `start` it needs `memory` values that were let in.
+        start
+            The first date to screen.
+        earlier
+            The suspects before `start`.
+
+        Returns
+        -------
+        The suspects in order of date, including those that are trusted.
+        """
         day = np.datetime64(start)
         past = [(dates[dates < day], values[dates < day]) for dates, values in data]
         grid = np.unique(np.concatenate([dates[dates >= day] for dates, _ in data]))
@@ -34,7 +52,8 @@ class Screen:
         let_in = [values for _, values in without(earlier, ids, past)]
         with np.errstate(all="ignore"):
             judge = Judge(self.subjects, self.trust, ids, past, let_in, earlier)
-            return [each for row in zip(grid.tolist(), table, strict=True) for each in judge(*row)]
+            rows = zip(grid.tolist(), table, strict=True)
+            return [each for row in rows for each in judge.suspects_on(*row)]
 
 
 def without(

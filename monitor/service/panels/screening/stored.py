@@ -19,7 +19,7 @@ def rescreen(
     series: Sequence[SeriesRecord],
     start: date,
 ) -> None:
-    """Judge every value from `start` on again."""
+    """Screen every value from `start` on again, and store the suspects in place of the old ones."""
     found = []
     if screen:
         earlier = [each for each in suspects.read(connection, panel_id) if each.date < start]

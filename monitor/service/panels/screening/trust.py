@@ -27,11 +27,14 @@ Trusted = Annotated[
 
 @dataclass(frozen=True)
 class Trust:
+    """The suspect values that are let in all the same."""
+
     entries: tuple[tuple[str, date | None], ...] = ()
     """A name and a date. An empty name stands for every series, and no date for all dates."""
 
     @classmethod
     def of(cls, setting: Mapping[str, Sequence[date] | date] | Sequence[date | str]) -> Self:
+        """From either form of a system's `trusted` key."""
         entries: list[tuple[str, date | None]] = []
         if isinstance(setting, Mapping):
             for name, days in setting.items():

@@ -78,6 +78,19 @@ def test_a_daily_change_spans_a_dropped_holiday():
     assert built.rows.values.tolist() == [[3, 1]]
 
 
+@pytest.mark.parametrize(
+    ("membership", "missing", "change"),
+    [("fixed", "drop", 3), ("fixed", "fill", 2), ("open", "drop", 2)],
+)
+def test_the_policy_says_whether_a_hole_changes_another_series_difference(
+    membership, missing, change
+):
+    builder = RowBuilder((member("a", "diff"), member("b")), "daily", RowRules(membership, missing))
+    data = [series("2020-01-01", [1, 2, 4]), series("2020-01-01", [1, None, 1])]
+    _, [a, _] = builder.candidates(data, (date.min, date.max), ())
+    assert a.values[-1, 0] == change
+
+
 def test_a_monthly_change_never_spans_a_hole():
     built = complete_rows((member("a", "diff", observed="monthly"),), "monthly").build(
         [series("2025-08", [1, 2, None, 7, 11], "M")]

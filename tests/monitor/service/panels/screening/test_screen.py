@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from monitor.service.panels.screening.judge import Subject
+from monitor.service.panels.screening.judge import ScreenedSeries
 from monitor.service.panels.screening.screen import Screen
 from monitor.service.panels.screening.trust import Trust
 from tests.support import faults, simulate
@@ -109,6 +109,17 @@ def test_new_units_are_kept_out_for_as_long_as_they_last(frame, holds, factor):
     assert [s.date for s in suspects] == sorted(DAYS[80:190] * 5)
 
 
+@pytest.mark.parametrize(("factor", "days", "kept_out"), [(6, 9, 8), (6, 1, 0), (4, 9, 0)])
+def test_a_source_at_five_times_its_level_on_two_dates_is_in_new_units(factor, days, kept_out):
+    """Six times is too little for a source of volatilities on the first date alone."""
+    frame = CALM.copy()
+    frame.iloc[100 : 100 + days] = factor * CALM[40:100].median().to_numpy()
+    frame.iloc[95:100] = CALM[40:100].median().to_numpy()
+    frame.iloc[95:110] *= 1 + np.arange(15)[:, None] / 1000  # No value repeats.
+    expected = [(row, name, "units") for row in range(101, 101 + kept_out) for name in frame]
+    assert found(frame) == expected
+
+
 def test_one_source_changes_its_units_while_another_goes_on():
     sources = {"alpha": "other", "bravo": "other"}
     suspects = screened(scaled(CALM, slice(80, None), slice(2), 100), "volatility", sources=sources)
@@ -132,7 +143,7 @@ def test_a_policy_rate_may_stand_still_and_then_move():
 
 def test_a_monthly_level_may_break_every_record_but_not_change_its_scale():
     def suspects(factor):
-        screen = Screen((Subject("output", "fred", "level", "level", daily=False),), Trust())
+        screen = Screen((ScreenedSeries("output", "fred", "level", "level", daily=False),), Trust())
         values = scaled(PRICES, slice(190, None), 0, factor).alpha.to_numpy()
         return len(screen.suspects([0], [(simulate.dates(200, "monthly"), values)]))
 
@@ -182,7 +193,7 @@ def test_no_verdict_needs_later_data_and_any_can_be_reached_from_the_stored_ones
     frame.iloc[cut - 3 : cut + 3, 4] = frame.iloc[cut - 4, 4]
     frame = frame.mask(rng.random(frame.shape) < 0.05)
     quantity = "level" if holds == "level" else "volatility"
-    subjects = tuple(Subject(name, "feed", holds, quantity, True) for name in frame)
+    subjects = tuple(ScreenedSeries(name, "feed", holds, quantity, True) for name in frame)
     screen = Screen(subjects, Trust.of({"alpha": DAYS[::2]}))
     data = [(simulate.dates(200)[own.notna()], own.dropna().to_numpy()) for _, own in frame.items()]
     whole, day = screen.suspects(range(5), data), np.datetime64(DAYS[cut])
