@@ -331,6 +331,7 @@ def table(
         spec["lags"] = 1 if isinstance(lags, str) else lags
     model = Model.build(whole, frequency, **spec)
     _check(panel, model, order)
+    panel = provenance.with_loaded_companions(panel, model, loaded)
     try:
         if isinstance(lags, str):
             spec["lags"] = choose_lags(panel.values, _columns(panel), lags, max_lags)

@@ -194,6 +194,7 @@ def estimate(
         from monitor.api.gaps import to_rows
 
         panel, lacked = to_rows(panel, model, membership, missing, loaded)
+    panel = provenance.with_loaded_companions(panel, model, loaded)
     rows = range(model.min_rows - 1, len(panel))
     if not rows:
         setting = model.estimator.capabilities().first_row_setting or "window"

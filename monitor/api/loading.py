@@ -64,7 +64,8 @@ def load(
     pandas.DataFrame
         A row for each date and a column for each series, with NaN for a value that is lacking or
         kept out. A mixed frame's columns are (series, week). `frame.attrs["assumptions"]` lists
-        what was assumed, and which values were kept out.
+        what was assumed, and which values were kept out. The files' returns and volumes go with
+        the frame, for an estimator that asks for them, until the frame is saved to a file.
 
     Raises
     ------
@@ -159,5 +160,6 @@ def _frame(preview: Preview) -> pd.DataFrame:
         weeks = [(name, week + 1) for name, width in pairs for week in range(width)]
         labels = pd.MultiIndex.from_tuples(weeks, names=["series", "week"])
     frame = pd.DataFrame(values, pd.DatetimeIndex(dates, name="date").as_unit("us"), labels)
-    frame.attrs[provenance.KEY] = known
+    companions = {name: (each.dates, each.companions) for name, each in preview.chosen.items()}
+    frame.attrs[provenance.KEY] = known | {"companions": provenance.LoadedCompanions(companions)}
     return frame

@@ -158,7 +158,7 @@ def _findings(config: Config, name: str, available: list[Offered]) -> Iterator[s
 
 
 def _cost(config: Config, system: str, family: list[tuple[Planned, Panel]]) -> str:
-    """That of an estimator and, after it, its companions."""
+    """The time and disk that a backfill takes, for an estimator and the models kept beside it."""
     from alerts.rules import Shift
     from monitor.service.results.forecast import forecast
     from monitor.service.results.retention import thins

@@ -156,7 +156,24 @@ def plan(
     chosen: Mapping[str, Available],
     watched: Collection[str] = (),
 ) -> list[Planned]:
-    """Every model to keep for a system, the configured ones first. Raises ConfigError."""
+    """List the models to keep for a system.
+
+    Parameters
+    ----------
+    system, sources, chosen
+        As for `builder_for`.
+    watched
+        The estimators that some rule watches. They are kept even if the system is large for them.
+
+    Returns
+    -------
+    The configured models, and after them those that a mixed system's results are read against.
+
+    Raises
+    ------
+    ConfigError
+        If the settings do not suit the series.
+    """
     columns = builder_for(system, sources, chosen)
     if system.groups_file and len(ungrouped(system, chosen)) == len(chosen):
         raise ConfigError(f"groups: {system.groups_file} lists none of {listed(chosen)}")
@@ -166,7 +183,7 @@ def plan(
             system.check(model, columns.names, columns.widths)
         planned.append(Planned(name, "main", model, builder_for(system, sources, chosen, model)))
     if system.frequency == "mixed":
-        planned += [companion for main in planned for companion in _companions(main)]
+        planned += [each for main in planned for each in _comparisons(main)]
     return planned
 
 
@@ -216,14 +233,17 @@ def too_few_rows(planned: Planned, rows: int) -> str | None:
     )
 
 
-def _companions(main: Planned) -> list[Planned]:
+def _comparisons(main: Planned) -> list[Planned]:
     """What a mixed result is read against: the monthly one, and each one's noise floor."""
     monthly = replace(main.builder, frequency="monthly")
-    common = replace(main.model, spec=main.model.spec.model_copy(update={"frequency": "monthly"}))
+    model = replace(main.model, spec=main.model.spec.model_copy(update={"frequency": "monthly"}))
+    common = Planned(f"{main.name}:common", "common", model, monthly)
+    if not model.capabilities.has_tables:  # A noise floor is that of a table's measures.
+        return [common]
     return [
         Planned(f"{main.name}:floor", "floor", noise_floor(main.model), main.builder),
-        Planned(f"{main.name}:common", "common", common, monthly),
-        Planned(f"{main.name}:common_floor", "common_floor", noise_floor(common), monthly),
+        common,
+        Planned(f"{main.name}:common_floor", "common_floor", noise_floor(model), monthly),
     ]
 
 

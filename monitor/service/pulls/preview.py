@@ -35,6 +35,7 @@ class Offered:
     suggested_transform: str | None
     dates: Dates
     values: Values
+    companions: Mapping[str, Values]
 
 
 def pull(name: str, source: Source, folder: Path) -> tuple[list[Offered], Batch]:
@@ -48,6 +49,7 @@ def pull(name: str, source: Source, folder: Path) -> tuple[list[Offered], Batch]
             each.transform,
             each.dates,
             each.values,
+            each.companions,
         )
         for each in batch.series
         if len(each.dates)

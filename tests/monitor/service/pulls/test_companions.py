@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 from sqlalchemy import delete, text, update
 
+import spillwatch
 from monitor.capabilities import Capabilities
 from monitor.estimators.fit import Fit
-from monitor.estimators.protocol import Estimator
+from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.registry import ESTIMATORS
 from monitor.measures import Measure
 from storage.database import Database
@@ -51,7 +52,9 @@ class Sum(Estimator):
 
     def fit(self, window, context):
         assert list(window.companions) == [self.of]
-        return Fit(None, values={"sum": window.companions[self.of].sum(axis=0)})
+        starts = np.cumsum(window.widths) - window.widths
+        sums = np.add.reduceat(window.companions[self.of].sum(axis=0), starts)
+        return Fit(None, values={"sum": sums})
 
 
 @pytest.fixture(autouse=True)
@@ -254,3 +257,37 @@ def test_a_month_whose_previous_close_is_beyond_the_overlap(tmp_path, server):
     project = started(tmp_path, both, source=server.source, system='frequency = "monthly"')
     both.iloc[-1, -2] *= 1.2
     assert_sums(pulled(project, both), both, "ME")
+
+
+@pytest.mark.filterwarnings("ignore:.*dates are flagged")
+@pytest.mark.parametrize(
+    "keys", [{}, {"frequency": "weekly"}, {"membership": "open", "missing": "fill"}], ids=str
+)
+def test_a_loaded_frame_gives_a_window_the_daemons_companions(tmp_path, keys):
+    table = market(200).drop((DAYS[50], "A"))
+    system = "\n".join(f'{key} = "{value}"' for key, value in keys.items())
+    project = started(tmp_path, table, system=system)
+    frame = spillwatch.load(tmp_path / "prices.csv", edition=1, **keys)[["A", "B"]].copy()
+    for name, companion in (("returns", "return"), ("volumes", "volume")):
+        found = spillwatch.estimate(frame, Sum(of=companion)).to_frame()
+        found, expected = found.pivot_table("value", "date", "source"), sums(project, name)
+        assert found.index.tolist() == expected.index.tolist() != []
+        np.testing.assert_array_equal(found, expected)
+
+
+def test_a_frame_that_was_saved_says_that_it_has_lost_its_companions(tmp_path):
+    market().to_csv(tmp_path / "prices.csv")
+    spillwatch.load(tmp_path / "prices.csv").to_parquet(tmp_path / "frame.parquet")
+    with pytest.raises(EstimationError, match=r"needs each value's volume.*call `load` again"):
+        spillwatch.estimate(pd.read_parquet(tmp_path / "frame.parquet"), Sum(of="volume"))
+
+
+def test_a_mixed_system_keeps_no_noise_floor_for_an_estimator_without_tables(tmp_path):
+    project = started(tmp_path, market(130), system='frequency = "mixed"\nlags = 1')
+    with Database.reader(project.database) as database, database.read() as connection:
+        kept = connection.scalars(text("SELECT estimator FROM models"))
+        assert {name for name in kept if name.startswith("returns")} == {
+            "returns",
+            "returns:common",
+        }
+    assert project.status()["systems"]["markets"]["problem"] is None
