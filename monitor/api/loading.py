@@ -139,7 +139,7 @@ def _names(series: Iterable[str] | None) -> list[str] | None:
 
 def _day(name: str, day: str | date | None) -> date | None:
     try:
-        return pd.Timestamp(day).date() if day else None
+        return date.fromordinal(pd.Timestamp(day).toordinal()) if day else None
     except (TypeError, ValueError):
         raise ConfigError(f'{name} must be a date such as "2020-03-16", not {day!r}') from None
 

@@ -123,7 +123,7 @@ class Measures:
         """(M, 2) the least and the most that each of `keys` can be."""
         others = len(self.names) - 1
         unusual = {
-            "corrected": (0, 100 + 100 / others),
+            "corrected": (0, 100 + 100 / max(others, 1)),  # Without tables, one series will do.
             "to": (0, 100 * others),
             "net": (-100, 100 * others),
         }

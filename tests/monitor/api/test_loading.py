@@ -121,6 +121,7 @@ def test_groups_settings_and_what_is_said(untidy):
         ({"screeen": False}, "load has no argument 'screeen'; did you mean 'screen'?"),
         ({"frequency": "hourly"}, "frequency should be 'daily', 'weekly', 'monthly' or 'mixed'"),
         ({"membership": "closed"}, "membership should be 'fixed' or 'open'"),
+        ({"max_carry": "few"}, "max_carry should be a valid integer"),
         ({"date_order": "ydm"}, "date_order should be 'dmy', 'mdy' or 'ymd'"),
     ],
 )
