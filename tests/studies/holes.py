@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor import TVP, Rolling, estimate
+from monitor import TVP, Debiased, Rolling, estimate
 from tests.conftest import SHARED
 from tests.studies.false_alarms import POINT_TVP, ROWS_A_YEAR, dated, stationary
 from tests.support import untidy
 from tests.support.cycles import Desk
 
-ESTIMATORS = {"tvp": TVP(draws=0), "rolling": Rolling()}
+ESTIMATORS = {"debiased": Debiased(blocks=0), "tvp": TVP(draws=0), "rolling": Rolling()}
 YEARS = 34
 
 
