@@ -15,7 +15,7 @@ from storage.models import ModelRecord
 from storage.suspects import Suspect
 
 KIND = "data"
-_LAPSE = timedelta(45)
+_LONGEST_GAP = timedelta(45)
 """A run ends when its series has had no value at all for this long, as when a firm has failed."""
 
 Key = tuple[str | None, str, date]
@@ -54,7 +54,7 @@ class _Run:
         last = self.values[-1].date
         ids = {each.series_id for each in self.values if each.date == last}
         followed = [observations.next_date(connection, each, last) or date.max for each in ids]
-        day, who = min(*followed, last + _LAPSE), _who(self.values[0])
+        day, who = min(*followed, last + _LONGEST_GAP), _who(self.values[0])
         if day > settled:
             return None
         state = "has had no value since" if day < min(followed) else "has a plausible value again"
@@ -112,7 +112,7 @@ def _runs(values: Sequence[Suspect]) -> list[_Run]:
     found = []
     for each in values:
         key = (*_Run([each]).key[:2], each.since)
-        if key not in newest or each.date - newest[key].values[-1].date > _LAPSE:
+        if key not in newest or each.date - newest[key].values[-1].date > _LONGEST_GAP:
             newest[key] = _Run([])
             found.append(newest[key])
         newest[key].values.append(each)

@@ -46,13 +46,13 @@ def _next(rule: Rule, before: Signal, told: Signal, reading: Signal) -> Signal:
         streak = before.streak + 1
         pending = reading._replace(state="pending", streak=streak)
         return raised._replace(step="fired") if streak >= rule.fire_after else pending
-    news = rule.news(told, before, reading) if grade >= Grade.WARNING else None
-    if news == "reversed":
-        return raised._replace(step=news)
+    next_step = rule.next_step(told, before, reading) if grade >= Grade.WARNING else None
+    if next_step == "reversed":
+        return raised._replace(step=next_step)
     if severity == "critical" and before.severity != "critical":
         return raised._replace(step="critical")
-    if news:
-        return raised._replace(step=news, severity=before.severity)
+    if next_step:
+        return raised._replace(step=next_step, severity=before.severity)
     streak = before.streak + 1 if grade is Grade.CLEAR else 0
     if streak >= rule.resolve_after:
         return reading

@@ -80,7 +80,7 @@ class AlertLog:
 
         Signals up to that date are revised ones, of which only the outcome counts.
         """
-        present = _present(signals, judged)
+        present = _new_signals(signals, judged)
         for episode in self._continue_open(messages, present, judged):
             alert = messages.alert(episode.fired, self._cause(messages.name, episode.fired))
             self.tell(alert)
@@ -98,7 +98,7 @@ class AlertLog:
         )
         logged = [(each.started, each.ended or date.max) for each in of_rule]
         judged = judged or max((each.ended or each.started for each in of_rule), default=date.min)
-        present = _present(signals, judged)
+        present = _new_signals(signals, judged)
         past = [
             episode
             for episode in episodes(signals)
@@ -108,7 +108,9 @@ class AlertLog:
         if past and _end(past[-1]) > judged:  # It runs on into the present: one alert, not two.
             recent = [episode for episode in recent if episode.fired.date > _end(past[-1])]
         cause = partial(self._cause, messages.name)
-        self.record_history(messages.name, [messages.whole(each, cause) for each in past + recent])
+        self.record_history(
+            messages.name, [messages.of_episode(each, cause) for each in past + recent]
+        )
 
     def record_history(self, name: str, history: Sequence[AlertRecord]) -> None:
         """Store alerts from a backfill, and tell only the one that is still firing."""
@@ -121,7 +123,7 @@ class AlertLog:
             summary = f"{name}: {plural(closed, 'past alert')} recorded and not sent"
             self._lines.append((logging.INFO, one_line(summary)))
 
-    def announce(self) -> None:
+    def write_to_logger(self) -> None:
         for level, line in self._lines:
             log.log(level, "%s", line)
 
@@ -132,32 +134,32 @@ class AlertLog:
         firing = alerts.firing(self.connection, messages.results.model.system)
         alert = {(a.rule, a.kind): a for a in firing}.get((messages.name, messages.rule.kind))
         if alert is None:
-            return episodes(dropwhile(partial(self._is_echo, messages), present))
+            return episodes(dropwhile(partial(self._prolongs_closed_alert, messages), present))
         found = episodes(present)
         if not present:
             self.resolve(alert, judged, "Closed: the rule has nothing left to judge.")
-        elif present[0].state == "firing" and not self._has_turned(alert, present[0]):
+        elif present[0].state == "firing" and not self._has_reversed(alert, present[0]):
             own = found.pop(0)
-            news = [own.fired] if self._is_news(alert, own.fired) else []
+            news = [own.fired] if self._has_untold_step(alert, own.fired) else []
             self._extend(messages, alert, news + own.later, own.resolved)
         else:
             self.resolve(alert, present[0].date, messages.resolution(present[0]))
         return found
 
-    def _has_turned(self, alert: AlertRecord, signal: Signal) -> bool:
+    def _has_reversed(self, alert: AlertRecord, signal: Signal) -> bool:
         """Whether what is firing now began as a shift against the one that was told."""
         cause, told = self._cause(alert.rule, signal), direction_told(alert)
         if not told:  # As in an alert from a release that kept no direction.
             return cause.step == "reversed" and cause.date > alert.latest.date
         return cause.step in ("fired", "reversed") and cause.direction == -told
 
-    def _is_news(self, alert: AlertRecord, signal: Signal) -> bool:
+    def _has_untold_step(self, alert: AlertRecord, signal: Signal) -> bool:
         """Whether a signal, or a revision before it, has brought a step that was not told."""
         cause = self._cause(alert.rule, signal)
         untold = cause.step == "further" and cause.date > alert.latest.date
         return untold or (signal.severity == "critical" and alert.severity != "critical")
 
-    def _is_echo(self, messages: RuleMessages, signal: Signal) -> bool:
+    def _prolongs_closed_alert(self, messages: RuleMessages, signal: Signal) -> bool:
         """Whether only hysteresis keeps this firing, after a breach that the log has closed.
 
         A revision or a changed rule can lengthen an old episode; that is no cause for a new alert.
@@ -194,10 +196,10 @@ def opened_log(database: Database, notify: NotifySettings, now: datetime) -> Ite
     with database.write() as connection:
         alert_log = AlertLog(connection, notify, now)
         yield alert_log
-    alert_log.announce()
+    alert_log.write_to_logger()
 
 
-def _present(signals: Sequence[Signal], judged: date) -> list[Signal]:
+def _new_signals(signals: Sequence[Signal], judged: date) -> list[Signal]:
     """The signals that the log has yet to see; failing any, the last, dated where the log is."""
     new = [signal for signal in signals if signal.date > judged]
     return new or [signal._replace(date=judged) for signal in signals[-1:]]

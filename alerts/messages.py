@@ -15,7 +15,7 @@ from alerts.lifecycle import Episode
 from alerts.rules import Rule
 from monitor.measures import TOTAL, Measure
 from monitor.wording import listed, nth_percentile, plural
-from storage.alerts import AlertRecord, Said, Signal
+from storage.alerts import AlertRecord, Signal, StepMessage
 
 PERIODS = {"daily": "trading day", "weekly": "week", "monthly": "month", "mixed": "month"}
 _DIRECTIONS = {1: "up", -1: "down"}
@@ -58,7 +58,9 @@ class RuleMessages:
         elif cause.step == "further":
             turned = direction_told(alert) * cause.direction < 0
             opening = "Now a shift the other way." if turned else "A further shift."
-            alert.updates.append(Said(signal.date, f"{opening} {self._explain(alert, cause)}"))
+            alert.updates.append(
+                StepMessage(signal.date, f"{opening} {self._explain(alert, cause)}")
+            )
         else:
             return False
         return True
@@ -72,7 +74,7 @@ class RuleMessages:
             return f"Superseded on {signal.date} by a shift in the other direction."
         return one_line(f"Resolved on {signal.date}: {self.rule.all_clear(signal)}.")
 
-    def whole(
+    def of_episode(
         self, episode: Episode, cause: Callable[[Signal], Signal] = lambda signal: signal
     ) -> AlertRecord:
         """Everything that is said in the course of an episode."""

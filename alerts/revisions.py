@@ -11,7 +11,7 @@ from alerts.rules import Rule
 from storage import alerts
 from storage.alerts import AlertRecord, Signal
 
-_LEEWAY = 2
+_MOST_DELAY_ROWS = 2
 """A revision may put off a breach by so many rows, and undo nothing."""
 
 
@@ -35,10 +35,10 @@ def retract_undone(
         alert_log.connection, system, start=former[0].date, rule=messages.name
     ):
         steps = alert.steps if alert.ended else [alert.latest]
-        told = [signal for day, _ in steps if (signal := revision.behind(day))]
+        told = [signal for day, _ in steps if (signal := revision.told_on(day))]
         if alert.retracted or len(told) < len(steps):
             continue
-        if not any(map(revision.bears_out, told)) or revision.overstates(alert, told[-1]):
+        if not any(map(revision.confirms, told)) or revision.overstates(alert, told[-1]):
             now = [each for each in revision.since(told[-1])[:1] if not each.void]
             state = f": for {now[0].date}, {messages.rule.all_clear(now[0])}" if now else ""
             reason = f"the data has been revised, and what this alert said no longer holds{state}"
@@ -51,7 +51,7 @@ class _Revision:
     former: dict[date, Signal]
     revised: Sequence[Signal]
 
-    def behind(self, day: date) -> Signal | None:
+    def told_on(self, day: date) -> Signal | None:
         """The signal that was told on a date, if it is among those that were replaced."""
         signal = self.former.get(day)
         return self.former.get(signal.raised) if signal and signal.raised else None
@@ -59,9 +59,9 @@ class _Revision:
     def since(self, told: Signal) -> Sequence[Signal]:
         return self.revised[bisect_left(self.revised, told.date, key=lambda each: each.date) :]
 
-    def bears_out(self, told: Signal) -> bool:
-        near = self.since(told)[: _LEEWAY + 1]
-        return any(self.rule.bears_out(told, each) for each in near if not each.void)
+    def confirms(self, told: Signal) -> bool:
+        near = self.since(told)[: _MOST_DELAY_ROWS + 1]
+        return any(self.rule.confirms(told, each) for each in near if not each.void)
 
     def overstates(self, alert: AlertRecord, told: Signal) -> bool:
         """Whether an open alert has a severity that the revised signals never reach."""

@@ -13,13 +13,13 @@ from storage.systems import Lag
 KIND = "stalled"
 
 
-class Pace(NamedTuple):
+class DatedLag(NamedTuple):
     lag: Lag
     date: date
     """The data date on which the system stalled, or else that of its newest estimate."""
 
 
-def record(alert_log: AlertLog, dashboard_url: str, found: Mapping[str, Pace]) -> None:
+def record(alert_log: AlertLog, dashboard_url: str, found: Mapping[str, DatedLag]) -> None:
     """Store how far behind these systems are. A configured one that is left out stays as it is."""
     connection = alert_log.connection
     stored = systems.read_lags(connection)

@@ -6,5 +6,5 @@ Progress = Callable[[str, int, int], None]
 """Called with the work's label, the units done and the units in all."""
 
 
-def unseen(label: str, done: int, total: int) -> None:
+def no_progress(label: str, done: int, total: int) -> None:
     """Progress that nobody watches."""

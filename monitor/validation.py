@@ -16,15 +16,16 @@ def explain(error: ValidationError, *, with_value: bool = False) -> str:
     if not message.startswith("Input should"):
         return f"{key}: {message}" if key and not message.startswith(key) else message
     # A setting that may have one of several types gets a complaint for each, under its name.
-    rivals = [
+    alternatives = [
         each["msg"]
         for each in others
         if each["loc"][:-1] == first["loc"][:-1] != () and each["input"] is first["input"]
     ]
-    if rivals and key.count("."):
+    if alternatives and key.count("."):
         key = key.rpartition(".")[0]
     wanted = (
-        each.removeprefix("Input should ").partition(", unable")[0] for each in [message, *rivals]
+        each.removeprefix("Input should ").partition(", unable")[0]
+        for each in [message, *alternatives]
     )
     given = f", not {first['input']!r}" if with_value else ""
     return f"{key} should {' or '.join(dict.fromkeys(wanted))}{given}"

@@ -28,7 +28,7 @@ COLUMNS = (
 """Those of an alert that leave the program."""
 
 
-class Said(NamedTuple):
+class StepMessage(NamedTuple):
     date: datetime.date
     message: str
 
@@ -56,7 +56,7 @@ class AlertRecord:
     resolution: str | None = None
     link: str = ""
     """The dashboard's address for the last step, as it was then."""
-    updates: list[Said] = field(default_factory=list)
+    updates: list[StepMessage] = field(default_factory=list)
     """The steps other than the first and the escalation."""
     facts: dict[str, Any] = field(default_factory=dict)
     """The figures behind the last step, ready for JSON."""
@@ -66,14 +66,14 @@ class AlertRecord:
     """Whether any target has taken a message about it."""
 
     @property
-    def steps(self) -> list[Said]:
+    def steps(self) -> list[StepMessage]:
         """All that was said while it fired, oldest first."""
-        escalation = [Said(self.escalated, self.escalation or "")] if self.escalated else []
+        escalation = [StepMessage(self.escalated, self.escalation or "")] if self.escalated else []
         later = sorted([*escalation, *self.updates], key=lambda step: step.date)
-        return [Said(self.started, self.message), *later]
+        return [StepMessage(self.started, self.message), *later]
 
     @property
-    def latest(self) -> Said:
+    def latest(self) -> StepMessage:
         return self.steps[-1]
 
     @property
@@ -267,6 +267,8 @@ def _matching(query: Select[Any], **wanted: str | None) -> Select[Any]:
 def _alerts(connection: Connection, query: Select[Any]) -> list[AlertRecord]:
     found = [AlertRecord(**row) for row in connection.execute(query).mappings()]
     for alert in found:
-        alert.updates = [Said(date.fromisoformat(str(day)), text) for day, text in alert.updates]
+        alert.updates = [
+            StepMessage(date.fromisoformat(str(day)), text) for day, text in alert.updates
+        ]
     # Sorted here, so that the order does not depend on the database's collation.
     return sorted(found, key=lambda alert: (alert.started, alert.rule, alert.series, alert.id))

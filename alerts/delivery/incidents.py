@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from apprise import NotifyBase
 
 
-def give_key(service: NotifyBase, url: str, key: str, *, resolved: bool) -> None:
+def set_incident_key(service: NotifyBase, url: str, key: str, *, resolved: bool) -> None:
     """A key or an action that the URL sets keeps its value."""
     from apprise import NotifyType
     from apprise.plugins.opsgenie import NotifyOpsgenie

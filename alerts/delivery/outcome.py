@@ -15,16 +15,16 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal, NamedTuple
 
-Kind = Literal["unknown", "down", "refused"]
+FailureKind = Literal["unknown", "down", "refused"]
 """It may have arrived; it has not, but may later; or it never will. The first outranks the rest."""
 
 # These write URLs, headers and the receiver's reply into their log records.
-_INDISCREET = ("apprise", "urllib3", "oauthlib", "requests_oauthlib")
-_PASSING = (408, 425, 429)
+_LOGGERS_WITH_SECRETS = ("apprise", "urllib3", "oauthlib", "requests_oauthlib")
+_TEMPORARY_STATUSES = (408, 425, 429)
 
 
 class Failure(NamedTuple):
-    kind: Kind
+    kind: FailureKind
     cause: str
 
 
@@ -34,7 +34,7 @@ _PROXY = Failure("down", "the proxy wants a login (407): put it in HTTPS_PROXY a
 _failures: ContextVar[list[Failure]] = ContextVar("failures")
 
 
-def _witness(record: logging.LogRecord) -> bool:
+def _capture_failure(record: logging.LogRecord) -> bool:
     """Takes note of a failure, and lets no record through."""
     if (failures := _failures.get(None)) is None:
         return False
@@ -46,18 +46,18 @@ def _witness(record: logging.LogRecord) -> bool:
     return False
 
 
-def hush() -> None:
-    for name in _INDISCREET:
+def silence_libraries() -> None:
+    for name in _LOGGERS_WITH_SECRETS:
         logger = logging.getLogger(name)
         logger.propagate = False
         if not logger.handlers:
             logger.addHandler(logging.NullHandler())
-    logging.getLogger("apprise").addFilter(_witness)
+    logging.getLogger("apprise").addFilter(_capture_failure)
     logging.getLogger("apprise").setLevel(logging.DEBUG)  # At which it tells of a mail's failure.
 
 
 @contextmanager
-def witnessed() -> Iterator[list[Failure]]:
+def captured_failures() -> Iterator[list[Failure]]:
     """The failures that Apprise meets meanwhile."""
     token = _failures.set([])
     try:
@@ -66,7 +66,7 @@ def witnessed() -> Iterator[list[Failure]]:
         _failures.reset(token)
 
 
-def gravest(failures: list[Failure]) -> Failure:
+def overall_failure(failures: list[Failure]) -> Failure:
     order = ("unknown", "down", "refused")
     unexplained = Failure("refused", "the service did not accept the message")
     return min(failures, key=lambda each: order.index(each.kind), default=unexplained)
@@ -75,7 +75,7 @@ def gravest(failures: list[Failure]) -> Failure:
 def _of_status(status: int) -> Failure:
     if status == 407:
         return _PROXY
-    kind: Kind = "down" if status >= 500 or status in _PASSING else "refused"
+    kind: FailureKind = "down" if status >= 500 or status in _TEMPORARY_STATUSES else "refused"
     return Failure(kind, f"the receiver answered with status {status}")
 
 
@@ -105,7 +105,7 @@ def _of_exception(error: BaseException) -> Failure | None:
 
 
 def _of_reply(code: int, what: str) -> Failure:
-    kind: Kind = "refused" if code >= 500 else "down"
+    kind: FailureKind = "refused" if code >= 500 else "down"
     return Failure(kind, f"the mail server refused {what} with code {code}")
 
 

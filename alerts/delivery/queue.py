@@ -17,7 +17,7 @@ from storage.outbox import Queued
 
 log = logging.getLogger(__name__)
 
-_SUSPECT_AFTER = 3
+_SKIP_AFTER_FAILURES = 3
 """Failures after which the fault may lie with the message, so that the next alert is tried."""
 _HEAD_START_SECONDS = 2
 """Targets are served in their order, but none waits longer than this for the one before it."""
@@ -33,7 +33,7 @@ class DeliveryReport(NamedTuple):
     """Messages still owed to the configured targets."""
 
 
-class Courier:
+class OutboxSender:
     """A message is marked after it is sent: a crash in between repeats it and never loses it."""
 
     def __init__(
@@ -42,14 +42,14 @@ class Courier:
         self._database = database
         self._notify = notify
         self._clock = clock
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         self._started = False
         self._unrecorded: dict[int, outbox.Attempt] = {}
         """What came of sending while the database could not be written, as on a full disk."""
 
     def deliver(self) -> DeliveryReport:
         """Send what is due, once. On the first call everything is due."""
-        with self._turn:
+        with self._lock:
             unsent = self._unsent()
             drains = []
             with ThreadPoolExecutor(len(self._notify.targets) or 1) as threads:
@@ -71,11 +71,11 @@ class Courier:
         if misplaced := [each for each in unsent if each.parked == (each.target in labels)]:
             with self._database.write() as connection:
                 outbox.park_others(connection, labels)
-            if orphans := [each.target for each in misplaced if not each.parked]:
+            if unconfigured := [each.target for each in misplaced if not each.parked]:
                 log.warning(
                     "%s set aside for %s, which is no longer in [notify]",
-                    plural(len(orphans), "notification"),
-                    ", ".join(sorted(set(orphans))),
+                    plural(len(unconfigured), "notification"),
+                    ", ".join(sorted(set(unconfigured))),
                 )
         return [each for each in unsent if each.target in labels]
 
@@ -103,7 +103,7 @@ class Courier:
                 break
             tried.append(last := self._attempt(target, queued))
             if last.error and not (last.abandoned or last.reached):
-                if queued.failures < _SUSPECT_AFTER or len(stuck) == 2:
+                if queued.failures < _SKIP_AFTER_FAILURES or len(stuck) == 2:
                     break
                 stuck.add(queued.alert_id)
         return tried
@@ -112,7 +112,7 @@ class Courier:
         if queued.id not in self._unrecorded:
             reached = set(queued.reached)
             failure = attempt(target, queued.message, queued.key, reached)
-            self._unrecorded[queued.id] = self._judged(queued, failure, sorted(reached))
+            self._unrecorded[queued.id] = self._outcome(queued, failure, sorted(reached))
         with self._database.write() as connection:
             outbox.record_attempt(connection, queued.id, self._clock(), self._unrecorded[queued.id])
         done, title = self._unrecorded.pop(queued.id), queued.message.title
@@ -124,7 +124,7 @@ class Courier:
             log.info("Notified %s: %s", target.label, title)
         return done
 
-    def _judged(
+    def _outcome(
         self, queued: Queued, failure: Failure | None, reached: list[str]
     ) -> outbox.Attempt:
         if failure is None:

@@ -7,7 +7,7 @@ import re
 from typing import TYPE_CHECKING, Any
 
 from alerts.delivery import outcome
-from alerts.delivery.incidents import give_key
+from alerts.delivery.incidents import set_incident_key
 from alerts.delivery.outcome import Failure
 from alerts.delivery.settings import NotifySettings, Target
 from storage.outbox import Message
@@ -15,7 +15,7 @@ from storage.outbox import Message
 if TYPE_CHECKING:
     from apprise import Apprise
 
-_SLOWEST = 10
+_TIMEOUTS_PER_MESSAGE = 10
 """In time-outs: how long one message may take with all its recipients."""
 _TYPES = {
     "warning": "warning",
@@ -45,18 +45,18 @@ def attempt(target: Target, message: Message, key: str, reached: set[str]) -> Fa
     for service in apprise:
         _prepare(service, target, message, key)
         _track(service, target, reached)
-    with outcome.witnessed() as failures:
+    with outcome.captured_failures() as failures:
         # Declared as text, a name is escaped for whichever markup the service speaks.
         result = apprise.notify(
             message.body,
             message.title,
             notify_type=_TYPES[message.tone],
             body_format="text",
-            timeout=_SLOWEST * target.timeout,
+            timeout=_TIMEOUTS_PER_MESSAGE * target.timeout,
         )
     if result:
         return None
-    return outcome.UNANSWERED if result.timeout_count else outcome.gravest(failures)
+    return outcome.UNANSWERED if result.timeout_count else outcome.overall_failure(failures)
 
 
 def unusable(notify: NotifySettings) -> list[str]:
@@ -65,7 +65,7 @@ def unusable(notify: NotifySettings) -> list[str]:
 
 
 def _service(target: Target) -> Apprise | None:
-    outcome.hush()
+    outcome.silence_libraries()
     from apprise import Apprise, AppriseAsset
 
     asset = AppriseAsset(async_mode=False)
@@ -83,7 +83,7 @@ def _prepare(service: Any, target: Target, message: Message, key: str) -> None:
     for option, wait in (("rto", "socket_read_timeout"), ("cto", "socket_connect_timeout")):
         if not re.search(rf"[?&]{option}=", url):
             setattr(service, wait, target.timeout)
-    give_key(service, url, key, resolved=message.tone == "resolved")
+    set_incident_key(service, url, key, resolved=message.tone == "resolved")
     if isinstance(service, NotifyJSON):  # A field that its URL sets keeps that value.
         fields = {**message.fields, "key": key} if message.fields else {}
         service.payload_extras = fields | service.payload_extras

@@ -33,12 +33,12 @@ class Answer(NamedTuple):
 class Snapshot:
     """The stored state as metrics. It is read in a thread, so a hung database holds up no reply."""
 
-    def __init__(self, database: Database, patience: float) -> None:
+    def __init__(self, database: Database, timeout: float) -> None:
         self._database = database
-        self._patience = patience
+        self._timeout = timeout
         self._lock = threading.Lock()
         self._reader: threading.Thread | None = None
-        self._sound = False
+        self._last_read_succeeded = False
         self.families: list[Metric] = []
         """From the last read that succeeded."""
 
@@ -54,26 +54,26 @@ class Snapshot:
                 self._reader = threading.Thread(target=self._read, name="metrics-read", daemon=True)
                 self._reader.start()
             reader = self._reader
-        reader.join(self._patience)
-        return self._sound and not reader.is_alive()
+        reader.join(self._timeout)
+        return self._last_read_succeeded and not reader.is_alive()
 
     def _read(self) -> None:
-        sound = False
+        succeeded = False
         try:
             with self._database.read() as connection:
                 self.families = metrics.stored(connection)
-            sound = True
+            succeeded = True
         except StorageError as error:
-            if self._sound:
+            if self._last_read_succeeded:
                 log.warning("Metrics keep their last values: %s", error)
         finally:
-            self._sound = sound
+            self._last_read_succeeded = succeeded
 
 
 class MetricsServer:
     """Binds on construction, which raises OSError if the port is taken. Port 0 picks a free one.
 
-    `patience` is how many seconds a request waits for the database. It answers to loopback's
+    `timeout` is how many seconds a request waits for the database. It answers to loopback's
     names and to `names`.
     """
 
@@ -83,10 +83,10 @@ class MetricsServer:
         host: str,
         port: int,
         health: Callable[[], Health],
-        patience: float = 3.0,
+        timeout: float = 3.0,
         names: Collection[str] = (),
     ) -> None:
-        self._snapshot = Snapshot(database, patience)
+        self._snapshot = Snapshot(database, timeout)
         self._health = health
         self._registry = CollectorRegistry()
         self._registry.register(self)

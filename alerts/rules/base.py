@@ -88,11 +88,11 @@ class Rule(BaseModel, ABC):
                 "not measure: name another estimator, or use a threshold rule"
             )
 
-    def news(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
+    def next_step(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
         """What an open alert, whose last step was `told`, would hide of a reading in breach."""
         return None
 
-    def bears_out(self, told: Signal, revised: Signal) -> bool:
+    def confirms(self, told: Signal, revised: Signal) -> bool:
         """Whether a signal from revised data still shows what was told, or nearly."""
         return self.grade(revised) > Grade.CLEAR
 

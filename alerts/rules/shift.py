@@ -15,7 +15,7 @@ Rate = Annotated[float, Field(gt=0, le=4)]
 
 CLEARLY_LARGER = 1.5
 """The ratio to the score that was last told, from which a shift is told again."""
-_NEARLY = 0.9
+_LEAST_CONFIRMING_SCORE = 0.9
 """The score down to which a revised shift still stands. It is chosen, not tuned: a revision that
 leaves a move just short of its threshold is no reason to retract."""
 _MONTHLY = {"spans": (1, 3), "resolve_after": 3, "false_alarms_per_year": 0.2}
@@ -80,7 +80,7 @@ class Shift(Rule):
         rate = self.critical_false_alarms_per_year or self.false_alarms_per_year / 10
         return Grade.CRITICAL if (signal.return_years or 0) * rate >= 1 else Grade.WARNING
 
-    def news(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
+    def next_step(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
         """A move that began before the one that was told is what a long span still shows.
 
         Every spike decays, so a fall takes the place of a rise only if it is no smaller.
@@ -92,12 +92,12 @@ class Shift(Rule):
             return "reversed" if reading.direction > 0 or reading.value >= told.value else "further"
         larger = reading.value >= CLEARLY_LARGER * told.value
         reaches_total = reading.direction and not told.direction and began >= told.date
-        after_a_lull = 4 * before.streak >= self.resolve_after
-        another = after_a_lull and self.grade(reading) is Grade.CRITICAL
+        was_clear = 4 * before.streak >= self.resolve_after
+        another = was_clear and self.grade(reading) is Grade.CRITICAL
         return "further" if larger or reaches_total or another else None
 
-    def bears_out(self, told: Signal, revised: Signal) -> bool:
-        return revised.value > _NEARLY and revised.direction * told.direction >= 0
+    def confirms(self, told: Signal, revised: Signal) -> bool:
+        return revised.value > _LEAST_CONFIRMING_SCORE and revised.direction * told.direction >= 0
 
     def subject(self, signal: Signal) -> Watched:
         """The total, unless the move is of one band against another."""

@@ -39,7 +39,7 @@ class Threshold(Rule):
     """The measure as its estimator declares it, once the rule is resolved."""
 
     @model_validator(mode="after")
-    def _says_one_thing(self) -> Self:
+    def _is_consistent(self) -> Self:
         if (self.above is None) == (self.below is None):
             raise ValueError("give exactly one of `above` and `below`, in the measure's unit")
         if self.measure in _BUILT_IN:

@@ -18,7 +18,7 @@ from monitor.estimators.protocol import EstimationError, Estimator
 from monitor.estimators.tvp import TVP
 from monitor.estimators.tvp.posterior import own_variances
 from monitor.estimators.var.least_squares import COLLINEAR, lagged
-from monitor.progress import Progress, unseen
+from monitor.progress import Progress, no_progress
 from monitor.spectral.arrays import Array
 
 SETTINGS = ("bandwidth", "shrinkage", "own_lag")
@@ -85,7 +85,7 @@ def tune_model(
     shrinkage: Sequence[float] = _SHRINKAGES,
     own_lag: Sequence[float] = _OWN_LAGS,
     max_dates: int = 1000,
-    progress: Progress = unseen,
+    progress: Progress = no_progress,
 ) -> Tuning:
     """Score every combination of the candidates on the same rows, each from the rows before it.
 

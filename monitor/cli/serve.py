@@ -56,7 +56,7 @@ def update(
     ] = None,
 ) -> None:
     """One cycle: ingest, estimate and alert. Then exit."""
-    from alerts.delivery.queue import Courier
+    from alerts.delivery.queue import OutboxSender
     from monitor.service.config.settings import load
     from monitor.service.cycle import opened
     from monitor.service.runtime.workers import WorkerError
@@ -68,13 +68,13 @@ def update(
     if again and until:
         fail("--reread takes all that a source has, so it does not go with --until")
     with progress() as shown, opened(settings, shown) as cycle:
-        courier = Courier(cycle.database, settings.notify, cycle.clock)
+        sender = OutboxSender(cycle.database, settings.notify, cycle.clock)
         try:
             sources_failed, states = cycle.once(until or date.max, again)
         except WorkerError:
-            courier.deliver()  # Send the stall alert that this failure has raised.
+            sender.deliver()  # Send the stall alert that this failure has raised.
             raise
-        delivery = courier.deliver()
+        delivery = sender.deliver()
     if delivery.waiting:
         log.warning("Notifications that wait for the next run: %d", delivery.waiting)
     for state in states:

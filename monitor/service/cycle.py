@@ -12,13 +12,13 @@ from sqlalchemy import Connection
 from alerts import data, membership, stalled, stopped
 from alerts.log import opened_log
 from alerts.rules import RuleError
-from monitor.progress import Progress, unseen
+from monitor.progress import Progress, no_progress
 from monitor.service import estimation
 from monitor.service.alerting import stalls
 from monitor.service.alerting.evaluation import RuleEvaluator
 from monitor.service.config.settings import Config
 from monitor.service.estimation import Estimation, Job
-from monitor.service.faults import contained
+from monitor.service.faults import describe_failure
 from monitor.service.panels import periods
 from monitor.service.panels.panel_update import CycleTime
 from monitor.service.preparation import SystemState, prepare
@@ -65,7 +65,7 @@ class Cycle:
         database: Database,
         workers: Workers,
         clock: Callable[[], datetime] = now,
-        progress: Progress = unseen,
+        progress: Progress = no_progress,
         scope: Scope = EVERYTHING,
     ) -> None:
         self.config = config
@@ -195,7 +195,8 @@ class Cycle:
                 if state.jobs:
                     models.retire_others(connection, [job.record.id for job in state.jobs], name)
         except Exception as error:
-            return SystemState(name, problem=f"its rows could not be built: {contained(error)}")
+            cause = describe_failure(error)
+            return SystemState(name, problem=f"its rows could not be built: {cause}")
         return state
 
     def _log_new_warnings(self, states: Sequence[SystemState]) -> None:
@@ -217,7 +218,8 @@ class Cycle:
                 except RuleError as error:
                     job.error, job.misconfigured = str(error), True
                 except Exception as error:
-                    job.error = f"the rules on {job.record.estimator} failed: {contained(error)}"
+                    cause = describe_failure(error)
+                    job.error = f"the rules on {job.record.estimator} failed: {cause}"
         return [job for job in jobs if job.open]
 
     def _update_floors_and_tables(self, job: Job, interrupt: Callable[[], bool]) -> None:
@@ -228,7 +230,8 @@ class Cycle:
             update_floors(self.database, self.workers, job, self._progress, interrupt)
             update_tables(self.database, self.workers, job, interrupt)
         except Exception as error:
-            job.error = f"the floors or tables of {job.record.estimator} failed: {contained(error)}"
+            cause = describe_failure(error)
+            job.error = f"the floors or tables of {job.record.estimator} failed: {cause}"
 
     def _publish(self, connection: Connection, states: Sequence[SystemState]) -> None:
         systems.replace(
@@ -260,7 +263,7 @@ def _failure(connection: Connection, jobs: Sequence[Job]) -> str | None:
 
 @contextmanager
 def opened(
-    config: Config, progress: Progress = unseen, stop: threading.Event | None = None
+    config: Config, progress: Progress = no_progress, stop: threading.Event | None = None
 ) -> Iterator[Cycle]:
     """Take the database as its writer, with the configured workers."""
     share_certificates()

@@ -15,7 +15,7 @@ from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.progress import Progress
-from monitor.service.faults import contained
+from monitor.service.faults import describe_failure
 from monitor.service.panels import periods
 from monitor.service.panels.companions import with_companions
 from monitor.service.panels.row_selection import panel_from
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 LONGEST_CHUNK = 128
 CHUNK_CELLS = 128 * 12**2
 """A chunk's dates times its columns squared, so that a large system commits often too."""
-_WORTH_TELLING = 1e6
+_LEAST_BYTES_SHOWN = 1e6
 
 
 @dataclass
@@ -113,7 +113,7 @@ class Estimation:
         try:
             self._run(jobs, interrupt)
         except Exception as error:
-            cause = contained(error)
+            cause = describe_failure(error)
             self.workers.rest()
             if len(jobs) == 1:
                 jobs[0].error = f"estimator {jobs[0].record.estimator} failed: {cause}"
@@ -174,7 +174,7 @@ class Estimation:
             if result.flag:
                 job.flags[result.flag] += 1
                 job.example = job.example or f"{result.date}: {result.detail}"
-        room = f" (about {rough_size(job.size)})" if job.size >= _WORTH_TELLING else ""
+        room = f" (about {rough_size(job.size)})" if job.size >= _LEAST_BYTES_SHOWN else ""
         self.progress(job.record.label + room, job.done, job.queued)
 
 

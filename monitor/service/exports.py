@@ -50,7 +50,7 @@ def first_published(reader: SqlReader, start: date, end: date) -> Pieces:
     """Each total, directional measure and own measure as first computed, beside what it is now."""
     connection, model = reader.connection, reader.model
 
-    def cells(each: published.Figures | None) -> dict[tuple[str, str, str, str], float]:
+    def cells(each: published.DateResult | None) -> dict[tuple[str, str, str, str], float]:
         if each is None:
             return {}
         keys = [("total", "", ""), *(("to", name, "") for name in each.names)]

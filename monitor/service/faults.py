@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 _traced: set[str] = set()
 
 
-def contained(error: Exception) -> str:
+def describe_failure(error: Exception) -> str:
     """The words for one system's failure. One of the database or the cluster is raised again."""
     if isinstance(error, WorkersDied):
         return str(error)

@@ -22,7 +22,7 @@ from storage.schema.results import band_tables, estimates, published
 _DATES_AT_A_TIME = 64
 
 
-class Banded(Protocol):
+class ModelWithBands(Protocol):
     """A model, as far as its results go."""
 
     @property
@@ -33,7 +33,7 @@ class Banded(Protocol):
     def capabilities(self) -> Capabilities: ...
 
 
-class Figures(NamedTuple):
+class DateResult(NamedTuple):
     """One date's result. Each array has a row for each band and then for `all`."""
 
     date: date
@@ -57,7 +57,7 @@ class Figures(NamedTuple):
         return self.values[:, 1 + len(self.names) :]
 
 
-def keep(connection: Connection, model: Banded, start: date, end: date) -> None:
+def keep(connection: Connection, model: ModelWithBands, start: date, end: date) -> None:
     """Call this before the results of these dates are deleted."""
     if not (computed := _computed(connection, model, start, end)):
         return
@@ -71,14 +71,20 @@ def keep(connection: Connection, model: Banded, start: date, end: date) -> None:
         connection.execute(published.insert(), {"model_id": model.id, "data": data, **row})
 
 
-def current(connection: Connection, model: Banded, start: date, end: date) -> dict[date, Figures]:
+def current(
+    connection: Connection, model: ModelWithBands, start: date, end: date
+) -> dict[date, DateResult]:
     found = _read(connection, model, _computed(connection, model, start, end))
     return {each.date: each for each in found}
 
 
 def replaced(
-    connection: Connection, model: Banded, alike: Sequence[Banded], start: date, end: date
-) -> dict[date, Figures]:
+    connection: Connection,
+    model: ModelWithBands,
+    alike: Sequence[ModelWithBands],
+    start: date,
+    end: date,
+) -> dict[date, DateResult]:
     """The first result of each date on which that is not the model's current one, oldest first.
 
     `alike` are the same estimator on other sets of series, and may have been there before it.
@@ -105,7 +111,7 @@ def replaced(
 
 
 def _computed(
-    connection: Connection, model: Banded, start: date, end: date
+    connection: Connection, model: ModelWithBands, start: date, end: date
 ) -> dict[date, datetime]:
     """When each date that has a result got it, oldest date first."""
     has_result = (band_tables.c.model_id == model.id) & (band_tables.c.date == estimates.c.date)
@@ -117,7 +123,7 @@ def _computed(
     return {row[0]: row[1] for row in connection.execute(query.order_by(estimates.c.date))}
 
 
-def _own_keys(model: Banded, names: Sequence[str]) -> list[Key]:
+def _own_keys(model: ModelWithBands, names: Sequence[str]) -> list[Key]:
     """The order in which the estimator's own measures are packed, after those of the tables."""
     measures = model.capabilities.own_measures
     return [
@@ -125,16 +131,18 @@ def _own_keys(model: Banded, names: Sequence[str]) -> list[Key]:
     ]
 
 
-def _unpacked(model: Banded, day: date, at: datetime, names: list[str], data: bytes) -> Figures:
+def _unpacked(
+    model: ModelWithBands, day: date, at: datetime, names: list[str], data: bytes
+) -> DateResult:
     numbers, keys = unpack(data), _own_keys(model, names)
     of_tables, own = np.split(numbers, [len(numbers) - len(keys)])
     known = {key: x for key, x in zip(keys, own.tolist(), strict=True) if not np.isnan(x)}
-    return Figures(day, at, names, of_tables.reshape(-1, 1 + 2 * len(names)), known)
+    return DateResult(day, at, names, of_tables.reshape(-1, 1 + 2 * len(names)), known)
 
 
 def _read(
-    connection: Connection, model: Banded, computed: dict[date, datetime]
-) -> Iterator[Figures]:
+    connection: Connection, model: ModelWithBands, computed: dict[date, datetime]
+) -> Iterator[DateResult]:
     days, can = list(computed), model.capabilities
     own_kinds = [each.name for each in can.own_measures]
     kinds, bands = ["total", "to", "from", *own_kinds], model.all_bands * can.has_tables
@@ -150,4 +158,4 @@ def _read(
                     [cells[b, *key] for b in bands for key in keys], (-1, len(keys))
                 )
                 own = {Key(*at[1:]): value for at, value in cells.items() if at[1] in own_kinds}
-                yield Figures(day, computed[day], names, values, own)
+                yield DateResult(day, computed[day], names, values, own)

@@ -13,7 +13,7 @@ from storage import alerts as alert_store
 from storage import companions as companion_store
 from storage import models, panels
 from storage import observations as observation_store
-from storage.alerts import AlertRecord, Said
+from storage.alerts import AlertRecord, StepMessage
 from storage.audit.vintages import read_releases
 from storage.schema import alerts as log
 from storage.schema import data, results
@@ -159,6 +159,6 @@ def replace_log(connection: Connection, alerts: list[AlertRecord]) -> None:
 
 def _revived(column: str, value: Any) -> Any:
     if column == "updates":
-        return [Said(date.fromisoformat(day), text) for day, text in value]
+        return [StepMessage(date.fromisoformat(day), text) for day, text in value]
     is_date = value is not None and isinstance(log.alerts.c[column].type, Date)
     return date.fromisoformat(value) if is_date else value

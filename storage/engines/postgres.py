@@ -17,7 +17,7 @@ SET lock_timeout = '3s';
 SELECT pg_advisory_lock(hashtext('spillwatch'), hashtext(current_schema()));
 RESET lock_timeout
 """
-_NOTICE_DEAD_SERVER = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
+_TIMEOUTS = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
 
 
 class Postgres:
@@ -85,7 +85,7 @@ class Postgres:
             raise StorageError(f"cannot back up {self.name}: {done.stderr.strip()}")
 
     def _engine(self, **options: Any) -> Engine:
-        defaults = {k: v for k, v in _NOTICE_DEAD_SERVER.items() if k not in self.url.query}
+        defaults = {k: v for k, v in _TIMEOUTS.items() if k not in self.url.query}
         try:
             return create_engine(self.url, pool_pre_ping=True, connect_args=defaults, **options)
         except ImportError:

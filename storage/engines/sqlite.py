@@ -27,7 +27,7 @@ _WRITER = [
 ]
 
 
-class _Unshared(sqlite3.Connection):
+class _ImmutableConnection(sqlite3.Connection):
     """It would not notice a writer that starts later, so it serves one transaction."""
 
 
@@ -58,8 +58,8 @@ class SQLite:
         engine = self._engine(_READER, "BEGIN", creator=self._to_read)
 
         @event.listens_for(engine, "checkin")
-        def let_go(driver: object, record: Any) -> None:
-            if isinstance(driver, _Unshared):
+        def discard(driver: object, record: Any) -> None:
+            if isinstance(driver, _ImmutableConnection):
                 record.invalidate()
 
         return engine
@@ -79,7 +79,9 @@ class SQLite:
             if not locked_out or (log.exists() and log.stat().st_size):
                 raise
             address = f"{self.path.as_uri()}?immutable=1"
-            return sqlite3.connect(address, uri=True, check_same_thread=False, factory=_Unshared)
+            return sqlite3.connect(
+                address, uri=True, check_same_thread=False, factory=_ImmutableConnection
+            )
         return connection
 
     @contextmanager
@@ -92,7 +94,7 @@ class SQLite:
             )
         except (OSError, sqlite3.Error) as error:
             raise StorageError(f"cannot write in {self.path.parent}: {error}") from error
-        with closing(lock), self._claimed():
+        with closing(lock), self._socket_lock():
             try:
                 lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
             except sqlite3.Error as error:
@@ -108,7 +110,7 @@ class SQLite:
                 engine.dispose()
 
     @contextmanager
-    def _claimed(self) -> Iterator[None]:
+    def _socket_lock(self) -> Iterator[None]:
         """On Linux, a second lock that is no file, and so outlasts the deletion of the first."""
         if sys.platform != "linux":
             yield

@@ -14,7 +14,7 @@ from sqlalchemy import Connection
 
 from storage import estimates, members, models
 from storage.audit import published
-from storage.audit.published import Figures
+from storage.audit.published import DateResult
 from storage.estimates import Tables
 from storage.members import MemberChange
 from storage.models import ModelRecord
@@ -130,7 +130,9 @@ def together(parts: Mapping[str, Part], names: Sequence[str]) -> Part:
     return Part(*np.sum([parts[name] for name in names], axis=0))
 
 
-def _parts(before: Figures, after: Figures, side: Callable[[Figures], Values]) -> dict[str, Part]:
+def _parts(
+    before: DateResult, after: DateResult, side: Callable[[DateResult], Values]
+) -> dict[str, Part]:
     """A series has no part on a date on which it is no member."""
     old, new = (dict(zip(f.names, side(f).T / len(f.names), strict=True)) for f in (before, after))
     none = np.zeros(len(before.values))

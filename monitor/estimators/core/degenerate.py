@@ -7,7 +7,7 @@ import numpy as np
 from monitor.estimators.fit import Fit
 from monitor.spectral.arrays import Array
 
-_GLANCE = 12
+_PRECHECK_ROWS = 12
 _ROUNDING = 1e-12
 
 
@@ -19,7 +19,7 @@ def degenerate_rows(
     What holds over a whole window also holds over its last few rows, so a glance at those clears
     nearly every date, and only the rest are examined in full.
     """
-    recent = np.asarray(rows)[:, None] - np.arange(min(_GLANCE, span))
+    recent = np.asarray(rows)[:, None] - np.arange(min(_PRECHECK_ROWS, span))
     flat, copies = _degenerate(values[np.maximum(recent, 0)], slack=1e-6)
     suspects = np.asarray(rows)[flat.any(axis=1) | copies.any(axis=(1, 2))].tolist()
     found = {row: diagnose(values[max(0, row + 1 - span) : row + 1], names) for row in suspects}
@@ -30,9 +30,9 @@ def diagnose(window: Array, names: Sequence[str]) -> Fit | None:
     """The flagged fit that a degenerate window (T, K) gets, or None if it is sound."""
     flat, copies = _degenerate(window, slack=_ROUNDING)
     if flat.any():
-        culprits = list(dict.fromkeys(names[column] for column in np.flatnonzero(flat).tolist()))
-        verb = "is" if len(culprits) == 1 else "are"
-        detail = f"{', '.join(culprits)} {verb} constant over {len(window)} rows"
+        constant = list(dict.fromkeys(names[column] for column in np.flatnonzero(flat).tolist()))
+        verb = "is" if len(constant) == 1 else "are"
+        detail = f"{', '.join(constant)} {verb} constant over {len(window)} rows"
         return Fit(None, flag="constant_series", detail=f"{detail}: check the data or leave it out")
     if copies.any():
         first, second = (names[column] for column in np.argwhere(copies)[0])

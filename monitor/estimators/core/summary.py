@@ -12,7 +12,7 @@ from monitor.spectral.arrays import Array
 from monitor.spectral.measures import Measures
 
 QUANTILES = np.array([0.025, 0.5, 0.975])
-_OVERHANG = 0.05
+_LOGIT_MARGIN = 0.05
 """How far the logit scale reaches beyond a range, so that an interval can hold the range's ends."""
 
 
@@ -62,10 +62,13 @@ class Summary:
         errors = refits.errors(refits.measures, refits.least_errors[:, None])[:, self._keys]
         steps = errors[..., None] * stdtrit(refits.freedom, QUANTILES[2]) * np.array([-1, 1])
         (least, most), centres = self._ranges.T[..., None], values[..., None]
-        start, length = least - _OVERHANG * (most - least), (1 + 2 * _OVERHANG) * (most - least)
+        start, length = (
+            least - _LOGIT_MARGIN * (most - least),
+            (1 + 2 * _LOGIT_MARGIN) * (most - least),
+        )
         part = (centres - start) / length
-        bent = start + length * expit(logit(part) + steps / (length * part * (1 - part)))
-        limits = np.clip(np.where(self._is_share, bent, centres + steps), least, most)
+        on_logit = start + length * expit(logit(part) + steps / (length * part * (1 - part)))
+        limits = np.clip(np.where(self._is_share, on_logit, centres + steps), least, most)
         return np.stack([limits[..., 0], values, limits[..., 1]], axis=-1)
 
     def _points(self, tables: Array) -> tuple[Array, Array]:

@@ -41,7 +41,7 @@ def backtest(
             raise RuleError(f"alerts.{name}: {error}") from None
         signals = lifecycle.advance(rule, None, readings.signals)
         said = [
-            RuleMessages(name, rule, results).whole(episode)
+            RuleMessages(name, rule, results).of_episode(episode)
             for episode in lifecycle.episodes(signals)
             if episode.resolved is None or episode.resolved.date >= start
         ]

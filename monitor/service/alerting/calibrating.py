@@ -27,13 +27,13 @@ from storage.models import ModelRecord
 
 log = logging.getLogger(__name__)
 
-_RESIZED = 0.15
+_MOST_SIZE_CHANGE = 0.15
 """The share by which the number of members may change before it needs a new calibration."""
-_RECIPE = b"1"
+_METHOD_VERSION = b"1"
 """Part of every digest: raise it when the same inputs come to give another calibration."""
 
 
-class Kind(NamedTuple):
+class CalibrationKind(NamedTuple):
     method: Method
     with_cusum: bool
 
@@ -58,7 +58,7 @@ class Calibrator:
     store: bool
     """Whether new calibrations are committed, each as it is done."""
     progress: Progress
-    _known: dict[tuple[Kind, date], CalibrationRecord] = field(default_factory=dict)
+    _known: dict[tuple[CalibrationKind, date], CalibrationRecord] = field(default_factory=dict)
 
     def first(self, rule: Shift) -> date | None:
         """The first date that can be calibrated."""
@@ -80,11 +80,13 @@ class Calibrator:
             f"{CADENCES[self.model.spec.frequency].least_history} estimates"
         )
 
-    def due(self, rule: Shift, first: date, start: date, end: date) -> dict[date, Kind]:
+    def due(self, rule: Shift, first: date, start: date, end: date) -> dict[date, CalibrationKind]:
         """The calibrations by date, from the period of `start` up to `end`."""
         record, cadence = self.record, CADENCES[self.model.spec.frequency]
         with self.database.read() as connection:
-            sparing = self._kind(connection, rule, first) == Kind("simulation", with_cusum=True)
+            sparing = self._kind(connection, rule, first) == CalibrationKind(
+                "simulation", with_cusum=True
+            )
             [row] = panels.dates_before(connection, record.panel_id, start + timedelta(1), 1)
             years = cadence.years(first.year, row.year, end.year, sparing=sparing)
             openings = (
@@ -97,29 +99,29 @@ class Calibrator:
                 for roll in members.rolls(connection, record, min(anchors), end):
                     size = int(members.is_member(roll.states).sum())
                     if roll.date in anchors or (
-                        size > 1 and abs(size - calibrated) > _RESIZED * calibrated
+                        size > 1 and abs(size - calibrated) > _MOST_SIZE_CHANGE * calibrated
                     ):
                         anchors.add(roll.date)
                         calibrated = size
             return {day: self._kind(connection, rule, day) for day in sorted(anchors)}
 
-    def provide(self, due: dict[date, Kind]) -> dict[date, Calibration]:
+    def provide(self, due: dict[date, CalibrationKind]) -> dict[date, Calibration]:
         """These calibrations, made now if they are not stored or their rows have changed."""
         for kind in dict.fromkeys(due.values()):
             self._calibrate(kind, [day for day in due if due[day] == kind])
         return {day: _unpacked(self._known[kind, day], kind) for day, kind in due.items()}
 
-    def _kind(self, connection: Connection, rule: Shift, day: date | None) -> Kind:
+    def _kind(self, connection: Connection, rule: Shift, day: date | None) -> CalibrationKind:
         """`auto` follows the size that the system has on the date."""
         with_cusum = "cusum" in rule.statistics
         if rule.calibration != "auto":
-            return Kind(rule.calibration, with_cusum)
+            return CalibrationKind(rule.calibration, with_cusum)
         widths = dict(zip(self.record.names, self.record.widths, strict=True))
         names = members.on(connection, self.record, day) if day else widths
         columns = sum(widths[name] for name in names)
-        return Kind(calibration.usual_method(self.model, columns), with_cusum)
+        return CalibrationKind(calibration.usual_method(self.model, columns), with_cusum)
 
-    def _calibrate(self, kind: Kind, anchors: Sequence[date]) -> None:
+    def _calibrate(self, kind: CalibrationKind, anchors: Sequence[date]) -> None:
         record, missing = self.record, []
         columns = len(record.all_bands) + kind.with_cusum
         for anchor in (each for each in anchors if (kind, each) not in self._known):
@@ -141,7 +143,7 @@ class Calibrator:
             )
 
     def _make(
-        self, kind: Kind, anchors: Sequence[date]
+        self, kind: CalibrationKind, anchors: Sequence[date]
     ) -> Iterator[tuple[list[Panel], Calibration]]:
         inputs = (self._inputs(kind, anchor) for anchor in anchors)
         if kind.method == "history":
@@ -154,7 +156,7 @@ class Calibrator:
             tasks = ((self.model, trailing, kind.with_cusum) for [trailing] in inputs)
             yield from (([task[1]], made) for task, made in self.workers.map(_simulate, tasks))
 
-    def _keep(self, kind: Kind, inputs: list[Panel], made: Calibration) -> None:
+    def _keep(self, kind: CalibrationKind, inputs: list[Panel], made: Calibration) -> None:
         anchor, table = inputs[0].dates[-1].item(), made.totals
         if table is not None and made.evidence is not None:
             table = np.column_stack([table, made.evidence])
@@ -169,7 +171,7 @@ class Calibrator:
                 "%s: the calibration of %s%s: %s", self.record.label, anchor, outcome, made.note
             )
 
-    def _inputs(self, kind: Kind, anchor: date) -> list[Panel]:
+    def _inputs(self, kind: CalibrationKind, anchor: date) -> list[Panel]:
         """What a calibration is a function of: trailing rows, or by history, trailing totals and
         for the CUSUM their rows."""
         record, frequency = self.record, self.model.spec.frequency
@@ -196,7 +198,7 @@ def _simulate(task: tuple[Model, Panel, bool]) -> Calibration:
     return calibration.simulate(model, trailing, with_cusum=with_cusum)
 
 
-def _unpacked(record: CalibrationRecord, kind: Kind) -> Calibration:
+def _unpacked(record: CalibrationRecord, kind: CalibrationKind) -> Calibration:
     """The evidence is stored as one more column of the totals."""
     table = record.totals
     if table is None or not kind.with_cusum:
@@ -206,4 +208,4 @@ def _unpacked(record: CalibrationRecord, kind: Kind) -> Calibration:
 
 def _digest(inputs: Sequence[Panel]) -> str:
     content = b"".join(each.dates.tobytes() + each.values.tobytes() for each in inputs)
-    return hashlib.sha256(_RECIPE + content).hexdigest()
+    return hashlib.sha256(_METHOD_VERSION + content).hexdigest()

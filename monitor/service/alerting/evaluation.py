@@ -16,7 +16,7 @@ from alerts.messages import RuleMessages
 from alerts.revisions import retract_undone
 from alerts.rules import Readings, Rule, RuleError
 from monitor.estimators.core.model import Model
-from monitor.progress import Progress, unseen
+from monitor.progress import Progress, no_progress
 from monitor.service.alerting.shift_scores import ShiftScorer
 from monitor.service.results.tables import read_tables
 from monitor.service.runtime.workers import Workers
@@ -64,12 +64,14 @@ class RuleEvaluator:
             alerts.remove_rules(connection, gone)
             for name, rule in self._rules.items():
                 settings = rule.model_dump(mode="json")
-                if name not in stored or _set(stored[name].settings) != _set(settings):
+                if name not in stored or _without_none(stored[name].settings) != _without_none(
+                    settings
+                ):
                     alerts.declare_rule(connection, name, settings)
             alert_log.tell_new_targets()
 
     def evaluate(
-        self, record: ModelRecord, model: Model, until: date, progress: Progress = unseen
+        self, record: ModelRecord, model: Model, until: date, progress: Progress = no_progress
     ) -> None:
         """Bring a model's rules up to its newest estimate on or before `until`.
 
@@ -115,7 +117,7 @@ class RuleEvaluator:
             raise RuleError("; ".join(f"alerts.{name}: {fault}" for name, fault in faults.items()))
 
 
-def _set(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _without_none(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Without the keys that are None, so that a key which a release adds changes no rule."""
     return {key: value for key, value in settings.items() if value is not None}
 

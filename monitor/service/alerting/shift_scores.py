@@ -9,7 +9,7 @@ from alerts.evidence import DominantValue, Move
 from alerts.rules import Shift
 from monitor.estimators.core.model import Model
 from monitor.estimators.protocol import EstimationError
-from monitor.progress import Progress, unseen
+from monitor.progress import Progress, no_progress
 from monitor.service.alerting.calibrating import Calibrator
 from monitor.service.alerting.history import evidence_among_members, read_totals
 from monitor.service.estimation import read_panel
@@ -34,7 +34,7 @@ class ShiftScorer:
         model: Model,
         workers: Workers,
         store: bool,
-        progress: Progress = unseen,
+        progress: Progress = no_progress,
     ) -> None:
         self._database, self._record, self._model = database, record, model
         self._reference = REFERENCES[model.spec.frequency]
@@ -119,23 +119,23 @@ class ShiftScorer:
         self, rule: Shift, detector: Detector, first: date, start: date, end: date
     ) -> tuple[dict[date, ShiftThresholds], str | None]:
         """Those in force from `start` to `end`, oldest first, and why the newest failed, if so."""
-        sound: dict[date, ShiftThresholds] = {}
+        usable: dict[date, ShiftThresholds] = {}
         faults: dict[date, str] = {}
         while True:
             due = self._calibrator.provide(self._calibrator.due(rule, first, start, end))
             for anchor, made in due.items():
                 try:
-                    sound[anchor] = _thresholds_of(detector, made)
+                    usable[anchor] = _thresholds_of(detector, made)
                 except CalibrationError as error:
                     faults[anchor] = str(error)
-            if min(due) in sound or min(due) == first:
+            if min(due) in usable or min(due) == first:
                 break
             start = end = min(due) - timedelta(1)  # The one before it must stand in.
-        newest, problem = max([*sound, *faults]), None
+        newest, problem = max([*usable, *faults]), None
         if newest in faults:
-            outcome = "an earlier one stays in use" if sound else "there is no score"
+            outcome = "an earlier one stays in use" if usable else "there is no score"
             problem = f"the calibration of {newest} failed, so {outcome}: {faults[newest]}"
-        return dict(sorted(sound.items())), problem
+        return dict(sorted(usable.items())), problem
 
 
 def _thresholds_of(detector: Detector, made: Calibration) -> ShiftThresholds:

@@ -13,7 +13,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from alerts.messages import PERIODS
-from alerts.stalled import Pace
+from alerts.stalled import DatedLag
 from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config, System
 from monitor.service.panels import periods
@@ -36,7 +36,7 @@ def examine(
     states: Sequence[SystemState],
     until: date,
     fault: str | None,
-) -> dict[str, Pace]:
+) -> dict[str, DatedLag]:
     """Each system's pace, except where work is still under way or `until` has cut it short."""
     everything, found = of_sources(connection), {}
     for state in states:
@@ -47,7 +47,7 @@ def examine(
             series = {name: offered[at] for name, at in choose(system, offered).items()} or series
         busy = any(job.open for job in state.jobs) and fault is None
         if series and not busy and max(each.last_date for each in series.values()) <= until:
-            found[state.name] = _Examination(connection, system, state, series, fault).pace()
+            found[state.name] = _Examination(connection, system, state, series, fault).lag()
     return found
 
 
@@ -59,13 +59,13 @@ class _Examination:
     series: Mapping[str, SeriesRecord]
     fault: str | None
 
-    def pace(self) -> Pace:
+    def lag(self) -> DatedLag:
         """That of the first estimator that has stalled, or else of the first of all."""
         running = [job.record.estimator for job in self.state.jobs if job.record.role == "main"]
-        paces = [self._pace_of(name) for name in running or self.system.models]
-        return next((each for each in paces if each.lag.stall), paces[0])
+        lags = [self._lag_of(name) for name in running or self.system.models]
+        return next((each for each in lags if each.lag.stall), lags[0])
 
-    def _pace_of(self, name: str) -> Pace:
+    def _lag_of(self, name: str) -> DatedLag:
         limit, unit = STALLED_AFTER[self.system.frequency], PERIODS[self.system.frequency]
         record = next((job.record for job in self.state.jobs if job.record.estimator == name), None)
         newest = record and estimates.newest(self.connection, record.id)
@@ -73,16 +73,16 @@ class _Examination:
         leader = self.series[
             max(ends, key=lambda s: (ends[s], date.max - self.series[s].first_date))
         ]
-        front = max(ends.values())
-        due = self._due(front, record)
+        last_data = max(ends.values())
+        due = self._due(last_data, record)
         if record and newest:
             behind = self._periods(leader, newest + timedelta(1), due)
-            if len(behind) - self._excused(record, newest, limit) < limit:
-                return Pace(Lag(len(behind)), newest)
+            if len(behind) - self._uncounted_dates(record, newest, limit) < limit:
+                return DatedLag(Lag(len(behind)), newest)
             symptom = (
                 f"its {name} estimates end on {newest}, {plural(len(behind), unit)} before its data"
             )
-            return Pace(Lag(len(behind), self._explained(symptom, record)), behind[limit - 1])
+            return DatedLag(Lag(len(behind), self._explained(symptom, record)), behind[limit - 1])
 
         # With no estimate at all it has stalled if it once had some, or has the data for some.
         rules = alerts.active_rules(self.connection, self.state.name)
@@ -93,15 +93,15 @@ class _Examination:
         known = self._periods(second, self.system.start or date.min, due)
         spare = len(known) - self.system.models[name].min_rows + 1
         if judged == date.min and spare < 2 * limit:
-            return Pace(Lag(), front)
-        symptom = f"it has no {name} estimate, though it has data up to {front}"
-        return Pace(Lag(max(spare, 0), self._explained(symptom, record)), front)
+            return DatedLag(Lag(), last_data)
+        symptom = f"it has no {name} estimate, though it has data up to {last_data}"
+        return DatedLag(Lag(max(spare, 0), self._explained(symptom, record)), last_data)
 
     def _last_date(self, name: str) -> date:
         """What a series has after its exit is none of the system's data."""
         return min(self.series[name].last_date, self.system.exit.get(name, date.max) - timedelta(1))
 
-    def _due(self, front: date, record: ModelRecord | None) -> date:
+    def _due(self, last_data: date, record: ModelRecord | None) -> date:
         """The date up to which there should be estimates.
 
         A series that the rows wait for, and that is allowed to trail, is not due until it has used
@@ -109,18 +109,21 @@ class _Examination:
         """
         frequency, fixed = self.system.frequency, self.system.membership == "fixed"
         has_days = any(each.frequency == "daily" for each in self.series.values())
-        limits = [self.system.end or date.max, front if has_days else periods.end(front, frequency)]
+        limits = [
+            self.system.end or date.max,
+            last_data if has_days else periods.end(last_data, frequency),
+        ]
         awaited = list(self.series)
         if record and (row := panels.dates_before(self.connection, record.panel_id, date.max, 1)):
             awaited = members.on(self.connection, record, row[0]) or awaited
         for each in (self.series[name] for name in awaited):
             is_release = each.frequency != "daily" and frequency != "daily"
             may_trail = is_release or (fixed and each.stale_after_days is not None)
-            if may_trail and (front - each.last_date).days <= each.allowance:
+            if may_trail and (last_data - each.last_date).days <= each.allowance:
                 limits.append(periods.end(each.last_date, frequency))
         return min(limits)
 
-    def _excused(self, record: ModelRecord, newest: date, limit: int) -> int:
+    def _uncounted_dates(self, record: ModelRecord, newest: date, limit: int) -> int:
         """The dates dropped since the newest estimate, unless one series has cost a stall's worth.
 
         Holidays that follow one another in different markets are no fault, nor is the period that a

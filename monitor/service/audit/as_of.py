@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from sqlalchemy import Connection
 
 from monitor.groups import groups_among
-from monitor.progress import Progress, unseen
+from monitor.progress import Progress, no_progress
 from monitor.service.audit.scratch_cycle import narrowed, scratch_cycle
 from monitor.service.audit.timeline import read_timelines
 from monitor.service.config.parsing import ConfigError
@@ -43,7 +43,7 @@ def as_of(
     config: Config,
     moment: datetime,
     scope: Scope = EVERYTHING,
-    progress: Progress = unseen,
+    progress: Progress = no_progress,
     *,
     system: str | None = None,
     file: Path | None = None,

@@ -15,7 +15,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from monitor.moments import moment_of
-from monitor.progress import Progress, unseen
+from monitor.progress import Progress, no_progress
 from monitor.service.alerting.backtesting import Backtest
 from monitor.service.audit.scratch_cycle import narrowed, scratch_cycle
 from monitor.service.audit.timeline import Timeline, read_timelines
@@ -27,7 +27,7 @@ from monitor.service.panels.builder import RowBuilder
 from monitor.service.panels.waiting import settled_to
 from monitor.service.plan import builder_for, choose
 from storage import alerts
-from storage.alerts import AlertRecord, Said
+from storage.alerts import AlertRecord, StepMessage
 from storage.audit.copying import url_of
 from storage.database import Database
 
@@ -38,7 +38,7 @@ def backtest(
     name: str,
     rules: Collection[str],
     span: tuple[date, date],
-    progress: Progress = unseen,
+    progress: Progress = no_progress,
 ) -> tuple[list[Backtest], list[str]]:
     """What these rules of one system would have sent within a span, and what had to be assumed."""
     system = config.systems[name]
@@ -159,7 +159,7 @@ class _DatedAlerts:
 
         updates = old.updates if old else []
         updates = updates + [
-            Said(self._sent(d, days), text) for d, text in alert.updates[len(updates) :]
+            StepMessage(self._sent(d, days), text) for d, text in alert.updates[len(updates) :]
         ]
         return replace(
             alert,

@@ -14,7 +14,7 @@ from dataclasses import replace
 from datetime import datetime
 from functools import cache
 
-from alerts.delivery.queue import Courier
+from alerts.delivery.queue import OutboxSender
 from alerts.prometheus.server import Health, MetricsServer
 from monitor.service.cycle import Cycle
 from monitor.service.pulls.storing import Pull
@@ -87,8 +87,8 @@ class Daemon:
         """
         leaving = leaving or self._stop
         config, server = self._cycle.config, self._cycle.config.server
-        courier = Courier(self._cycle.database, config.notify, self._cycle.clock)
-        delivery = threading.Thread(target=self._keep_delivering, args=[courier], daemon=True)
+        sender = OutboxSender(self._cycle.database, config.notify, self._cycle.clock)
+        delivery = threading.Thread(target=self._keep_delivering, args=[sender], daemon=True)
         with ExitStack() as running:
             metrics = MetricsServer(
                 self._cycle.database,
@@ -209,10 +209,10 @@ class Daemon:
             return False
         return True
 
-    def _keep_delivering(self, courier: Courier) -> None:
+    def _keep_delivering(self, sender: OutboxSender) -> None:
         while not self._stop.wait(0.5):
             try:
-                courier.deliver()
+                sender.deliver()
             except StorageError:
                 self._wake.set()  # The cycle will meet the same fault, and report it.
                 self._stop.wait(RETRY_SECONDS)

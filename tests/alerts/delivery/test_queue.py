@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 from sqlalchemy import text
 
-from alerts.delivery.queue import Courier
+from alerts.delivery.queue import OutboxSender
 from alerts.delivery.sending import TEST, send, unusable
 from alerts.delivery.settings import NotifySettings
 from alerts.log import AlertLog
@@ -60,18 +60,18 @@ def test_a_receiver_that_was_down_gets_everything_in_order_and_once(database_url
     expected = [("a", "warning"), ("a", "success"), ("b", "warning"), ("b", "success")]
     with Database.writer(database_url) as database:
         say(database, notify, "a", "b", resolved=True)
-        courier = Courier(database, notify, clock)
-        assert courier.deliver() == (4, 1, 4)
+        sender = OutboxSender(database, notify, clock)
+        assert sender.deliver() == (4, 1, 4)
         assert heard(hook) == expected
         for _ in range(6):
             clock.move(600)
-            assert courier.deliver().sent == 0
+            assert sender.deliver().sent == 0
         with database.read() as connection:
             assert alerts.undelivered(connection) == {notify.targets[0].label: 4}
         with webhook(port) as revived:
             clock.move(600)
-            assert courier.deliver() == (4, 0, 0)
-            assert courier.deliver() == (0, 0, 0)
+            assert sender.deliver() == (4, 0, 0)
+            assert sender.deliver() == (0, 0, 0)
     assert heard(revived) == heard(hook) == expected
 
 
@@ -79,9 +79,9 @@ def test_the_wait_doubles_up_to_its_cap(database, hook):
     hook.status, clock = lambda _: 503, Clock()
     notify = NotifySettings(urls=[hook.url], max_retry_seconds=10)
     say(database, notify, "a")
-    courier, tried = Courier(database, notify, clock), []
+    sender, tried = OutboxSender(database, notify, clock), []
     for second in range(36):
-        tried += [second] * courier.deliver().failed
+        tried += [second] * sender.deliver().failed
         clock.move(1)
     assert tried == [0, 2, 6, 14, 24, 34]
 
@@ -89,8 +89,8 @@ def test_the_wait_doubles_up_to_its_cap(database, hook):
 def test_neither_a_restart_nor_a_clock_set_back_waits_out_the_back_off(database, hook):
     hook.status, clock, notify = lambda _: 503, Clock(), NotifySettings(urls=[hook.url])
     say(database, notify, "a")
-    Courier(database, notify, clock).deliver()
-    restarted = Courier(database, notify, clock)
+    OutboxSender(database, notify, clock).deliver()
+    restarted = OutboxSender(database, notify, clock)
     assert [restarted.deliver().failed, restarted.deliver().failed] == [1, 0]
     clock.move(-86_400)
     assert restarted.deliver().failed == 1
@@ -100,9 +100,9 @@ def test_a_message_that_is_always_refused_holds_up_only_its_own_alert(database, 
     hook.status = lambda payload: 400 if ": bad " in payload["title"] else 200
     notify, clock = NotifySettings(urls=[hook.url]), Clock()
     say(database, notify, "bad", "good", resolved=True)
-    courier = Courier(database, notify, clock)
+    sender = OutboxSender(database, notify, clock)
     for _ in range(4):
-        report = courier.deliver()
+        report = sender.deliver()
         clock.move(600)
     assert heard(hook) == [("good", "warning"), ("good", "success")]
     assert report.waiting == 2
@@ -111,17 +111,17 @@ def test_a_message_that_is_always_refused_holds_up_only_its_own_alert(database, 
 def test_messages_of_a_removed_target_are_set_aside_until_it_is_back(database, hook, caplog):
     notify = NotifySettings(urls=[hook.url])
     say(database, notify, "a")
-    assert Courier(database, NotifySettings(), Clock()).deliver() == (0, 0, 0)
+    assert OutboxSender(database, NotifySettings(), Clock()).deliver() == (0, 0, 0)
     assert f"1 notification set aside for {notify.targets[0].label}" in caplog.text
     with database.read() as connection:
         assert alerts.undelivered(connection) == {}
-    assert Courier(database, notify, Clock()).deliver() == (1, 0, 0)
+    assert OutboxSender(database, notify, Clock()).deliver() == (1, 0, 0)
 
 
 def test_resolutions_can_be_left_out(database, hook):
     notify = NotifySettings(urls=[hook.url, hook.url], send_resolved=False)
     say(database, notify, "a", resolved=True)
-    Courier(database, notify, Clock()).deliver()
+    OutboxSender(database, notify, Clock()).deliver()
     assert heard(hook) == [("a", "warning")]
 
 
@@ -149,7 +149,7 @@ def test_a_url_reaches_neither_the_log_nor_the_database(database, hook):
     root.setLevel(1)
     try:
         say(database, notify, "a")
-        assert Courier(database, notify, Clock()).deliver().failed == 3
+        assert OutboxSender(database, notify, Clock()).deliver().failed == 3
     finally:
         root.setLevel(level)
         root.removeHandler(handler)
@@ -173,7 +173,7 @@ def test_a_name_stays_text_in_a_webhook_and_in_html_mail(database, hook):
     with mailbox() as mail:
         notify = NotifySettings(urls=[hook.url, mail.url, f"{mail.url}&format=html"])
         say(database, notify, "a\r\nBcc: other@example.com", message=names)
-        assert Courier(database, notify, Clock()).deliver() == (3, 0, 0)
+        assert OutboxSender(database, notify, Clock()).deliver() == (3, 0, 0)
     assert hook.received[0]["message"] == names
     plain, letter = mail.received
     assert (plain.get_content_type(), plain.get_content().strip()) == ("text/plain", names)
@@ -193,15 +193,15 @@ def test_a_name_stays_text_for_a_receiver_of_markdown(hook):
 def test_a_message_that_cannot_be_marked_as_sent_is_not_sent_again_and_again(database, hook):
     notify = NotifySettings(urls=[hook.url])
     say(database, notify, "a")
-    courier = Courier(database, notify, Clock())
+    sender = OutboxSender(database, notify, Clock())
     with database.write() as connection:
         connection.exec_driver_sql(
             "CREATE TRIGGER no_room BEFORE UPDATE ON outbox BEGIN SELECT RAISE(FAIL, 'full'); END"
         )
     for _ in range(3):
         with pytest.raises(StorageError, match="full"):
-            courier.deliver()
+            sender.deliver()
     with database.write() as connection:
         connection.exec_driver_sql("DROP TRIGGER no_room")
-    assert courier.deliver().waiting == 0
+    assert sender.deliver().waiting == 0
     assert len(hook.received) == 1

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime
 import pytest
 from apprise.plugins import opsgenie, pagerduty
 
-from alerts.delivery.queue import Courier
+from alerts.delivery.queue import OutboxSender
 from alerts.delivery.settings import NotifySettings
 from alerts.log import AlertLog
 from alerts.prometheus import metrics
@@ -32,7 +32,7 @@ def deliver(project):
                     alert_log.tell(alert)
                     if resolved:
                         alert_log.resolve(alert, date(2020, 4, 1), "Over.")
-            return [Courier(database, notify, lambda: NOW).deliver() for _ in range(tries)][-1]
+            return [OutboxSender(database, notify, lambda: NOW).deliver() for _ in range(tries)][-1]
 
     return deliver
 

@@ -151,7 +151,7 @@ def test_the_last_values_outlast_a_database_that_hangs(database):
         return total(page, "database_up"), total(page, "connectedness_ratio")
 
     flowing.set()
-    with serving(Gated(), patience=1.5) as client:
+    with serving(Gated(), timeout=1.5) as client:
         _, level = scrape()
         flowing.clear()
         assert scrape() == (0, level)
