@@ -1,7 +1,8 @@
 """What moves with connectedness: a regression on macroeconomic and financial factors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,25 +10,46 @@ import pandas as pd
 
 _ALL = "all"
 _INTERCEPT = "intercept"
+_LAGS_PER_ROOT_OF_ROWS = 1.3
+"""The default Newey-West lags are this times √rows. That is far more than the textbook rule gives,
+because estimates from overlapping windows are very persistent. No tuning on data is on record."""
 
 
 @dataclass(frozen=True)
 class Drivers:
-    """A fitted regression of connectedness on factors."""
+    """A regression of connectedness on factors, as `drivers` returns it.
+
+    Attributes
+    ----------
+    coefficients : pandas.DataFrame
+        By term (`intercept`, then the factors): `coefficient`, in points for each unit of the
+        factor, `std_error`, `t`, `p_value`, and `r2_alone`, the R² of that factor on its own.
+    fit : pandas.DataFrame
+        By group (`all`, then the groups): `r2` and `adjusted_r2` of the group on its own, and
+        `added_r2`, the R² lost when it is left out of the full regression.
+    dates : pandas.Index
+        The rows used.
+    dropped : int
+        The rows of the connectedness series that were left out because a value was missing.
+    hac_lags : int
+        The lags of the Newey-West errors, in rows.
+    residual_autocorrelation : float
+        At lag 1. If it is near 1, even these errors are too small.
+
+    Examples
+    --------
+    >>> from monitor.api.samples import three_banks
+    >>> banks = three_banks()
+    >>> drivers(banks["North"], banks[["South"]]).coefficients.index.tolist()
+    ['intercept', 'South']
+    """
 
     coefficients: pd.DataFrame
-    """By term (`intercept`, then the factors): `coefficient`, `std_error`, `t`, `p_value`, and
-    `r2_alone`, the R² of that factor on its own."""
     fit: pd.DataFrame
-    """By group (`all`, then the groups): `r2` and `adjusted_r2` of the group on its own, and
-    `added_r2`, the R² lost when it is left out of the full regression."""
     dates: pd.Index
-    """The rows used."""
     dropped: int
-    """Rows of the connectedness series left out because a value was missing."""
     hac_lags: int
     residual_autocorrelation: float
-    """At lag 1. Near 1, even HAC errors are too small."""
 
 
 def drivers(
@@ -37,24 +59,62 @@ def drivers(
     *,
     hac_lags: int | None = None,
 ) -> Drivers:
-    """Regress `connectedness` on a constant and `factors` (Cotter, Hallam and Yılmaz 2017, 3.2).
+    """Regress a series of connectedness on macroeconomic and financial factors.
 
-    The two are matched by date, and every regression uses the same complete rows. Errors are
-    Newey and West's, with a small-sample correction. `hac_lags` defaults to 1.3·√rows, far more
-    than the textbook rule gives, because estimates from overlapping windows are very persistent.
+    The model is c_t = a + b′·x_t + e_t, by least squares (Cotter, Hallam and Yılmaz 2017, section
+    3.2). The two sides are matched by date, and every regression uses the same complete rows.
+    Standard errors are Newey and West's, with a small-sample correction. The regression shows
+    association, and not cause.
+
+    Parameters
+    ----------
+    connectedness : pandas.Series
+        The series to explain, by date, such as `result.total["all"]`. Any other measure will do.
+    factors : pandas.DataFrame
+        Dates by factors, in any units. Rows with a missing value are left out and counted.
+    groups : mapping of str to list of str, optional
+        Named sets of factors, each of which gets its own R².
+    hac_lags : int, default 1.3·√rows
+        The lags of the Newey-West errors, in rows.
+
+    Returns
+    -------
+    Drivers
+        `coefficients` has a row for each term, and `fit` has the R² of each group.
+
+    Raises
+    ------
+    ValueError
+        If too few dates are complete, or a factor is constant or a combination of the others.
+
+    Examples
+    --------
+    >>> from spillwatch import Rolling, drivers, estimate
+    >>> from monitor.api.samples import three_banks
+    >>> total = estimate(three_banks(), Rolling(window=100)).total["all"]
+    >>> factors = three_banks().rolling(100).std()
+    >>> found = drivers(total, factors, groups={"coasts": ["North", "South"]})
+    >>> found.fit.index.tolist(), len(found.dates), found.hac_lags
+    (['all', 'coasts'], 301, 23)
     """
     from statsmodels.regression.linear_model import OLS
 
-    groups = dict(groups or {})
+    _check_types(connectedness, factors, hac_lags)
+    try:
+        groups = dict(groups or {})
+    except (TypeError, ValueError):
+        raise ValueError(
+            f'groups must name lists of factors, as in {{"macro": ["jobs"]}}, not {groups!r}'
+        ) from None
     _check_names(list(factors.columns), groups)
     response, regressors = _complete_rows(connectedness, factors)
     rows = len(response)
     if hac_lags is None:
-        hac_lags = min(round(1.3 * rows**0.5), rows - 1)
+        hac_lags = min(round(_LAGS_PER_ROOT_OF_ROWS * rows**0.5), rows - 1)
     if not 0 <= hac_lags < rows:
         raise ValueError(f"hac_lags = {hac_lags} does not suit {rows} rows: use 0 to {rows - 1}")
 
-    # Fit on a common scale, so that a factor in billions does not drown one in fractions.
+    # Fit on a common scale, so that a factor in billions does not cost a small one its digits.
     scales = pd.concat([pd.Series({_INTERCEPT: 1.0}), regressors.std()])
     design = regressors.assign(**{_INTERCEPT: 1.0})[scales.index] / scales
 
@@ -91,6 +151,21 @@ def drivers(
     )
 
 
+def _check_types(connectedness: object, factors: object, hac_lags: object) -> None:
+    if not isinstance(connectedness, pd.Series):
+        raise ValueError(
+            'connectedness must be one pandas Series, such as result.total["all"], '
+            f"not a {type(connectedness).__name__}"
+        )
+    if not isinstance(factors, pd.DataFrame):
+        raise ValueError(
+            "factors must be a pandas DataFrame with a column for each factor, "
+            f"not a {type(factors).__name__}"
+        )
+    if not isinstance(hac_lags, Integral | None):
+        raise ValueError(f"hac_lags must be a whole number of rows, not {hac_lags!r}")
+
+
 def _check_names(names: list[str], groups: Mapping[str, Sequence[str]]) -> None:
     if not names:
         raise ValueError("there are no factors: give at least one")
@@ -100,7 +175,7 @@ def _check_names(names: list[str], groups: Mapping[str, Sequence[str]]) -> None:
     for group, members in groups.items():
         if group == _ALL:
             raise ValueError(f"the group name {_ALL!r} stands for every factor: choose another")
-        if isinstance(members, str) or not members:
+        if isinstance(members, str) or not isinstance(members, Collection) or not len(members):
             raise ValueError(f"group {group!r} must be a list of at least one factor")
         for member in members:
             if member not in names:
@@ -113,7 +188,7 @@ def _check_names(names: list[str], groups: Mapping[str, Sequence[str]]) -> None:
 def _complete_rows(
     connectedness: pd.Series, factors: pd.DataFrame
 ) -> tuple[pd.Series, pd.DataFrame]:
-    """The dates on which everything is known, in order, if they can carry the regression."""
+    """The dates on which everything is known, in order. There must be enough to regress on."""
     for label, index in (("connectedness", connectedness.index), ("factors", factors.index)):
         if index.has_duplicates:
             repeated = index[index.duplicated()][0]

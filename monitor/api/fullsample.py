@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from monitor.api import frames, notebook, provenance
-from monitor.api.history import Result, instance, require_count
+from monitor.api.history import Result, require_count
 from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model, arrange
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.fit import FitError
 from monitor.estimators.joint import Joint
-from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.protocol import EstimationError, Estimator, instance
 from monitor.estimators.rolling import Rolling
 from monitor.estimators.var.least_squares import fit_var, rows_needed
 from monitor.estimators.var.selection import PENALTIES, Criterion, choose_lags, wold_order

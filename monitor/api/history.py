@@ -22,7 +22,7 @@ from monitor.estimators.core.estimate import Estimate
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.threads import cores
-from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.protocol import EstimationError, Estimator, instance
 from monitor.estimators.tvp import TVP
 from monitor.results.description import About, Event
 from monitor.results.memory import MemoryReader
@@ -222,15 +222,6 @@ def require_count(argument: str, value: object) -> None:
         raise EstimationError(f"{argument} should be a whole number, not {value!r}")
     if value < 1:
         raise EstimationError(f"{argument} = {value} is too few: use 1 or more")
-
-
-def instance(estimator: object) -> Estimator:
-    """The `estimator` that a user gave. Raises EstimationError if it is none."""
-    if not isinstance(estimator, Estimator):
-        raise EstimationError(
-            f"expected an estimator such as TVP() or Rolling(), not {estimator!r}"
-        )
-    return estimator
 
 
 def _in_steps(

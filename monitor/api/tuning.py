@@ -1,7 +1,7 @@
 """Choose the TVP estimator's settings by how well each forecasts the next row."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -14,7 +14,7 @@ from monitor.estimators.core.degenerate import diagnose
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency, Panel
 from monitor.estimators.core.threads import single_threaded_blas
-from monitor.estimators.protocol import EstimationError, Estimator
+from monitor.estimators.protocol import EstimationError, Estimator, instance
 from monitor.estimators.tvp import TVP
 from monitor.estimators.tvp.posterior import own_variances
 from monitor.estimators.var.least_squares import COLLINEAR, lagged
@@ -22,6 +22,7 @@ from monitor.progress import Progress, no_progress
 from monitor.spectral.arrays import Array
 
 SETTINGS = ("bandwidth", "shrinkage", "own_lag")
+# The candidates span the paper's settings and the defaults, in steps of about a factor of two.
 _BANDWIDTHS = {
     "daily": (8, 15, 30, 60, 120, 240),
     "weekly": (8, 13, 26, 52, 104, 208),
@@ -31,26 +32,49 @@ _BANDWIDTHS = {
 _SHRINKAGES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _OWN_LAGS = (0.0, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
 _FEWEST_DATES = 20
+"""The fewest forecasts that a mean score and its standard error are taken from. Chosen, not
+tuned."""
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """A search's outcome. A score is the mean log predictive density of a row; higher is better."""
+    """What `tune` found. A score is the mean log predictive density of a row, and higher is better.
+
+    Attributes
+    ----------
+    best : TVP
+        The estimator that was given, with the three settings that scored highest.
+    scores : pandas.DataFrame
+        Every candidate, best first: `bandwidth`, `shrinkage`, `own_lag` and `log_score`.
+    current_score : float
+        The score of the settings that were given, which are always among the candidates.
+    gain_error : float
+        The standard error of `gain`, taking the dates as independent.
+    dates : pandas.DatetimeIndex
+        The rows that were forecast.
+    skipped : int
+        The rows that were not, because a series before them was constant or a copy of another, or
+        because a candidate's regression was singular.
+    at_edge : tuple of str
+        Which of "bandwidth" and "shrinkage" were best at their smallest or largest candidate.
+
+    Examples
+    --------
+    >>> from monitor.api.samples import three_banks
+    >>> found = tune(three_banks(), bandwidth=[30], shrinkage=[], own_lag=[], max_dates=20)
+    >>> print(found.to_toml(), end="")
+    bandwidth = 60
+    shrinkage = 0.1
+    own_lag = 0.4
+    """
 
     best: TVP
-    """The estimator that was given, with the three winning settings."""
     scores: pd.DataFrame
-    """Every candidate, best first: bandwidth, shrinkage, own_lag and log_score."""
     current_score: float
-    """Of the settings that were given, which are always among the candidates."""
     gain_error: float
-    """The standard error of `gain`, taking the dates as independent."""
     dates: pd.DatetimeIndex
-    """The rows that were forecast."""
     skipped: int
-    """Rows that were not, because a series before them was constant or a copy of another."""
     at_edge: tuple[str, ...]
-    """Of bandwidth and shrinkage, those for which the smallest or largest candidate won."""
 
     @property
     def gain(self) -> float:
@@ -68,12 +92,64 @@ def tune(
     *,
     frequency: Frequency = "daily",
     lags: int | None = None,
-    **search: Any,
+    bandwidth: Sequence[float] | None = None,
+    shrinkage: Sequence[float] = _SHRINKAGES,
+    own_lag: Sequence[float] = _OWN_LAGS,
+    max_dates: int = 1000,
+    progress: Progress = unseen,
 ) -> Tuning:
-    """Tune `estimator`, TVP() by default, on model-ready series. `search` is as in `tune_model`."""
+    """Choose a TVP estimator's bandwidth, shrinkage and own_lag by how well they forecast.
+
+    Every combination of the candidates forecasts the same rows, each from the rows before it. Its
+    score is the mean log predictive density, which is a Student t in closed form. That rewards
+    forecasts and not accurate connectedness, so keep the current settings unless `gain` is several
+    times `gain_error`.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Dates by series, without missing values. The series are used as they are.
+    estimator : TVP, default TVP()
+        The current settings, which are always among the candidates. It must be one-sided.
+    frequency : {"daily", "weekly", "monthly", "mixed"}, default "daily"
+        It picks the defaults, and resamples nothing.
+    lags : int, default 2 for daily data and 1 for any other
+        The order of the VAR.
+    bandwidth : sequence of float, optional
+        The candidates, in rows. By default there are six: from 8 to 240 for daily data, to 208 for
+        weekly, and to 120 for monthly and mixed.
+    shrinkage : sequence of float, default (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1)
+        The candidates for the prior standard deviation of a first-lag coefficient.
+    own_lag : sequence of float, default (0, 0.1, 0.2, 0.4, 0.6, 0.8, 1)
+        The candidates for the prior mean of each series' own first lag.
+    max_dates : int, default 1000
+        A longer history is scored on this many evenly spread rows. It must be at least 20.
+    progress : callable, optional
+        It is called after each row, as `progress("tuning", done, total)`.
+
+    Returns
+    -------
+    Tuning
+        `best` is the estimator to use, `scores` ranks every candidate, and `gain` is the best
+        score less the current one.
+
+    Examples
+    --------
+    >>> from spillwatch import tune
+    >>> from monitor.api.samples import three_banks
+    >>> found = tune(three_banks(), bandwidth=[15, 240], max_dates=50)
+    >>> found.best.bandwidth, len(found.scores)
+    (240.0, 147)
+    """
     given: dict[str, Any] = {} if lags is None else {"lags": lags}
     return tune_model(
-        to_panel(frame), Model.build(estimator or TVP(), frequency, **given), **search
+        to_panel(frame),
+        Model.build(instance(estimator or TVP()), frequency, **given),
+        bandwidth=bandwidth,
+        shrinkage=shrinkage,
+        own_lag=own_lag,
+        max_dates=max_dates,
+        progress=progress,
     )
 
 
@@ -87,23 +163,33 @@ def tune_model(
     max_dates: int = 1000,
     progress: Progress = no_progress,
 ) -> Tuning:
-    """Score every combination of the candidates on the same rows, each from the rows before it.
-
-    A long panel is scored on `max_dates` rows spread evenly over it.
-    """
+    """`tune` for a `panel` and a `model` that are already built. The rest is as in `tune`."""
     current, lags = model.estimator, model.spec.lags
+    if not model.capabilities.has_tables:
+        raise EstimationError(
+            f"tuning needs a tvp estimator, and estimator {current.kind} has no tables of "
+            "connectedness: choose one that is tvp"
+        )
+    if not callable(progress):
+        raise EstimationError(f"progress must be a function (task, done, total), not {progress!r}")
     if not isinstance(current, TVP) or not model.causal:
         raise EstimationError("only a one-sided tvp estimator can be tuned: choose one")
     model.check(panel.names, panel.widths)
     if bandwidth is None:
         bandwidth = _BANDWIDTHS[model.spec.frequency]
     grid = {
-        name: sorted({getattr(current, name), *(_accepted(current, name, v) for v in values)})
+        name: _candidates(current, name, values)
         for name, values in zip(SETTINGS, (bandwidth, shrinkage, own_lag), strict=True)
     }
     kernels = [current.model_copy(update={"bandwidth": width}) for width in grid["bandwidth"]]
     rows = _rows_to_forecast(len(panel), model.min_rows, max_dates)
     columns = np.repeat(panel.names, panel.widths).tolist()
+
+    def score(kernel: TVP, row: int, variances: Array) -> Array:
+        reach = min(row, kernel.reach(model.spec))
+        values, weights = panel.values[row - reach : row + 1], kernel.weights(reach - lags)
+        priors = np.array(grid["shrinkage"]), np.array(grid["own_lag"])
+        return log_densities(values, weights, variances, *priors)
 
     densities, refusal = {}, None
     with single_threaded_blas():
@@ -115,18 +201,10 @@ def tune_model(
             elif (exact := variances <= COLLINEAR * recent.var(axis=0)).any():
                 refusal = f"{columns[exact.argmax()]} follows exactly from its past: leave it out"
             else:
-                densities[row] = np.ravel(
-                    [
-                        log_densities(
-                            panel.values[max(0, row - kernel.reach(model.spec)) : row + 1],
-                            kernel.weights(min(row, kernel.reach(model.spec)) - lags),
-                            variances,
-                            np.array(grid["shrinkage"]),
-                            np.array(grid["own_lag"]),
-                        )
-                        for kernel in kernels
-                    ]
-                )
+                try:
+                    densities[row] = np.ravel([score(each, row, variances) for each in kernels])
+                except np.linalg.LinAlgError:
+                    refusal = "a candidate's regression is singular: try a smaller shrinkage"
             progress("tuning", done, len(rows))
     if len(densities) < _FEWEST_DATES:
         raise EstimationError(f"only {len(densities)} rows could be forecast: {refusal}")
@@ -157,13 +235,13 @@ def log_densities(
     cross = moments[:order] @ to_gaps
     penalties = np.diag(np.repeat(np.arange(1, lags + 1) ** 2, size))
     precisions = moments[:order, :order] + penalties / shrinkages[:, None, None] ** 2
-    # For trending series the subtraction in Γ cancels most digits. With P = L·L', its last term is
-    # formed as the square of L⁻¹·X'DZ, which loses half as many as a product with P⁻¹ would.
-    whitening = np.linalg.inv(np.linalg.cholesky(precisions))
-    cross, white_past = whitening[:, None] @ cross, whitening @ past
-    scales = np.eye(size) + to_gaps.mT @ moments @ to_gaps - cross.mT @ cross
-    scales *= (1 + 1 / weights.sum() + np.vecdot(white_past, white_past))[:, None, None, None]
-    errors = present - past @ prior_means - (white_past[:, None, None] @ cross)[:, :, 0]
+    # For trending series the subtraction in Γ cancels most digits. Solving with P loses half as
+    # many as multiplying by P⁻¹ would. One solve serves every own_lag, and x in the last column.
+    solved = np.linalg.solve(precisions, np.column_stack([*cross, past])[None])
+    moved = solved[..., :-1].reshape(len(shrinkages), order, len(own_lags), size).swapaxes(1, 2)
+    scales = np.eye(size) + to_gaps.mT @ moments @ to_gaps - cross.mT @ moved
+    scales *= (1 + 1 / weights.sum() + solved[..., -1] @ past)[:, None, None, None]
+    errors = present - past @ (prior_means + moved)
 
     freedom = weights.sum() + 3
     distances = np.sum(errors * np.linalg.solve(scales, errors[..., None])[..., 0], axis=-1)
@@ -172,12 +250,17 @@ def log_densities(
     return np.asarray(constant - volumes / 2 - (freedom + size) / 2 * np.log1p(distances))
 
 
-def _accepted(current: TVP, name: str, value: float) -> float:
-    """A candidate, once the estimator has accepted it."""
-    return float(getattr(TVP(**current.model_dump() | {name: value}), name))
+def _candidates(current: TVP, name: str, values: Sequence[float]) -> list[float]:
+    """The `values` of one setting and its current one, ascending. TVP refuses any out of range."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise EstimationError(f"{name} must be a list of candidates, not {values!r}")
+    tried = (TVP(**current.model_dump() | {name: value}) for value in values)
+    return sorted({float(getattr(each, name)) for each in (current, *tried)})
 
 
-def _rows_to_forecast(rows: int, first: int, most: int) -> list[int]:
+def _rows_to_forecast(rows: int, first: int, most: float) -> list[int]:
+    if not isinstance(most, int | float | np.number) or math.isnan(most):
+        raise EstimationError(f"max_dates must be a number of rows, not {most!r}")
     if most < _FEWEST_DATES:
         raise EstimationError(f"max_dates = {most} is too few: use at least {_FEWEST_DATES}")
     if rows < first + _FEWEST_DATES:
@@ -185,7 +268,8 @@ def _rows_to_forecast(rows: int, first: int, most: int) -> list[int]:
             f"tuning needs at least {first + _FEWEST_DATES} rows and there are {rows}: "
             "supply more, or shorten prior_window"
         )
-    return [int(row) for row in np.linspace(first, rows - 1, min(most, rows - first)).round()]
+    count = int(min(most, rows - first))
+    return [int(row) for row in np.linspace(first, rows - 1, count).round()]
 
 
 def _rank(

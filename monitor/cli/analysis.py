@@ -57,6 +57,11 @@ def drivers(
         fail("--series goes with --measure to, from or net, and with no other")
     with options.reader(config) as database, database.read() as connection:
         model = options.stored_model(connection, system, estimator)
+        if not model.capabilities.has_tables:
+            fail(
+                f"drivers explains connectedness, and estimator {model.estimator} has no tables "
+                "of it: choose another with --estimator"
+            )
         for key, name, known in (
             ("band", band, model.all_bands),
             ("series", series, model.names),

@@ -23,21 +23,56 @@ from monitor.estimators.var.least_squares import fit_var
 from monitor.measures import CONNECTEDNESS
 
 _DRAWS_A_COPY = 16
+"""Only the mean of a copy's draws is used, and this few estimate it without bias."""
 _SERIES_IN_ALL_COPIES = 200
-"""The floor of a larger system varies less from copy to copy, so it needs fewer."""
+"""A floor of totals uses this many series over all its copies: 20 copies of 10 series. The floor of
+a larger system varies less from copy to copy, so it needs fewer. Chosen for speed, not tuned."""
 _FEWEST_COPIES = 4
+"""The copies for a large system, or for an estimator that is slow because it refits by the
+calendar."""
 
 
 def noise_floor(model: Model, replications: int | None = None) -> Model:
-    """The model that gives `model`'s noise floor, on the same dates and with the same keys.
+    """The model that gives another's noise floor: what it reports on unrelated series.
 
-    There are 100 `replications` by default, or 20 if each is slow to fit or needs draws.
+    Each series is rebuilt from its own autoregression and its own residuals, with random signs
+    and from a random starting point. The estimator then runs on several such copies of the window.
+
+    Parameters
+    ----------
+    model : Model
+        The `model` of a result or a table. It must have tables, and must not look ahead.
+    replications : int, optional
+        The copies for each date. By default there are 100, or 20 if each is slow to fit.
+
+    Returns
+    -------
+    Model
+        It has the same dates and measures as `model`. Pass its `estimator` to `estimate`. `value`
+        is the mean over the copies in percent, and the interval holds 95% of them.
+
+    Examples
+    --------
+    >>> from spillwatch import Rolling, estimate
+    >>> from monitor.api.samples import three_banks
+    >>> result = estimate(three_banks(), Rolling(window=400))
+    >>> floor = estimate(three_banks(), noise_floor(result.model).estimator)
+    >>> bool(floor.total["all"].iloc[-1] < 5 < result.total["all"].iloc[-1])
+    True
     """
+    if not isinstance(model, Model):
+        raise EstimationError(
+            f"expected the `model` of a result or a table, not a {type(model).__name__}"
+        )
+    if not model.capabilities.has_tables:
+        raise EstimationError(
+            f"a noise floor needs tables of connectedness, and estimator {model.estimator.kind} "
+            "has none"
+        )
     if not model.causal:
         raise EstimationError(
             "an estimator that looks ahead, such as a two-sided one, has no noise floor"
         )
-    # Only the mean of a copy's draws is used, and a few draws estimate that without bias.
     estimator = model.estimator.with_draws_up_to(_DRAWS_A_COPY)
     if replications is None:
         replications = 20 if estimator.capabilities().slow_floor else 100
@@ -67,7 +102,7 @@ def floor_period(model: Model, day: date) -> date:
 
 
 def floor_dates(model: Model, days: Sequence[date], members: Sequence[Hashable]) -> list[date]:
-    """Those of the dates with a result that get a new floor: a period's first, or new members'."""
+    """The `days` that get a new floor: the first of each period, and any whose `members` change."""
     keys = [(floor_period(model, day), each) for day, each in zip(days, members, strict=True)]
     return [day for at, day in enumerate(days) if not at or keys[at] != keys[at - 1]]
 
@@ -156,7 +191,7 @@ def _independent(
 
     That is fitted on the first `fitted` rows, as a VAR of its weeks if it has several columns. Its
     residuals come back in their order, which keeps fat tails and spells of high variance, but from
-    a random starting point and with random signs, which cuts every tie to the other series.
+    a random starting point and with random signs, which makes it independent of the others.
     A longer panel gives the same copies, continued.
     """
     rows, columns = panel.values.shape

@@ -196,3 +196,12 @@ def attempt(fit: Callable[..., Outcome], *arguments: Any) -> Outcome | Fit:
         return error.fit
     except np.linalg.LinAlgError as error:
         return Fit(None, flag="singular", detail=f"the fit broke down numerically ({error})")
+
+
+def instance(estimator: object) -> Estimator:
+    """The `estimator` that a user gave. Raises EstimationError if it is none."""
+    if not isinstance(estimator, Estimator):
+        raise EstimationError(
+            f"expected an estimator such as TVP() or Rolling(), not {estimator!r}"
+        )
+    return estimator

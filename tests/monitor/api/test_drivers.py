@@ -82,8 +82,17 @@ def test_units_of_a_factor_change_its_coefficient_alone(data):
         (lambda f: f, {"groups": {"macro": []}}, "at least one factor"),
         (lambda f: f, {"groups": {"all": ["vix"]}}, "choose another"),
         (lambda f: f, {"hac_lags": 400}, "use 0 to 399"),
+        (lambda f: f, {"hac_lags": "3"}, "a whole number of rows, not '3'"),
+        (lambda f: f, {"groups": ["vix"]}, "groups must name lists of factors"),
+        (lambda f: f, {"groups": {"macro": 1}}, "must be a list of at least one factor"),
+        (lambda f: f.vix, {}, "factors must be a pandas DataFrame .* not a Series"),
     ],
 )
 def test_bad_input_is_named(data, change, options, message):
     with pytest.raises(ValueError, match=message):
         drivers(data[0], change(data[1]), **options)
+
+
+def test_all_the_totals_at_once_are_refused_with_the_way_to_choose_one(data):
+    with pytest.raises(ValueError, match=r'such as result.total\["all"\], not a DataFrame'):
+        drivers(data[0].to_frame(), data[1])

@@ -7,6 +7,7 @@ from scipy.stats import multivariate_t
 from monitor import TVP, EstimationError, Rolling, tune
 from monitor.api.tuning import tune_model
 from monitor.estimators.core.model import Model
+from tests.monitor.estimators.test_checks import Spread
 from tests.support import simulate
 
 
@@ -89,6 +90,11 @@ def test_rows_after_a_stalled_series_are_skipped_and_counted():
         (300, 1, {"estimator": Rolling()}, "only a one-sided tvp"),
         (300, 1, {"estimator": TVP(two_sided=True)}, "only a one-sided tvp"),
         (300, 1, {"max_dates": 3}, "use at least 20"),
+        (300, 1, {"max_dates": "all"}, "a number of rows, not 'all'"),
+        (300, 1, {"estimator": "tvp"}, "expected an estimator such as"),
+        (300, 1, {"estimator": Spread()}, "spread has no tables"),
+        (300, 1, {"bandwidth": 30}, "bandwidth must be a list of candidates, not 30"),
+        (300, 1, {"progress": True}, "progress must be a function"),
     ],
 )
 def test_what_cannot_be_tuned_is_explained(rows, scales, options, message):
@@ -99,3 +105,10 @@ def test_what_cannot_be_tuned_is_explained(rows, scales, options, message):
 def test_a_candidate_out_of_range_is_refused():
     with pytest.raises(ValueError, match="shrinkage"):
         tune(simulate.frame(simulate.connected(300)), shrinkage=[0])
+
+
+def test_a_flat_prior_on_fewer_rows_than_coefficients_scores_worst_and_stops_nothing():
+    frame = simulate.frame(simulate.connected(290, 10) + 1.03 ** np.arange(290)[:, None])
+    found = tune(frame, bandwidth=[2], shrinkage=[1e6], own_lag=[])
+    assert found.scores.iloc[-1].tolist()[:2] == [2, 1e6]
+    assert len(found.dates) + found.skipped == 40

@@ -191,3 +191,8 @@ def test_a_mistake_is_named(project, code, rules, complaint):
 def test_a_missing_file_is_named(project):
     project.configure(SYSTEM, plugins=["nowhere.py"])
     assert "cannot read nowhere.py" in project.run("update", code=2).stderr
+
+
+@pytest.mark.parametrize("command", [["drivers", "--factors", "alpha"], ["tune"]])
+def test_a_command_that_needs_tables_says_so(updated, command):
+    assert "dispersion has no tables" in updated.run(*command, code=2).stderr
