@@ -96,7 +96,7 @@ def tune(
     shrinkage: Sequence[float] = _SHRINKAGES,
     own_lag: Sequence[float] = _OWN_LAGS,
     max_dates: int = 1000,
-    progress: Progress = unseen,
+    progress: Progress = no_progress,
 ) -> Tuning:
     """Choose a TVP estimator's bandwidth, shrinkage and own_lag by how well they forecast.
 
