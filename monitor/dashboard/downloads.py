@@ -1,5 +1,6 @@
 """A card's numbers or its figure as a file, at an address that a program can fetch again."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from urllib.parse import urlencode
 
@@ -31,16 +32,22 @@ def links(view: View, card: Card) -> tuple[dict[str, str], dict[str, str]]:
     return numbers if card.sheet else {}, figure if card.chart else {}
 
 
+def view_for(query: Mapping[str, str], suffix: str) -> View:
+    """The view that a download with this `query` and `suffix` is made from.
+
+    A large system's page opens on its groups, and its links say so. An address that does not say
+    gets series, which programs rely on, unless it is that of one of the Overview's figures.
+    """
+    follows_page = suffix in FIGURES and query.get("page", "overview") == "overview"
+    return View({**({} if follows_page else {"show": "series"}), **query}, datetime.now(UTC))
+
+
 def respond(request: Request) -> Response:
     """The file that a `request` to ROUTE asks for, made from the card that its view shows."""
     key, suffix = request.path_params["card"], f".{request.path_params['format']}"
     if (media_type := (SHEETS | FIGURES).get(suffix)) is None:
         return PlainTextResponse("A download ends in .csv or .xlsx, or .svg, .pdf or .png.", 404)
-    # A large system's page opens on its groups, and its links say so. Programs have long fetched
-    # addresses that do not say, and get series. Only the Overview's figures follow the page.
-    follows_page = suffix in FIGURES and request.query_params.get("page", "overview") == "overview"
-    default = {} if follows_page else {"show": "series"}
-    view = View({**default, **request.query_params}, datetime.now(UTC))
+    view = view_for(request.query_params, suffix)
     try:
         with served.opened(view, None) as connection:
             card = next((each for each in routing.cards(connection, view) if each.key == key), None)

@@ -51,6 +51,7 @@ def ranking(
     shown = extremes([net for net, *_ in either.values()], most)
     note = "What each series sends to the others, less what it receives, in points."
     note += " In the order of the later date." * (len(days) > 1)
+    note += " Lines are 95% intervals." * any(each.interval is not None for each in sets)
     note += f" The {most} extremes of {len(either)}." * (len(either) > most)
     title = "Net transmitters and receivers"
     return Bars(reader.about, title, note, days, list(either), sets, shown)

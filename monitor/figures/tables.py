@@ -105,7 +105,7 @@ def graphs(
             f"Arrows point {way}; filled circles are net transmitters. Showing {which}"
             f"{plural(len(found), 'link')} of {least:.2f} points or more."
         )
-        scope = f"{each.scope} A circle grows with its net."
+        scope = f"{each.scope} Links are in points of variance. A circle grows with its net."
         scope += " Series that are tied lie close." * (not circle)
         for other in set(days) - {each.day}:
             scope += f" The scale and the cut-off are shared with {spelt_day(other)}."

@@ -96,14 +96,17 @@ def _on_the_day(models: Models, day: date, band: Band) -> Card:
         found = stored.get(role, {}).get((key, band.name))
         return None if found is None else found.value
 
-    def cells(key: Key, role: str, floor_role: str) -> list[Cell]:
-        result, floor, is_net = value(role, key), value(floor_role, key), key != TOTAL
-        excess = None if result is None or floor is None else result - floor
-        return [
-            number(result, signed=is_net),
-            number(floor, signed=is_net),
-            number(excess, signed=True),
-        ]
+    def excess(role: str, floor_role: str, key: Key) -> float | None:
+        result, floor = value(role, key), value(floor_role, key)
+        return None if result is None or floor is None else result - floor
+
+    def cells(key: Key, *roles: str) -> list[Cell]:
+        own = [number(value(role, key), signed=key != TOTAL) for role in roles]
+        return [*own, number(excess(roles[0], roles[1], key), signed=True)]
+
+    def record(key: Key) -> tuple[object, ...]:
+        excesses = excess("main", "floor", key), excess("common", "common_floor", key)
+        return day, band.name, *key[:2], *(value(role, key) for role in ROLES), *excesses
 
     labels = ("Mixed", "Its floor", "Mixed less floor", "Common", "Its floor", "Common less floor")
     rows: Rows = [
@@ -114,6 +117,15 @@ def _on_the_day(models: Models, day: date, band: Band) -> Card:
         ]
         for key in keys
     ]
+    columns = [
+        "date",
+        "band",
+        "measure",
+        "series",
+        *ROLES.values(),
+        "mixed_excess",
+        "common_excess",
+    ]
     return Card(
         "floors",
         f"Against the noise floor · {words.day(day)}",
@@ -121,8 +133,5 @@ def _on_the_day(models: Models, day: date, band: Band) -> Card:
         "looks like a receiver. Judge each figure by its distance from its floor.",
         table(["Measure", *(Column(label, "number") for label in labels)], rows)
         + part("terms", ["total", "net"]),
-        sheet=lambda: sheet_of(
-            ["date", "band", "measure", "series", *ROLES.values()],
-            ((day, band.name, *key[:2], *(value(role, key) for role in ROLES)) for key in keys),
-        ),
+        sheet=lambda: sheet_of(columns, map(record, keys)),
     )

@@ -5,7 +5,7 @@ import pytest
 from monitor.dashboard import routing
 from monitor.dashboard.view import View
 from storage.database import Database
-from tests.support import desk
+from tests.support import desk, market
 from tests.support.browser import chromium
 from tests.support.project import Project
 
@@ -17,6 +17,14 @@ NOW = datetime(2005, 3, 21, 9, tzinfo=UTC)
 def updated(tmp_path_factory):
     """The simulated desk after one update. Tests only read it."""
     project = desk.install(Project(tmp_path_factory.mktemp("desk")))
+    project.run("update")
+    return project
+
+
+@pytest.fixture(scope="session")
+def large(tmp_path_factory):
+    """A market that is shown by its sectors, and keeps the tables of few dates."""
+    project = market.install(Project(tmp_path_factory.mktemp("large")))
     project.run("update")
     return project
 

@@ -2,22 +2,10 @@
 
 import numpy as np
 import pytest
-from starlette.requests import Request
 
-from monitor.dashboard import downloads
-from monitor.dashboard.web import served
-from storage.database import Database
 from tests.support import market
-from tests.support.project import Project
 
 LAST, NOT_KEPT = "2001-06-29", "2001-05-10"
-
-
-@pytest.fixture(scope="module")
-def large(tmp_path_factory):
-    project = market.install(Project(tmp_path_factory.mktemp("large")))
-    project.run("update")
-    return project
 
 
 def test_the_overview_ranks_groups(large, show):
@@ -28,20 +16,6 @@ def test_the_overview_ranks_groups(large, show):
     assert drawn["x"][drawn["y"].index("Banks")] == round(nets.value[:24].mean(), 2)
     assert shown.sheets["drivers"]["series"] == list(market.SECTORS)
     assert show(large, show="series").sheets["drivers"]["net_all"] == nets.value.tolist()
-
-
-def test_a_download_gives_series_unless_its_address_asks_for_groups(large, show, monkeypatch):
-    def lines(query):
-        place = {"card": "graph-0-0", "format": "csv"}
-        request = Request({"type": "http", "query_string": query.encode(), "path_params": place})
-        return downloads.respond(request).body.count(b"\n")
-
-    shown = show(large, page="network")
-    link = downloads.links(shown.view, shown.cards["graph-0-0"])[0]["CSV"]
-    with Database.reader(large.database) as database:
-        monkeypatch.setattr(served, "database", lambda: database)
-        monkeypatch.setenv(served.DATABASE_VARIABLE, large.database)
-        assert (lines("page=network"), lines(link.partition("?")[2])) == (1 + 54**2, 1 + 3**2)
 
 
 @pytest.mark.parametrize("day", [LAST, NOT_KEPT])

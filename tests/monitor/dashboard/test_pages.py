@@ -144,6 +144,18 @@ def test_the_ranking_and_the_inputs(updated, measures, show):
     assert shown.sheets["input"]["input"][-1] == pytest.approx(np.log(raw))
 
 
+def test_a_series_page_tells_what_it_sends_from_what_it_receives(updated, measures, show):
+    shown = show(updated, page="series", series="**x**", period="all")
+    own = measures.query("band == 'all' and (source == '**x**' or target == '**x**')")
+    ranked = pd.DataFrame(shown.sheets["ranking"]).set_index("series").loc["**x**"]
+    for name in ("to", "from"):
+        exported = list(own.query("measure == @name").value)
+        assert shown.sheets["directions"][name] == exported
+        line = shown.trace("directions", f"{name.capitalize()} the others")
+        assert line["y"] == pytest.approx(exported, abs=1e-3)
+        assert ranked[name] == exported[-1]
+
+
 def test_macro_sets_each_result_beside_its_floor(updated, show):
     shown = show(updated, page="macro", system="desk", series="**x**")
     assert not shown.view.warnings

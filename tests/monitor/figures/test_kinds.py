@@ -14,6 +14,7 @@ from monitor.figures import graph
 from monitor.figures.errors import FigureError
 from monitor.figures.kinds import KINDS
 from monitor.figures.printing.frame import house_style
+from monitor.wording import spelt_number
 from tests.support import simulate
 
 NAMES = {
@@ -78,6 +79,58 @@ def test_the_lines_are_the_results():
     assert f"{found.total['all'].iloc[-1]:.1f}" in texts(found.plot("table"))
 
 
+def drawn(figure, label):
+    [line] = [line for axes in figure.axes for line in axes.lines if line.get_label() == label]
+    return line.get_ydata()
+
+
+def measure(found, name, band="all"):
+    """By date and series, from the rows of the export."""
+    rows = found.to_frame().query("measure == @name and band == @band")
+    return rows.pivot(
+        index="date", columns="target" if name == "from" else "source", values="value"
+    )
+
+
+def test_a_series_figure_has_what_it_sends_and_what_it_receives():
+    found = result("markup")
+    figure = found.plot("series", series="<b>", band="persistent")
+    for label, name in [("Net", "net"), ("To the others", "to"), ("From the others", "from")]:
+        np.testing.assert_array_equal(
+            drawn(figure, label), measure(found, name, "persistent")["<b>"]
+        )
+
+
+def test_the_margins_of_a_table_are_the_measures():
+    found, names = result("markup"), NAMES["markup"]
+    cells = {each.get_position(): each.get_text() for each in found.plot("table").axes[0].texts}
+    places = {"from": lambda at: (3, at), "to": lambda at: (at, 3), "net": lambda at: (at, 4)}
+    for name, place in places.items():
+        expected = [spelt_number(value) for value in measure(found, name).iloc[-1][names]]
+        assert [cells[place(at)] for at in range(3)] == expected
+
+
+def test_the_filled_nodes_are_the_net_transmitters():
+    found = result("long")
+    [nodes] = found.plot("network").axes[0].collections
+    filled = (nodes.get_facecolors()[:, :3] < 1).any(axis=1)
+    assert list(filled) == list(measure(found, "net").iloc[-1][NAMES["long"]] > 0)
+
+
+def test_any_declared_measure_is_drawn_with_its_label_and_unit():
+    found = result("long")
+    corrected = found.plot("measure", measure="corrected")
+    np.testing.assert_array_equal(drawn(corrected, "Total"), measure(found, "corrected")[""])
+    assert {"Corrected connectedness", "%"} <= set(texts(corrected))
+    received = measure(found, "from")
+    highest = received.iloc[-1].nlargest(5).index
+    for names, options in [(highest, {}), (received.columns[:2], {"series": list(received)[:2]})]:
+        figure = found.plot("measure", measure="from", **options)
+        assert len(figure.legends[0].texts) == len(names) + 1  # And the interval.
+        for name in names:
+            np.testing.assert_array_equal(drawn(figure, name), received[name])
+
+
 def test_many_events_are_numbered_and_listed():
     events = {f"Event number {n}": "2001-03-27" for n in range(6)}
     assert "6 Event number 5" in " ".join(texts(result("markup").plot(events=events)))
@@ -121,6 +174,10 @@ def test_the_summary_of_the_inputs():
         ("history", {"start": date(2030, 1, 1)}, "no estimate in that span"),
         ("network", {"date": "1999-01-01"}, "the first is on 2001-03-23"),
         ("table", {"show": "groups"}, "no groups"),
+        ("measure", {}, "name the measure to draw; the choices are total, within"),
+        ("measure", {"measure": "nett"}, "did you mean 'net'"),
+        ("measure", {"measure": "total", "series": "<b>"}, "leave out series"),
+        ("measure", {"measure": "net", "series": ["<b>", "nobody"]}, "unknown series 'nobody'"),
     ],
 )
 def test_refusals(kind, options, words):

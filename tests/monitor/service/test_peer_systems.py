@@ -9,7 +9,7 @@ import monitor
 from monitor.dashboard import routing
 from monitor.dashboard.view import View
 from storage.database import Database
-from tests.support import simulate
+from tests.support import drawings, simulate
 from tests.support.project import QUIET, SMALL, Project, run
 
 ESTIMATORS = {
@@ -65,6 +65,8 @@ def test_every_page_is_drawn(desk, name):
             )
         }
         assert cards["quantiles"].sheet()["tau"] == [0.05, 0.5, 0.95]
+        for card in (cards["quantiles"], cards["excess"]) if name == "quantile_95" else ():
+            drawings.check(card, card.chart, card.sheet())
         pair = cards["pair"].sheet()
     stored = desk.export("pairwise", "--estimator", name).query(
         "band == 'all' and measure == 'net_pair'"
