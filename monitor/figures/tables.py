@@ -57,6 +57,7 @@ def matrices(
                 f"groups and {across.value:.1f} cross between them."
             )
         fields = day, band, names, table, extent, weights is None
+        scope += " Own shares are not shaded."
         charts.append(Matrix(reader.about, "Connectedness table", note, *fields, scope=scope))
     return charts
 

@@ -173,7 +173,8 @@ def matrix(card, figure, sheet):
 def responses(card, figure, sheet):
     traces = [each for each in card.figure["data"] if "name" in each]
     for trace, axes in zip(traces, figure.axes, strict=True):
-        assert (name := unescape(trace["name"])).startswith(axes.get_title("left").rstrip("…"))
+        name = unescape(trace["name"])
+        assert name.startswith(axes.get_title("left").rstrip("…"))
         own = sheet[sheet.target == name].value
         assert_allclose([trace["y"], axes.lines[-1].get_ydata()], [own, own], rtol=1e-3)
 

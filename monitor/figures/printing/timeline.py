@@ -68,7 +68,9 @@ def _legend(charts: Sequence[Timeline]) -> frame.Legend:
     chart, lines = charts[0], [line for each in charts for line in each.drawn]
     legend: frame.Legend = [
         (
-            Patch(**frame.fill(x.colour)) if chart.form == "stack" else Line2D([], [], **_pen(x)),
+            Patch(**frame.fill(x.colour))
+            if chart.form == "stack"
+            else Line2D([], [], **_pen(chart, x)),
             x.full_name,
         )
         for x in lines
@@ -81,8 +83,10 @@ def _legend(charts: Sequence[Timeline]) -> frame.Legend:
     return legend + [(Patch(**frame.fill(each.colour)), each.name) for each in chart.strips]
 
 
-def _pen(line: Line) -> dict[str, Any]:
+def _pen(chart: Timeline, line: Line) -> dict[str, Any]:
     count, pen = len(line.history.dates), frame.pen(line.colour, line.style)
+    if len(chart.drawn) == 1 and not chart.beneath:
+        pen["linestyle"] = "solid"  # There is nothing to tell it from.
     width = (0.8 if count > 1500 else 1.1) * (1.4 if pen["color"] == INK else 1)
     return pen | {"linewidth": width, "marker": "o" if count == 1 else ""}
 
@@ -95,7 +99,7 @@ def _marker(marks: MarkSet) -> dict[str, Any]:
 def _lines(axes: Axes, chart: Timeline, lines: Sequence[Line]) -> None:
     for line in lines:
         dates, value, lower, upper = line.history
-        across, pen = _numbers(dates), _pen(line)
+        across, pen = _numbers(dates), _pen(chart, line)
         if line.shaded:
             axes.fill_between(across, lower, upper, color=pen["color"], alpha=0.14, linewidth=0)
         axes.plot(across, value, label=line.name, **pen)

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from monitor.dashboard.routing import PAGES
@@ -164,3 +165,18 @@ def test_the_stamp_moves_with_the_data_and_only_then(tmp_path, database_url):
     stamps.append(stamp(updated_with(project, frame, settings())))
     stamps.append(stamp(updated_with(project, frame, settings(window=31))))
     assert all(before != after for before, after in itertools.pairwise(stamps))
+
+
+@pytest.mark.parametrize(("frequency", "span"), [("weekly", "4 weeks"), ("monthly", "3 months")])
+def test_the_headline_and_an_alert_tell_the_same_change(project, show, frequency, span):
+    frame = prices(60).set_axis(pd.DatetimeIndex(simulate.dates(60, frequency)))
+    frame.iloc[-1] += 30
+    rule = '[alerts.high]\nkind = "threshold"\nsystem = "markets"\nabove = 60\n'
+    tables = settings().replace("lags = 1", f'lags = 1\nfrequency = "{frequency}"') + rule
+    [message] = updated_with(project, frame, tables).export("alerts").message
+    totals = project.export("measures").query("measure == 'total' and band == 'all'").value
+    before, now = totals.iloc[[-1 - int(span[0]), -1]]
+    assert f"from {before:.1f}% to {now:.1f}% over {span}" in message
+    sentence = show(project).text("summary")
+    assert f"{now:.1f}%" in sentence
+    assert f"up {now - before:.1f} points in {span};" in sentence
