@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from monitor.service.runtime.garbage import collect_less_often
-from tests.support.databases import PostgresServer
+from tests.support.databases import PostgresServer, share_compiled_statements
 from tests.support.project import Project
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -48,10 +48,11 @@ def project(tmp_path):
 
 
 def pytest_configure():
-    """Give the tests the settings of the command. The workers start later, and inherit them."""
-    # Idle BLAS threads spin, and the other worker needs that core.
+    """Save CPU time, in ways that change no result."""
+    # As in the command: idle BLAS threads spin. The workers start later, and inherit this.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_less_often()
+    share_compiled_statements()
 
 
 def pytest_collection_finish():

@@ -8,8 +8,31 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from sqlalchemy import Engine, event
 
 from tests.support.programs import free_port
+
+
+class _CompiledStatements(dict):
+    """SQLAlchemy's cache, whose keys begin with a dialect. All dialects of a kind count as one."""
+
+    def get(self, key):
+        return super().get((key[0].name, *key[1:]))
+
+    def __setitem__(self, key, compiled):
+        super().__setitem__((key[0].name, *key[1:]), compiled)
+
+
+def share_compiled_statements():
+    """Compile each SQL statement once in this process, and not once for each engine.
+
+    A daemon keeps its engine, but the tests run thousands of commands that each open a new one.
+    """
+    cache = _CompiledStatements()
+
+    @event.listens_for(Engine, "engine_connect")
+    def share(connection):
+        connection.execution_options(compiled_cache=cache)
 
 
 class PostgresServer:
