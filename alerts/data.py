@@ -1,4 +1,4 @@
-"""An alert for each run of suspect values. It fires until a plausible value follows."""
+"""The `data` alerts: one for each run of suspect values, firing until a plausible value follows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,10 +16,12 @@ from storage.suspects import Suspect
 
 KIND = "data"
 _LONGEST_GAP = timedelta(45)
-"""A run ends when its series has had no value at all for this long, as when a firm has failed."""
+"""A run ends when its series has had no value at all for this long, as when a firm has failed. The
+45 days exceed the gap between two monthly values. They were chosen, not tuned."""
 
 Key = tuple[str | None, str, date]
-"""A source or else a series, and the first date."""
+"""What identifies a run: its source (None if only one series is suspect), its series ("" if the
+whole source is suspect), and its first date."""
 
 
 def record(
@@ -28,7 +30,19 @@ def record(
     screened: Mapping[str, Mapping[str, date]],
     until: date,
 ) -> None:
-    """`screened` has the systems that screen their values, each with its series' dates of exit."""
+    """Raise, resolve and retract the `data` alerts of every system.
+
+    Parameters
+    ----------
+    alert_log : AlertLog
+        The open transaction to write in.
+    dashboard_url : str
+        The dashboard's address, for the alerts' links.
+    screened : mapping
+        For each system that screens its values, the dates on which its series exit.
+    until : date
+        The last data date to consider.
+    """
     connection = alert_log.connection
     for alert in alerts.firing(connection):
         if alert.kind == KIND and alert.system not in screened:
@@ -42,6 +56,8 @@ def record(
 
 @dataclass(frozen=True)
 class _Run:
+    """Successive suspect values of one series or one source, oldest first."""
+
     values: list[Suspect]
 
     @property
@@ -50,7 +66,8 @@ class _Run:
         return first.source, "" if first.source else first.series, first.date
 
     def ending(self, connection: Connection, settled: date) -> tuple[date, str] | None:
-        """When and how it ended, if it has."""
+        """The date on which the run ended and the text of its resolution, or None if it has not
+        ended by the date `settled`."""
         last = self.values[-1].date
         ids = {each.series_id for each in self.values if each.date == last}
         followed = [observations.next_date(connection, each, last) or date.max for each in ids]
@@ -65,7 +82,11 @@ class _Run:
 def _follow(
     alert_log: AlertLog, model: ModelRecord, url: str, exits: Mapping[str, date], until: date
 ) -> None:
-    """A date is told once it is settled: the first value of a crisis to arrive looks wild alone."""
+    """Bring one system's `data` alerts up to date.
+
+    A date is reported only once it is settled, which is when no more values are awaited for it.
+    Until the other series arrive, the first value of a real crisis looks like an error.
+    """
     connection, rule = alert_log.connection, f"{model.system}_{KIND}"
     told = suspects.told_until(connection, model.system)
     settled = panels.settled_until(connection, model.panel_id)
@@ -107,7 +128,7 @@ def _follow(
 
 
 def _runs(values: Sequence[Suspect]) -> list[_Run]:
-    """In order of their first dates."""
+    """Group suspect values into runs, in the order of their first dates."""
     newest: dict[Key, _Run] = {}
     found = []
     for each in values:
@@ -126,7 +147,7 @@ def _cleared(
     model: ModelRecord,
     first_row: date,
 ) -> str | None:
-    """Why the values of an alert's first date are in use now, or gone; None if they are neither."""
+    """Why the values of an alert's first date are no longer kept out, or None if they still are."""
     names = alert.facts["values"].keys()
 
     def among(values: Sequence[Suspect]) -> list[Suspect]:

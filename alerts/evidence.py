@@ -1,4 +1,4 @@
-"""What rules read of one model's results, and the moves that their messages tell of."""
+"""What rules read of one model's results, and the moves that their messages describe."""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -31,11 +31,16 @@ _PHRASES = {
     "between_groups": " between groups",
     "group": " from {0} to {1}",
 }
-"""What follows "total connectedness" to name each measure, of a series or of two groups."""
+"""The words that follow "total connectedness" to name each measure. {0} is a series or the sending
+group, and {1} is the receiving group."""
 
 
 class Watched(NamedTuple):
-    """One measure in one band: of the system, of a `series`, or from a group to a `target` one."""
+    """One measure in one band.
+
+    It is a measure of the whole system unless `series` is given. For a measure between two groups,
+    `series` is the sending group and `target` the receiving one. `str` gives its name in a message.
+    """
 
     band: str
     measure: Measure = TOTAL
@@ -50,7 +55,7 @@ class Watched(NamedTuple):
 
     @property
     def opening(self) -> str:
-        """Its name at the start of a sentence."""
+        """The measure's name with a capital, for the start of a sentence."""
         return str(self)[0].upper() + str(self)[1:]
 
     @property
@@ -59,7 +64,7 @@ class Watched(NamedTuple):
 
     @property
     def has_parts(self) -> bool:
-        """Whether it is a sum over the series, so that each has a part in it."""
+        """Whether the measure is a sum over the series, so that each series contributes to it."""
         return self.measure.name in ("total", "to", "from", "net")
 
     @property
@@ -68,19 +73,23 @@ class Watched(NamedTuple):
 
 
 class Move(NamedTuple):
-    """A measure on two dates. They are the same date if there is no earlier estimate."""
+    """A measure's values `before` and `now`, on the dates `first` and `last`.
+
+    The two dates are the same if there is no earlier estimate.
+    """
 
     first: date
     last: date
     periods: int
+    """The trading days, weeks or months from `first` to `last`."""
     before: float
     now: float
     parts: dict[str, float]
-    """Each series' part in the change, or in the level if there is only one date. A measure that is
-    no sum over the series has one part, without a name."""
+    """Each series' contribution to the change, or to the level if there is only one date. A measure
+    that is not a sum over the series has a single part, whose name is ""."""
     member_changes: Sequence[MemberChange] = ()
     like_for_like: bool = False
-    """Whether `parts` leaves out the steps that those changes caused."""
+    """Whether `parts` leaves out the jumps that the `member_changes` caused."""
 
     @property
     def rose(self) -> bool:
@@ -88,28 +97,31 @@ class Move(NamedTuple):
 
 
 class DominantValue(NamedTuple):
-    """A value that accounts for most of a move."""
+    """One observation of one `series` that accounts for most of a move."""
 
     series: str
     dates: list[date]
     deviations: float
+    """How many robust standard deviations it lies from the other series' common level."""
     move_without: float
+    """The move in percentage points when the observation is replaced."""
 
 
 class ShiftScores(Protocol):
-    """Scores need an estimator and its calibrations, which the service supplies.
+    """The source of shift scores. The service implements it, since scores need an estimator.
 
-    Each `rule` is a `Shift`. That class is not named here, because it imports this module.
+    Each `rule` is a `Shift`. That class is not named here, because its module imports this one.
     """
 
     def method(self, rule: Any, day: date) -> str:
-        """How the rule is calibrated on a date, with `auto` settled."""
+        """How the `rule` is calibrated on a `day`: "simulation" or "history", never "auto"."""
 
     def score(self, rule: Any, start: date, end: date) -> tuple[list[Signal], str | None]:
-        """The rule's signals, and what is amiss on the last date, if anything."""
+        """The rule's signals from `start` to `end`, and any problem on the last date."""
 
     def dominant_value(self, band: str, move: Move) -> DominantValue | None:
-        """The value without which a band would move less than half as far between those dates."""
+        """The observation without which the `band`'s total would have made less than half of the
+        `move`, or None if there is no such observation."""
 
 
 @dataclass(frozen=True)
@@ -123,10 +135,11 @@ class Evidence:
     model: ModelRecord
     shifts: ShiftScores
     read_tables: ReadTables
-    """The service's, which makes a table again if it is not stored."""
+    """The service's reader of tables, which estimates a table again if it is not stored."""
 
     @contextmanager
     def reading(self) -> Iterator[SqlReader]:
+        """Open a transaction, and yield a reader of the model's results in it."""
         with self.database.read() as connection:
             yield SqlReader(connection, self.model, events=(), read_tables=self.read_tables)
 
@@ -137,37 +150,43 @@ class Evidence:
         return dict(zip(rows["date"], rows["value"], strict=True))
 
     def statistics(self, start: date, end: date) -> dict[date, dict[str, float]]:
+        """The test statistics and diagnostics from `start` to `end`, by date and name."""
         with self.reading() as reader:
             return reader.statistics(start, end)
 
     def row_before(self, day: date, rows: int) -> date:
-        """The date so many rows earlier, or of the first row."""
+        """The date that lies `rows` rows before `day`, or the first date if there are fewer."""
         with self.database.read() as connection:
             return [day, *panels.dates_before(connection, self.model.panel_id, day, rows)][-1]
 
     def move(self, watched: Watched, day: date, rows: int | None = None) -> Move:
-        """The change up to `day` from the earliest estimate within so many rows."""
+        """The change in the `watched` measure up to `day`.
+
+        It starts at the earliest estimate within `rows` rows. By default that is the usual span of
+        the system's frequency.
+        """
         start = self.row_before(day, rows or USUAL_SPAN[UNITS[self.model.frequency]])
         return self._between(watched, next(iter(self.values(watched, start, day))), day)
 
     def alongside(self, band: str, move: Move) -> Move:
-        """A band's total over the same dates as another move, and counted in the same way."""
+        """The move of a `band`'s total between the dates of another `move`. It is like for like if
+        that move is."""
         own = self._between(Watched(band), move.first, move.last)
         return self.like_for_like(band, own) if move.like_for_like else own
 
     def rank(self, day: date) -> Rank:
-        """Where a date's total stands among those up to it, as on the dashboard."""
+        """The rank of a `day`'s total among the totals up to that day, as on the dashboard."""
         [value] = self.values(Watched("all"), day, day).values()
         with self.database.read() as connection:
             return standing(connection, self.model.id, "all", day, value)
 
     def last_step(self, watched: Watched, move: Move) -> Move:
-        """The part of a move since the estimate before its last."""
+        """The end of a `move` of the `watched` measure: from its last estimate but one."""
         days = list(self.values(watched, move.first, move.last))
         return self._between(watched, days[-2], move.last) if len(days) > 2 else move
 
     def like_for_like(self, band: str, move: Move) -> Move:
-        """A move of a total, among the series that stayed at each change of members."""
+        """A `move` of a `band`'s total, without the jumps that changes of members caused."""
         if not move.member_changes:
             return move
         with self.database.read() as connection:
@@ -191,7 +210,8 @@ class Evidence:
         return Move(first, last, periods, *levels, now if first == last else parts, changes)
 
     def _parts(self, watched: Watched, day: date) -> dict[str, float]:
-        """Each member's part in the measure. Its part in a total is what it sends, over N."""
+        """Each member's contribution to the measure. For a total, that is its `to` divided by the
+        number of members."""
         if not watched.has_parts:
             return {"": self.values(watched, day, day)[day]}
         with self.reading() as reader:

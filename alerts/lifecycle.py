@@ -1,4 +1,4 @@
-"""The life of an alert as a pure function of a rule's signals: ok, pending, firing, ok."""
+"""The states of an alert (ok, pending, firing), as a pure function of a rule's signals."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,21 +9,36 @@ from storage.alerts import Severity, Signal
 
 @dataclass
 class Episode:
-    """A run of firing signals, by the signals at which something happened."""
+    """A run of firing signals. Only the signals at which something happened are kept."""
 
     fired: Signal
     later: list[Signal] = field(default_factory=list)
-    """Those with a step of their own."""
+    """The signals after `fired` that have a step of their own."""
     resolved: Signal | None = None
-    """If it is itself firing, it begins the next episode, in the other direction."""
+    """The signal that ended the episode, or None if it goes on. If this signal is itself firing, it
+    also begins the next episode, in the other direction."""
 
 
 def advance(
     rule: Rule, previous: Signal | None, readings: Iterable[Signal], told: Signal | None = None
 ) -> list[Signal]:
-    """The readings with their states filled in, carrying on from the signal before them.
+    """Work out the state of each new reading.
 
-    `told` is the signal of that one's `raised` date.
+    Parameters
+    ----------
+    rule : Rule
+        The rule that grades the readings.
+    previous : Signal or None
+        The signal just before the readings, with its state. It is None at the start of history.
+    readings : iterable of Signal
+        The new signals, oldest first, as `Rule.read` gives them.
+    told : Signal, optional
+        The last signal that had a step, if `previous` is firing. Its date is `previous.raised`.
+
+    Returns
+    -------
+    list of Signal
+        The readings with `state`, `streak`, `severity`, `raised` and `step` filled in.
     """
     signals = []
     for reading in readings:
@@ -60,7 +75,7 @@ def _next(rule: Rule, before: Signal, told: Signal, reading: Signal) -> Signal:
 
 
 def episodes(signals: Iterable[Signal]) -> list[Episode]:
-    """Oldest first. Only the last can be unresolved."""
+    """Split `signals` into episodes, oldest first. Only the last can be unresolved."""
     found: list[Episode] = []
     current = None
     for signal in signals:

@@ -1,6 +1,7 @@
-"""Keeping the alert log in step with the signals, and queuing what must be said.
+"""Keeping the alert log consistent with the signals, and queuing the notifications.
 
-Signals are recomputed whenever data or settings change. The log is not: it only moves forward.
+Signals are recomputed whenever data or settings change. The log is never recomputed: it records
+what was reported, so entries are only added to.
 """
 
 import logging
@@ -28,7 +29,10 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class AlertLog:
-    """The entries of one transaction; see `opened_log`."""
+    """Writes to the alert log within one transaction. Get one from `opened_log`.
+
+    `notify` lists the targets to queue messages for, and `now` is the time that entries are given.
+    """
 
     connection: Connection
     notify: NotifySettings
@@ -36,7 +40,7 @@ class AlertLog:
     _lines: list[tuple[int, str]] = field(default_factory=list)
 
     def tell(self, alert: AlertRecord) -> None:
-        """Store the alert as it stands and queue the news.
+        """Store an `alert` in its present state, and queue a notification for each target.
 
         A resolution or a retraction goes only to the targets that were told of the alert.
         """
@@ -53,7 +57,7 @@ class AlertLog:
         self._lines.append((level, f"{message.title}. {message.body.splitlines()[0]}"))
 
     def tell_new_targets(self) -> None:
-        """Queue what is firing for the targets that were added since it fired."""
+        """Queue each firing alert for the targets that were added after it fired."""
         for alert in alerts.firing(self.connection):
             alert_id = alerts.save(self.connection, alert, self.now)
             told = outbox.targets_told(self.connection, alert_id)
@@ -64,11 +68,12 @@ class AlertLog:
                     )
 
     def resolve(self, alert: AlertRecord, day: date, reason: str) -> None:
+        """End an `alert` on a data date `day`, and tell its targets the `reason`."""
         alert.ended, alert.resolution = max(day, alert.started), one_line(reason)
         self.tell(alert)
 
     def retract(self, alert: AlertRecord, day: date, reason: str) -> None:
-        """Take back an alert, whether it is open or long closed."""
+        """Retract an `alert` on a data date `day` for a `reason`, even if it has already ended."""
         alert.retracted = max(day, alert.started)
         alert.ended = alert.ended or alert.retracted
         said = [f"Retracted on {alert.retracted}: {reason}.", alert.resolution]
@@ -76,9 +81,10 @@ class AlertLog:
         self.tell(alert)
 
     def follow(self, messages: RuleMessages, signals: Sequence[Signal], judged: date) -> None:
-        """Carry a rule's log on from the date `judged`, telling every step.
+        """Continue a rule's log after the date `judged`, and tell every new step.
 
-        Signals up to that date are revised ones, of which only the outcome counts.
+        `messages` words the rule's alerts. Any of the `signals` up to `judged` are revised ones,
+        and of those only the state of the last matters.
         """
         present = _new_signals(signals, judged)
         for episode in self._continue_open(messages, present, judged):
@@ -89,9 +95,11 @@ class AlertLog:
     def rebuild(
         self, messages: RuleMessages, signals: Sequence[Signal], judged: date | None
     ) -> None:
-        """Take in the whole history of a new or changed rule, telling only what is firing now.
+        """Log the whole history of a new or changed rule, and tell only what is still firing.
 
-        Where the log already has an alert of this rule, that one stands.
+        `messages` words the rule's alerts, and `signals` is its whole history. `judged` is the last
+        date that the rule had seen before it changed, or None for a new rule. A past episode that
+        overlaps a logged alert of the same rule is not logged again.
         """
         of_rule = alerts.read_log(
             self.connection, messages.results.model.system, rule=messages.name
@@ -105,7 +113,7 @@ class AlertLog:
             if episode.fired.date <= judged and not any(_overlaps(episode, *at) for at in logged)
         ]
         recent = self._continue_open(messages, present, judged)
-        if past and _end(past[-1]) > judged:  # It runs on into the present: one alert, not two.
+        if past and _end(past[-1]) > judged:  # Do not log an episode that spans it twice.
             recent = [episode for episode in recent if episode.fired.date > _end(past[-1])]
         cause = partial(self._cause, messages.name)
         self.record_history(
@@ -113,7 +121,7 @@ class AlertLog:
         )
 
     def record_history(self, name: str, history: Sequence[AlertRecord]) -> None:
-        """Store alerts from a backfill, and tell only the one that is still firing."""
+        """Store the `history` of the rule `name`, and tell only the alert that is still firing."""
         for alert in history:
             if alert.ended is None:
                 self.tell(alert)
@@ -124,13 +132,14 @@ class AlertLog:
             self._lines.append((logging.INFO, one_line(summary)))
 
     def write_to_logger(self) -> None:
+        """Write a line for each entry to Python's logger. Call it after the commit."""
         for level, line in self._lines:
             log.log(level, "%s", line)
 
     def _continue_open(
         self, messages: RuleMessages, present: Sequence[Signal], judged: date
     ) -> list[Episode]:
-        """Carry on or resolve the rule's open alert. Returns the episodes that are not it."""
+        """Continue or resolve the rule's open alert, and return the other episodes."""
         firing = alerts.firing(self.connection, messages.results.model.system)
         alert = {(a.rule, a.kind): a for a in firing}.get((messages.name, messages.rule.kind))
         if alert is None:
@@ -147,9 +156,10 @@ class AlertLog:
         return found
 
     def _has_reversed(self, alert: AlertRecord, signal: Signal) -> bool:
-        """Whether what is firing now began as a shift against the one that was told."""
+        """Whether the firing `signal` comes from a shift in the direction opposite to the
+        alert's."""
         cause, told = self._cause(alert.rule, signal), direction_told(alert)
-        if not told:  # As in an alert from a release that kept no direction.
+        if not told:  # Alerts of the first release, for example, have no direction.
             return cause.step == "reversed" and cause.date > alert.latest.date
         return cause.step in ("fired", "reversed") and cause.direction == -told
 
@@ -160,9 +170,10 @@ class AlertLog:
         return untold or (signal.severity == "critical" and alert.severity != "critical")
 
     def _prolongs_closed_alert(self, messages: RuleMessages, signal: Signal) -> bool:
-        """Whether only hysteresis keeps this firing, after a breach that the log has closed.
+        """Whether a signal fires only by hysteresis, after a breach that the log has closed.
 
-        A revision or a changed rule can lengthen an old episode; that is no cause for a new alert.
+        A revision or a changed rule can lengthen an old episode, which is no reason for a new
+        alert.
         """
         if signal.raised is None or messages.rule.grade(signal) >= Grade.WARNING:
             return False
@@ -171,7 +182,8 @@ class AlertLog:
         return any(not each.retracted for each in logged)
 
     def _cause(self, rule: str, signal: Signal) -> Signal:
-        """The signal that raised this one: an earlier one, if a revision brought it to light."""
+        """The signal at which this signal's last step happened. It is an earlier one if the step
+        appeared only when the data was revised."""
         if signal.raised is None or signal.raised == signal.date:
             return signal
         return alerts.read_signals(self.connection, rule, signal.raised, signal.raised)[0]
@@ -192,7 +204,10 @@ class AlertLog:
 
 @contextmanager
 def opened_log(database: Database, notify: NotifySettings, now: datetime) -> Iterator[AlertLog]:
-    """One transaction on the log. Its entries reach the daemon's own log once it has committed."""
+    """Open a write transaction on the `database`, and yield an `AlertLog` for it.
+
+    `notify` and `now` are passed on to it. Its entries reach Python's logger only after the commit.
+    """
     with database.write() as connection:
         alert_log = AlertLog(connection, notify, now)
         yield alert_log
@@ -200,7 +215,8 @@ def opened_log(database: Database, notify: NotifySettings, now: datetime) -> Ite
 
 
 def _new_signals(signals: Sequence[Signal], judged: date) -> list[Signal]:
-    """The signals that the log has yet to see; failing any, the last, dated where the log is."""
+    """The signals after the date `judged`. If there are none, the last signal, moved to that
+    date."""
     new = [signal for signal in signals if signal.date > judged]
     return new or [signal._replace(date=judged) for signal in signals[-1:]]
 

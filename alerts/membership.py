@@ -12,17 +12,23 @@ from storage.models import ModelRecord
 
 KIND = "membership"
 _MOST_NAMED = 20
+"""A notice names at most this many series that joined, and as many that left. The number was chosen
+to keep the message readable."""
 
 
 def record(alert_log: AlertLog, dashboard_url: str, until: date) -> None:
-    """The members that are told of are those of each open system's first estimator."""
+    """Write a notice to the `alert_log` for each change of members up to the date `until`.
+
+    The members are those of each open system's first estimator. Links start with `dashboard_url`.
+    """
     for model in models.active(alert_log.connection):
         if model.position == 0 and model.membership == "open":
             _follow(alert_log, model, dashboard_url, until)
 
 
 def _follow(alert_log: AlertLog, model: ModelRecord, dashboard_url: str, until: date) -> None:
-    """Like the rest of the log it only moves forward: a revision is told with the next row."""
+    """Bring one system's notices up to date. Past notices are never rewritten, so a change that
+    comes from revised data is reported with the next row."""
     connection = alert_log.connection
     told = members.told(connection, model.system)
     since, known = told or (date.min, [])
@@ -35,7 +41,7 @@ def _follow(alert_log: AlertLog, model: ModelRecord, dashboard_url: str, until: 
     notices: list[AlertRecord] = []
     for roll in rolls:
         present = roll.members
-        # The first members of a system are no news.
+        # The first members of a system get no notice.
         if known and set(present) != set(known):
             notices.append(_notice(model, MemberChange.between(known, roll), roll, dashboard_url))
         known = present

@@ -18,14 +18,21 @@ from monitor.wording import listed, nth_percentile, plural
 from storage.alerts import AlertRecord, Signal, StepMessage
 
 PERIODS = {"daily": "trading day", "weekly": "week", "monthly": "month", "mixed": "month"}
+"""What messages call one row, by the system's frequency."""
 _DIRECTIONS = {1: "up", -1: "down"}
+"""The word for each sign of `Signal.direction`, as an alert's facts hold it."""
 _NAMED, _MOST_FACTS = 3, 10
-"""How many series' contributions a message names, and its facts hold."""
+"""A message names the three largest contributions, and the alert's facts hold the ten largest. Both
+numbers were chosen for brevity."""
 
 
 @dataclass(frozen=True)
 class RuleMessages:
-    """Puts one rule's signals into words: the total, each band, the verdict, and who moved it."""
+    """Puts the signals of one `rule`, which is configured as `name`, into words.
+
+    A message gives the total, each band, the rule's verdict and the series that contributed most.
+    The figures come from `results`, and links start with `dashboard_url`.
+    """
 
     name: str
     rule: Rule
@@ -33,7 +40,11 @@ class RuleMessages:
     dashboard_url: str = ""
 
     def alert(self, fired: Signal, cause: Signal) -> AlertRecord:
-        """The alert as it is first raised. `cause` is `fired`, or an earlier, revised signal."""
+        """A new alert, which starts at the signal `fired`.
+
+        Its message describes the signal `cause`. That is `fired` itself, unless the breach happened
+        on an earlier date and appeared only when the data was revised.
+        """
         watched = self.rule.watched()
         alert = AlertRecord(
             rule=self.name,
@@ -51,7 +62,10 @@ class RuleMessages:
         return alert
 
     def add(self, alert: AlertRecord, signal: Signal, cause: Signal) -> bool:
-        """Add a later step, unless it is an escalation that the alert has had."""
+        """Add the step of a later `signal` to an `alert`, and return whether there was one to add.
+
+        The text describes `cause`, as in `alert`. An alert becomes critical only once.
+        """
         if signal.severity == "critical" and alert.severity != "critical":
             alert.severity, alert.escalated = "critical", signal.date
             alert.escalation = f"Now critical. {self._explain(alert, cause)}"
@@ -66,6 +80,7 @@ class RuleMessages:
         return True
 
     def resolution(self, signal: Signal) -> str:
+        """The sentence that says why an alert ends at a `signal`."""
         if signal.void:
             watched = self.rule.watched()
             gone = " or ".join(dict.fromkeys(filter(None, [watched.series, watched.target])))
@@ -77,7 +92,10 @@ class RuleMessages:
     def of_episode(
         self, episode: Episode, cause: Callable[[Signal], Signal] = lambda signal: signal
     ) -> AlertRecord:
-        """Everything that is said in the course of an episode."""
+        """The complete alert of an `episode`, with every step and its resolution.
+
+        `cause` maps each signal to the one that its text describes; see `alert`.
+        """
         alert = self.alert(episode.fired, cause(episode.fired))
         for signal in episode.later:
             self.add(alert, signal, cause(signal))
@@ -86,7 +104,7 @@ class RuleMessages:
         return alert
 
     def _explain(self, alert: AlertRecord, signal: Signal) -> str:
-        """The words for a step. The alert's link and facts become those of this step too."""
+        """The text of a step. This also sets the alert's link and facts to those of the step."""
         model, subject = self.results.model, self.rule.subject(signal)
         move = self.rule.move(self.results, signal)
         alert.link = dashboard_link(self.dashboard_url, model.system, model.estimator, signal.date)
@@ -109,7 +127,7 @@ class RuleMessages:
         return one_line(f"{model.system}: {subject} {movement}. {verdict}")
 
     def _of_connectedness(self, alert: AlertRecord, signal: Signal, move: Move) -> str:
-        """The total, each band, the verdict, and who moved it. They go into the facts too."""
+        """The text of a step for a measure of connectedness. Its figures are added to the facts."""
         results, model, subject = self.results, self.results.model, self.rule.subject(signal)
         moves = {band: results.alongside(band, move) for band in model.all_bands}
         total, rank = moves.pop("all"), results.rank(signal.date)
@@ -140,13 +158,14 @@ class RuleMessages:
 
 
 def direction_told(alert: AlertRecord) -> int:
-    """That of its last step: +1, −1, or 0 for none."""
+    """The direction of an `alert`'s last step: +1 for up, −1 for down, or 0 for neither."""
     signs = {word: sign for sign, word in _DIRECTIONS.items()}
     return signs.get(alert.facts.get("direction") or "", 0)
 
 
 def _figures(move: Move) -> dict[str, Any]:
-    """`change` leaves out the steps of a change of members, where the message does."""
+    """A move as the facts hold it. For a like-for-like move, `change` leaves out the jumps that
+    changes of members caused, as the message does."""
     change = 0.0 if move.first == move.last else sum(move.parts.values())
     return {"value": move.now, "before": move.before, "change": change}
 
@@ -180,11 +199,19 @@ def _due_to(value: DominantValue, watched: Watched) -> str:
 
 
 def one_line(text: str) -> str:
-    """A name cannot start a line of its own in a log or a mail header, nor steer a terminal."""
+    """The `text` with a space for each unprintable character.
+
+    This keeps a series' name from starting a new line in a log or a mail header, and from sending
+    control codes to a terminal.
+    """
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def dashboard_link(dashboard_url: str, system: str, estimator: str, day: date | None) -> str:
+    """The address under `dashboard_url` that shows a `system` and an `estimator` on a `day`.
+
+    An empty estimator or a day of None is left to the dashboard's default.
+    """
     view = {"system": system, "estimator": estimator, "date": day and str(day)}
     query = urlencode({key: value for key, value in view.items() if value}, quote_via=quote)
     return f"{dashboard_url.rstrip('/')}/?{query}"

@@ -8,7 +8,7 @@ from storage.outbox import Message, Tone
 
 
 def notification(alert: AlertRecord) -> Message:
-    """The alert as it stands: the newest thing said about it first, then what came before."""
+    """The message for an `alert` in its present state. Its newest step comes first."""
     tone: Tone = alert.severity
     if alert.severity == "info":
         status, since = "notice", str(alert.started)

@@ -1,4 +1,4 @@
-"""Retracting the alerts that revised data has undone."""
+"""Retracting the alerts that revised data no longer supports."""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -12,7 +12,8 @@ from storage import alerts
 from storage.alerts import AlertRecord, Signal
 
 _MOST_DELAY_ROWS = 2
-"""A revision may put off a breach by so many rows, and undo nothing."""
+"""A revision may delay a breach by this many rows without causing a retraction, since the event is
+still the same one. The number was chosen, not tuned."""
 
 
 def retract_undone(
@@ -22,10 +23,21 @@ def retract_undone(
     revised: Sequence[Signal],
     judged: date,
 ) -> None:
-    """`former` are the signals that `revised` have taken the place of.
+    """Retract each alert of one rule that the revised signals do not confirm.
 
-    An open alert goes by its last step, which is what it says now. A closed one is retracted only
-    if nothing of it is left.
+    An open alert is judged by its last step. A closed one is retracted only if none of its steps is
+    confirmed.
+
+    Parameters
+    ----------
+    alert_log : AlertLog
+        The open transaction to write in.
+    messages : RuleMessages
+        The rule, with its name and its results.
+    former, revised : sequence of Signal
+        The rule's signals before and after the revision, from the first revised date on.
+    judged : date
+        The last date that the rule had seen. Retractions are given this date.
     """
     if not former:
         return
@@ -52,7 +64,7 @@ class _Revision:
     revised: Sequence[Signal]
 
     def told_on(self, day: date) -> Signal | None:
-        """The signal that was told on a date, if it is among those that were replaced."""
+        """The former signal that the step of a `day` described, or None if it was not replaced."""
         signal = self.former.get(day)
         return self.former.get(signal.raised) if signal and signal.raised else None
 

@@ -14,13 +14,18 @@ KIND = "stalled"
 
 
 class DatedLag(NamedTuple):
+    """How far a system's estimates are behind its data, with the date to give its alert."""
+
     lag: Lag
     date: date
     """The data date on which the system stalled, or else that of its newest estimate."""
 
 
 def record(alert_log: AlertLog, dashboard_url: str, found: Mapping[str, DatedLag]) -> None:
-    """Store how far behind these systems are. A configured one that is left out stays as it is."""
+    """Store the lags that were `found` by system, and raise or resolve alerts in the `alert_log`.
+
+    A configured system that is not in `found` keeps its lag. Links start with `dashboard_url`.
+    """
     connection = alert_log.connection
     stored = systems.read_lags(connection)
     lags = {

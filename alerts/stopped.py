@@ -12,7 +12,10 @@ KIND = "stopped"
 
 
 def record(alert_log: AlertLog, dashboard_url: str) -> None:
-    """Raise an alert for each series that has stopped, and resolve it on its return."""
+    """Raise an alert in the `alert_log` for each series of a fixed system that has stopped.
+
+    The alert resolves when the series has values again. Links start with `dashboard_url`.
+    """
     connection = alert_log.connection
     unmatched = {
         (alert.system, alert.series): alert
@@ -24,11 +27,11 @@ def record(alert_log: AlertLog, dashboard_url: str) -> None:
         if not records:  # Its series are unknown until its problem is mended.
             unmatched = {key: alert for key, alert in unmatched.items() if key[0] != system.name}
             continue
-        if records[0].membership == "open":  # There it holds up nothing, and a notice tells of it.
+        if records[0].membership == "open":  # A stopped series leaves it, with a notice.
             continue
         labelled = by_label(of_panel(connection, records[0].panel_id))
         for label, series in sorted(labelled.items(), key=lambda item: not item[1].stopped_on):
-            # An alert from before its name was shared is known by the name alone.
+            # An alert raised before another source had a series of this name has no prefix.
             keys = (system.name, label), (system.name, series.name)
             alert = unmatched.pop(keys[0], None) or unmatched.pop(keys[1], None)
             if series.stopped_on and alert is None:

@@ -1,4 +1,4 @@
-"""One incident for each alert, closed at its end, in the services that keep incidents."""
+"""Tying all messages about one alert to one incident, in services such as PagerDuty."""
 
 from __future__ import annotations
 
@@ -10,7 +10,11 @@ if TYPE_CHECKING:
 
 
 def set_incident_key(service: NotifyBase, url: str, key: str, *, resolved: bool) -> None:
-    """A key or an action that the URL sets keeps its value."""
+    """Make an Apprise `service` file its next message under the incident `key`.
+
+    If the alert is `resolved`, the message closes the incident. A key or an action that the
+    service's `url` sets takes precedence.
+    """
     from apprise import NotifyType
     from apprise.plugins.opsgenie import NotifyOpsgenie
     from apprise.plugins.pagerduty import NotifyPagerDuty
@@ -30,7 +34,8 @@ def set_incident_key(service: NotifyBase, url: str, key: str, *, resolved: bool)
 
 
 def _close_by_alias(service: Any) -> None:
-    """Apprise closes only what the same process has opened, by a number that it remembers."""
+    """Make an Opsgenie service close the incident by its alias. Apprise itself closes only
+    incidents that the same process has opened, by an id that it keeps in memory."""
     import requests
     from apprise.plugins.opsgenie import OPSGENIE_API_LOOKUP
 

@@ -1,7 +1,7 @@
-"""What came of an attempt to send, and so whether another makes sense.
+"""Finding out why an attempt to send failed, and so whether to try again.
 
-Apprise returns only yes or no. The rest is taken from the exceptions that it is handling when it
-logs. None of its text is passed on, since that may quote the URL.
+Apprise returns only success or failure. The cause is read from the exception that it is handling
+when it logs. None of its text is passed on, since that may quote the secret URL.
 """
 
 import logging
@@ -16,14 +16,19 @@ from contextvars import ContextVar
 from typing import Literal, NamedTuple
 
 FailureKind = Literal["unknown", "down", "refused"]
-"""It may have arrived; it has not, but may later; or it never will. The first outranks the rest."""
+""""unknown" means that the message may have arrived, "down" that it has not but may on a later try,
+and "refused" that it never will."""
 
 # These write URLs, headers and the receiver's reply into their log records.
 _LOGGERS_WITH_SECRETS = ("apprise", "urllib3", "oauthlib", "requests_oauthlib")
 _TEMPORARY_STATUSES = (408, 425, 429)
+"""The HTTP statuses below 500 that ask for a later try: Request Timeout, Too Early and Too Many
+Requests."""
 
 
 class Failure(NamedTuple):
+    """A failed attempt to send. Its `cause` is a phrase for the log that holds no secret."""
+
     kind: FailureKind
     cause: str
 
@@ -31,11 +36,12 @@ class Failure(NamedTuple):
 UNANSWERED = Failure("unknown", "the receiver did not answer in time, and may have the message")
 _UNREACHED = Failure("down", "the receiver could not be reached")
 _PROXY = Failure("down", "the proxy wants a login (407): put it in HTTPS_PROXY and HTTP_PROXY")
+"""HTTP 407 counts as "down", so that messages wait until the proxy's login is supplied."""
 _failures: ContextVar[list[Failure]] = ContextVar("failures")
 
 
 def _capture_failure(record: logging.LogRecord) -> bool:
-    """Takes note of a failure, and lets no record through."""
+    """A logging filter that notes the failure behind a record, and drops every record."""
     if (failures := _failures.get(None)) is None:
         return False
     if (error := sys.exception()) and (failure := _of_exception(error)):
@@ -47,18 +53,20 @@ def _capture_failure(record: logging.LogRecord) -> bool:
 
 
 def silence_libraries() -> None:
+    """Keep the HTTP libraries' records out of the log, and start to read failures from
+    Apprise's."""
     for name in _LOGGERS_WITH_SECRETS:
         logger = logging.getLogger(name)
         logger.propagate = False
         if not logger.handlers:
             logger.addHandler(logging.NullHandler())
     logging.getLogger("apprise").addFilter(_capture_failure)
-    logging.getLogger("apprise").setLevel(logging.DEBUG)  # At which it tells of a mail's failure.
+    logging.getLogger("apprise").setLevel(logging.DEBUG)  # It logs a mail's failure at DEBUG.
 
 
 @contextmanager
 def captured_failures() -> Iterator[list[Failure]]:
-    """The failures that Apprise meets meanwhile."""
+    """Yield a list that collects the failures which Apprise meets within the block."""
     token = _failures.set([])
     try:
         yield _failures.get()
@@ -67,6 +75,11 @@ def captured_failures() -> Iterator[list[Failure]]:
 
 
 def overall_failure(failures: list[Failure]) -> Failure:
+    """The one of an attempt's `failures` that decides what happens next.
+
+    "unknown" takes precedence over "down", and "down" over "refused". If the list is empty, the
+    attempt counts as refused.
+    """
     order = ("unknown", "down", "refused")
     unexplained = Failure("refused", "the service did not accept the message")
     return min(failures, key=lambda each: order.index(each.kind), default=unexplained)
@@ -98,7 +111,7 @@ def _of_exception(error: BaseException) -> Failure | None:
         return _of_reply(min(code for code, _ in error.recipients.values()), "a recipient")
     if isinstance(error, smtplib.SMTPResponseException):
         return _of_reply(error.smtp_code, "the message")
-    # Doubt begins once the message has gone out: in SMTP's DATA, or while HTTP awaits the reply.
+    # The message may have arrived if the error came in SMTP's DATA, or while HTTP awaited a reply.
     if any(_was_in(each, "data", "getresponse") for each in chain):
         return UNANSWERED
     return _UNREACHED if isinstance(error, OSError) else None

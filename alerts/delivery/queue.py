@@ -1,4 +1,4 @@
-"""Delivering the outbox: at least once, in order, each target at its own pace."""
+"""Delivering the outbox. Each target gets its messages in order, independently of the others."""
 
 import logging
 import threading
@@ -18,23 +18,31 @@ from storage.outbox import Queued
 log = logging.getLogger(__name__)
 
 _SKIP_AFTER_FAILURES = 3
-"""Failures after which the fault may lie with the message, so that the next alert is tried."""
+"""After this many failures the fault may lie with the message and not the receiver, so the next
+alert's message is tried. The number was chosen, not tuned."""
 _HEAD_START_SECONDS = 2
-"""Targets are served in their order, but none waits longer than this for the one before it."""
+"""Targets are served in their configured order, but none waits longer than this for the one before
+it. The time was chosen, not tuned."""
 _MOST_COPIES = 3
-"""Each try whose outcome is unknown may have left one with the receiver."""
+"""The most tries of a message whose outcome is unknown. Each may have left a copy with the
+receiver, so a small number was chosen."""
 
 
 class DeliveryReport(NamedTuple):
+    """The counts of one call of `OutboxSender.deliver`."""
+
     sent: int
     failed: int
-    """Attempts that failed this time."""
+    """The attempts that failed in this call."""
     waiting: int
-    """Messages still owed to the configured targets."""
+    """The messages that the configured targets have yet to receive."""
 
 
 class OutboxSender:
-    """A message is marked after it is sent: a crash in between repeats it and never loses it."""
+    """Sends the outbox of a `database` to the targets in `notify`. `clock` gives the time.
+
+    A message is marked as sent only after it is sent, so a crash can repeat it but never lose it.
+    """
 
     def __init__(
         self, database: Database, notify: NotifySettings, clock: Callable[[], datetime]
@@ -45,10 +53,13 @@ class OutboxSender:
         self._lock = threading.Lock()
         self._started = False
         self._unrecorded: dict[int, outbox.Attempt] = {}
-        """What came of sending while the database could not be written, as on a full disk."""
+        """By message id, the outcomes that could not be stored yet, as when the disk is full."""
 
     def deliver(self) -> DeliveryReport:
-        """Send what is due, once. On the first call everything is due."""
+        """Try each message that is due once, and return the counts.
+
+        A failed message is due again after its retry delay. On the first call every message is due.
+        """
         with self._lock:
             unsent = self._unsent()
             drains = []
@@ -64,7 +75,7 @@ class OutboxSender:
         return DeliveryReport(sent, len(tried) - sent, len(unsent) - sent - given_up)
 
     def _unsent(self) -> list[Queued]:
-        """What the configured targets are owed. What others are owed is set aside."""
+        """The unsent messages of the configured targets. Those of any other target are parked."""
         labels = {target.label for target in self._notify.targets}
         with self._database.read() as connection:
             unsent = outbox.unsent(connection)
@@ -88,9 +99,11 @@ class OutboxSender:
         return clock_went_back or waited >= min(pause, self._notify.max_retry_seconds)
 
     def _drain(self, target: Target, queue: Sequence[Queued]) -> list[outbox.Attempt]:
-        """Send in order up to the first failure, or past a message that keeps being refused.
+        """Send one target's messages in order, and stop at the first failure.
 
-        A message that some recipients have holds up nothing: they need not wait for the others.
+        Two kinds of failed message do not stop the queue. One that keeps failing is skipped with
+        the rest of its alert, for up to two alerts. One that has reached some recipients is
+        skipped, so that those recipients need not wait for the others.
         """
         tried: list[outbox.Attempt] = []
         stuck: set[int] = set()

@@ -1,4 +1,4 @@
-"""Handing one message to one target, through Apprise, without a trace of its URL."""
+"""Sending one message to one target through Apprise, without revealing the target's URL."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from apprise import Apprise
 
 _TIMEOUTS_PER_MESSAGE = 10
-"""In time-outs: how long one message may take with all its recipients."""
+"""One message with all its recipients may take this many times the target's timeout. The number was
+chosen to leave room for several recipients."""
 _TYPES = {
     "warning": "warning",
     "critical": "failure",
@@ -30,15 +31,16 @@ TEST = Message("test", "Test from spillwatch", "Alerts will arrive here. Nothing
 
 
 def send(target: Target, message: Message) -> str | None:
-    """None if the target took the message, and otherwise why not, in our own words."""
+    """Send a test `message` to a `target`. Return None on success, or else the cause of failure."""
     failure = attempt(target, message, "spillwatch-test", set())
     return failure.cause if failure else None
 
 
 def attempt(target: Target, message: Message, key: str, reached: set[str]) -> Failure | None:
-    """Send to the recipients that are not in `reached`, and add those that take it.
+    """Try once to send a `message` to a `target`. Return None on success, or else the failure.
 
-    `key` is the same for all messages about one alert.
+    `key` is the same for all messages about one alert. `reached` holds the hashes of the recipients
+    that already have the message. They are skipped, and each recipient that takes it is added.
     """
     if (apprise := _service(target)) is None:
         return Failure("down", _UNUSABLE)
@@ -60,7 +62,7 @@ def attempt(target: Target, message: Message, key: str, reached: set[str]) -> Fa
 
 
 def unusable(notify: NotifySettings) -> list[str]:
-    """A sentence on each URL that Apprise refuses. Nothing is sent."""
+    """A sentence for each URL in `notify` that Apprise cannot use. Nothing is sent."""
     return [f"{each.label}: {_UNUSABLE}" for each in notify.targets if _service(each) is None]
 
 
@@ -79,7 +81,7 @@ def _prepare(service: Any, target: Target, message: Message, key: str) -> None:
     from apprise.plugins.email import NotifyEmail
 
     url = target.url.get_secret_value()
-    # Apprise would wait 4 s. A mail's one time-out is that for connecting.
+    # Apprise's default is 4 seconds. Both timeouts are set, as mail uses only the one to connect.
     for option, wait in (("rto", "socket_read_timeout"), ("cto", "socket_connect_timeout")):
         if not re.search(rf"[?&]{option}=", url):
             setattr(service, wait, target.timeout)
@@ -87,7 +89,7 @@ def _prepare(service: Any, target: Target, message: Message, key: str) -> None:
     if isinstance(service, NotifyJSON):  # A field that its URL sets keeps that value.
         fields = {**message.fields, "key": key} if message.fields else {}
         service.payload_extras = fields | service.payload_extras
-    if isinstance(service, NotifyEmail):  # With a copy for each, one's refusal is no other's.
+    if isinstance(service, NotifyEmail):  # Send each recipient a copy, which can fail alone.
         if service.cc:
             service.headers.setdefault("Cc", ", ".join(sorted(service.cc)))
         others = (service.cc | service.bcc) - {address for _, address in service.targets}
@@ -96,7 +98,8 @@ def _prepare(service: Any, target: Target, message: Message, key: str) -> None:
 
 
 def _track(service: Any, target: Target, reached: set[str]) -> None:
-    """Apprise's services ask these two about each recipient, and it remembers within one call."""
+    """Make a service record its deliveries in `reached`. Apprise's own record of which recipients
+    have a message lasts for only one call."""
 
     def mark(recipient: Any, per_message: bool) -> str:
         slot = f"{target.url.get_secret_value()} {service._slot(recipient, per_message)}"

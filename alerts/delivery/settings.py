@@ -13,13 +13,17 @@ Seconds = Annotated[float, Field(gt=0, le=86_400)]
 
 
 class Target(NamedTuple):
+    """One receiver of notifications: an Apprise `url`, and a `timeout` in seconds."""
+
     label: str
-    """Stands for the URL in logs, SQL and metrics, such as `slack-5d41402a`."""
+    """The name that replaces the secret URL in logs, SQL and metrics, such as `slack-5d41402a`."""
     url: SecretStr
     timeout: float
 
 
 class NotifySettings(BaseModel):
+    """The `[notify]` table; docs/alerts.md describes its keys. The defaults were chosen."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     urls: list[SecretStr] = []
@@ -30,7 +34,8 @@ class NotifySettings(BaseModel):
     max_retry_seconds: Seconds = 120
     timeout_seconds: Seconds = 30
     max_tries: Annotated[int, Field(ge=1, le=1000)] = 5
-    """For a message that is refused for good. One whose fate is unknown gets three at most."""
+    """How often to try a message that is refused. One whose outcome is unknown is tried at most
+    three times."""
 
     @field_validator("urls")
     @classmethod
@@ -45,13 +50,14 @@ class NotifySettings(BaseModel):
 
     @property
     def targets(self) -> list[Target]:
-        """One for each distinct URL, in order."""
+        """A target for each distinct URL, in the configured order."""
         distinct = dict.fromkeys(url.get_secret_value().strip() for url in self.urls)
         return [Target(_label(url), SecretStr(url), self.timeout_seconds) for url in distinct]
 
 
 @cache
 def _label(url: str) -> str:
-    """The service and a slow, short hash, which stays the same when the list is reordered."""
+    """The URL's service and a short hash of it. The hash is slow, to make guessing the URL costly.
+    Unlike a position, it stays the same when the list is reordered."""
     digest = hashlib.pbkdf2_hmac("sha256", url.encode(), b"spillwatch", 50_000)
     return f"{url.partition('://')[0].lower()}-{digest.hex()[:8]}"

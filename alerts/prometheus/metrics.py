@@ -15,6 +15,7 @@ from storage.views import status
 from storage.views.status import ModelStatus, SourceStatus, SystemStatus
 
 _DAY = 86_400
+"""The seconds in a day."""
 # The name of a counter ends in _total.
 HELP = {
     "connectedness_ratio": "Share of variance due to other series in a band; the bands add up.",
@@ -83,7 +84,7 @@ Sample = tuple[str, dict[str, str], float | date | None]
 
 @dataclass(frozen=True)
 class Health:
-    """What only the daemon knows about itself."""
+    """The daemon's own state, which is not in the database."""
 
     alive: bool = True
     ready: bool = True
@@ -91,12 +92,13 @@ class Health:
     cycle_failures: int = 0
     last_cycle_success: datetime | None = None
     dashboard_up: bool | None = None
-    """None if it runs no dashboard."""
+    """Whether the dashboard is running, or None if the daemon has none."""
     dashboard_restarts: int = 0
     worker_restarts: int = 0
 
 
 def of_daemon(health: Health, database_up: bool) -> list[Metric]:
+    """The metrics of the daemon's `health`, and of whether it finds the `database_up`."""
     values: dict[str, float | date | None] = {
         "database_up": database_up,
         "ready": health.ready,
@@ -110,6 +112,7 @@ def of_daemon(health: Health, database_up: bool) -> list[Metric]:
 
 
 def stored(connection: Connection) -> list[Metric]:
+    """The metrics of everything in the database: sources, systems, results, rules and delivery."""
     state = status.read(connection)
     counts = counters.read(connection)
     samples = [*_rules(connection), *_delivery(connection)]
@@ -162,7 +165,8 @@ def _system(state: SystemStatus, counts: list[counters.Count]) -> Iterator[Sampl
 def _counted(
     counts: list[counters.Count], names: tuple[str, ...], subject: str, labels: dict[str, str]
 ) -> Iterator[Sample]:
-    """Zero included, so that a rate sees the first increase."""
+    """A sample for each counter, even at zero, so that Prometheus' rate() sees the first
+    increase."""
     for name in names:
         total = sum(each.value for each in counts if (each.name, each.subject) == (name, subject))
         yield f"{name}_total", labels, total
@@ -252,7 +256,7 @@ def _families(samples: list[Sample]) -> list[Metric]:
 
 
 def _number(value: float | date) -> float:
-    """A data date stands for its midnight in UTC."""
+    """A sample's value as a float. A date becomes the Unix time of its midnight in UTC."""
     if isinstance(value, datetime):
         return value.timestamp()
     if isinstance(value, date):

@@ -1,4 +1,4 @@
-"""/metrics, /healthz and /readyz."""
+"""The HTTP server for /metrics, /healthz and /readyz."""
 
 import logging
 import socket
@@ -25,13 +25,18 @@ log = logging.getLogger(__name__)
 
 
 class Answer(NamedTuple):
+    """One HTTP response."""
+
     status: HTTPStatus
     body: bytes
     content_type: str = "text/plain; charset=utf-8"
 
 
 class Snapshot:
-    """The stored state as metrics. It is read in a thread, so a hung database holds up no reply."""
+    """The state of a `database` as metrics.
+
+    It is read in a thread, so that a hung database delays a reply by at most `timeout` seconds.
+    """
 
     def __init__(self, database: Database, timeout: float) -> None:
         self._database = database
@@ -40,15 +45,17 @@ class Snapshot:
         self._reader: threading.Thread | None = None
         self._last_read_succeeded = False
         self.families: list[Metric] = []
-        """From the last read that succeeded."""
+        """The metrics from the last read that succeeded."""
 
     @property
     def stalled(self) -> list[str]:
+        """The names of the systems that had stalled at the last read."""
         found = (each for each in self.families if each.name == "spillwatch_system_stalled")
         return [s.labels["system"] for family in found for s in family.samples if s.value]
 
     def refresh(self) -> bool:
-        """Read again, or join the read under way. False if it fails or takes too long."""
+        """Read the database, or wait for the read under way. Return whether it succeeded in
+        time."""
         with self._lock:
             if self._reader is None or not self._reader.is_alive():
                 self._reader = threading.Thread(target=self._read, name="metrics-read", daemon=True)
@@ -71,10 +78,25 @@ class Snapshot:
 
 
 class MetricsServer:
-    """Binds on construction, which raises OSError if the port is taken. Port 0 picks a free one.
+    """Serves the metrics and the health checks, from `start` until `close`.
 
-    `timeout` is how many seconds a request waits for the database. It answers to loopback's
-    names and to `names`.
+    The port is bound on construction, which raises OSError if it is taken.
+
+    Parameters
+    ----------
+    database : Database
+        The database to report on.
+    host : str
+        The address to listen on.
+    port : int
+        The port to listen on. With 0 a free one is chosen, and `self.port` says which.
+    health : callable
+        Returns the daemon's present `Health`.
+    timeout : float
+        How many seconds a request waits for the database. The default was chosen to lie well within
+        Prometheus' default scrape timeout of 10 seconds.
+    names : collection of str
+        The host names to answer to, besides those of loopback.
     """
 
     def __init__(
@@ -106,6 +128,7 @@ class MetricsServer:
         self._http.server_close()
 
     def collect(self) -> Iterable[Metric]:
+        """All metrics. The Prometheus client calls this at each scrape."""
         database_up = self._snapshot.refresh()
         return [*metrics.of_daemon(self._health(), database_up), *self._snapshot.families]
 
@@ -123,7 +146,7 @@ class MetricsServer:
             trouble = health.fault or "catching up"
         status = HTTPStatus.SERVICE_UNAVAILABLE if trouble else HTTPStatus.OK
         lines = [trouble or "ok"]
-        if path == "/readyz":  # The daemon and its other systems are ready all the same.
+        if path == "/readyz":  # A stall is listed, but does not make the daemon unready.
             lines += [f"stalled: {name}" for name in self._snapshot.stalled]
         return Answer(status, "".join(f"{line}\n" for line in lines).encode())
 

@@ -1,4 +1,4 @@
-"""What every rule is: settings, a reading for each date, a grade for it, and the words for it."""
+"""The base class of rules. A rule reads a signal for each date, grades it and explains it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -22,32 +22,38 @@ class RuleError(ValueError):
 
 
 class Grade(IntEnum):
+    """How a signal stands against a rule's levels. WARNING and CRITICAL are breaches."""
+
     CLEAR = 0
     NEAR = 1
-    """Within the hysteresis: too little to raise an alert, and enough to keep one."""
+    """The signal is within the hysteresis. It raises no alert, but keeps an open one firing."""
     WARNING = 2
     CRITICAL = 3
 
     @classmethod
     def of(cls, excess: float, hysteresis: float) -> "Grade":
-        """The grade of a value that is `excess` past its level."""
+        """The grade of a value that is `excess` past its level, or short of it if that is negative.
+
+        A value that is short by less than `hysteresis` is NEAR.
+        """
         if excess > 0:
             return cls.WARNING
         return cls.NEAR if excess > -hysteresis else cls.CLEAR
 
 
 class Readings(NamedTuple):
-    """What a rule sees on some dates, before its states are worked out."""
+    """The signals that a rule has read, before their states are worked out."""
 
     signals: list[Signal]
     problem: str | None = None
-    """Why the rule cannot do all that it should on the last of them."""
+    """Why the rule cannot work fully on the last date, or None if it can."""
 
 
 class Rule(BaseModel, ABC):
-    """A subclass gives its settings as fields, and writes `read`, `grade` and `verdict`.
+    """A condition on a model's results that raises an alert.
 
-    Time is counted in observations, never on a clock.
+    A subclass gives its settings as fields, and implements `read`, `grade` and `verdict`. Time is
+    counted in rows of data, never by the clock.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -55,33 +61,38 @@ class Rule(BaseModel, ABC):
     kind: str
     system: str
     estimator: str | None = None
-    """By default the first of the system's that this rule can watch."""
+    """The estimator to watch. By default it is the system's first that this rule can watch."""
     enabled: bool = True
     fire_after: Rows = 1
-    """It fires on this many observations in a row in breach, and is pending until then."""
+    """The rule fires after this many consecutive rows in breach, and is pending until then."""
     resolve_after: Rows = 1
-    """It resolves on this many clear observations in a row."""
+    """The alert resolves after this many consecutive clear rows."""
 
     frequency_defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """Values for the fields that the user left unset, where the data is not daily."""
 
     @abstractmethod
     def read(self, results: Evidence, start: date, end: date) -> Readings:
-        """A signal for each date that can be judged, from nothing later than that date."""
+        """Read from `results` a signal for each date from `start` to `end` that can be judged.
+
+        A signal must use nothing later than its own date.
+        """
 
     @abstractmethod
-    def grade(self, signal: Signal) -> Grade: ...
+    def grade(self, signal: Signal) -> Grade:
+        """Whether a `signal` is clear, near its level, or a warning or critical breach."""
 
     @abstractmethod
     def verdict(self, results: Evidence, signal: Signal) -> str:
-        """The sentence that says why a signal counts, and how unusual it is."""
+        """The sentence that says why a `signal` is a breach, and how unusual it is in `results`."""
 
     def can_watch(self, capabilities: Capabilities) -> bool:
         """Whether an estimator with these `capabilities` reports what this rule reads."""
         return capabilities.has_tables
 
     def check(self, about: About) -> None:
-        """Raise RuleError if the settings contradict each other, or the model `about`."""
+        """Raise RuleError if the settings conflict, or do not fit the model described by
+        `about`."""
         if not self.can_watch(about.capabilities):
             raise RuleError(
                 f"a {self.kind} rule watches connectedness, which estimator {self.estimator} does "
@@ -89,35 +100,46 @@ class Rule(BaseModel, ABC):
             )
 
     def next_step(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
-        """What an open alert, whose last step was `told`, would hide of a reading in breach."""
+        """The step that a breach adds to an alert that is already open, or None if it adds none.
+
+        `reading` is the signal in breach, `before` is the one just before it, and `told` is the
+        signal of the alert's last step.
+        """
         return None
 
     def confirms(self, told: Signal, revised: Signal) -> bool:
-        """Whether a signal from revised data still shows what was told, or nearly."""
+        """Whether a `revised` signal still supports the step that was reported at `told`."""
         return self.grade(revised) > Grade.CLEAR
 
     def watched(self, band: str = "all") -> Watched:
-        """The measure that a message about this band tells of."""
+        """The measure that this rule watches in a `band`."""
         return Watched(band)
 
     def subject(self, signal: Signal) -> Watched:
-        """The measure whose contributions a message lists."""
+        """The measure whose contributions the message about a `signal` lists."""
         return self.watched(signal.band)
 
     def move(self, results: Evidence, signal: Signal) -> Move:
-        """The change in the subject that led up to a signal."""
+        """The change in `subject` that led up to a `signal`, read from `results`."""
         return results.move(self.subject(signal), signal.date, signal.span)
 
     def dominant_value(self, results: Evidence, signal: Signal, move: Move) -> DominantValue | None:
-        """The one value that accounts for a signal, if the rule looks for one."""
+        """The one observation that accounts for the `move` behind a `signal`, or None.
+
+        Only a rule that overrides this looks for one in `results`.
+        """
         return None
 
     def all_clear(self, signal: Signal) -> str:
-        """The end of the sentence "Resolved on DATE: ..."."""
+        """The words for a clear `signal`, which follow "Resolved on DATE: "."""
         return f"the {self.kind} score is {signal.value:.2f}"
 
     def resolve(self, estimator: str, about: About, of_edition: Mapping[str, Any]) -> Self:
-        """These settings for an estimator, with the defaults of its frequency and the edition."""
+        """A checked copy of this rule for an `estimator`, with its unset fields filled in.
+
+        The defaults are those `of_edition`, and then those of the frequency in `about`. Raises
+        RuleError if the rule does not fit the model.
+        """
         defaults = {**self.frequency_defaults.get(about.frequency, {}), **of_edition}
         unset = {name: defaults[name] for name in defaults.keys() - self.model_fields_set}
         resolved = self.model_copy(update={**unset, "estimator": estimator})
@@ -126,5 +148,6 @@ class Rule(BaseModel, ABC):
 
 
 def require(key: str, value: str, choices: Sequence[str]) -> None:
+    """Raise RuleError unless `value`, which was given for the setting `key`, is in `choices`."""
     if value not in choices:
         raise RuleError(f"{key} = {value!r} is unknown{suggest(value, choices)}")

@@ -14,15 +14,16 @@ from storage.alerts import Signal
 
 
 class Dominance(Rule):
-    """The most persistent band is significantly above the most transitory one.
+    """Fires when the most persistent band is significantly above the most transitory one.
 
-    The score is the signed root of the Wald statistic over its critical value.
+    The score is the signed square root of the ratio of the Wald statistic to its critical value.
     """
 
     kind: Literal["dominance"] = "dominance"
     significance: Annotated[float, Field(ge=1e-9, le=0.5)] = 0.05
+    """The level of the two-sided Wald test. The default is the conventional 5%."""
     hysteresis: Annotated[float, Field(ge=0)] = 0.5
-    """How far below 1 the score must fall to be clear."""
+    """How far below 1 the score must fall to be clear. The default was chosen, not tuned."""
 
     def check(self, about: About) -> None:
         super().check(about)
@@ -35,7 +36,7 @@ class Dominance(Rule):
             )
 
     def read(self, results: Evidence, start: date, end: date) -> Readings:
-        """The test is two-sided, and the score positive where the persistent band is the larger."""
+        """Read the score of each date. It is positive where the persistent band is the larger."""
         critical = NormalDist().inv_cdf(1 - self.significance / 2)
         first, last = results.model.bands[0], results.model.bands[-1]
         transitory, persistent = (results.values(Watched(b), start, end) for b in (first, last))

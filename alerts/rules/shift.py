@@ -12,29 +12,35 @@ from monitor.results.description import About
 from storage.alerts import Signal, Step
 
 Rate = Annotated[float, Field(gt=0, le=4)]
+"""False alarms a year."""
 
 CLEARLY_LARGER = 1.5
-"""The ratio to the score that was last told, from which a shift is told again."""
+"""An open alert is updated when the score reaches this multiple of the one last reported, so that
+it hides no larger shift. The ratio was chosen, and no tuning on data is on record."""
 _LEAST_CONFIRMING_SCORE = 0.9
 """The score down to which a revised shift still stands. It is chosen, not tuned: a revision that
 leaves a move just short of its threshold is no reason to retract."""
 _MONTHLY = {"spans": (1, 3), "resolve_after": 3, "false_alarms_per_year": 0.2}
+"""The defaults for rows that are months: spans of a month and a quarter, and one false alarm in
+five years. They were chosen, and docs/evidence/alerts.md measures the rate that they give."""
 
 
 class Shift(Rule):
-    """Connectedness has moved by more than it does when nothing has changed."""
+    """Fires when connectedness has moved by more than it does by chance when nothing has
+    changed."""
 
     kind: Literal["shift"] = "shift"
     band: str | None = None
-    """By default every band and their sum are watched together."""
+    """The one band to watch. By default every band and their sum are watched together."""
     direction: Literal["both", "up", "down"] = "both"
     spans: Annotated[tuple[Annotated[int, Field(ge=1, le=120)], ...], Field(min_length=1)] = (5, 20)
-    """The numbers of observations over which changes are taken."""
+    """The numbers of rows over which changes are measured. The defaults are a week and about a
+    month of trading days."""
     statistics: Annotated[tuple[Literal["change", "cusum"], ...], Field(min_length=1)] = ("change",)
-    """They share one budget of false alarms."""
+    """What the score is made of. Together the statistics give `false_alarms_per_year`."""
     false_alarms_per_year: Rate = 1.0
     critical_false_alarms_per_year: Rate | None = None
-    """By default a tenth of `false_alarms_per_year`."""
+    """How many of the false alarms are critical. By default a tenth of them are."""
     calibration: Literal["auto", "simulation", "history"] = "auto"
     resolve_after: Rows = 20
 
@@ -46,7 +52,8 @@ class Shift(Rule):
 
     @property
     def uses_cusum(self) -> bool:
-        """It sees a rise in correlation, and can tell neither a fall nor one band from another."""
+        """Whether the score includes the CUSUM. That detects a rise in correlation, so it is of no
+        use to a rule that watches only falls or only one band."""
         return (
             "cusum" in self.statistics and self.direction != "down" and self.band in (None, "all")
         )
@@ -81,9 +88,12 @@ class Shift(Rule):
         return Grade.CRITICAL if (signal.return_years or 0) * rate >= 1 else Grade.WARNING
 
     def next_step(self, told: Signal, before: Signal, reading: Signal) -> Step | None:
-        """A move that began before the one that was told is what a long span still shows.
+        """Update or reverse an open alert; docs/alerts.md has the table of cases.
 
-        Every spike decays, so a fall takes the place of a rise only if it is no smaller.
+        An opposite move that began before the reported one is old, and shows only because its span
+        is long, so it adds no step. Every spike decays, so a fall supersedes a rise only if its
+        score is at least as high. A critical score is reported again after the rule has been clear
+        for a quarter of `resolve_after`.
         """
         began = reading.since or reading.date
         if reading.direction * told.direction < 0:
@@ -100,14 +110,16 @@ class Shift(Rule):
         return revised.value > _LEAST_CONFIRMING_SCORE and revised.direction * told.direction >= 0
 
     def subject(self, signal: Signal) -> Watched:
-        """The total, unless the move is of one band against another."""
+        """The rule's own band if it has one. Otherwise the total, unless connectedness has only
+        moved between bands."""
         return Watched(self.band or ("all" if signal.direction else signal.band))
 
     def move(self, results: Evidence, signal: Signal) -> Move:
         return results.like_for_like(self.subject(signal).band, super().move(results, signal))
 
     def dominant_value(self, results: Evidence, signal: Signal, move: Move) -> DominantValue | None:
-        """To the CUSUM, one odd value is evidence against a rise."""
+        """Look for a dominant observation, unless the CUSUM gave the score. One outlier counts
+        against a rise in the CUSUM, so it cannot be the cause."""
         return (
             None
             if signal.statistic == "cusum"
@@ -127,7 +139,10 @@ class Shift(Rule):
 
 
 def how_often(years: float) -> str:
-    """A return period in words. Past the length of a simulation it is only a bound."""
+    """A return period of so many `years` in words, as in "about once in 4 years".
+
+    From 30 years on only a bound is given, because a calibration is too short to tell more.
+    """
     if years >= 30:
         return "less than once in 30 years"
     if years >= 1.5:

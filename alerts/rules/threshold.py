@@ -19,16 +19,16 @@ _BUILT_IN = {each.name: each for each in CONNECTEDNESS}
 
 
 class Threshold(Rule):
-    """A declared measure is above or below a level, in the measure's unit."""
+    """Fires when a declared measure is `above` or `below` a level, in the measure's unit."""
 
     kind: Literal["threshold"] = "threshold"
     band: str = "all"
     measure: str = "total"
     series: str | None = None
-    """For a measure of series."""
+    """The series to watch, if the measure has a value for each series."""
     source: str | None = None
     target: str | None = None
-    """The two groups of the measure `group`."""
+    """`source` and `target` are the sending and the receiving group of the measure `group`."""
     above: float | None = None
     below: float | None = None
     critical: float | None = None
@@ -58,8 +58,11 @@ class Threshold(Rule):
 
     @property
     def margin(self) -> float:
-        """The hysteresis. By default it is a tenth of the level, and for connectedness at most one
-        point. A net always has one point, because its level may well be zero."""
+        """The hysteresis in force, in the measure's unit.
+
+        By default it is a tenth of the level, and for connectedness at most one point. For `net` it
+        is always one point, because that level may well be zero. These defaults were chosen.
+        """
         if self.hysteresis is not None:
             return self.hysteresis
         tenth = abs(self.level) / 10
@@ -94,7 +97,7 @@ class Threshold(Rule):
                 complaint = f"{key} = {name!r} is not in system {model.system}: use one of "
                 if model.membership == "fixed":
                     raise RuleError(complaint + listed(known, 30))
-                return Readings([], complaint + listed(known, 30))  # It may be yet to list.
+                return Readings([], complaint + listed(known, 30))  # It may join later.
         values = results.values(self.watched(self.band), start, end)
         signals = [Signal(day, value, self.band) for day, value in values.items()]
         needed = [groups[name] for name in (self.source, self.target) if name]
@@ -109,7 +112,8 @@ class Threshold(Rule):
         return Grade.of(self._excess(signal.value, self.level), self.margin)
 
     def move(self, results: Evidence, signal: Signal) -> Move:
-        """The usual span may run against the step that crossed the level; then it is that step."""
+        """The move over the usual span. If that runs away from the level, it would contradict the
+        alert, so the move since the previous estimate is given instead."""
         move = super().move(results, signal)
         if move.rose == (self.side == "above"):
             return move

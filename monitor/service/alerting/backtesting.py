@@ -1,4 +1,4 @@
-"""What rules would have said about the stored estimates. It needs only a reader."""
+"""The alerts that rules would have raised on the stored estimates. Nothing is written."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ from storage.alerts import AlertRecord
 
 @dataclass(frozen=True)
 class Backtest:
+    """One rule's alerts in a backtest, and the `problem` that it had on the last date, if any."""
+
     rule: str
     alerts: list[AlertRecord]
     judged: list[date]
@@ -24,9 +26,10 @@ class Backtest:
 def backtest(
     results: Evidence, rules: Mapping[str, Rule], start: date = date.min, end: date = date.max
 ) -> list[Backtest]:
-    """The alerts that overlap the span, for each rule that watches this model.
+    """Run each of the `rules` that watches the model of `results`, and return its `Backtest`.
 
-    Rules are run from the first estimate, so that they enter the span in the right state.
+    The alerts are those that overlap the dates from `start` to `end`. Rules are run from the first
+    estimate, so that they reach `start` in the right state.
     """
     record = results.model
     with results.database.read() as connection:

@@ -1,4 +1,7 @@
-"""Which calibrations a stored model needs, and making the missing ones."""
+"""Working out which calibrations a stored model needs, and making the missing ones.
+
+A calibration's *anchor* is the last date that it is made from, and the first date that it scores.
+"""
 
 import hashlib
 import logging
@@ -28,27 +31,31 @@ from storage.models import ModelRecord
 log = logging.getLogger(__name__)
 
 _MOST_SIZE_CHANGE = 0.15
-"""The share by which the number of members may change before it needs a new calibration."""
+"""A new calibration is made when the number of members has changed by more than this fraction. The
+fraction was chosen, and no tuning on data is on record."""
 _METHOD_VERSION = b"1"
-"""Part of every digest: raise it when the same inputs come to give another calibration."""
+"""This is part of every digest. Raise it when a change of code gives the same inputs a different
+calibration, so that the stored ones are made again."""
 
 
 class CalibrationKind(NamedTuple):
+    """How a calibration is made, and whether it also calibrates the CUSUM."""
+
     method: Method
     with_cusum: bool
 
     def __str__(self) -> str:
-        """As it is stored."""
+        """The name under which calibrations of this kind are stored."""
         return self.method + "+cusum" * self.with_cusum
 
 
 @dataclass
 class Calibrator:
-    """Any number of shift rules share a model's calibrations.
+    """Makes and caches the calibrations of one `model`, which all its shift rules share.
 
-    One is made on the first date that allows it and then on the first row of each year that is
-    due, from rows up to that one. How much a total moves by chance depends on the number of
-    members, so one is also made when that has changed by much.
+    One is made on the first date that allows it, and then on the first row of each year that is
+    due, from the rows up to that one. How much a total moves by chance depends on the number of
+    members, so one is also made when that number has changed by more than `_MOST_SIZE_CHANGE`.
     """
 
     database: Database
@@ -61,7 +68,7 @@ class Calibrator:
     _known: dict[tuple[CalibrationKind, date], CalibrationRecord] = field(default_factory=dict)
 
     def first(self, rule: Shift) -> date | None:
-        """The first date that can be calibrated."""
+        """The first date on which a `rule` can be calibrated, or None if there is none yet."""
         with self.database.read() as connection:
             first = calibrations.nth_result(connection, self.record.id, 1)
             if self._kind(connection, rule, first).method == "simulation":
@@ -70,7 +77,7 @@ class Calibrator:
             return calibrations.nth_result(connection, self.record.id, needed)
 
     def too_early(self, rule: Shift) -> str | None:
-        """Why there is no calibration yet, if that needs saying."""
+        """Why a `rule` has no calibration yet, or None if it only lacks a first estimate."""
         with self.database.read() as connection:
             first = calibrations.nth_result(connection, self.record.id, 1)
             if self._kind(connection, rule, first).method == "simulation":
@@ -81,7 +88,11 @@ class Calibrator:
         )
 
     def due(self, rule: Shift, first: date, start: date, end: date) -> dict[date, CalibrationKind]:
-        """The calibrations by date, from the period of `start` up to `end`."""
+        """The kind of each calibration that a `rule` needs from `start` to `end`, by anchor.
+
+        The anchors begin with the yearly one that is in force on `start`. `first` is the date that
+        the method `first` returns.
+        """
         record, cadence = self.record, CADENCES[self.model.spec.frequency]
         with self.database.read() as connection:
             sparing = self._kind(connection, rule, first) == CalibrationKind(
@@ -106,13 +117,14 @@ class Calibrator:
             return {day: self._kind(connection, rule, day) for day in sorted(anchors)}
 
     def provide(self, due: dict[date, CalibrationKind]) -> dict[date, Calibration]:
-        """These calibrations, made now if they are not stored or their rows have changed."""
+        """The calibrations that are `due`, by anchor. Each is made now if it is not stored, or if
+        its rows have changed."""
         for kind in dict.fromkeys(due.values()):
             self._calibrate(kind, [day for day in due if due[day] == kind])
         return {day: _unpacked(self._known[kind, day], kind) for day, kind in due.items()}
 
     def _kind(self, connection: Connection, rule: Shift, day: date | None) -> CalibrationKind:
-        """`auto` follows the size that the system has on the date."""
+        """The kind of calibration for a date. "auto" depends on the system's size on that date."""
         with_cusum = "cusum" in rule.statistics
         if rule.calibration != "auto":
             return CalibrationKind(rule.calibration, with_cusum)
@@ -172,8 +184,11 @@ class Calibrator:
             )
 
     def _inputs(self, kind: CalibrationKind, anchor: date) -> list[Panel]:
-        """What a calibration is a function of: trailing rows, or by history, trailing totals and
-        for the CUSUM their rows."""
+        """The data that a calibration is made from.
+
+        A simulation uses the rows up to the anchor. A calibration by history uses the totals up to
+        the anchor, and for the CUSUM also the rows behind those totals.
+        """
         record, frequency = self.record, self.model.spec.frequency
         with self.database.read() as connection:
             if kind.method == "simulation":
@@ -199,7 +214,7 @@ def _simulate(task: tuple[Model, Panel, bool]) -> Calibration:
 
 
 def _unpacked(record: CalibrationRecord, kind: CalibrationKind) -> Calibration:
-    """The evidence is stored as one more column of the totals."""
+    """A stored calibration. The CUSUM's evidence is stored as the last column of the totals."""
     table = record.totals
     if table is None or not kind.with_cusum:
         return Calibration(table, record.rows_per_year, record.note)

@@ -29,7 +29,11 @@ log = logging.getLogger(__name__)
 
 
 class RuleEvaluator:
-    """Takes `effective_rules`, and keeps their signals, the alert log and the outbox."""
+    """Applies the `rules`, and keeps their signals, the alert log and the outbox up to date.
+
+    `rules` are the enabled rules by name, as `effective_rules` gives them. `notify` lists the
+    targets, links start with `dashboard_url`, and the `workers` run the calibrations.
+    """
 
     def __init__(
         self,
@@ -48,7 +52,7 @@ class RuleEvaluator:
         self._clock = clock
 
     def declare(self) -> None:
-        """Make these the active rules. The open alert of one that is gone is closed.
+        """Store these rules as the active ones, and close the open alert of any that is gone.
 
         A name that comes to mean another kind of rule, or another system, counts as a new rule.
         """
@@ -73,10 +77,11 @@ class RuleEvaluator:
     def evaluate(
         self, record: ModelRecord, model: Model, until: date, progress: Progress = no_progress
     ) -> None:
-        """Bring a model's rules up to its newest estimate on or before `until`.
+        """Apply a `model`'s rules up to its newest estimate on or before `until`.
 
-        Calibrations commit one by one, and everything else together. A rule that its owner must
-        mend raises RuleError, after the others have been judged.
+        `record` is the model as it is stored, and `progress` is told of calibrations. Those commit
+        one by one, and everything else commits together. A misconfigured rule raises RuleError, but
+        only after the other rules have been applied.
         """
         with self._database.read() as connection:
             changed = models.get(connection, record.id).changed_from
@@ -118,7 +123,8 @@ class RuleEvaluator:
 
 
 def _without_none(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Without the keys that are None, so that a key which a release adds changes no rule."""
+    """The settings that are not None. Rules are compared by these, so that a key which a new
+    release adds does not count as a change."""
     return {key: value for key, value in settings.items() if value is not None}
 
 

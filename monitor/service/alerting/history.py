@@ -1,4 +1,4 @@
-"""A stored model's totals and evidence, row by row, as shift scores read them."""
+"""A stored model's totals and CUSUM evidence, row by row, as shift scores read them."""
 
 from datetime import date
 from itertools import groupby
@@ -16,16 +16,19 @@ from storage.views.moves import membership_steps
 
 
 class Totals(NamedTuple):
+    """A model's total connectedness on each of T rows, in each of B bands and their sum."""
+
     dates: Dates
     values: Values
-    """(T, B+1) `point` totals, NaN where there is no result."""
+    """(T, B+1) the `point` totals in percent, with NaN where there is no result."""
     steps: Values
-    """The part of each row's move that is due to a change of members."""
+    """(T, B+1) the part of each row's move that is due to a change of members."""
 
 
 def read_totals(
     connection: Connection, record: ModelRecord, start: date, end: date, rows_before: int
 ) -> Totals:
+    """The totals of the model `record` from `start` to `end`, after `rows_before` earlier rows."""
     days = panels.dates_before(connection, record.panel_id, start, rows_before)[::-1]
     days += [day for day in panels.dates(connection, record.panel_id, start) if day <= end]
     row_of = {day: row for row, day in enumerate(days)}
@@ -38,8 +41,11 @@ def read_totals(
 
 
 def evidence_among_members(panel: Panel, rows: int, reference: cusum.Reference) -> Values:
-    """That of the panel's last `rows` rows. Each is judged against its own members' past, so a
-    change of members is no evidence."""
+    """The CUSUM's evidence for each of the last `rows` rows of a `panel`, or NaN if it has none.
+
+    Each row is compared with the past of its own members, over the lengths that `reference` gives.
+    So a change of members does not count as evidence of a shift.
+    """
     found = np.full(len(panel), np.nan)
     for names, group in groupby(range(len(panel) - rows, len(panel)), panel.members_at):
         run = list(group)

@@ -25,7 +25,11 @@ from storage.models import ModelRecord
 
 
 class ShiftScorer:
-    """Scores one model for any number of shift rules. `store` commits new calibrations."""
+    """The `ShiftScores` of one `model`, which is stored as `record`, for any number of rules.
+
+    The `workers` make the missing calibrations, which are saved to the `database` if `store` is
+    true.
+    """
 
     def __init__(
         self,
@@ -41,12 +45,12 @@ class ShiftScorer:
         self._calibrator = Calibrator(database, record, model, workers, store, progress)
 
     def method(self, rule: Shift, day: date) -> str:
-        """That of the calibration due on a date."""
+        """The method of the `rule`'s calibration on a `day`: "simulation" or "history"."""
         due = self._calibrator.due(rule, self._calibrator.first(rule) or day, day, day)
         return due[max(due)].method
 
     def score(self, rule: Shift, start: date, end: date) -> tuple[list[Signal], str | None]:
-        """The rule's readings from `start` to `end`, and what is amiss at the end, if anything."""
+        """The `rule`'s signals from `start` to `end`, and its problem on the last date, if any."""
         first = self._calibrator.first(rule)
         if first is None or first > end:
             return [], self._calibrator.too_early(rule)
@@ -87,7 +91,10 @@ class ShiftScorer:
         return readings, problem
 
     def dominant_value(self, band: str, move: Move) -> DominantValue | None:
-        """Among the series that are members at both ends of the move."""
+        """The observation that accounts for most of a `band`'s `move`, or None.
+
+        Only the series that are members at both ends of the move are considered.
+        """
         with self._database.read() as connection:
             rows = read_panel(
                 connection, self._record, move.first, move.last, self._model.reach - 1
@@ -100,7 +107,7 @@ class ShiftScorer:
         model = self._model.among(names)
         try:
             found = influential_value(model, panel, int(panel.dates.searchsorted(first)), column)
-        except EstimationError:  # Those that stayed do not suit the estimator.
+        except EstimationError:  # The series that stayed do not suit the estimator.
             return None
         return found and DominantValue(*found)
 
@@ -118,7 +125,8 @@ class ShiftScorer:
     def _thresholds(
         self, rule: Shift, detector: Detector, first: date, start: date, end: date
     ) -> tuple[dict[date, ShiftThresholds], str | None]:
-        """Those in force from `start` to `end`, oldest first, and why the newest failed, if so."""
+        """The thresholds in force from `start` to `end` by anchor, oldest first, and why the newest
+        calibration failed, if it did."""
         usable: dict[date, ShiftThresholds] = {}
         faults: dict[date, str] = {}
         while True:
@@ -130,7 +138,7 @@ class ShiftScorer:
                     faults[anchor] = str(error)
             if min(due) in usable or min(due) == first:
                 break
-            start = end = min(due) - timedelta(1)  # The one before it must stand in.
+            start = end = min(due) - timedelta(1)  # It failed, so try the one before it.
         newest, problem = max([*usable, *faults]), None
         if newest in faults:
             outcome = "an earlier one stays in use" if usable else "there is no score"

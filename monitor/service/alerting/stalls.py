@@ -1,4 +1,4 @@
-"""Whether a system's estimates have fallen behind its data, and why.
+"""Finding out whether a system's estimates have fallen behind its data, and why.
 
 Only the data's own dates count, so that old data and a wrong clock stall nothing.
 """
@@ -27,7 +27,8 @@ from storage.series import SeriesRecord, by_label, of_sources
 from storage.systems import Lag
 
 STALLED_AFTER = {"daily": 5, "weekly": 2, "monthly": 2, "mixed": 2}
-"""Periods of data without an estimate. Fewer may be one market's holiday, or a skipped release."""
+"""A system has stalled when this many weekdays, weeks or months of data have no estimate. Fewer may
+be one market's holiday, or a skipped release. The numbers were chosen, not tuned."""
 
 
 def examine(
@@ -37,7 +38,12 @@ def examine(
     until: date,
     fault: str | None,
 ) -> dict[str, DatedLag]:
-    """Each system's pace, except where work is still under way or `until` has cut it short."""
+    """How far each system's estimates are behind its data, by the system's name.
+
+    `states` are the systems of `config` as this cycle left them, and `fault` is the error that
+    stopped the cycle, if one did. A system is left out while it is still being estimated, or if it
+    has data after the date `until`.
+    """
     everything, found = of_sources(connection), {}
     for state in states:
         system = config.systems[state.name]
@@ -60,7 +66,7 @@ class _Examination:
     fault: str | None
 
     def lag(self) -> DatedLag:
-        """That of the first estimator that has stalled, or else of the first of all."""
+        """The lag of the first estimator that has stalled, or else that of the first estimator."""
         running = [job.record.estimator for job in self.state.jobs if job.record.role == "main"]
         lags = [self._lag_of(name) for name in running or self.system.models]
         return next((each for each in lags if each.lag.stall), lags[0])
@@ -98,14 +104,15 @@ class _Examination:
         return DatedLag(Lag(max(spare, 0), self._explained(symptom, record)), last_data)
 
     def _last_date(self, name: str) -> date:
-        """What a series has after its exit is none of the system's data."""
+        """The last date of a series, not counting any data after its exit from the system."""
         return min(self.series[name].last_date, self.system.exit.get(name, date.max) - timedelta(1))
 
     def _due(self, last_data: date, record: ModelRecord | None) -> date:
         """The date up to which there should be estimates.
 
-        A series that the rows wait for, and that is allowed to trail, is not due until it has used
-        up its allowance: a weekly or monthly release, or one with a `stale_after_days` of its own.
+        Some series may lag the others: a weekly or monthly release, and one with a
+        `stale_after_days` of its own. If the rows wait for such a series, later dates are not due
+        until it is overdue.
         """
         frequency, fixed = self.system.frequency, self.system.membership == "fixed"
         has_days = any(each.frequency == "daily" for each in self.series.values())
@@ -124,10 +131,11 @@ class _Examination:
         return min(limits)
 
     def _uncounted_dates(self, record: ModelRecord, newest: date, limit: int) -> int:
-        """The dates dropped since the newest estimate, unless one series has cost a stall's worth.
+        """How many dates dropped since the newest estimate do not count towards a stall.
 
-        Holidays that follow one another in different markets are no fault, nor is the period that a
-        difference loses after a hole. That holds for up to twice the limit.
+        Holidays that follow one another in different markets are not a fault, nor is the period
+        that a difference loses after a gap. So dropped dates are not counted, unless one series has
+        caused `limit` of them, or there are twice `limit` in all.
         """
         since = newest + timedelta(1)
         gaps = panels.read_gaps(self.connection, record.panel_id, since, date.max, "dropped")
