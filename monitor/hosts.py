@@ -16,7 +16,7 @@ REFUSAL = (
 
 
 def name_in(address: str) -> str:
-    """The host of a URL or of HOST:PORT, in lower case; "" if there is none."""
+    """The host in an `address` that is a URL or HOST:PORT, in lower case, or "" if it has none."""
     try:
         host = urlsplit(address if "://" in address else f"//{address}").hostname
     except ValueError:
@@ -25,6 +25,7 @@ def name_in(address: str) -> str:
 
 
 def is_loopback(name: str) -> bool:
+    """Whether a host `name` or IP address always means this machine."""
     try:
         return ip_address(name).is_loopback
     except ValueError:
@@ -32,7 +33,10 @@ def is_loopback(name: str) -> bool:
 
 
 def accepts(header: str | None, allowed: Collection[str]) -> bool:
-    """No browser leaves the header out."""
+    """Whether to answer a request whose Host is `header`: a loopback name, or one `allowed`.
+
+    A request without the header is accepted, because it cannot have come from a browser.
+    """
     if header is None or ANY in allowed:
         return True
     name = name_in(header)

@@ -5,7 +5,11 @@ from datetime import UTC, date, datetime, time
 
 
 def moment_of(given: str | date) -> datetime:
-    """ISO 8601, in UTC unless it has an offset. A date alone stands for its end."""
+    """The moment that is `given` as ISO 8601 text, a date or a datetime, converted to UTC.
+
+    A time without an offset is in UTC, and a date alone stands for the end of that day. Raises
+    ValueError for any other text.
+    """
     try:
         if isinstance(given, str):
             with suppress(ValueError):
@@ -21,7 +25,7 @@ def moment_of(given: str | date) -> datetime:
 
 
 def spelt(moment: datetime) -> str:
-    """As it was most likely given."""
+    """A `moment` in UTC as text. The end of a day is written as the date alone."""
     if moment.time() == time.max:
         return str(moment.date())
     return f"{moment:%Y-%m-%d %H:%M:%S} UTC"

@@ -14,10 +14,11 @@ PAIRWISE = ("net_pair", "pci", "influence")
 
 
 def pairwise(cells: Floats, whole: Floats) -> dict[str, Floats]:
-    """The PAIRWISE measures, in the table's shape (Gabauer 2021).
+    """The PAIRWISE measures of `cells` by name, each in the table's shape (Gabauer 2021).
 
-    net_pair is positive where the source dominates. pci is what two series explain of each other,
-    against that and what they explain of themselves. influence is how one-sided their link is.
+    `net_pair` is what the source sends to the target less what it receives from it. `pci` is what
+    two series explain of each other, relative to that plus what they explain of themselves in
+    `whole`. `influence` is the size of `net_pair` as a percentage of their two links in `whole`.
     """
     net, own = cells - cells.mT, np.diagonal(whole, axis1=-2, axis2=-1)
     between = whole + whole.mT
@@ -29,15 +30,16 @@ def pairwise(cells: Floats, whole: Floats) -> dict[str, Floats]:
 
 
 def dominated(cells: Floats) -> Floats:
-    """(…, source) how many series each one sends more to than it takes from."""
+    """(…, source) for each series, how many others it sends more to than it receives from."""
     return np.asarray((cells > cells.mT).sum(axis=-2), float)
 
 
 def labelled(tables: Floats, names: Sequence[str]) -> tuple[list[tuple[str, str, str]], Floats]:
-    """Those, and `npt` from `dominated`, as an export has them.
+    """The PAIRWISE measures, and `npt` from `dominated`, in the form that an export needs.
 
-    From tables (dates, 2, B, N, N) of `value` and `point`: the M keys (measure, source, target),
-    and their numbers (dates, B+1, M, 2), with `all` as the last band.
+    `tables` is (dates, 2, B, N, N), with `value` and `point` on the second axis, for the N series
+    `names`. Returns the M keys (measure, source, target), and their numbers (dates, B+1, M, 2),
+    with `all` as the last band.
     """
     whole = tables.sum(axis=2, keepdims=True)
     cells = np.concatenate([tables, whole], axis=2)
@@ -48,16 +50,21 @@ def labelled(tables: Floats, names: Sequence[str]) -> tuple[list[tuple[str, str,
 
 
 def subset(cells: Floats, chosen: NDArray[np.bool_], *, inclusive: bool) -> Floats:
-    """The links that touch a chosen series, or else the rest. Nothing is rescaled."""
+    """The links of `cells` that involve a `chosen` series if `inclusive`, or else those that do
+    not.
+
+    `chosen` is a mask of the N series. Every other cell is 0, and nothing is rescaled.
+    """
     touches = chosen[:, None] | chosen[None, :]
     return np.where((touches == inclusive) & ~np.eye(len(chosen), dtype=bool), cells, 0.0)
 
 
 def weights(whole: Floats, *, long_only: bool) -> Floats:
-    """(…, N) in percent: the minimum-connectedness portfolio (Broadstock et al. 2022).
+    """(…, N) the weights in percent of the minimum-connectedness portfolio of the table `whole`.
 
-    It is the minimum-variance one with pci for the covariance. Short positions are cut off and the
-    rest rescaled, not optimised again.
+    It is the minimum-variance portfolio with `pci` in place of the covariance (Broadstock et al.
+    2022). With `long_only`, short positions are set to 0 and the rest rescaled, not optimised
+    again.
     """
     own = np.eye(whole.shape[-1], dtype=bool)
     index = np.where(own, 100, pairwise(whole, whole)["pci"])

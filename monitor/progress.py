@@ -1,4 +1,4 @@
-"""How long work tells its progress."""
+"""The callback through which long work reports its progress."""
 
 from collections.abc import Callable
 
@@ -7,4 +7,4 @@ Progress = Callable[[str, int, int], None]
 
 
 def no_progress(label: str, done: int, total: int) -> None:
-    """Progress that nobody watches."""
+    """A `Progress` that does nothing."""

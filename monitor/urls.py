@@ -4,7 +4,10 @@ import re
 
 
 def with_password_escaped(url: str) -> str:
-    """Write a password's @ as %40. Otherwise its end would pass for the host, and be printed."""
+    """The `url` with each @ in its password written as %40.
+
+    Otherwise the end of the password would be taken for the host, and be printed in messages.
+    """
     match = re.fullmatch(r"([\w+]+://[^:/]*:)([^@]*)@(.*)", url, re.DOTALL)
     if not match:
         return url

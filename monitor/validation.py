@@ -1,4 +1,4 @@
-"""Pydantic's complaints in plain words. Every package may import this module."""
+"""Pydantic's validation errors in plain words. Every package may import this module."""
 
 from pydantic import ValidationError
 

@@ -9,24 +9,29 @@ from difflib import get_close_matches
 from itertools import takewhile
 
 _MOST_CHOICES = 30
+"""The most choices that an error message lists. The number was chosen to keep it readable."""
 
 
 def plural(amount: float, noun: str) -> str:
-    """As in "1 day" and "1,250 days"."""
+    """An `amount` with its `noun`, as in "1 day" and "1,250 days"."""
     return f"{amount:,.12g} {noun}" + ("" if amount == 1 else "s")
 
 
 def spelt_number(value: float, places: int = 1) -> str:
-    """With a real minus sign, and none on a value that rounds to zero."""
+    """A `value` to so many decimal `places`, with a real minus sign unless it rounds to zero."""
     return f"{value:z,.{places}f}".replace("-", "−")
 
 
 def spelt_day(value: date) -> str:
+    """A date as in "5 Mar 2024"."""
     return f"{value.day} {value:%b %Y}"
 
 
 def listed(names: Iterable[str], most: int = 8, last: str = ", ") -> str:
-    """As in "a, b, c", or past `most` names, "a, b and 5 more". Blank names are left out."""
+    """The `names` as in "a, b, c", or as in "a, b and 5 more" if there are over `most`.
+
+    `last` separates the last two of a full list. Empty names are left out.
+    """
     shown = [name for name in names if name]
     if len(shown) > most:
         return f"{', '.join(shown[:most])} and {len(shown) - most} more"
@@ -34,9 +39,10 @@ def listed(names: Iterable[str], most: int = 8, last: str = ", ") -> str:
 
 
 def shortened(names: Sequence[str], most: int, width: Callable[[str], float] = len) -> list[str]:
-    """Each in at most `most` letters, or fewer if its `width` in letters is more; no two alike.
+    """The `names` cut to at most `most` characters each, with no two alike.
 
-    Names that begin alike keep the stretch in which they differ, or failing that get a number.
+    `width` measures a text in average letters, and a name of wide letters is cut shorter. Names
+    that begin alike keep the part in which they differ, or failing that get a number.
     """
     rooms = [
         min(most, max(4, int(most * len(name[:most]) / (width(name[:most]) or 1))))
@@ -66,39 +72,39 @@ def _cut(name: str, most: int) -> str:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that a misspelt word most resembles, whatever its case."""
+    """The one of `choices` that a misspelt `word` most resembles, ignoring case, or None."""
     by_case = {choice.casefold(): choice for choice in choices}
     found = get_close_matches(word.casefold(), by_case, n=1)
     return by_case[found[0]] if found else None
 
 
 def suggest(word: str, choices: Collection[str]) -> str:
-    """The end of a message on an unknown word: the nearest choice, or else the choices."""
+    """The end of a message about an unknown `word`: the nearest of `choices`, or else a list."""
     if choice := nearest(word, choices):
         return f"; did you mean {choice!r}?"
     return f"; the choices are {listed(choices, _MOST_CHOICES)}" if choices else "; there are none"
 
 
 def nth_percentile(percentile: float) -> str:
-    """As in "22nd percentile", from the 1st to the 99th."""
+    """A `percentile` as in "22nd percentile", rounded to lie from the 1st to the 99th."""
     rank = min(max(round(percentile), 1), 99)
     ending = "th" if 10 < rank < 14 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
     return f"{rank}{ending} percentile"
 
 
 def toml_key(name: str) -> str:
-    """A name as it must be written in the configuration."""
+    """A `name` as a key in the configuration file, in quotes if TOML needs them."""
     bare = re.fullmatch(r"[A-Za-z0-9_-]+", name)
     return name if bare else json.dumps(name, ensure_ascii=False).replace("${", "$${")
 
 
 def with_all(bands: Iterable[str]) -> list[str]:
-    """The names of some bands, and then of their sum."""
+    """The names of the `bands`, followed by "all", which names their sum."""
     return [*bands, "all"]
 
 
 def rough_time(seconds: float) -> str:
-    """As in "under a minute", "25 minutes" and "3 hours"."""
+    """So many `seconds` roughly, as in "under a minute", "25 minutes" and "3 hours"."""
     for unit, length in (("day", 86_400), ("hour", 3600), ("minute", 60)):
         if seconds >= (1 if unit == "minute" else 2) * length:
             return plural(round(seconds / length), unit)
@@ -106,6 +112,6 @@ def rough_time(seconds: float) -> str:
 
 
 def rough_size(size: float) -> str:
-    """Bytes to two digits, as in "40 MB" and "1.2 GB"."""
+    """A `size` in bytes to two significant digits, as in "40 MB" and "1.2 GB"."""
     rounded = float(f"{max(size, 1e5):.2g}")
     return f"{rounded / 1e9:g} GB" if rounded >= 1e9 else f"{rounded / 1e6:g} MB"

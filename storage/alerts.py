@@ -16,8 +16,8 @@ Severity = Literal["info", "warning", "critical"]
 """`info` is for a notice, which ends on the date that it starts and is never firing."""
 State = Literal["ok", "pending", "firing"]
 Step = Literal["fired", "reversed", "critical", "further"]
-"""What is news in a signal. An alert begins; begins in place of one in the other direction;
-becomes critical; or has more to tell."""
+"""What an alert reports at a signal. "fired" begins an alert, "reversed" begins one in place of an
+alert in the other direction, "critical" raises its severity, and "further" is an update."""
 
 
 COLUMNS = (
@@ -25,17 +25,19 @@ COLUMNS = (
     *("message", "series", "escalated", "escalation", "resolution", "updated", "update"),
     *("retracted", "sent"),
 )
-"""Those of an alert that leave the program."""
+"""The attributes of an `AlertRecord` that are exported, in order."""
 
 
 class StepMessage(NamedTuple):
+    """The text of one step of an alert, with its data date."""
+
     date: datetime.date
     message: str
 
 
 @dataclass(kw_only=True)
 class AlertRecord:
-    """One episode. What is said is only ever added to."""
+    """One alert of the log. Later steps are added to it, and earlier texts are never rewritten."""
 
     id: int | None = None
     rule: str
@@ -44,11 +46,11 @@ class AlertRecord:
     estimator: str = ""
     band: str = ""
     severity: Severity
-    """The highest that it has reached."""
+    """The highest severity that the alert has reached."""
     started: date
     ended: date | None = None
     value: float | None = None
-    """The signal that raised it; None for an alert that no rule raises."""
+    """The value of the signal or the suspect observation that raised the alert, if there is one."""
     message: str
     series: str = ""
     escalated: date | None = None
@@ -61,13 +63,13 @@ class AlertRecord:
     facts: dict[str, Any] = field(default_factory=dict)
     """The figures behind the last step, ready for JSON."""
     retracted: date | None = None
-    """When revised data was found to undo it. `resolution` then begins by saying so."""
+    """The date on which revised data retracted the alert. `resolution` then begins by saying so."""
     sent: bool = field(default=False, compare=False)
     """Whether any target has taken a message about it."""
 
     @property
     def steps(self) -> list[StepMessage]:
-        """All that was said while it fired, oldest first."""
+        """Every step from the first message on, oldest first. The resolution is not a step."""
         escalation = [StepMessage(self.escalated, self.escalation or "")] if self.escalated else []
         later = sorted([*escalation, *self.updates], key=lambda step: step.date)
         return [StepMessage(self.started, self.message), *later]
@@ -86,7 +88,7 @@ class AlertRecord:
         return "\n".join(each.message for each in self.updates) or None
 
     def up_to(self, day: date) -> "AlertRecord":
-        """Without the steps of later data dates. Its end stays."""
+        """A copy without the steps after the data date `day`. It keeps its end and resolution."""
         alert = replace(self, updates=[each for each in self.updates if each.date <= day])
         if alert.escalated and alert.escalated > day:
             return replace(alert, severity="warning", escalated=None, escalation=None)
@@ -95,26 +97,31 @@ class AlertRecord:
 
 @dataclass(frozen=True)
 class RuleRecord:
+    """A configured rule as it is stored, with the `state` and `value` of its newest signal."""
+
     name: str
     kind: str
     system: str
     estimator: str
     settings: dict[str, Any]
     model_id: int | None
+    """The model that its signals were read from, or None if it has read none with these
+    settings."""
     judged_until: date | None
+    """The last data date that the alert log has been brought up to for this rule."""
     problem: str | None
     """Why the rule cannot work as configured, if it cannot."""
     state: State
     value: float | None
-    """Of the newest signal."""
+    """The value of the newest signal, or None if there is none or it is void."""
 
 
 class Signal(NamedTuple):
-    """What a rule saw on a date, and where that left it. Revised data rewrites these."""
+    """What a rule read on a date, and the rule's state after it. Revised data rewrites signals."""
 
     date: datetime.date
     value: float
-    """The measure for a threshold; for the other kinds a score, significant above 1."""
+    """For a threshold rule, the measure. For other rules, a score that is significant above 1."""
     band: str
     span: int | None = None
     """For a shift: over how many rows the move took place."""
@@ -122,7 +129,7 @@ class Signal(NamedTuple):
     """For a score above 1: the mean years between shifts this large in the calibration."""
     state: State = "ok"
     streak: int = 0
-    """Rows in a row that were in breach (while pending) or clear (while firing)."""
+    """The consecutive rows that were in breach (while pending) or clear (while firing)."""
     severity: Severity | None = None
     raised: datetime.date | None = None
     """While firing: the date of the last signal with a `step`."""
@@ -132,11 +139,11 @@ class Signal(NamedTuple):
     since: datetime.date | None = None
     """For a shift: the date that its `span` reaches back to."""
     statistic: str | None = None
-    """For a shift: which of them gave the score."""
+    """For a shift: whether "change" or "cusum" gave the score."""
 
     @property
     def void(self) -> bool:
-        """A signal without a band says that what the rule watches has ceased to exist."""
+        """Whether the watched series or group has left the system. Such a signal has no band."""
         return not self.band
 
 
@@ -150,7 +157,11 @@ def read_log(
     *,
     rule: str | None = None,
 ) -> list[AlertRecord]:
-    """The alerts that overlap the span, oldest first. `limit` keeps the newest."""
+    """The alerts that overlap the dates from `start` to `end`, oldest first.
+
+    `system`, `estimator` and `rule` filter them if they are given. With a `limit`, only that many
+    of the newest are returned.
+    """
     query = _matching(select(alerts), system=system, estimator=estimator, rule=rule).where(
         alerts.c.started <= end, or_(alerts.c.ended.is_(None), alerts.c.ended >= start)
     )
@@ -158,14 +169,18 @@ def read_log(
 
 
 def firing(connection: Connection, system: str | None = None) -> list[AlertRecord]:
+    """The open alerts of one `system` or of all, oldest first."""
     query = _matching(select(alerts), system=system).where(alerts.c.ended.is_(None))
     return _alerts(connection, query)
 
 
 def save(connection: Connection, alert: AlertRecord, at: datetime.datetime) -> int:
-    """Add an alert to the log, giving it its id, or add to what a logged one says."""
+    """Insert or update an `alert`, and return its id. A new alert's `id` is also set.
+
+    The change is recorded with the time `at`, so that the log can be read as of an earlier moment.
+    """
     values, before = columns_of(alert), None
-    del values["sent"]  # That is the outbox's to set.
+    del values["sent"]  # Only `outbox.record_attempt` sets this.
     if values.pop("id") is None:
         alert.id = new_id(connection, insert(alerts).values(values))
     else:
@@ -183,10 +198,12 @@ def save(connection: Connection, alert: AlertRecord, at: datetime.datetime) -> i
 
 
 def columns_of(alert: AlertRecord) -> dict[str, Any]:
+    """An `alert` as the values of its row in the table, by column name."""
     return asdict(alert) | {"updates": [(str(day), text) for day, text in alert.updates]}
 
 
 def count_by_rule(connection: Connection) -> dict[str, int]:
+    """How many alerts the log holds, by the name of their rule."""
     query = select(alerts.c.rule, func.count()).group_by(alerts.c.rule)
     return {row[0]: row[1] for row in connection.execute(query)}
 
@@ -198,7 +215,7 @@ def undelivered(connection: Connection) -> dict[str, int]:
 
 
 def active_rules(connection: Connection, system: str | None = None) -> list[RuleRecord]:
-    """The configured rules by name, each with its newest signal's state and value."""
+    """The configured rules of one `system` or of all, sorted by name."""
     newest = select().where(signals.c.rule == rules.c.name).order_by(signals.c.date.desc()).limit(1)
     query = select(
         rules,
@@ -212,7 +229,7 @@ def active_rules(connection: Connection, system: str | None = None) -> list[Rule
 
 
 def declare_rule(connection: Connection, name: str, settings: Mapping[str, Any]) -> None:
-    """Store new or changed settings, which no model has been judged by yet."""
+    """Store new or changed `settings` for the rule `name`, and delete its signals."""
     subject = {key: settings[key] for key in ("kind", "system", "estimator")}
     unjudged = {"model_id": None, "problem": None}
     upsert(connection, rules, {"name": name, "settings": dict(settings), **subject, **unjudged})
@@ -220,16 +237,17 @@ def declare_rule(connection: Connection, name: str, settings: Mapping[str, Any])
 
 
 def remove_rules(connection: Connection, names: Collection[str]) -> None:
-    """Forget these rules and their signals. Their alerts stay in the log."""
+    """Delete the rules with these `names`, and their signals. Their alerts stay in the log."""
     connection.execute(delete(rules).where(rules.c.name.in_(names)))
 
 
 def update_rule(connection: Connection, name: str, **values: Any) -> None:
+    """Set the columns that `values` names in the row of the rule `name`."""
     connection.execute(update(rules).filter_by(name=name).values(values))
 
 
 def rewind(connection: Connection, system: str, day: date) -> None:
-    """Have a system's rules take every date after `day` as new."""
+    """Make a `system`'s rules treat every date after `day` as not yet judged."""
     ahead = update(rules).where(rules.c.system == system, rules.c.judged_until > day)
     connection.execute(ahead.values(judged_until=day))
 
@@ -237,11 +255,13 @@ def rewind(connection: Connection, system: str, day: date) -> None:
 def read_signals(
     connection: Connection, rule_name: str, start: date = date.min, end: date = date.max
 ) -> list[Signal]:
+    """The stored signals of the rule `rule_name` from `start` to `end`, oldest first."""
     query = _signals(rule_name).where(signals.c.date.between(start, end))
     return [Signal._make(row) for row in connection.execute(query.order_by(signals.c.date))]
 
 
 def signal_before(connection: Connection, rule_name: str, day: date) -> Signal | None:
+    """The last stored signal of the rule `rule_name` before `day`, or None."""
     query = _signals(rule_name).where(signals.c.date < day).order_by(signals.c.date.desc())
     row = connection.execute(query.limit(1)).first()
     return None if row is None else Signal._make(row)
@@ -250,7 +270,7 @@ def signal_before(connection: Connection, rule_name: str, day: date) -> Signal |
 def replace_signals(
     connection: Connection, rule_name: str, model_id: int, start: date, new: Iterable[Signal]
 ) -> None:
-    """Make these the rule's signals from `start` on."""
+    """Replace the signals of `rule_name` from `start` on with `new` ones, read from `model_id`."""
     connection.execute(delete(signals).where(signals.c.rule == rule_name, signals.c.date >= start))
     cells = ([str(cell) if isinstance(cell, date) else cell for cell in each] for each in new)
     insert_many(connection, signals, ((rule_name, day, model_id, *rest) for day, *rest in cells))

@@ -19,6 +19,8 @@ Name = Literal[
 
 
 class Count(NamedTuple):
+    """One counter's value. Its `subject` is the name of a source or of a system."""
+
     name: Name
     subject: str
     reason: str
@@ -26,7 +28,10 @@ class Count(NamedTuple):
 
 
 def add(connection: Connection, name: Name, subject: str, by_reason: Mapping[str, int]) -> None:
-    """Add to a counter. One that has no reasons uses the reason ""."""
+    """Add the amounts `by_reason` to the counter `name` of a `subject`.
+
+    A counter that is not split by reason uses the reason "".
+    """
     for reason, amount in by_reason.items():
         if amount:
             connection.execute(
@@ -40,4 +45,5 @@ def add(connection: Connection, name: Name, subject: str, by_reason: Mapping[str
 
 
 def read(connection: Connection) -> list[Count]:
+    """Every counter that has been added to, sorted by name, subject and reason."""
     return sorted(Count(*row) for row in connection.execute(select(counters)))

@@ -19,9 +19,10 @@ log = logging.getLogger(__name__)
 
 
 class Database:
-    """Hands out transactions. Use `Database.reader` or `Database.writer`, and close it after.
+    """A database that provides transactions.
 
-    Every failure of the driver leaves as a `StorageError`.
+    Open one with `Database.reader` or `Database.writer`, and close it afterwards. Every failure of
+    the driver is raised as a `StorageError`.
     """
 
     def __init__(self, url: str) -> None:
@@ -38,7 +39,7 @@ class Database:
 
     @classmethod
     def reader(cls, url: str) -> Self:
-        """Open for reading. A database of an earlier release is brought up to date first."""
+        """Open the database at `url` for reading. One from an earlier release is migrated first."""
         database = cls(url)
         with database._closed_on_error():
             version = database.version()
@@ -53,7 +54,10 @@ class Database:
 
     @classmethod
     def writer(cls, url: str) -> Self:
-        """Take the writer's lock, then create or migrate the schema."""
+        """Open the database at `url` for writing, and create or migrate its schema.
+
+        Raises StorageError if another process holds the writer's lock.
+        """
         database = cls(url)
         with database._closed_on_error():
             database.version()  # A newer database is refused before anything can touch it.
@@ -65,14 +69,19 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A read-only snapshot. It neither waits for the writer nor holds it up."""
+        """Yield a connection to a read-only snapshot. It neither waits for nor blocks the
+        writer."""
         self._check_identity()
         with self._explained(), self._reads.connect() as connection:
             yield connection
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        """A transaction that commits whole or not at all. Threads take turns; do not nest."""
+        """Yield a connection in a transaction that commits whole or not at all.
+
+        There is only one writing connection, so threads wait their turn, and a nested call would
+        wait for ever.
+        """
         if self._writes is None:
             raise StorageError(f"{self.name} is open for reading only")
         self._check_identity()
@@ -80,7 +89,10 @@ class Database:
             yield connection
 
     def version(self) -> str | None:
-        """The schema version; None if there is none yet. A newer one is an error."""
+        """The schema version, or None if there is no schema yet.
+
+        Raises StorageError if the version is from a newer release.
+        """
         if not self._backend.exists():
             return None
         with self.read() as connection:
@@ -112,7 +124,8 @@ class Database:
         self.close()
 
     def _check_identity(self) -> None:
-        """An open file that is deleted can still be written, though nobody will read it again."""
+        """Raise StorageError if the file has been deleted, or replaced under the writer. Writes to
+        such a file would succeed, but nobody could ever read them."""
         identity = self._backend.identity()
         if identity is None or (self._writes and identity != self._identity):
             raise StorageError(
@@ -150,7 +163,7 @@ class Database:
 
 
 def backend_for(url: str) -> SQLite | Postgres:
-    """The backend that a URL names. Connects to nothing."""
+    """The SQLite or PostgreSQL backend for a `url`. No connection is made."""
     try:
         parsed = make_url(with_password_escaped(url))
     except (ArgumentError, ValueError):

@@ -1,4 +1,4 @@
-"""What can go wrong with a database, in words for its owner."""
+"""The errors of a database, worded for the person who runs it."""
 
 from typing import Self
 
@@ -10,6 +10,7 @@ class StorageError(Exception):
 
     @classmethod
     def in_use(cls, database: str) -> Self:
+        """The error for a `database`, given by name, whose writer's lock is already taken."""
         return cls(
             f"another spillwatch is writing to {database}, and there can be only one writer: "
             "stop that daemon or let that update finish, then try again"
@@ -17,5 +18,5 @@ class StorageError(Exception):
 
 
 def explain(error: DBAPIError) -> str:
-    """The driver's own first line, without the statement and its parameters."""
+    """The first line of the driver's message for an `error`, without the SQL and its parameters."""
     return (str(error.orig).strip().splitlines() or [type(error.orig).__name__])[0]

@@ -26,12 +26,19 @@ from storage.schema.results import (
 Numbers = NDArray[np.floating[Any]]
 
 PER_DATE = (measures, band_tables, bridges, statistics, floors, estimates)
+"""The tables that hold a model's results by date."""
 _NOT_KEPT = (b"", None)
+"""The `value` and `point` in `band_tables` of a date whose tables are not stored. The row itself is
+still there, because it marks the date as having a result."""
 _IS_KEPT = func.length(band_tables.c.value) > 0
+"""The SQL condition that a date's tables are stored."""
 
 
 class StorableEstimate(Protocol):
-    """One date's estimate. A flagged date may have no arrays."""
+    """What `save` needs of one date's estimate; `monitor.estimators.core.estimate` describes it.
+
+    A flagged date may have no arrays.
+    """
 
     @property
     def date(self) -> date: ...
@@ -75,7 +82,7 @@ class Tables(NamedTuple):
 
     date: date
     names: list[str]
-    """That date's members."""
+    """The members on that date, in the order of the tables' rows and columns."""
     value: Numbers
     point: Numbers
 
@@ -88,10 +95,21 @@ def save(
     at: datetime,
     with_tables: Container[date] | None = None,
 ) -> None:
-    """Store results and take their dates off the queue. One that is not queued is ignored.
+    """Store results, and take their dates off the queue. A date that is not queued is ignored.
 
-    `labels_of` a result's names gives (measure, band, source, target) for each row of its flattened
-    measures. Tables are stored for the dates `with_tables`, or for all.
+    Parameters
+    ----------
+    model_id : int
+        The model that made the results.
+    labels_of : callable
+        Given a result's names, returns (measure, band, source, target) for each row of its
+        flattened `measures`.
+    results : sequence of StorableEstimate
+        One estimate for each date.
+    at : datetime
+        The time to record as when they were computed.
+    with_tables : container of date, optional
+        The dates whose tables are stored. By default all are.
     """
     taken = pending.c.model_id == model_id, pending.c.date.in_([each.date for each in results])
     queued = set(connection.scalars(select(pending.c.date).where(*taken)))
@@ -137,18 +155,19 @@ def save(
 def dates(
     connection: Connection, model_id: int, start: date = date.min, end: date = date.max
 ) -> list[date]:
-    """The dates that have a result."""
+    """The dates from `start` to `end` on which a model has a result, oldest first."""
     query = select(band_tables.c.date).where(*_span(band_tables, model_id, start, end))
     return list(connection.scalars(query.order_by(band_tables.c.date)))
 
 
 def dates_with_tables(connection: Connection, model_id: int) -> list[date]:
+    """The dates whose tables are stored for a model, oldest first."""
     query = select(band_tables.c.date).where(band_tables.c.model_id == model_id, _IS_KEPT)
     return list(connection.scalars(query.order_by(band_tables.c.date)))
 
 
 def nearest_with_tables(connection: Connection, model_id: int, day: date) -> date | None:
-    """The last date up to `day` whose tables are kept, or else the first."""
+    """The last date up to `day` whose tables are stored, or else the first such date, or None."""
     kept = select(band_tables.c.date).where(band_tables.c.model_id == model_id, _IS_KEPT).limit(1)
     earlier = kept.where(band_tables.c.date <= day).order_by(band_tables.c.date.desc())
     found: date | None = connection.scalar(earlier)
@@ -156,10 +175,12 @@ def nearest_with_tables(connection: Connection, model_id: int, day: date) -> dat
 
 
 def put_tables(connection: Connection, model_id: int, tables: Tables) -> None:
+    """Store the `tables` of a date that already has a result."""
     _set_tables(connection, model_id, tables.date, _packed(tables.value, tables.point))
 
 
 def drop_tables(connection: Connection, model_id: int, days: Collection[date]) -> None:
+    """Delete the tables of these `days`. Their measures stay."""
     for day in days:
         _set_tables(connection, model_id, day, _NOT_KEPT)
 
@@ -182,10 +203,11 @@ def read_measures(
     series: str | None = None,
     key: Key | None = None,
 ) -> list[MeasureRow]:
-    """Measures by date.
+    """A model's measures from `start` to `end`, oldest first.
 
-    `kinds` picks measures by name, `series` the rows that have it as their source or target, and
-    `key` the one row of each date and band.
+    Each of the other arguments is a filter. `kinds` picks measures by name, `band` one band,
+    `series` the rows that have it as their source or target, and `key` one row of each date and
+    band.
     """
     query = select(*(measures.c[name] for name in MeasureRow._fields))
     if key is not None:
@@ -210,7 +232,7 @@ def read_measures(
 def read_tables(
     connection: Connection, model: members.OnPanel, start: date, end: date
 ) -> list[Tables]:
-    """The band tables that are kept, by date, each of that date's members."""
+    """The stored tables of a `model` from `start` to `end`, oldest first."""
     rows = connection.execute(
         select(band_tables.c.date, band_tables.c.value, band_tables.c.point)
         .where(*_span(band_tables, model.id, start, end), _IS_KEPT)
@@ -230,7 +252,11 @@ def read_tables(
 def read_bridges(
     connection: Connection, model_id: int, start: date, end: date
 ) -> dict[tuple[date, str], dict[str, tuple[float, float]]]:
-    """By date and band: the move of each series' part in the total, as (value, point)."""
+    """The bridges from `start` to `end`, by (date, band) and then by series.
+
+    A bridge is the move on a date when the members change, measured on the series that stayed. Each
+    entry is one series' contribution to it in percentage points, as (value, point).
+    """
     found: dict[tuple[date, str], dict[str, tuple[float, float]]] = {}
     for row in connection.execute(select(bridges).where(*_span(bridges, model_id, start, end))):
         found.setdefault((row.date, row.band), {})[row.series] = row.value, row.point
@@ -265,7 +291,7 @@ def read_flags(
 
 
 def count_by_flag(connection: Connection, model_id: int) -> dict[str | None, int]:
-    """How many dates are estimated, by flag; None is the clean ones."""
+    """How many of a model's dates have each flag. The key None counts those without one."""
     query = select(estimates.c.flag, func.count()).where(estimates.c.model_id == model_id)
     return {row[0]: row[1] for row in connection.execute(query.group_by(estimates.c.flag))}
 

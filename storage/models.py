@@ -28,11 +28,14 @@ from storage.estimates import PER_DATE
 from storage.schema.results import models, panels, pending, systems
 
 Role = Literal["main", "floor", "common", "common_floor"]
-"""A mixed-frequency result has three companions: its noise floor, and both at one frequency."""
+"""A configured model is "main". A mixed-frequency one has three companion models: its noise
+"floor", the same estimator at one "common" frequency, and the floor of that."""
 
 
 @dataclass(frozen=True)
 class ModelRecord:
+    """A stored model, together with the series of its panel."""
+
     id: int
     system: str
     estimator: str
@@ -40,17 +43,23 @@ class ModelRecord:
     role: Role
     kind: str
     fingerprint: str
+    """The hash of everything that determines its numbers, apart from the data."""
     panel_id: int
     position: int
+    """Its place among its system's models, from 0."""
     active: bool
+    """Whether it is in the present configuration. If it is not, it is superseded."""
     settings: dict[str, Any]
     bands: list[str]
-    """From the most transitory to the most persistent, without `all`."""
+    """The bands' names, from the most transitory to the most persistent, without `all`."""
     groups: dict[str, list[str]]
     min_rows: int
     reach: int
+    """How many rows one estimate can depend on. The first estimate needs `min_rows`."""
     changed_from: date | None
+    """The first date whose estimate has changed since the rules last read it, if any has."""
     floored_until: date | None
+    """The date up to which its noise floors are complete."""
     names: list[str]
     """Every series of the panel. If `membership` is open, not all are members on every date."""
     widths: list[int]
@@ -84,13 +93,13 @@ def _records(connection: Connection, *conditions: Any) -> list[ModelRecord]:
 
 
 def active(connection: Connection, system: str | None = None) -> list[ModelRecord]:
-    """The models of the current settings, each system's in configured order."""
+    """The models of the present configuration, of one `system` or of all, in configured order."""
     of_system = [] if system is None else [models.c.system == system]
     return _records(connection, models.c.active, *of_system)
 
 
 def alike(connection: Connection, model: ModelRecord) -> list[ModelRecord]:
-    """This model, and those that were the same estimator on other sets of series."""
+    """A `model`, and the earlier ones of its name that differ only in their data or groups."""
 
     def method(each: ModelRecord) -> object:
         settings = each.settings
@@ -108,11 +117,16 @@ def asking_for_companions(connection: Connection) -> list[ModelRecord]:
 
 
 def superseded(connection: Connection) -> list[ModelRecord]:
+    """The models that are not in the configuration any more, and that `prune` would delete."""
     return _records(connection, _is_superseded())
 
 
 def _is_superseded() -> ColumnElement[bool]:
-    """A configured system with no active model has a fault to mend, and may want its old ones."""
+    """The SQL condition that a model is superseded.
+
+    A configured system with no active model has a fault. Its old models do not count, since they
+    may be used again once the fault is mended.
+    """
     others = models.alias()
     working = select(others.c.system).where(others.c.active)
     faulty = select(systems.c.name).where(systems.c.name.not_in(working))
@@ -120,11 +134,16 @@ def _is_superseded() -> ColumnElement[bool]:
 
 
 def get(connection: Connection, model_id: int) -> ModelRecord:
+    """The model with the id `model_id`, which must exist."""
     return _records(connection, models.c.id == model_id)[0]
 
 
 def activate(connection: Connection, values: Mapping[str, Any]) -> int:
-    """The id of the model with this fingerprint. A new one has its whole panel queued."""
+    """Make a model active, and return its id. `values` holds the columns of its row.
+
+    A stored model of the same system, estimator and fingerprint is reused with its results.
+    Otherwise a new one is added, and every date that it can estimate is queued.
+    """
     key = {name: values[name] for name in ("system", "estimator", "fingerprint")}
     renewed = {name: values[name] for name in ("position", "capabilities")}
     connection.execute(update(models).filter_by(**key).values(active=True, **renewed))
@@ -138,7 +157,10 @@ def activate(connection: Connection, values: Mapping[str, Any]) -> int:
 
 
 def retire_others(connection: Connection, keep: Collection[int], system: str | None = None) -> None:
-    """Mark the other models of one system, or of all, superseded. Their results stay."""
+    """Mark as superseded the models of one `system` or of all, except the ids in `keep`.
+
+    Their results stay.
+    """
     of_system = [] if system is None else [models.c.system == system]
     others = update(models).where(models.c.active, models.c.id.not_in(keep), *of_system)
     connection.execute(others.values(active=False))
@@ -147,10 +169,11 @@ def retire_others(connection: Connection, keep: Collection[int], system: str | N
 def invalidate(
     connection: Connection, panel_id: int, changed: Sequence[date], only: int | None = None
 ) -> None:
-    """Drop and queue again every estimate whose window holds one of these rows (ascending).
+    """Delete and queue again every estimate whose window holds a row that has changed.
 
-    Superseded models are included, so that they are right if their settings come back. `only` is
-    the id of the one model to treat so, if the change concerns no other.
+    `changed` lists the dates of those rows in the panel `panel_id`, in ascending order. Superseded
+    models are included, so that they are right if their settings come back. If the change concerns
+    just one model, `only` is its id.
     """
     if not changed:
         return
@@ -200,7 +223,7 @@ def _affected(
 
 
 def due(connection: Connection, model_id: int, until: date, limit: int) -> list[date]:
-    """Up to `limit` queued dates, newest first."""
+    """Up to `limit` of a model's queued dates that are not after `until`, newest first."""
     query = (
         select(pending.c.date)
         .where(pending.c.model_id == model_id, pending.c.date <= until)
@@ -210,12 +233,13 @@ def due(connection: Connection, model_id: int, until: date, limit: int) -> list[
 
 
 def count_due(connection: Connection, model_id: int, until: date = date.max) -> int:
+    """How many dates up to `until` are queued for a model."""
     query = select(func.count()).where(pending.c.model_id == model_id, pending.c.date <= until)
     return connection.execute(query).scalar_one()
 
 
 def settle(connection: Connection, model_id: int) -> None:
-    """Note that the rules have seen every estimate that is not still queued."""
+    """Record that the rules have read every estimate of a model that is not still queued."""
     first_queued = select(func.min(pending.c.date)).where(pending.c.model_id == model_id)
     connection.execute(
         update(models).filter_by(id=model_id).values(changed_from=first_queued.scalar_subquery())

@@ -1,4 +1,4 @@
-"""Messages that are owed to each target. They are queued in the transaction of their alert."""
+"""The queue of messages for each target. A message is queued in the transaction of its alert."""
 
 import hashlib
 from collections.abc import Collection, Mapping
@@ -11,9 +11,12 @@ from storage.schema.alerts import alerts, outbox
 
 Tone = Literal["info", "warning", "critical", "resolved", "test"]
 OWED = outbox.c.sent_at.is_(None) & outbox.c.abandoned_at.is_(None)
+"""The SQL condition that a message has been neither sent nor given up."""
 
 
 class Message(NamedTuple):
+    """One notification. Its `tone` sets the type that the receiver shows, such as a colour."""
+
     tone: Tone
     title: str
     body: str
@@ -22,6 +25,9 @@ class Message(NamedTuple):
 
 
 class Queued(NamedTuple):
+    """A message that waits for the `target` with that label. `Attempt` describes the other
+    fields."""
+
     id: int
     alert_id: int
     target: str
@@ -29,13 +35,16 @@ class Queued(NamedTuple):
     failures: int
     failed_at: datetime | None
     parked: bool
+    """Whether the message is set aside, because its target is not configured at present."""
     reached: list[str]
     strikes: int
     key: str
-    """The same for every message about one alert, and for no other alert's."""
+    """The incident key, which all messages about one alert share, and no other alert has."""
 
 
 class Attempt(NamedTuple):
+    """The outcome of one try to send a message. `error` is None if it was sent."""
+
     error: str | None
     reached: list[str]
     """Hashes of the recipients that have the message, while others do not."""
@@ -45,6 +54,8 @@ class Attempt(NamedTuple):
 
 
 class Tally(NamedTuple):
+    """One target's counts of messages sent, tries failed and messages given up."""
+
     target: str
     sent: int
     failures: int
@@ -54,17 +65,18 @@ class Tally(NamedTuple):
 def queue(
     connection: Connection, alert_id: int, target: str, message: Message, at: datetime
 ) -> None:
+    """Queue a `message` about the alert `alert_id` for the label `target`, at the time `at`."""
     row = {"alert_id": alert_id, "target": target, "queued_at": at, **message._asdict()}
     connection.execute(insert(outbox).values(**row, failures=0, parked=False))
 
 
 def targets_told(connection: Connection, alert_id: int) -> set[str]:
-    """The targets that have had, or are owed, a message about this alert."""
+    """The labels of the targets for which a message about the alert `alert_id` was ever queued."""
     return set(connection.scalars(select(outbox.c.target).filter_by(alert_id=alert_id)))
 
 
 def unsent(connection: Connection) -> list[Queued]:
-    """Oldest first."""
+    """The messages that are neither sent nor given up, parked ones included, oldest first."""
     query = select(outbox, alerts.c.system, alerts.c.rule, alerts.c.started).join(alerts)
     rows = connection.execute(query.where(OWED).order_by(outbox.c.id))
     return [
@@ -85,17 +97,22 @@ def unsent(connection: Connection) -> list[Queued]:
 
 
 def _key(*identity: object) -> str:
-    """More than the id goes into it, as two installations may tell one receiver."""
+    """An alert's incident key. It hashes more than the alert's id, because two installations may
+    notify the same receiver."""
     return f"spillwatch-{hashlib.sha256(repr(identity).encode()).hexdigest()[:24]}"
 
 
 def park_others(connection: Connection, targets: Collection[str]) -> None:
-    """Set aside what is owed to any other target, and take up again what is owed to these."""
+    """Set aside the unsent messages of all but these `targets`, and resume those of these."""
     parked = outbox.c.target.not_in(targets)
     connection.execute(update(outbox).where(OWED).values(parked=parked))
 
 
 def record_attempt(connection: Connection, message_id: int, at: datetime, attempt: Attempt) -> None:
+    """Store the outcome of an `attempt` to send the message `message_id` at the time `at`.
+
+    The alert is marked as sent once any recipient has the message.
+    """
     failure = {
         "failures": outbox.c.failures + 1,
         "failed_at": at,
@@ -112,7 +129,7 @@ def record_attempt(connection: Connection, message_id: int, at: datetime, attemp
 
 
 def tallies(connection: Connection) -> list[Tally]:
-    """Messages sent, attempts failed and messages given up, ever, by target."""
+    """The counts of each target over the whole life of the database, sorted by label."""
     sent, abandoned = func.count(outbox.c.sent_at), func.count(outbox.c.abandoned_at)
     query = select(outbox.c.target, sent, func.sum(outbox.c.failures), abandoned)
     rows = connection.execute(query.group_by(outbox.c.target))

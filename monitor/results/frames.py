@@ -25,13 +25,13 @@ RESPONSES = pl.Schema(
 )
 
 Pieces = Iterator[pl.DataFrame]
-"""Frames of one schema. The first is there even when it is empty."""
+"""Frames of one schema. There is always at least one, even if it is empty."""
 Derive = Callable[[Floats, Sequence[str]], tuple[list[tuple[str, str, str]], Floats]]
-"""As `monitor.pairs.labelled`."""
+"""A function from tables and names to keys and numbers, like `monitor.pairs.labelled`."""
 
 
 def measures(reader: ResultReader, start: date, end: date) -> Pieces:
-    """Every declared measure."""
+    """Every declared measure, with a row for each date, band and key."""
     yield MEASURES.to_frame()
     rows_a_date = len(reader.about.bands) * 3 * (len(reader.about.names) + 1)
     for span in spans(reader.dates(start, end), rows_a_date):
@@ -39,7 +39,7 @@ def measures(reader: ResultReader, start: date, end: date) -> Pieces:
 
 
 def pairs(reader: ResultReader, start: date, end: date) -> Pieces:
-    """Every cell of every table."""
+    """Every cell of every table, as the measure `pair`."""
     reader.about.require_tables()
     return _of_tables(reader, start, end, _cells)
 
@@ -121,7 +121,10 @@ def long_frame(
 
 
 def spans(dates: Sequence[date], rows_a_date: int) -> Iterator[tuple[date, date]]:
-    """The first and last of each run of `dates` that makes one piece, at so many rows a date."""
+    """Split `dates` into pieces of about PIECE_ROWS, and yield each one's first and last date.
+
+    `rows_a_date` is how many rows of the frame one date takes.
+    """
     step = max(1, PIECE_ROWS // rows_a_date)
     for first in range(0, len(dates), step):
         yield dates[first], dates[min(first + step, len(dates)) - 1]

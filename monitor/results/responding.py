@@ -13,9 +13,13 @@ from monitor.results.description import Responses
 from monitor.wording import suggest
 
 MOST_STEPS = 5000
+"""The most steps that may be asked for, which is the same as the longest `horizon`."""
 _CELLS_AT_A_TIME = 10_000_000
+"""Shocks are taken in batches of about this many numbers, draws included, which is 80 MB in double
+precision. The size was chosen to bound memory."""
 _LARGEST_PLAIN = 40
-"""Up to so many columns, one date is done sooner than the tuned path is loaded."""
+"""Up to this many columns, plain NumPy finishes one date in less time than the compiled code takes
+to load. The number is approximate, and no measurement of it is on record."""
 
 
 def respond(

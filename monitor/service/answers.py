@@ -1,7 +1,7 @@
-"""The process that estimates for the dashboard, which may not do so itself.
+"""A subprocess that estimates on behalf of the dashboard, which may not import an estimator.
 
-It reads one question from standard input, as a line of JSON, and writes one line with `answer` or
-`refusal`. It opens the database for reading only, and ends when the one who asked does.
+It reads one request from standard input, as a line of JSON, and writes one line with `answer` or
+`refusal`. It opens the database for reading only, and exits when its parent does.
 """
 
 import json
@@ -21,6 +21,10 @@ from storage.errors import StorageError
 
 
 def responses(database: Database, model: int, day: str, sources: list[str], steps: int) -> Any:
+    """The impulse responses of the model with the id `model` on a `day`, ready for JSON.
+
+    They are the responses over `steps` rows to shocks in `sources`. `day` is in ISO form.
+    """
     with database.read() as connection:
         record, when = models.get(connection, model), date.fromisoformat(day)
         found = list(stored_model.responses(connection, record, when, sources, steps))
@@ -32,13 +36,17 @@ def responses(database: Database, model: int, day: str, sources: list[str], step
 
 
 def totals_among(database: Database, model: int, day: str, names: list[str]) -> Any:
+    """The totals of the model with the id `model` on a `day`, estimated on only these `names`."""
     with database.read() as connection:
         record = models.get(connection, model)
         return stored_model.totals_among(connection, record, date.fromisoformat(day), names)
 
 
 def as_of(database: Database, configuration: str, moment: str, file: str) -> Any:
-    """Leaves the database as it then was in `file`, and answers with its notes."""
+    """Write to `file` the database as it was at a `moment`, and return the notes on that copy.
+
+    `configuration` is the path of the configuration file, and `moment` is in ISO form.
+    """
     from monitor.service.audit import as_of
     from monitor.service.config.settings import load
 
@@ -48,6 +56,8 @@ def as_of(database: Database, configuration: str, moment: str, file: str) -> Any
 
 
 def main() -> None:
+    """Answer one request. Its `about` names a function of this module, `of` holds that function's
+    arguments, and `database` is the URL to read."""
     question = json.loads(sys.stdin.readline())
     threading.Thread(target=lambda: os.read(0, 1) or os._exit(1), daemon=True).start()
     answer: Any = {each.__name__: each for each in (responses, totals_among, as_of)}[

@@ -1,4 +1,4 @@
-"""Working off the queues of dates: chunks go out to the workers, and results come back to SQL."""
+"""Estimating the queued dates: chunks go out to the workers, and their results are stored."""
 
 import logging
 from collections import Counter
@@ -29,21 +29,26 @@ from storage.series import ids_by_label
 log = logging.getLogger(__name__)
 
 LONGEST_CHUNK = 128
+"""The most dates in a chunk. A longer chunk spreads the cost of sending rows and committing, and a
+shorter one loses less in a crash. The number was chosen, not tuned."""
 CHUNK_CELLS = 128 * 12**2
-"""A chunk's dates times its columns squared, so that a large system commits often too."""
+"""The limit on a chunk's dates times its columns squared. Above 12 columns it shortens the chunks,
+so that a large system commits often too."""
 _LEAST_BYTES_SHOWN = 1e6
+"""Progress mentions the disk space of a job only from this size on, as less is of no concern."""
 
 
 @dataclass
 class Job:
-    """One model during one cycle."""
+    """The work on one model during one cycle: its `queued` dates up to `until`, and their
+    outcome."""
 
     record: ModelRecord
     model: Model
     until: date
     queued: int
     with_tables: set[date] | None = None
-    """The dates whose tables are stored, unless all are."""
+    """The dates whose tables are stored, or None if all are."""
     size: int = 0
     """About how many bytes the queued dates will take."""
     done: int = 0
@@ -55,6 +60,7 @@ class Job:
 
     @property
     def open(self) -> bool:
+        """Whether dates remain to be estimated, and no error has stopped the job."""
         return self.done < self.queued and self.error is None
 
 
@@ -70,7 +76,10 @@ class Chunk:
 
 
 def estimate_chunk(chunk: Chunk) -> list[Estimate] | str:
-    """The estimates, or why there are none. One model's failure must not stop the others."""
+    """A `chunk`'s estimates, or the text of the error that prevented them.
+
+    The error is returned and not raised, so that one model's failure does not stop the others.
+    """
     try:
         return estimate_members(chunk.model, chunk.panel, chunk.rows, chunk.threads)
     except Exception as error:
@@ -84,7 +93,7 @@ def read_panel(
     end: date = date.max,
     rows_before: int = 0,
 ) -> Panel:
-    """A model's stored rows from `start` to `end`, after up to `rows_before` earlier ones.
+    """The rows of the model `record` from `start` to `end`, after up to `rows_before` earlier ones.
 
     The panel has the companions that the model asks for, and no others.
     """
@@ -100,13 +109,15 @@ def read_panel(
 
 @dataclass(frozen=True)
 class Estimation:
+    """Runs jobs on the `workers`, and stores each chunk's results in the `database`."""
+
     database: Database
     workers: Workers
     clock: Callable[[], datetime]
     progress: Progress
 
     def run(self, jobs: Sequence[Job], interrupt: Callable[[], bool]) -> None:
-        """Estimate, newest dates first, until one of the jobs is done or `interrupt` says so.
+        """Estimate the `jobs`, newest dates first, until one is done or `interrupt` returns true.
 
         Stopping at the first finished job lets its alerts go out during another's backfill.
         """
@@ -117,7 +128,7 @@ class Estimation:
             self.workers.rest()
             if len(jobs) == 1:
                 jobs[0].error = f"estimator {jobs[0].record.estimator} failed: {cause}"
-            for job in jobs:  # Only alone does each show whose fault it was.
+            for job in jobs:  # Run the jobs one by one, to find the one that caused the error.
                 if job.open:
                     self.run([job], interrupt)
 
@@ -179,7 +190,7 @@ class Estimation:
 
 
 def report(job: Job) -> None:
-    """Log what a job did."""
+    """Log how many dates a `job` estimated, and which flags they got."""
     if job.done and job.record.role == "main":
         log.info("%s: %s estimated", job.record.label, plural(job.done, "date"))
     if job.flags:

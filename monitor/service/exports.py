@@ -47,7 +47,10 @@ EXPLANATION = pl.Schema(
 
 
 def first_published(reader: SqlReader, start: date, end: date) -> Pieces:
-    """Each total, directional measure and own measure as first computed, beside what it is now."""
+    """The totals, directional measures and own measures from `start` to `end`, in pieces.
+
+    Each row holds a value as it was first computed, beside its current value in the `reader`.
+    """
     connection, model = reader.connection, reader.model
 
     def cells(each: published.DateResult | None) -> dict[tuple[str, str, str, str], float]:
@@ -79,7 +82,8 @@ def first_published(reader: SqlReader, start: date, end: date) -> Pieces:
 def released(
     connection: Connection, series: Iterable[SeriesRecord], start: date, end: date
 ) -> Pieces:
-    """Each value that a release added, changed or withdrew."""
+    """Each value of these `series` from `start` to `end` that a release added, changed or
+    withdrew."""
     yield VINTAGES.to_frame()
     for each in sorted(series, key=lambda each: (each.source, each.name)):
         dates, releases, values = vintages.read(connection, each.id)
@@ -89,12 +93,14 @@ def released(
 
 
 def explained(found: explanation.Explanation) -> pl.DataFrame:
+    """The explanation that was `found` as a frame in the schema EXPLANATION."""
     return pl.DataFrame(list(found.rows()), EXPLANATION, orient="row")
 
 
 def alert_log(
     connection: Connection, system: str | None, estimator: str | None, start: date, end: date
 ) -> Pieces:
+    """The alerts that overlap `start` to `end`. A `system` or `estimator` of None means all."""
     log = alerts.read_log(connection, system, estimator, start, end)
     rows = [[getattr(alert, column) for column in ALERTS] for alert in log]
     yield pl.DataFrame(rows, ALERTS, orient="row")
@@ -108,7 +114,10 @@ def observed(
     versions: bool,
     with_companions: bool = False,
 ) -> Pieces:
-    """The current values of each series, or all their `versions`."""
+    """The values of these `series` from `start` to `end`, in one piece for each series.
+
+    With `versions`, superseded values are included. `with_companions` adds returns and volumes.
+    """
     more = COMPANIONS if with_companions else {}
     schema = pl.Schema({**(VERSIONS if versions else OBSERVATIONS), **more})
     yield schema.to_frame()
@@ -131,10 +140,14 @@ OF_A_MODEL: dict[str, Callable[[SqlReader, date, date], Pieces]] = {
     "members": frames.members,
     "published": first_published,
 }
+"""The exports of one model by name. Each takes a reader and a span of dates."""
 
 
 def write(pieces: Iterable[pl.DataFrame], file: BinaryIO, suffix: str = ".csv") -> None:
-    """Write as CSV, Parquet, a workbook or JSON. A label that does not apply is left empty."""
+    """Write the `pieces` of a frame to a `file`, in the format that `suffix` names.
+
+    `suffix` is one of SUFFIXES. A label that does not apply is left empty.
+    """
     emptied = (piece.with_columns(pl.col(pl.String).replace("", None)) for piece in pieces)
     if suffix == ".xlsx":
         file.write(sheets.to_xlsx(pl.concat(emptied)))

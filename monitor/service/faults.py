@@ -1,4 +1,4 @@
-"""Telling a fault that stops everything from one that need stop only its own system."""
+"""Separating the faults that stop the whole cycle from those that stop only one system."""
 
 import logging
 
@@ -11,13 +11,17 @@ _traced: set[str] = set()
 
 
 def describe_failure(error: Exception) -> str:
-    """The words for one system's failure. One of the database or the cluster is raised again."""
+    """The text for an `error` that stops only one system.
+
+    An error of the database or the cluster, or a request to stop, is raised again instead. The
+    traceback of an unexpected error is logged once for each type of error.
+    """
     if isinstance(error, WorkersDied):
         return str(error)
     if isinstance(error, Stopped | StorageError | WorkerError):
         raise error
     words = f"{type(error).__name__}: {error}"
-    if (kind := type(error).__name__) not in _traced:  # The daemon meets it again every minute.
+    if (kind := type(error).__name__) not in _traced:  # The daemon retries every minute.
         _traced.add(kind)
         log.error("Unexpected %s", words, exc_info=error)
     return words

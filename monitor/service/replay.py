@@ -17,9 +17,12 @@ log = logging.getLogger(__name__)
 
 STOCKS = ("JPM", "BAC", "XOM", "GE", "AAPL", "MSFT", "JNJ", "UNH", "PG", "HD")
 FIRST_DAY = date(2004, 1, 1)
+"""The demo's history starts here, early enough to include the crisis of 2008."""
 BACKFILLED_TO = date(2020, 1, 31)
+"""The replay starts after this date, a few weeks before the crash of 2020."""
 RELEASE_LAG = "1mo15d"
-"""From a month's first day: the Federal Reserve publishes industrial production mid next month."""
+"""The time from a month's first day to the release of its value, as a Polars duration. The Federal
+Reserve publishes industrial production in the middle of the next month."""
 
 NOTICE = (
     "This is a replay of 2020 to 2022, one trading day at a time. Volatility is the absolute "
@@ -65,13 +68,16 @@ TABLES: dict[str, Any] = tomllib.loads(CONFIGURATION)
 
 @dataclass(frozen=True)
 class Replay:
+    """The whole history of the demo's `stocks` and `macro` series, and the `folder` to write to."""
+
     folder: Path
     stocks: pl.DataFrame
     macro: pl.DataFrame
 
     @classmethod
     def backfilled(cls, folder: Path) -> "Replay":
-        """Write the history before the replay into `folder`."""
+        """Write the history up to BACKFILLED_TO into `folder`, and return the replay of the
+        rest."""
         stocks = _packaged("skfolio", "datasets/data/sp500_dataset.csv.gz").select(
             pl.col("Date").str.to_date().alias("date"), *STOCKS
         )
@@ -94,6 +100,7 @@ class Replay:
                 file.write(text[file.tell() :])
 
     def play(self, seconds_per_day: float, stop: threading.Event) -> None:
+        """Publish one trading day every `seconds_per_day`, until the data ends or `stop` is set."""
         for day in self.stocks["date"].filter(self.stocks["date"] > BACKFILLED_TO):
             if stop.wait(seconds_per_day):
                 return

@@ -1,7 +1,7 @@
 """Each date's totals, directional measures and estimator's own measures, as first computed.
 
-Most are never overwritten, and are simply the current ones. The others are packed into one row a
-date just before they go.
+Most results are never overwritten, so the first one is the current one. Any other is packed into
+one row of the table `published` just before it is deleted.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,10 +20,12 @@ from storage.observations import Values
 from storage.schema.results import band_tables, estimates, published
 
 _DATES_AT_A_TIME = 64
+"""The dates that one query reads, to bound the memory that a large system takes. The number was
+chosen, not tuned."""
 
 
 class ModelWithBands(Protocol):
-    """A model, as far as its results go."""
+    """What this module needs to know of a stored model."""
 
     @property
     def id(self) -> int: ...
@@ -46,19 +48,25 @@ class DateResult(NamedTuple):
 
     @property
     def totals(self) -> Values:
+        """(B+1,) the total of each band and then of `all`, in percent."""
         return self.values[:, 0]
 
     @property
     def sent(self) -> Values:
+        """(B+1, N) each series' `to`, in percent."""
         return self.values[:, 1 : 1 + len(self.names)]
 
     @property
     def received(self) -> Values:
+        """(B+1, N) each series' `from`, in percent."""
         return self.values[:, 1 + len(self.names) :]
 
 
 def keep(connection: Connection, model: ModelWithBands, start: date, end: date) -> None:
-    """Call this before the results of these dates are deleted."""
+    """Save a `model`'s results from `start` to `end`, unless a date's first one is already saved.
+
+    Call this before those results are deleted.
+    """
     if not (computed := _computed(connection, model, start, end)):
         return
     kept = select(published.c.date).filter_by(model_id=model.id)
@@ -74,6 +82,7 @@ def keep(connection: Connection, model: ModelWithBands, start: date, end: date) 
 def current(
     connection: Connection, model: ModelWithBands, start: date, end: date
 ) -> dict[date, DateResult]:
+    """A `model`'s present results from `start` to `end`, by date."""
     found = _read(connection, model, _computed(connection, model, start, end))
     return {each.date: each for each in found}
 
@@ -85,9 +94,10 @@ def replaced(
     start: date,
     end: date,
 ) -> dict[date, DateResult]:
-    """The first result of each date on which that is not the model's current one, oldest first.
+    """The first result of each date from `start` to `end`, where it is not the current one.
 
-    `alike` are the same estimator on other sets of series, and may have been there before it.
+    The results are by date, oldest first. `alike` is the `model` together with those that were the
+    same estimator on other series, one of which may have computed a date first.
     """
     query = select(published).where(
         published.c.model_id.in_([each.id for each in alike]), published.c.date.between(start, end)
@@ -113,7 +123,7 @@ def replaced(
 def _computed(
     connection: Connection, model: ModelWithBands, start: date, end: date
 ) -> dict[date, datetime]:
-    """When each date that has a result got it, oldest date first."""
+    """The time at which each date's result was computed, oldest date first."""
     has_result = (band_tables.c.model_id == model.id) & (band_tables.c.date == estimates.c.date)
     query = (
         select(estimates.c.date, estimates.c.computed_at)

@@ -1,1 +1,1 @@
-"""What SQLite and PostgreSQL each do in their own way."""
+"""The code that differs between SQLite and PostgreSQL."""

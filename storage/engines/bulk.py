@@ -1,4 +1,4 @@
-"""Writes that each dialect does its own way, and arrays as bytes."""
+"""Writes that differ between SQL dialects, and the packing of arrays into bytes."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from storage.schema.base import Instant
 
 
 def insert_many(connection: Connection, table: Table, rows: Iterable[Sequence[Any]]) -> None:
-    """Insert tuples in the table's column order, at the driver's own speed.
+    """Insert `rows`, whose cells are in the `table`'s column order, directly through the driver.
 
     SQLAlchemy's types are bypassed: give dates as ISO text and instants through `instant`.
     """
@@ -37,25 +37,28 @@ def insert_many(connection: Connection, table: Table, rows: Iterable[Sequence[An
 
 
 def instant(connection: Connection, moment: object) -> object:
-    """A datetime as `insert_many` must be given it."""
+    """A datetime `moment` in the form that `insert_many` needs on this `connection`."""
     convert = Instant().dialect_impl(connection.dialect).bind_processor(connection.dialect)
     return convert(moment) if convert else moment
 
 
 def insert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:
-    """An INSERT that knows ON CONFLICT."""
+    """An INSERT into `table` in the connection's dialect, so that it supports ON CONFLICT."""
     return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
 
 
 def new_id(connection: Connection, row: Insert) -> int:
-    """Insert a row and give its id. SQLite has RETURNING only from 3.35, and RHEL 9 has 3.34."""
+    """Execute the insert `row`, and return the new id.
+
+    RETURNING is not used, because SQLite has it only from 3.35, and RHEL 9 has 3.34.
+    """
     key = connection.execute(row).inserted_primary_key
     assert key is not None
     return int(key[0])
 
 
 def upsert(connection: Connection, table: Table, values: Mapping[str, Any]) -> None:
-    """Insert a row, or set the given columns of the row with its primary key."""
+    """Insert `values` as a row of `table`, or update the row that has the same primary key."""
     statement = insert(connection, table).values(values)
     connection.execute(
         statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=dict(values))
@@ -63,9 +66,10 @@ def upsert(connection: Connection, table: Table, values: Mapping[str, Any]) -> N
 
 
 def pack(array: NDArray[np.floating[Any]]) -> bytes:
-    """Little-endian doubles, row by row."""
+    """An `array` as little-endian doubles, row by row."""
     return array.astype("<f8", copy=False).tobytes()
 
 
 def unpack(data: bytes) -> NDArray[np.float64]:
+    """The numbers that `pack` wrote as `data`, in a flat, read-only array."""
     return np.frombuffer(data, "<f8")

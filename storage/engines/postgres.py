@@ -18,6 +18,8 @@ SELECT pg_advisory_lock(hashtext('spillwatch'), hashtext(current_schema()));
 RESET lock_timeout
 """
 _TIMEOUTS = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
+"""Default connection options, so that a dead server is noticed in about a minute. The first two are
+in seconds and the last in milliseconds. They were chosen, and a URL may override them."""
 
 
 class Postgres:
@@ -34,19 +36,21 @@ class Postgres:
         return True
 
     def identity(self) -> object:
-        """The server itself ends the connections to a database that is dropped."""
+        """A value that never changes. Unlike a file, a dropped database needs no check, because the
+        server ends its connections."""
         return self.name
 
     def reader(self) -> Engine:
+        """An engine whose transactions are read-only snapshots."""
         return self._engine(
             isolation_level="REPEATABLE READ", execution_options={"postgresql_readonly": True}
         )
 
     @contextmanager
     def writer(self) -> Iterator[Engine]:
-        """The one writing connection, which holds the lock itself.
+        """Yield an engine with one connection, which holds the writer's lock.
 
-        A lost connection loses the lock, and its successor must win it again before it writes.
+        The lock is lost with the connection, so a new connection takes it again before it writes.
         """
         engine = self._engine(pool_size=1, max_overflow=0, pool_timeout=None)
 
@@ -68,7 +72,8 @@ class Postgres:
             engine.dispose()
 
     def backup(self, target: Path) -> None:
-        """Write an archive for `pg_restore`. The password stays off the command line."""
+        """Write an archive for `pg_restore` to `target`. The password is not on the command
+        line."""
         password = self.url.password or self.url.query.get("password")
         address = self._plain.set(query=self.url.query).difference_update_query(["password"])
         try:

@@ -15,8 +15,11 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event
 from storage.errors import StorageError
 
 WAL_BYTES_KEPT = 16 * 2**20
+"""The write-ahead log is cut back to this size after a checkpoint, so that one large transaction
+does not leave a large file. The size was chosen, not tuned."""
 
 _WAIT_SECONDS = 30
+"""How long a connection waits for a locked database before it fails. It was chosen, not tuned."""
 _NO_ACCESS = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN)
 _READER = ["query_only = ON"]
 _WRITER = [
@@ -28,7 +31,8 @@ _WRITER = [
 
 
 class _ImmutableConnection(sqlite3.Connection):
-    """It would not notice a writer that starts later, so it serves one transaction."""
+    """A connection that assumes that the file does not change. It would not notice a writer that
+    starts later, so it is discarded after one transaction."""
 
 
 class SQLite:
@@ -47,7 +51,7 @@ class SQLite:
         return self.path.exists()
 
     def identity(self) -> object:
-        """It changes if the file is replaced, and is None while there is none."""
+        """The file's device and inode, which change if it is replaced, or None if it is absent."""
         try:
             found = self.path.stat()
         except OSError:
@@ -55,6 +59,7 @@ class SQLite:
         return found.st_dev, found.st_ino
 
     def reader(self) -> Engine:
+        """An engine whose transactions are read-only snapshots."""
         engine = self._engine(_READER, "BEGIN", creator=self._to_read)
 
         @event.listens_for(engine, "checkin")
@@ -65,9 +70,11 @@ class SQLite:
         return engine
 
     def _to_read(self) -> sqlite3.Connection:
-        """A reader shares a file beside the database. Where it cannot make one, it does without.
+        """Open a connection for reading, even in a folder that cannot be written.
 
-        That is sound while there is no log, and so no writer.
+        A reader in WAL mode needs a shared-memory file beside the database. If it cannot create
+        one, it opens the database as immutable. That is safe only while the write-ahead log is
+        empty, which means that there is no writer.
         """
         connection = sqlite3.connect(self.path, timeout=_WAIT_SECONDS, check_same_thread=False)
         try:
@@ -86,7 +93,10 @@ class SQLite:
 
     @contextmanager
     def writer(self) -> Iterator[Engine]:
-        """The one writing connection, under a lock that the system drops with the process."""
+        """Yield an engine with one connection, while holding the writer's lock.
+
+        The operating system releases the lock if the process dies.
+        """
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             lock = sqlite3.connect(
@@ -111,7 +121,7 @@ class SQLite:
 
     @contextmanager
     def _socket_lock(self) -> Iterator[None]:
-        """On Linux, a second lock that is no file, and so outlasts the deletion of the first."""
+        """On Linux, hold an abstract socket as a second lock, in case the lock file is deleted."""
         if sys.platform != "linux":
             yield
             return
@@ -124,7 +134,7 @@ class SQLite:
             yield
 
     def backup(self, target: Path) -> None:
-        """Copy a consistent snapshot, safely beside a running writer."""
+        """Copy a consistent snapshot to `target`, and check it. A writer may be running."""
         try:
             with (
                 closing(self._to_read()) as original,

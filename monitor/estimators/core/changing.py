@@ -1,4 +1,7 @@
-"""Estimating a panel whose members change: each run of dates is an ordinary, complete panel."""
+"""Estimating a panel whose members change.
+
+Each run of dates with the same members is estimated as an ordinary, complete panel.
+"""
 
 from dataclasses import replace
 from itertools import groupby
@@ -14,9 +17,11 @@ from monitor.estimators.protocol import EstimationError
 def estimate_members(
     model: Model, panel: Panel, rows: range, threads: int = 1, *, bridges: bool = True
 ) -> list[Estimate]:
-    """One estimate for each of the consecutive `rows`, of that date's members.
+    """One estimate by a `model` for each of a `panel`'s consecutive `rows`, of that row's members.
 
-    A bridge also needs the window of the row before, so give one row more than the model's reach.
+    With `bridges`, an estimate on which the members change also gets its `Estimate.bridge`. That
+    needs the window of the row before, so the panel must hold one row more than the model's reach.
+    `threads` share out each date's draws.
     """
     if panel.members is None:
         return model.among(panel.names).estimate(panel, rows, threads)
@@ -35,7 +40,8 @@ def estimate_members(
 def _among(
     model: Model, panel: Panel, names: tuple[str, ...], rows: range, threads: int
 ) -> list[Estimate]:
-    """Dates whose members the estimator cannot take are flagged, since later ones may suit it."""
+    """Estimates of the series `names`. If the estimator cannot take those series, the dates are
+    flagged and no error is raised, since later members may suit it."""
     part = panel[max(0, rows.start + 1 - model.reach) : rows.stop].among(names)
     model = model.among(names)
     try:

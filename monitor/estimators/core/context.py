@@ -23,12 +23,18 @@ from monitor.spectral.responses import (
 
 UNSTABLE = f"the fitted VAR has a root of modulus {ROOT_LIMIT} or more, so shocks do not die out"
 _LARGEST_BATCHED = 40
+"""The most columns for which many dates are fitted at once. Batching saves the overhead of each
+call, which matters only in a small system. No measurement behind the number is on record."""
 _BROKEN = Fit(None, flag="singular", detail="the fit broke down numerically")
 
 
 @dataclass(frozen=True)
 class FitContext:
-    """One run of an estimator over one panel."""
+    """What an estimator is given for one run over one panel: the settings, and shared methods.
+
+    `names` are the panel's series, and `widths` their numbers of columns. `threads` is how many
+    threads may share one date's draws.
+    """
 
     spec: Spec
     bands: Bands
@@ -38,7 +44,7 @@ class FitContext:
     """False when only `point` is wanted, and draws would be wasted."""
     threads: int = 1
     tuned: bool = True
-    """False to use the plain NumPy twin of every compiled step."""
+    """False to use the plain NumPy version of every compiled step."""
 
     @cached_property
     def measures(self) -> Measures:
@@ -57,19 +63,22 @@ class FitContext:
         return np.random.Generator(np.random.SFC64(sequence))
 
     def impact(self, covariance: Array) -> Array:
-        """M_0 (…, K, K) under the configured identification."""
+        """The same-day responses M_0 (…, K, K) to shocks of this `covariance`, as identified."""
         return impact(covariance, self.spec.identification)
 
     def tables(self, scaled_responses: Array) -> Array:
-        """Band tables (…, B, N, N) in percent from M_0 … M_(H−1), given as (…, H, K, K)."""
+        """Band tables (…, B, N, N) in percent from the `scaled_responses` M_h, (…, H, K, K)."""
         return band_tables(band_energies(scaled_responses, self.bands), self.widths)
 
     def var_fit(self, coefficients: Array, covariance: Array) -> Fit:
-        """The fit of a VAR with coefficients (K, pK) = [A_1 … A_p], flagged if it is unstable."""
+        """The fit of a VAR, which is flagged if the VAR is unstable.
+
+        `coefficients` is (K, pK) = [A_1 … A_p], and `covariance` (K, K) is that of the residuals.
+        """
         return self.var_fits(coefficients[None], covariance[None])[0]
 
     def var_fits(self, coefficients: Array, covariances: Array) -> list[Fit]:
-        """The same for n VARs, which is much quicker than one by one."""
+        """`var_fit` for n VARs stacked on a first axis, which is much quicker than one by one."""
         if not len(coefficients):
             return []
         scales = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
@@ -84,7 +93,8 @@ class FitContext:
         ]
 
     def var_fits_where_sound(self, coefficients: Array, covariances: Array) -> list[Fit]:
-        """`var_fits` for VARs of which some may have broken down."""
+        """Like `var_fits`, but a VAR whose numbers are not finite, or whose covariance is not
+        usable, gets a fit that is flagged "singular"."""
         if not len(coefficients):
             return []
         sound = np.isfinite(coefficients.sum(axis=(1, 2)) + covariances.sum(axis=(1, 2)))
@@ -101,26 +111,37 @@ class FitContext:
         return small and self._tuned("gains", np.zeros((1, 1, 1))) is not None
 
     def gains(self, coefficients: Array) -> Array:
-        """(n,) positive for each stable VAR of (n, K, pK). See `spectral.tuned.gains`."""
+        """(n,) a number for each VAR of `coefficients` (n, K, pK) that is positive if it is stable.
+
+        See `spectral.tuned.gains`.
+        """
         found: Array | None = self._tuned("gains", coefficients)
         return np.where(is_stable(coefficients), np.inf, -1.0) if found is None else found
 
     def damping(self, coefficients: Array, cap: float) -> tuple[Array, Array | None]:
-        """(n,) the factors that bring roots within `cap`. See `spectral.tuned.damping`."""
+        """(n,) the factors that bring the roots of each VAR of `coefficients` within `cap`.
+
+        The second result holds the gains, or None if they were not computed. See
+        `spectral.tuned.damping`.
+        """
         found: tuple[Array, Array | None] | None = self._tuned("damping", coefficients, cap)
         return found or (np.minimum(cap / largest_root(coefficients), 1), None)
 
     def standard_tables(
         self, coefficients: Array, first: Array, gain: Array | None, scales: Array
     ) -> Array:
-        """Band tables (n, B, N, N) of VARs whose columns have been divided by `scales`."""
+        """Band tables (n, B, N, N) in percent of n VARs in standardised units.
+
+        `coefficients` is (n, K, pK), `first` (n, K, K) holds the same-day responses, and `gain` is
+        from `gains`. `scales` holds the standard deviations that the columns were divided by.
+        """
         energies = None
         if not self.bands.drop_zero:
             energies = self._tuned("energies", coefficients, first, gain, self.bands)
         if energies is None:
             terms = responses(coefficients.astype(float), first.astype(float), self.spec.horizon)
             energies = band_energies(terms, self.bands)
-        if len(self.names) < len(self.column_names):  # Only then do a row's units fail to cancel.
+        if len(self.names) < len(self.column_names):  # Units matter only if columns are summed.
             energies = energies * scales[..., None, :, None] ** 2
         return band_tables(energies, self.widths)
 

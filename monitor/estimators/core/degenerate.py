@@ -8,7 +8,11 @@ from monitor.estimators.fit import Fit
 from monitor.spectral.arrays import Array
 
 _PRECHECK_ROWS = 12
+"""The rows of the quick first check. The number affects speed and was chosen, not tuned: sound data
+is hardly ever constant or collinear over so many rows."""
 _ROUNDING = 1e-12
+"""The relative difference that counts as rounding error. It was chosen to lie a few orders of
+magnitude above the precision of a double."""
 
 
 def degenerate_rows(
@@ -16,8 +20,9 @@ def degenerate_rows(
 ) -> dict[int, Fit]:
     """A flagged fit for each of `rows` whose last `span` rows of `values` (T, K) are degenerate.
 
-    What holds over a whole window also holds over its last few rows, so a glance at those clears
-    nearly every date, and only the rest are examined in full.
+    The fits are by row, and `names` gives the series of each column. What holds over a whole window
+    also holds over its last few rows. So those are checked first, which clears nearly every date,
+    and only the remaining dates are checked in full.
     """
     recent = np.asarray(rows)[:, None] - np.arange(min(_PRECHECK_ROWS, span))
     flat, copies = _degenerate(values[np.maximum(recent, 0)], slack=1e-6)
@@ -27,7 +32,7 @@ def degenerate_rows(
 
 
 def diagnose(window: Array, names: Sequence[str]) -> Fit | None:
-    """The flagged fit that a degenerate window (T, K) gets, or None if it is sound."""
+    """A flagged fit if a `window` (T, K) is degenerate, or else None. `names` label its columns."""
     flat, copies = _degenerate(window, slack=_ROUNDING)
     if flat.any():
         constant = list(dict.fromkeys(names[column] for column in np.flatnonzero(flat).tolist()))

@@ -20,7 +20,7 @@ class Estimate:
     point_tables: Array | None = None
     """The same for `point`. Without draws this is the very object `tables`."""
     measures: Array | None = None
-    """(B+1, M, 5): the bands and then `all`; `Model.keys`; COLUMNS.
+    """(B+1, M, 5). The axes are the bands followed by `all`, then `Model.keys`, then COLUMNS.
 
     `value` and `point` are finite. The other three are NaN where there is no interval.
     """
@@ -33,8 +33,9 @@ class Estimate:
     names: tuple[str, ...] = ()
     """The series of the tables and measures: that date's members."""
     bridge: dict[tuple[str, str], tuple[float, float]] = field(default_factory=dict)
-    """If the members have just changed: by (band, series), the day's move in that series' part of
-    the total among the series that stayed, as (value, point). The parts add up to the move."""
+    """The day's move in the total among the series that stayed, if the members have just changed.
+    It holds each series' contribution by (band, series), as (value, point). These add up to the
+    move."""
     values: dict[Key, tuple[float, float, float]] = field(default_factory=dict)
     """The estimator's own measures, as (value, lower, upper). The limits may be NaN."""
 

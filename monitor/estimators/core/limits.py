@@ -1,22 +1,33 @@
-"""The sizes past which a model is refused. Each lies well above real use."""
+"""The sizes past which a model is refused.
+
+They turn a mistyped setting into an error before it exhausts the memory. Each was chosen to lie
+well above real use, and none was tuned.
+"""
 
 SERIES = 1_500
+"""The most columns in one system: three times the S&P 500."""
 BANDS = 50
+"""The most frequency bands. The default is two."""
 LAGS = 500
+"""The most lags of a VAR. The default is one or two."""
 DRAWS = 100_000
+"""The most draws behind one date's interval."""
 ROWS = 1_000_000
-"""Of a window that must be full before the first estimate."""
+"""The most rows in a window that must be full before the first estimate."""
 GROWING_ROWS = 2_000_000_000
-"""Of a window that grows with the data, where a huge value asks for all rows. The database stores
-the number in 32 bits."""
+"""The most rows in a window that grows with the data, where a huge value asks for all rows. The
+database stores the number in 32 bits."""
 _COEFFICIENTS = 8_000
-"""In one equation."""
+"""The most coefficients in one equation."""
 _CELLS = 50_000_000
-"""Of a date's tables, or of its draws' measures: 400 MB."""
+"""The most numbers in a date's tables, or in its draws' measures. That many doubles take 400 MB."""
 
 
 def too_large(columns: int, lags: int, bands: int, draws: int) -> str | None:
-    """Settings that are each within their limit may be too much together."""
+    """A sentence on why these sizes are too large together, or None if they are not.
+
+    `columns`, `lags`, `bands` and `draws` may each be within its own limit while a product is not.
+    """
     if columns > SERIES:
         return f"{columns:,} series are over the limit of {SERIES:,} in one system: split it"
     for size, limit, product in (

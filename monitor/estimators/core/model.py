@@ -1,4 +1,4 @@
-"""An estimator together with its decomposition: the one door to estimation."""
+"""An estimator together with the settings of its decomposition. All estimation goes through it."""
 
 import math
 from collections import Counter
@@ -28,7 +28,8 @@ from monitor.spectral.arrays import Array
 from monitor.spectral.bands import Bands
 from monitor.spectral.measures import Key, Measures, band_totals
 
-# Dates are fitted in batches of about this many table cells, which keeps memory flat.
+# Dates are fitted in batches of about this many table cells, so that memory does not grow with the
+# number of dates. That is 256 dates of ten series. The size was chosen, not tuned.
 _BATCH_CELLS = 25_600
 _OVERFLOW = Fit(None, flag="unstable", detail="the fit is so explosive that its responses overflow")
 
@@ -40,14 +41,15 @@ class Model:
     estimator: Estimator
     spec: Spec
     tuned: bool = True
-    """False runs the plain NumPy twin of the tuned path."""
+    """False runs the plain NumPy version of every compiled step."""
 
     @classmethod
     def build(cls, estimator: Estimator, frequency: Frequency = "daily", **given: Any) -> Self:
-        """Resolve the settings. `given` holds only the Spec fields that the user set.
+        """A model of an `estimator` for rows of a `frequency`, with every setting resolved.
 
-        The estimator's own `lags` and `horizon` come first, then `given`, then the defaults of
-        the estimator's kind, then those of the frequency.
+        `given` holds only the Spec fields that the user set. The estimator's own `lags` and
+        `horizon` come first, then `given`, then the defaults of the estimator's kind, then those of
+        the frequency. Raises EstimationError for settings that cannot work.
         """
         if frequency not in FREQUENCY_DEFAULTS:
             choices = ", ".join(FREQUENCY_DEFAULTS)
@@ -109,23 +111,28 @@ class Model:
         return Measures(tuple(names), self.spec.groups).keys if self.capabilities.has_tables else []
 
     def among(self, names: Collection[str]) -> Self:
-        """The same model with only these series in its groups, and no group that is left empty."""
+        """The same model with only the series `names` in its groups, and no empty group."""
         kept = groups_among(self.spec.groups, names)
         return replace(self, spec=self.spec.model_copy(update={"groups": kept}))
 
     def check(self, names: Sequence[str], widths: Sequence[int]) -> None:
-        """Raise EstimationError if no date of these series could be estimated."""
+        """Raise EstimationError if no date could be estimated for series of these `names`.
+
+        `widths` gives the number of columns of each series.
+        """
         self.check_names(names)
         self._check_bands()
         self.check_size(sum(widths))
         self.estimator.check(self.spec, sum(widths))
 
     def check_size(self, columns: int) -> None:
+        """Raise EstimationError if so many `columns` exceed a limit with these settings."""
         draws = self.capabilities.repetitions
         if complaint := limits.too_large(columns, self.spec.lags, len(self.spec.bands), draws):
             raise EstimationError(complaint)
 
     def check_names(self, names: Sequence[str]) -> None:
+        """Raise EstimationError if `names` are too few, repeat, or do not fit the groups."""
         if len(names) < (2 if self.capabilities.has_tables else 1):
             found = f"there is only {names[0]}" if names else "there is none"
             raise EstimationError(f"connectedness needs at least two series, and {found}")
@@ -135,10 +142,10 @@ class Model:
         self._check_groups(names)
 
     def estimate(self, panel: Panel, rows: range, threads: int = 1) -> list[Estimate]:
-        """One estimate for each row. A date that cannot be estimated is flagged, never raised.
+        """One estimate for each of the `rows` of a `panel`.
 
-        The numbers do not depend on which rows are asked for together, nor on `threads`, which
-        share out each date's draws.
+        A date that cannot be estimated is flagged, and raises no error. The numbers do not depend
+        on which rows are asked for together, nor on `threads`, which share out each date's draws.
         """
         with self._run(panel, rows, threads=threads) as (arranged, context):
             summary = Summary(context.measures, Measures(panel.names, self.spec.groups))
@@ -149,7 +156,10 @@ class Model:
         return estimates
 
     def totals(self, panel: Panel, rows: range) -> Array:
-        """(rows, B+1) `point` totals of each band and then `all`; NaN where a date is flagged."""
+        """(rows, B+1) the `point` totals in percent of each band and then `all`, on these `rows`.
+
+        No draws are made. A flagged date has NaN.
+        """
         missing = np.full((len(self.spec.bands), len(panel.names), len(panel.names)), np.nan)
         totals: list[Array] = [np.empty((0, len(missing) + 1))]
         with self._run(panel, rows, sampling=False) as (arranged, context):
@@ -159,7 +169,10 @@ class Model:
         return np.concatenate(totals)
 
     def draws(self, panel: Panel, row: int, threads: int = 1) -> Array:
-        """(D, B+1) totals of each band and then `all`: the draws behind that row's interval."""
+        """(D, B+1) the totals of each band and then `all` in each draw behind a `row`'s interval.
+
+        Raises EstimationError if that row of the `panel` has no draws.
+        """
         fit = self.fit(panel, row, threads)
         if fit.draws is None:
             cause = fit.detail or "use a tvp or rolling estimator with `draws` above 0"
@@ -167,14 +180,20 @@ class Model:
         return fit.draws.measures[:, :, 0].copy()
 
     def fit(self, panel: Panel, row: int, threads: int = 1) -> Fit:
-        """One row's fit before it is summed up, with the series in the order of fitting."""
+        """The raw fit at one `row` of a `panel`.
+
+        Its series are sorted by name, unless the identification is Cholesky's.
+        """
         rows = range(row, row + 1)
         with self._run(panel, rows, threads=threads) as (arranged, context):
             [(_, [fit])] = self._fit(arranged, rows, context)
         return fit
 
     def impulses(self, panel: Panel, row: int, shocks: Shocks) -> Impulses:
-        """The responses of that row's model, with the columns in the panel's order."""
+        """The responses to `shocks` of the fit at one `row`, with columns in the `panel`'s order.
+
+        Raises EstimationError if that row has no responses.
+        """
         with self._run(panel, range(row, row + 1)) as (arranged, context):
             owners = np.repeat(panel.names, panel.widths).tolist()
             order = sorted(range(len(owners)), key=lambda at: arranged.names.index(owners[at]))
@@ -192,7 +211,7 @@ class Model:
         self.check(panel.names, panel.widths)
         if rows and (rows.step < 0 or rows[0] < 0 or rows[-1] >= len(panel)):
             raise IndexError(f"{rows} does not ascend within a panel of {len(panel)} rows")
-        # Draws are tied to positions, so only a fixed order makes the given one irrelevant.
+        # Random draws depend on a series' position, so sort to make the given order irrelevant.
         names = panel.names if self.spec.identification == "cholesky" else sorted(panel.names)
         companions = {
             name: panel.companions.get(name, np.full(panel.values.shape, np.nan))
@@ -254,7 +273,10 @@ class Model:
 
 
 def arrange(panel: Panel, names: Sequence[str]) -> Panel:
-    """The panel with its series in this order, laid out in memory the same way every time."""
+    """The `panel` with its series in the order `names`, as contiguous doubles.
+
+    The layout in memory is fixed because it can change how products are rounded.
+    """
     blocks = np.split(np.arange(sum(panel.widths)), np.cumsum(panel.widths)[:-1])
     columns = dict(zip(panel.names, blocks, strict=True))
     order = np.concatenate([columns[name] for name in names])

@@ -1,4 +1,4 @@
-"""Labelling the measures that an estimator works out itself, and holding it to its declaration."""
+"""Labelling an estimator's own measures, and checking them against what it declares."""
 
 import math
 from collections.abc import Iterator, Sequence

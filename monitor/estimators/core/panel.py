@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Frequency = Literal["daily", "weekly", "monthly", "mixed"]
 MOST_ROWS_A_MONTH = {"daily": 31, "weekly": 5, "monthly": 1, "mixed": 1}
+"""The most rows that one calendar month can hold, by frequency."""
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,8 @@ class Panel:
     widths: tuple[int, ...]
     """How many columns each series has; they add up to K."""
     members: NDArray[np.bool_] | None = field(default=None, kw_only=True)
-    """(T, N) who is in the system on each date, if that changes. An estimator never sees such a
-    panel: it gets each date's members, complete, from `among`."""
+    """(T, N) whether each series is a member on each date, or None if all always are. An estimator
+    never sees a panel with `members`: `among` gives it a complete panel of each date's members."""
     companions: Mapping[str, NDArray[np.float64]] = field(default_factory=dict, kw_only=True)
     """Each value's "return" or "volume", shaped like `values`, and NaN where it is not known. An
     estimator sees exactly those that its capabilities ask for."""
@@ -47,12 +48,16 @@ class Panel:
         )
 
     def members_at(self, row: int) -> tuple[str, ...]:
+        """The names of the series that are members on a `row`."""
         if self.members is None:
             return self.names
         return tuple(compress(self.names, self.members[row].tolist()))
 
     def among(self, names: Collection[str]) -> "Panel":
-        """These series alone, in the panel's order, on the last rows in which all have a value."""
+        """A complete panel of only the series `names`, in this panel's order.
+
+        It holds the rows after the last one on which any of them lacks a value.
+        """
         wanted = set(names)
         chosen = [name in wanted for name in self.names]
         columns = np.repeat(chosen, self.widths)

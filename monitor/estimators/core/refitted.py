@@ -19,24 +19,28 @@ from monitor.estimators.var.least_squares import check_window, rows_needed
 from monitor.spectral.arrays import Array
 
 REMEMBERED_FITS = 64
-"""Fits are memoised on their exact input, so a new day within a period costs only the filter."""
+"""How many fits are cached by their exact input, so that a new day within a period costs only the
+filter. The number was chosen, not tuned."""
 
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
+"""The months in each period of `refit`."""
 _MONTHLY = {"window": 240, "min_window": 120, "refit": "year"}
+"""The defaults for rows that are months: a window of 20 years, and a first estimate after 10. They
+were chosen, and no tuning on data is on record."""
 
 
 @dataclass(frozen=True)
 class Period:
-    """The rows that one set of parameters is fitted on, followed by those it is carried through."""
+    """The rows that one set of parameters is fitted on, followed by those that it filters."""
 
     values: Array
-    """(T, K), standardised by the fitted rows."""
+    """(T, K), standardised by the mean and standard deviation of the fitted rows."""
     fitted: int
     """How many rows, from the first, the parameters may use."""
     scales: Array
     """(K,) the standard deviations that were divided out."""
     date: np.datetime64
-    """Of the last fitted row."""
+    """The date of the last fitted row."""
 
 
 class Refitted(Estimator):
@@ -47,6 +51,7 @@ class Refitted(Estimator):
     """
 
     window: GrowingRows = 1000
+    """The most rows in one fit. The default is about four years of trading days, and was chosen."""
     min_window: GrowingRows = 250
     """The first estimate is at this row, and the window grows from there to its full length."""
     refit: Literal["month", "quarter", "year"] = "quarter"
@@ -59,7 +64,10 @@ class Refitted(Estimator):
 
     @abstractmethod
     def follow(self, period: Period, context: FitContext) -> Callable[[int], Fit]:
-        """Fit the parameters and filter. The result gives the fit at a row of the period."""
+        """Fit the parameters on a `period`, and filter its rows with them.
+
+        Returns a function that gives the fit at a row of the period.
+        """
 
     def capabilities(self) -> Capabilities:
         return Capabilities(
@@ -75,7 +83,8 @@ class Refitted(Estimator):
         return self.window + self._most_carried(spec)
 
     def spec_defaults(self, frequency: Frequency) -> dict[str, Any]:
-        # The largest response uses the forecast H rows ahead, so a long horizon erases the present.
+        # The largest term uses the forecast H rows ahead, and far forecasts are all alike. So a
+        # long horizon would hide the present state.
         return {"horizon": 10}
 
     def check(self, spec: Spec, columns: int) -> None:
@@ -90,7 +99,7 @@ class Refitted(Estimator):
         return self.model_copy(update={"window": rows, "min_window": rows})
 
     def fitted_rows(self, dates: NDArray[np.datetime64], row: int, spec: Spec) -> range:
-        """The rows whose fit is in force at `row`."""
+        """The rows that the parameters in force at `row` are fitted on, in a panel of `dates`."""
         earliest = max(row - self._most_carried(spec), self.min_rows(spec) - 1)
         months = dates[earliest : row + 1].astype("datetime64[M]").astype(int)
         periods = months // _MONTHS[self.refit]
@@ -117,7 +126,7 @@ class Refitted(Estimator):
                 yield from (attempt(fit_at, row) for row in wanted)
 
     def period_of(self, window: Window, context: FitContext) -> tuple[Period, int]:
-        """The period that a window ends in, and the row of its date there."""
+        """The period that a `window` ends in, and the position of the window's last row in it."""
         fitted = self.fitted_rows(window.dates, len(window) - 1, context.spec)
         part = window[fitted.start :]
         return self._period(part, len(fitted), context), len(part) - 1

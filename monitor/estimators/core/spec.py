@@ -21,12 +21,16 @@ Lags = Annotated[int, Field(ge=1, le=limits.LAGS)]
 Horizon = Annotated[int, Field(ge=1, le=5000)]
 
 _MONTHS = {"lags": 1, "horizon": 6, "bands": {"transitory": 3, "persistent": math.inf}}
+"""The defaults for rows that are months: a horizon of half a year, and a transitory band of up to a
+quarter."""
 FREQUENCY_DEFAULTS: dict[Frequency, dict[str, Any]] = {
     "daily": {},
     "weekly": {"lags": 1, "horizon": 26, "bands": {"transitory": 4, "persistent": math.inf}},
     "monthly": _MONTHS,
     "mixed": _MONTHS,
 }
+"""The defaults that differ from Spec's, by frequency. Weekly rows get a horizon of half a year, and
+a transitory band of up to about a month. All were chosen, and no tuning is on record."""
 
 
 class Spec(Settings):
@@ -36,7 +40,7 @@ class Spec(Settings):
     horizon: Horizon = 100
     """The number of response terms, the same-day one included."""
     bands: dict[str, float] = Field({"transitory": 5.0, "persistent": math.inf})
-    """Each band's upper edge in observations; kept in ascending order, and the last is infinite."""
+    """Each band's upper edge in rows, by name. They are sorted, and the last is infinite."""
     band_unit: BandUnit = "half_cycle"
     grid: FrequencyGrid = "exact"
     identification: Identification = "generalized"

@@ -12,12 +12,18 @@ from monitor.spectral.arrays import Array
 from monitor.spectral.measures import Measures
 
 QUANTILES = np.array([0.025, 0.5, 0.975])
+"""The lower limit, the median and the upper limit of a 95% interval."""
 _LOGIT_MARGIN = 0.05
-"""How far the logit scale reaches beyond a range, so that an interval can hold the range's ends."""
+"""How far the logit scale reaches beyond each end of a measure's range, as a fraction of the range,
+so that an interval can include the ends. No tuning of it is on record; docs/evidence/accuracy.md
+measures the intervals' coverage."""
 
 
 class Summary:
-    """Labels fits made with the series in one order as estimates in the caller's order."""
+    """Turns fits into estimates, with their measures and intervals.
+
+    `fitted` has the series in the order of fitting, and `wanted` in the order that estimates have.
+    """
 
     def __init__(self, fitted: Measures, wanted: Measures) -> None:
         self._measures, self._names = fitted, wanted.names
@@ -30,6 +36,7 @@ class Summary:
         self._floor = np.array([-np.inf if key[0] == "net" else 0 for key in wanted.keys])[:, None]
 
     def estimates(self, dates: Sequence[datetime.date], fits: Sequence[Fit]) -> list[Estimate]:
+        """One estimate for each of the `dates`, from the one of `fits` in the same position."""
         results = [fit.tables for fit in fits if fit.tables is not None]
         points = zip(*self._points(np.stack(results)), strict=True) if results else iter(())
         estimates = []
@@ -55,8 +62,11 @@ class Summary:
         return estimates
 
     def _student(self, values: Array, refits: Jackknife) -> Array:
-        """(B+1, M, 3) limits. A share varies less near an end of its range, so its interval is
-        made on a logit scale, which stretches the side that faces the middle."""
+        """(B+1, M, 3) the lower limit, the value and the upper limit, by Student's t.
+
+        A share varies less near an end of its range, so its interval is made on a logit scale. That
+        lengthens the side that faces the middle of the range.
+        """
         from scipy.special import expit, logit, stdtrit
 
         errors = refits.errors(refits.measures, refits.least_errors[:, None])[:, self._keys]
@@ -82,10 +92,12 @@ class Summary:
 
 
 def dominance(totals: Array) -> dict[str, float]:
-    """Does the most persistent band exceed the most transitory? `totals` is (D, B), paired.
+    """Test whether the most persistent band exceeds the most transitory, from draws.
 
-    For their difference d: mean(d)²/var(d), to be set against χ²(1), and Pr(d > 0)
-    (Baruník and Ellington 2023).
+    `totals` is (D, B), with the bands of one draw in each row. For the difference d of the two
+    bands, `dominance_wald` is mean(d)²/var(d), to be compared with χ²(1), and
+    `dominance_probability` is Pr(d > 0) (Baruník and Ellington 2023). The result is empty if d does
+    not vary.
     """
     gap = totals[:, -1] - totals[:, 0]
     if len(gap) < 2 or not (variance := gap.var(ddof=1)) > 0:
@@ -97,9 +109,10 @@ def dominance(totals: Array) -> dict[str, float]:
 
 
 def jackknife_tests(totals: Array, refits: Jackknife) -> dict[str, float]:
-    """`dominance` from the B `totals` and their refits, and the degrees of every interval.
+    """The statistics of `dominance`, from the B `totals` and their jackknife `refits`.
 
-    Student's t is turned into the χ²(1) that is as improbable, so that it reads the same.
+    Student's t is converted to the χ²(1) value with the same p-value, so that the statistic reads
+    the same as from draws. `interval_freedom` is added: the degrees of freedom of every interval.
     """
     from scipy.special import ndtri, stdtr
 

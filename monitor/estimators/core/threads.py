@@ -32,6 +32,7 @@ def _controller() -> Any:
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
+    """Limit BLAS to one thread within the block. Blocks may nest, and overlap between threads."""
     with _lock:
         if not _holders:
             _limit.enter_context(_controller().limit(limits=1, user_api="blas"))

@@ -15,11 +15,15 @@ from monitor.estimators.var.least_squares import check_window
 from monitor.spectral.arrays import Array
 
 _BATCH_CELLS = 6400
+"""The dates times the columns squared whose tables are made together, which is 64 dates of ten
+series. The size was chosen to bound memory, and was not tuned."""
 
 
 class Windowed(Estimator):
+    """The base of estimators that fit each date on its last `window` rows."""
+
     window: Rows = 300
-    """The rows of a fit, lags included."""
+    """The rows of a fit, lags included. The default is a little over a year of trading days."""
 
     frequency_defaults: ClassVar[Mapping[Frequency, Mapping[str, Any]]] = {
         "weekly": {"window": 156},
@@ -35,11 +39,11 @@ class Windowed(Estimator):
 
 
 class WindowedVAR(Windowed):
-    """One that differs from the others only in how it fits a VAR."""
+    """A windowed estimator of a VAR. A subclass implements only `parameters`."""
 
     @abstractmethod
     def parameters(self, values: Array, context: FitContext) -> tuple[Array, Array]:
-        """The coefficients (K, pK) and the covariance (K, K), from a window (T, K)."""
+        """The VAR's coefficients (K, pK) and covariance (K, K), from a window's `values` (T, K)."""
 
     def var(self, window: Window, context: FitContext) -> tuple[Array, Array]:
         return self.parameters(window.values, context)
@@ -48,7 +52,7 @@ class WindowedVAR(Windowed):
         return context.var_fit(*self.var(window, context))
 
     def fit_rows(self, panel: Panel, rows: Sequence[int], context: FitContext) -> Iterator[Fit]:
-        """The fits are made one by one, and their tables together."""
+        """Yield the fit of each row. The VARs are fitted one by one, and decomposed in batches."""
         size = max(1, _BATCH_CELLS // panel.values.shape[1] ** 2)
         for start in range(0, len(rows), size):
             windows = (

@@ -1,4 +1,4 @@
-"""Crontab lines as APScheduler triggers, with crontab's own meaning.
+"""Turning a crontab line into APScheduler triggers that fire when cron would.
 
 APScheduler counts weekdays from Monday and wants both the day and the weekday to match. Crontab
 counts from Sunday and takes either.
@@ -14,7 +14,10 @@ _RANGE = re.compile(r"(?:\*|(?P<first>\w+)(?:-(?P<last>\w+))?)(?:/(?P<step>[1-9]
 
 
 def triggers(line: str, timezone: str) -> list[Any]:
-    """The triggers that together fire when `line` says. Raises ValueError for a wrong line."""
+    """The triggers that together fire when a crontab `line` says, by the clock of a `timezone`.
+
+    Raises ValueError for a wrong line or an unknown time zone.
+    """
     from apscheduler.triggers.cron import CronTrigger
 
     from monitor.service.config.wall_clock import WallClock

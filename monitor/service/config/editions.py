@@ -1,4 +1,4 @@
-"""Editions: better defaults for those who ask for them. An edition changes nothing but defaults."""
+"""Editions, by which a configuration opts in to newer defaults. They change nothing else."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -11,7 +11,10 @@ NEWEST: Edition = 2
 
 
 class Default(NamedTuple):
-    """A key whose default has changed. That of edition 1 is the field's own."""
+    """A key whose default is `value` from an `edition` on, in systems of these `frequencies`.
+
+    The default of edition 1 is the field's own. `effect` tells the user what the change does.
+    """
 
     edition: Edition
     key: str
@@ -19,7 +22,7 @@ class Default(NamedTuple):
     frequencies: tuple[str, ...]
     effect: str
     of: str = "system"
-    """Or a kind of rule."""
+    """Whose key it is: "system", or a kind of rule."""
 
 
 _ANY = ("daily", "weekly", "monthly", "mixed")
@@ -72,9 +75,15 @@ DEFAULTS = (
     Default(2, "resolve_after", 4, ("weekly",), _STEADY, of="threshold"),
     Default(2, "resolve_after", 3, ("monthly", "mixed"), _STEADY, of="threshold"),
 )
+"""Every changed default. A threshold's `resolve_after` is that of a shift rule: about a month of
+daily or weekly rows, and a quarter of monthly ones."""
 
 
 def defaults(edition: Edition, frequency: object, of: str = "system") -> dict[str, Any]:
+    """The changed defaults of an `edition` at a `frequency`, by key.
+
+    `of` is "system", or the kind of rule whose defaults are wanted.
+    """
     return {
         each.key: each.value
         for each in DEFAULTS
@@ -85,7 +94,7 @@ def defaults(edition: Edition, frequency: object, of: str = "system") -> dict[st
 def what_would_change(
     edition: Edition, systems: Mapping[str, Any], rules: Mapping[str, Any]
 ) -> Iterator[str]:
-    """A line for each default of a later edition that a system or a rule leaves unset."""
+    """A line for each default after `edition` that one of the `systems` or `rules` leaves unset."""
     tables = [(name, "system", each, each.frequency) for name, each in systems.items()]
     tables += [
         (name, r.kind, r, systems[r.system].frequency) for name, r in rules.items() if r.enabled

@@ -16,7 +16,11 @@ _FORMS = (
 
 
 def events_of(given: Any, folder: Path) -> list[Event]:
-    """From a file's name, or from a table of names, each with a date or a first and a last one."""
+    """The events that the key `events` has `given`, in order of date. Raises ConfigError.
+
+    `given` is a file's path from `folder`, or a table of names, each with a date or with a first
+    and a last date.
+    """
     if isinstance(given, str | Path):
         from ingest.readers.events import read_events
 
@@ -32,7 +36,7 @@ def events_of(given: Any, folder: Path) -> list[Event]:
 
 
 def load_events(path: Path) -> list[Event]:
-    """Those of a configuration file, with none of the rest."""
+    """The events of the configuration file at `path`. The rest of the file is not checked."""
     given = parsing.read(path).get("events", {})
     with located(str(path)):
         return events_of(parsing.expand(given), path.absolute().parent)

@@ -22,11 +22,16 @@ from monitor.wording import listed
 from storage.series import DAYS_BEHIND
 
 MOST_DAILY_IN_MIXED = 3
+"""The most daily series that a first mixed system gets. Each takes four columns, one for each week
+of the month. The number was chosen for the same reason as MOST_MONTHLY."""
 MOST_MONTHLY = 6
-"""Sixty months cannot carry many more columns than these make."""
+"""The most monthly series that a first system gets. The default window of 60 months has too few
+rows to estimate many more columns. The number was chosen, not tuned."""
 MANY_SERIES = 100
-"""From here on, intervals make a backfill long enough to say so."""
+"""Above this many series, intervals make a backfill long enough to warn of it. The number was
+chosen; docs/evidence/performance.md has the times."""
 _HEADLINE_MACRO = ("INDPRO", "PAYEMS", "UNRATE", "CPIAUCSL", "FEDFUNDS", "HOUST")
+"""The FRED series that are picked first when there are too many monthly ones."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,10 @@ class _Series:
 
 @dataclass
 class FirstFile:
-    """Collects sources, and then lays systems over them."""
+    """Builds a first configuration for a `folder`. Add sources, and then call `text`.
+
+    `assumptions` collects a sentence for each thing that was guessed.
+    """
 
     folder: Path
     assumptions: list[str] = field(default_factory=list)
@@ -48,13 +56,17 @@ class FirstFile:
     _series: list[_Series] = field(default_factory=list)
     _trimmed: set[str] = field(default_factory=set)
     _groups: dict[str, set[str]] = field(default_factory=dict)
-    """By file: the series that it gives a group."""
+    """For each file of groups, the series that it puts in a group."""
 
     def add_groups(self, file: str) -> None:
+        """Read a `file` of series and their groups, for use by any system that has those series."""
         self._groups[file] = set(chain(*read_groups(file, Path(file).expanduser()).values()))
 
     def add_files(self, paths: Sequence[str], given: Mapping[str, Any]) -> None:
-        """A table of series and their sectors among them is taken for the groups."""
+        """Add sources for the files, folders or globs in `paths`, with the settings `given`.
+
+        A file among them that lists series and their sectors is used as the groups.
+        """
         files = expand(paths)
         for file in files:
             if len(files) > 1 and is_groups(file, Path(file)):
@@ -83,7 +95,7 @@ class FirstFile:
             self._add_live(guess.name, found)
 
     def _path(self, guess: SourceGuess, asked: Sequence[str]) -> str | list[str]:
-        """A source's files one by one, but for a folder or a glob that was given as such."""
+        """A source's `path`. Files are listed one by one, unless a folder or a glob was given."""
         named = guess.settings["path"]
         files, patterns = [named] if isinstance(named, str) else list(named), []
         for path in (each for each in asked if not Path(each).expanduser().is_file()):
@@ -99,6 +111,7 @@ class FirstFile:
         return seen[0] if len(seen) == 1 else seen
 
     def add_tickers(self, tickers: Sequence[str]) -> None:
+        """Add a Yahoo source of daily prices for these `tickers`."""
         self._sources["yahoo"] = {"kind": "yahoo", "tickers": list(tickers), "holds": "ohlc"}
         self._series += [_Series("yahoo", name, "daily") for name in tickers]
         self.assumptions.append(
@@ -107,6 +120,7 @@ class FirstFile:
         )
 
     def add_fred(self, names: Sequence[str]) -> None:
+        """Add a FRED source for these `names`, each a code such as "INDPRO" or "DGS10:daily"."""
         series = [fred_series(name) for name in names]
         codes = [each.code for each in series]
         settings: dict[str, Any] = {"kind": "fred", "series": codes, "transform": "growth"}
@@ -130,7 +144,7 @@ class FirstFile:
                 self._series.append(_Series("fred", each.code, each.frequency or "monthly"))
 
     def text(self) -> str:
-        """The configuration. With no source added, it is an example to fill in."""
+        """The configuration as TOML. If no source was added, it is an example to fill in."""
         if not self._sources:
             self._sources["markets"] = {"kind": "file", "path": "data/*.csv", "holds": "ohlc"}
             systems: dict[str, Any] = {"markets": {"sources": ["markets"]}}
@@ -152,7 +166,7 @@ class FirstFile:
         self.assumptions.append(f"{source}: {why}, so it is in no system.")
 
     def _add_live(self, source: str, found: Sequence[preview.Offered]) -> None:
-        """Offer a source's series to the systems, less those that none can use."""
+        """Make a source's series available to the systems, except those that no system can use."""
         ended = []
         for each in found:
             frequency = each.frequency or "daily"

@@ -27,7 +27,7 @@ class ConfigError(Exception):
 
 
 def read(path: Path) -> dict[str, Any]:
-    """The file's tables, with `${VAR}` still in place."""
+    """The tables of the TOML file at `path`, with `${VAR}` still in place. Raises ConfigError."""
     try:
         raw = path.read_bytes()
         return tomllib.loads(raw.decode("utf-16" if raw[:2] in _UTF16_MARKS else "utf-8-sig"))
@@ -48,7 +48,7 @@ _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 
 
 def digest_of(path: Path) -> str:
-    """By which to tell that the file has changed; "" if it cannot be read."""
+    """The SHA-256 of the file at `path`, to tell when it changes, or "" if it cannot be read."""
     try:
         return hashlib.sha256(path.read_bytes()).hexdigest()
     except OSError:
@@ -56,7 +56,10 @@ def digest_of(path: Path) -> str:
 
 
 def expand(value: Any) -> Any:
-    """Replace `${VAR}` in every string with the environment's value. `$${` is a literal `${`."""
+    """A copy of `value` with each `${VAR}` in its strings replaced from the environment.
+
+    `$${` stands for a literal `${`. Raises ConfigError if a variable is not set.
+    """
 
     def variable(match: re.Match[str]) -> str:
         if match[1] is None:
@@ -69,7 +72,10 @@ def expand(value: Any) -> Any:
 
 
 def without_unset(value: Any) -> Any:
-    """Each `${VAR}` that is not set becomes text that passes for an address, a path or a key."""
+    """A copy of `value` with a placeholder for each `${VAR}` that is not set.
+
+    The placeholder is valid as an address, a path or a key, so that the settings can be checked.
+    """
     return _substituted(
         value, lambda match: match[0] if match[1] in (None, *os.environ) else "http://unset.invalid"
     )
@@ -84,14 +90,20 @@ def _substituted(value: Any, variable: Callable[[re.Match[str]], str]) -> Any:
 
 
 def database_url(path: Path) -> str:
-    """The database alone, so that reading it takes none of the daemon's secrets."""
+    """The database URL in the configuration file at `path`.
+
+    No other key is expanded, so a reader needs none of the daemon's secrets.
+    """
     tables = read(path)
     with located(str(path)):
         return anchored(expand(tables.get("database", DEFAULT_DATABASE)), path.absolute().parent)
 
 
 def anchored(database: Any, folder: Path) -> str:
-    """A database URL, with an SQLite file's relative path taken from `folder`."""
+    """The URL `database`, with a relative SQLite path made to start at `folder`.
+
+    Raises ConfigError unless the URL is of an SQLite file or of PostgreSQL.
+    """
     database = with_password_escaped(str(database))
     try:
         url = make_url(database)
@@ -107,7 +119,7 @@ def anchored(database: Any, folder: Path) -> str:
 
 
 def parse(settings: type[Settings], table: Any, where: str) -> Settings:
-    """One table as its settings class."""
+    """A `table` as an instance of the class `settings`. A ConfigError begins with `where`."""
     with located(where):
         for key in as_table(table):
             if key not in settings.model_fields:
@@ -118,7 +130,10 @@ def parse(settings: type[Settings], table: Any, where: str) -> Settings:
 def parse_kind(
     kinds: Mapping[str, type[Settings]], table: Any, where: str, default: str | None = None
 ) -> Settings:
-    """One table as the class that its `kind` names."""
+    """A `table` as an instance of the class in `kinds` that its key `kind` names.
+
+    `default` is the kind of a table that names none. A ConfigError begins with `where`.
+    """
     with located(where):
         kind = as_table(table).get("kind", default)
         if kind is None:
@@ -129,6 +144,7 @@ def parse_kind(
 
 
 def as_table(value: Any) -> dict[str, Any]:
+    """Return `value` if it is a TOML table, and otherwise raise ConfigError."""
     if not isinstance(value, dict):
         raise ConfigError("this must be a table of keys and values")
     return value
@@ -136,7 +152,7 @@ def as_table(value: Any) -> dict[str, Any]:
 
 @contextmanager
 def located(where: str) -> Iterator[None]:
-    """Turn a refusal of settings into a ConfigError that says where they stand."""
+    """Raise any error of settings in the block as a ConfigError whose message begins `where`."""
     prefix = f"{where}: " if where else ""
     try:
         yield

@@ -18,7 +18,8 @@ from monitor.service.config import parsing
 from monitor.service.config.parsing import ConfigError
 
 _LOADED: dict[tuple[str, str | None], type[Estimator]] = {}
-"""By kind and digest of the file, because a reload may bring another version of it."""
+"""The loaded estimators by kind and digest of their file. The digest is part of the key because a
+reload may bring another version of the file."""
 
 
 def estimator_kinds(files: object, folder: Path) -> dict[str, type[Estimator]]:

@@ -1,4 +1,4 @@
-"""The rules that a configuration comes to. Nothing here needs a database."""
+"""Working out a configuration's rules, default ones included. Nothing here needs a database."""
 
 from collections.abc import Mapping
 
@@ -32,7 +32,11 @@ def with_default_rules(configured: Mapping[str, Rule], systems: Systems) -> dict
 def effective_rules(
     configured: Mapping[str, Rule], systems: Systems, edition: Edition = 1
 ) -> dict[str, Rule]:
-    """The enabled rules with every default filled in. Raises RuleError naming a faulty one."""
+    """The enabled rules by name, with every default of the `edition` filled in.
+
+    They are those `configured` and the default rules of the `systems`. Raises RuleError, which
+    names the rule, if one does not fit its system.
+    """
     effective = {}
     for name, rule in with_default_rules(configured, systems).items():
         try:

@@ -1,4 +1,4 @@
-"""The configuration: what `spillwatch.toml` may say, checked as a whole."""
+"""The settings of `spillwatch.toml`, checked as a whole; docs/configuration.md has each key."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -37,7 +37,9 @@ from storage.configuration import Event
 
 Port = Annotated[int, Field(ge=1, le=65535)]
 ROWS_A_COEFFICIENT = 3
-"""With fewer, least squares is mostly noise."""
+"""An edition's second default estimator is used only if its window has this many rows for each
+coefficient of an equation. With fewer, least squares is mostly noise. It is a rule of thumb, and
+was not tuned."""
 
 
 class _Table(BaseModel):
@@ -45,13 +47,15 @@ class _Table(BaseModel):
 
 
 class Server(_Table):
+    """The `[server]` table: where the dashboard and the metrics are served."""
+
     host: str = "127.0.0.1"
     metrics_port: Port = 18501
     dashboard_port: Port = 8501
     dashboard_url: str | None = None
-    """The dashboard as its readers reach it, for the links in alerts."""
+    """The address at which users reach the dashboard, for the links in alerts."""
     allowed_hosts: list[str] = []
-    """Further names under which the dashboard and the metrics are asked for."""
+    """Further host names that the dashboard and the metrics answer to."""
 
     @model_validator(mode="after")
     def _ports_differ(self) -> Self:
@@ -65,13 +69,18 @@ class Server(_Table):
 
     @property
     def names(self) -> list[str]:
-        """Those that it answers to, beside loopback's. Beyond loopback they cannot be guessed."""
+        """The host names that the servers answer to, besides those of loopback.
+
+        If `host` is not loopback and `allowed_hosts` is empty, the names in use cannot be known, so
+        any name is accepted.
+        """
         if not (self.is_loopback or self.allowed_hosts):
             return [hosts.ANY]
         given = [self.host, self.dashboard_url or "", *self.allowed_hosts]
         return [name for each in given if (name := hosts.name_in(each))]
 
     def address(self, port: int) -> str:
+        """The URL at which this machine reaches one of the servers, by its `port`."""
         host = "127.0.0.1" if self.host in ("0.0.0.0", "::") else self.host
         return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
@@ -119,11 +128,14 @@ class System(_Table):
 
     @property
     def policy(self) -> Policy:
-        """How its rows are built."""
+        """The policy by which the system's rows are built."""
         return policy_for(self.membership, self.missing)
 
     def span(self, first_dates: Iterable[date]) -> tuple[date, date]:
-        """The dates that can be rows. Those of a fixed system begin when all its series have."""
+        """The first and last date that can be a row, given the `first_dates` of the series.
+
+        A fixed system begins only when all its series have begun.
+        """
         begun = self.policy.roster.first_date(first_dates)
         return max(begun, self.start or date.min), self.end or date.max
 
@@ -141,9 +153,9 @@ class System(_Table):
         return built
 
     def models_for(self, columns: int, watched: Collection[str]) -> dict[str, Model]:
-        """`models`, less an edition's second opinions that have too few rows for this size.
+        """`models`, less the edition's further estimators that have too few rows for `columns`.
 
-        Those that a rule has `watched` stay in any case.
+        The first estimator always stays, and so does any that is configured or `watched` by a rule.
         """
         optional = [] if self.estimators else (self._usual_kinds or [])[1:]
         return {
@@ -155,9 +167,10 @@ class System(_Table):
         }
 
     def check(self, model: Model, names: Sequence[str], widths: Sequence[int]) -> None:
-        """Raise EstimationError if a model could estimate no date of these series.
+        """Raise EstimationError if a `model` could estimate no date of the series `names`.
 
-        An open system may have as few as two of them as members, so each date is checked alone.
+        `widths` gives the columns of each series. An open system may have as few as two members, so
+        only two are checked here, and each date is checked again when it is estimated.
         """
         model.check_size(sum(widths))
         if self.membership == "open":
@@ -182,6 +195,8 @@ class System(_Table):
 
 
 class Config(_Table):
+    """A whole configuration. Get one from `load` or `from_tables`."""
+
     folder: Path
     """Where relative paths start. It is not a key of the file."""
     edition: Edition = 1
@@ -205,11 +220,12 @@ class Config(_Table):
 
     @property
     def file(self) -> Path | None:
+        """The path of the file that it was read from, if any."""
         return self._file
 
     @property
     def digest(self) -> str | None:
-        """That of the file that it was read from."""
+        """The hash of the file that it was read from, if any."""
         return self._digest
 
     @model_validator(mode="after")
@@ -227,7 +243,7 @@ class Config(_Table):
 
     @cached_property
     def rules(self) -> dict[str, Rule]:
-        """Those that are enabled, with every default filled in."""
+        """The enabled rules by name, with every default filled in."""
         return effective_rules(self.alerts, self._models, self.edition)
 
     @property
@@ -244,9 +260,10 @@ class Config(_Table):
 
 
 def load(path: Path, *, to_read: bool = False) -> Config:
-    """Read and check a configuration file, or raise ConfigError.
+    """Read and check the configuration file at `path`, or raise ConfigError.
 
-    One who only wants `to_read` results needs none of the secrets of its sources and receivers.
+    With `to_read`, it serves only for reading results. `[notify]` is then ignored, and the sources'
+    environment variables need not be set.
     """
     digest, tables = parsing.digest_of(path), parsing.read(path)
     if to_read:
@@ -258,13 +275,18 @@ def load(path: Path, *, to_read: bool = False) -> Config:
 
 
 def load_server(path: Path) -> Server:
-    """The [server] table alone, which is all that the dashboard needs beside the database."""
+    """The `[server]` table of the file at `path`. The dashboard needs only this and the
+    database."""
     table = parsing.read(path).get("server", {})
     with located(str(path)):
         return parse(Server, parsing.expand(table), "[server]")
 
 
 def from_tables(tables: Mapping[str, Any], folder: Path) -> Config:
+    """Check a configuration's `tables` and return it, or raise ConfigError.
+
+    Variables must already be expanded. Relative paths start at `folder`.
+    """
     keys = [key for key in Config.model_fields if key != "folder"]
     for key in tables:
         if key not in keys:

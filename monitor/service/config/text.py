@@ -60,6 +60,10 @@ class Variable(str):
 
 
 def render(sources: Mapping[str, Any], systems: Mapping[str, Any]) -> str:
+    """The text of a configuration with these `sources` and `systems`, each a table by name.
+
+    Common settings that are not given appear as comments.
+    """
     parts = [_HEAD]
     for name, source in sources.items():
         parts.append(_table(heading("sources", name), source, _SOURCE_HINTS))
@@ -72,6 +76,7 @@ def render(sources: Mapping[str, Any], systems: Mapping[str, Any]) -> str:
 
 
 def heading(*keys: str) -> str:
+    """The TOML heading of the table at these `keys`, such as `[systems.banks]`."""
     return f"[{'.'.join(map(toml_key, keys))}]"
 
 

@@ -1,6 +1,6 @@
-"""A trigger that keeps to a time zone's wall clock through its changes.
+"""A trigger that follows a time zone's wall clock through changes of daylight saving time.
 
-APScheduler's own can skip the day after the clocks go forward.
+APScheduler's own cron trigger can skip the day after the clocks go forward.
 """
 
 from datetime import UTC, datetime, timedelta
@@ -9,19 +9,24 @@ from zoneinfo import ZoneInfo
 from apscheduler.triggers.base import BaseTrigger
 
 _LARGEST_CHANGE = timedelta(hours=2)
+"""The furthest that clocks move for daylight saving. Most move one hour, and Antarctica/Troll
+two."""
 
 
 class WallClock(BaseTrigger):  # type: ignore[misc]
-    """`times` gives readings of the clock, as if they were in UTC.
+    """Fires when the clock of a `zone` shows one of the `times`.
 
-    A reading that is skipped fires once the clock has jumped. One that comes twice fires the first
-    time, or both times if the job is `hourly`.
+    `times` is a trigger in UTC, whose fire times are taken as local clock readings. A reading that
+    the clock skips fires after the jump. One that comes twice fires the first time, or both times
+    if the job is `hourly`.
     """
 
     def __init__(self, times: BaseTrigger, zone: ZoneInfo, hourly: bool) -> None:
         self._times, self._zone, self._folds = times, zone, (0, 1) if hourly else (0,)
 
     def get_next_fire_time(self, previous: datetime | None, now: datetime) -> datetime | None:
+        """The next moment to fire after `previous`, given the time `now`, or None if there is
+        none."""
         earliest = now.astimezone(UTC)
         if previous:
             earliest = min(earliest, previous.astimezone(UTC) + timedelta(microseconds=1))

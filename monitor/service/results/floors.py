@@ -22,7 +22,10 @@ def update_floors(
     progress: Progress,
     interrupt: Callable[[], bool],
 ) -> None:
-    """Make the missing ones, newest first, until `interrupt` says so. Each commits alone."""
+    """Make a `job`'s missing noise floors, newest first, until `interrupt` returns true.
+
+    The `workers` compute them, and each is committed to the `database` as it is done.
+    """
     record, model = job.record, job.model
     if not has_floors(model):
         return
@@ -59,7 +62,10 @@ def update_floors(
 
 
 def has_floors(model: Model) -> bool:
-    """A mixed system has a floor of every measure instead, as a companion model."""
+    """Whether floors are stored for a `model`'s totals.
+
+    They are not for a mixed system, whose companion model gives a floor for every measure.
+    """
     return model.estimator.capabilities().counts_noise and model.spec.frequency != "mixed"
 
 

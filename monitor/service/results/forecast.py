@@ -1,4 +1,8 @@
-"""How long a backfill will take on this machine and how much room, from a trial of a few dates."""
+"""Forecasting a backfill's time on this machine and its disk space, from a trial of a few dates.
+
+The constants are rough. How they were arrived at is not on record, but docs/evidence/performance.md
+compares a forecast with a real run on the S&P 500.
+"""
 
 import time
 from collections.abc import Collection
@@ -11,26 +15,42 @@ from monitor.service.results.retention import dates_to_keep, stored_bytes
 from monitor.shifts.calibration import CADENCES, rows_per_year, usual_method
 
 _LARGEST_TRIED_IN_FULL = 30
+"""Up to this many columns the trial includes the intervals. For a larger system that would be slow,
+so only the point estimate is timed."""
 _REPETITION = 0.6
-"""What a draw or refit of a larger system costs beside its point estimate, in single precision."""
+"""The time of one draw or refit of a larger system, as a fraction of that of its point estimate. It
+is below 1 because draws and refits use single precision."""
 _TRIAL_CELLS = 1600
+"""A trial's dates times its columns squared, so that a larger system is tried on fewer dates."""
 _ROWS_OF_A_REFIT = 64
+"""The dates in the trial of an estimator that refits by the calendar: about a quarter of trading
+days, so that one fit is spread over as many dates as in a backfill."""
 _STORED_BYTES_A_SECOND = 15e6
+"""The assumed speed at which results are written to the database."""
 
 
 class Forecast(NamedTuple):
+    """How many dates a backfill will estimate, in how many seconds, and their size."""
+
     dates: int
     seconds: float
     size: int
-    """In bytes."""
+    """The disk space on SQLite, in bytes."""
 
 
 def forecast(
     model: Model, panel: Panel, cores: int, *, thinned: bool, scored: Collection[bool]
 ) -> Forecast:
-    """For every date of a panel that the model can estimate.
+    """Forecast the backfill of every date of a `panel` that a `model` can estimate.
 
-    `scored` has an entry for each kind of shift score to calibrate: whether it has the CUSUM.
+    Parameters
+    ----------
+    cores : int
+        How many cores share the work.
+    thinned : bool
+        Whether only some dates keep their tables; see `retention.thins`.
+    scored : collection of bool
+        An entry for each kind of shift score to calibrate, which says whether it has the CUSUM.
     """
     days = panel.dates[model.min_rows - 1 :].tolist()
     if not days or len(names := panel.members_at(-1)) < 2:

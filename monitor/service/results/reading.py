@@ -1,4 +1,4 @@
-"""A reader of a stored model for those who may estimate what is not stored."""
+"""A reader of a stored model that can also estimate what is not stored."""
 
 from collections.abc import Sequence
 from datetime import datetime

@@ -13,16 +13,23 @@ KeepTables = Literal["all", "some"]
 MOST_SERIES_IN_FULL = 50
 """Up to this size the tables take about as much room as the measures, and all are kept."""
 RECENT_ROWS = 20
-# A row on SQLite, with its key and the pages' spare room.
+"""The newest rows that keep their tables: about a month of trading days, since recent dates are the
+likeliest to be looked at. The number was chosen, not tuned."""
+# The bytes of one measure's row on SQLite, with its key and the pages' spare room, and the further
+# bytes of an interval. They are approximate; docs/evidence/performance.md checks a forecast.
 _MEASURE_BYTES, _INTERVAL_BYTES = 60, 27
 
 
 def thins(keep: KeepTables, series: int) -> bool:
+    """Whether a system of so many `series` stores only some tables, if `keep_tables` is `keep`."""
     return keep == "some" and series > MOST_SERIES_IN_FULL
 
 
 def dates_to_keep(rows: Sequence[date], until: date = date.max) -> set[date]:
-    """Of a panel's dates, the last of each month, the newest, and the newest up to `until`."""
+    """The dates among a panel's `rows` that keep their tables.
+
+    They are the last row of each month, the newest RECENT_ROWS rows, and as many up to `until`.
+    """
     month_ends = {
         day for day, after in pairwise(rows) if day.replace(day=1) != after.replace(day=1)
     }
@@ -30,7 +37,10 @@ def dates_to_keep(rows: Sequence[date], until: date = date.max) -> set[date]:
 
 
 def stored_bytes(model: Model, names: Sequence[str], dates: int, with_tables: int) -> int:
-    """About what so many dates' results take, of which `with_tables` keep theirs."""
+    """About how many bytes a `model`'s results take on SQLite, for the series `names`.
+
+    `dates` is the number of results, and `with_tables` the number of them that keep their tables.
+    """
     model, can = model.among(names), model.estimator.capabilities()
     rows = len(model.keys(names)) * len(model.spec.all_bands)
     drawn = model.estimator.for_tables().capabilities().intervals  # Then `point` has its own.

@@ -1,6 +1,7 @@
-"""Estimating one more thing of a stored date, from the model's stored settings and rows.
+"""Further estimates for a date that is stored, such as its impulse responses.
 
-So the configuration may have moved on, or be out of reach.
+They use the model's stored settings and rows, so they work even if the configuration has changed or
+cannot be read.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -40,7 +41,7 @@ def responses(
     sources: Collection[str] = (),
     steps: int | None = None,
 ) -> Iterator[Responses]:
-    """As `ResultReader.shocks`, for the model of a `record`."""
+    """The responses of the model `record` on a `day`; see `monitor.results.responding.respond`."""
     window = window_of(connection, record, model := model_of(record), day)
     return respond(model, window, len(window) - 1, sources, steps)
 
@@ -48,7 +49,10 @@ def responses(
 def totals_among(
     connection: Connection, record: ModelRecord, day: date, names: Sequence[str]
 ) -> list[float] | None:
-    """A date's totals, had only these of its members been in the system."""
+    """The totals of the model `record` on a `day`, had only the members `names` been in it.
+
+    Returns the total of each band and then of `all` in percent, or None if it cannot be estimated.
+    """
     try:
         model = model_of(record).among(names)
         window = window_of(connection, record, model, day).among(names)

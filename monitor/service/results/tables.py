@@ -25,7 +25,10 @@ from storage.models import ModelRecord
 def read_tables(
     connection: Connection, record: ModelRecord, start: date, end: date
 ) -> list[Tables]:
-    """Those of every date with a result, whether or not they are stored."""
+    """The tables of the model `record` on each date from `start` to `end` that has a result.
+
+    Any that are not stored are estimated again.
+    """
     stored = {each.date: each for each in estimates.read_tables(connection, record, start, end)}
     return [
         stored.get(day) or _tables(_estimate(_task(connection, record, day), cores()))
@@ -36,7 +39,11 @@ def read_tables(
 def update_tables(
     database: Database, workers: Workers, job: Job, interrupt: Callable[[], bool]
 ) -> None:
-    """Drop the tables that are no longer wanted, and make those that now are, as for an alert."""
+    """Make the stored tables of a `job`'s model the ones that should be kept.
+
+    The others are deleted. Missing ones, such as those of a new alert's dates, are made by the
+    `workers` until `interrupt` returns true.
+    """
     record = job.record
     if len(record.names) <= MOST_SERIES_IN_FULL or not record.capabilities.has_tables:
         return
