@@ -113,7 +113,7 @@ class AlertLog:
             if episode.fired.date <= judged and not any(_overlaps(episode, *at) for at in logged)
         ]
         recent = self._continue_open(messages, present, judged)
-        if past and _end(past[-1]) > judged:  # Do not log an episode that spans it twice.
+        if past and _end(past[-1]) > judged:  # It runs past `judged`, so `recent` has it too.
             recent = [episode for episode in recent if episode.fired.date > _end(past[-1])]
         cause = partial(self._cause, messages.name)
         self.record_history(
@@ -156,8 +156,7 @@ class AlertLog:
         return found
 
     def _has_reversed(self, alert: AlertRecord, signal: Signal) -> bool:
-        """Whether the firing `signal` comes from a shift in the direction opposite to the
-        alert's."""
+        """Whether the firing `signal` comes from a shift opposite to the alert's direction."""
         cause, told = self._cause(alert.rule, signal), direction_told(alert)
         if not told:  # Alerts of the first release, for example, have no direction.
             return cause.step == "reversed" and cause.date > alert.latest.date

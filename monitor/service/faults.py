@@ -21,7 +21,7 @@ def describe_failure(error: Exception) -> str:
     if isinstance(error, Stopped | StorageError | WorkerError):
         raise error
     words = f"{type(error).__name__}: {error}"
-    if (kind := type(error).__name__) not in _traced:  # The daemon retries every minute.
+    if (kind := type(error).__name__) not in _traced:  # It will recur in every cycle.
         _traced.add(kind)
         log.error("Unexpected %s", words, exc_info=error)
     return words
