@@ -180,3 +180,45 @@ def test_examples_in_docstrings_run(name):
     for example in (found for each in ours for found in doctest.DocTestFinder().find(each)):
         runner.run(example)
     assert (runner.failures, bool(thing.__doc__)) == (0, True)
+
+
+def holds_several_numbers(cell):
+    """Whether a table cell packs numbers together, and is not a sentence or a formula.
+
+    A sentence has at least three words for each number. Code, dates, times and the numbers in
+    names, such as that of the S&P 500, do not count.
+    """
+    names = r"`[^`]*`|\]\([^)]*\)|S&P 500|[Ee]dition \d"
+    moments = r"\b(19|20)\d\d(-\d\d)*\b|\b\d\d:\d\d\b|\b(0\d|1[012])-[0-3]\d\b"
+    text = re.sub(f"{names}|{moments}", " x ", cell)
+    if re.search(r"[=·/^Σθ]", text):
+        return False
+    numbers = re.findall(r"(?<![\w.,])(?<!\w\()\d+(?:[.,]\d+)*", text)
+    return len(numbers) > 1 and len(re.findall(r"[A-Za-z]+", text)) < 3 * len(numbers)
+
+
+@pytest.mark.parametrize(
+    ("cell", "several"),
+    [
+        ("**5, 90%**, 100%", True),
+        ("99% (11)", True),
+        ("20; weekly 4; monthly 3", True),
+        ("10.1 (20% of the whole)", True),
+        ("250 to 2,500", True),
+        ("1,000.5 MB", False),
+        ("`[5, 20]`", False),
+        ("VAR(2) on the S&P 500 from 2014-01, with 11 sectors", False),
+        ("1 while the dashboard runs, and otherwise 0", False),
+        ("100 (1 − trace/sum)", False),
+    ],
+)
+def test_packed_numbers_are_told_from_prose(cell, several):
+    assert holds_several_numbers(cell) == several
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_a_table_cell_holds_one_number(page):
+    """Headings and the first column are labels, which may name a range or a case."""
+    rows = re.findall(r"^\|(.*)\|$(?!\n\|-)", page.read_text(), re.M)
+    cells = [cell.strip() for row in rows for cell in re.split(r"(?<!\\)\|", row)[1:]]
+    assert [cell for cell in cells if holds_several_numbers(cell)] == []
