@@ -52,18 +52,22 @@ _REASONS = {
 
 
 def standings(states: States) -> States:
+    """The `Standing` in each byte of `states`."""
     return states & np.uint8(SCREENED - 1)
 
 
 def is_member(states: States) -> Mask:
+    """Where the series is a member."""
     return np.asarray(standings(states) == Standing.MEMBER)
 
 
 def is_observed(states: States) -> Mask:
+    """Where the value is the series' own, and neither filled nor lacking."""
     return states >= OBSERVED
 
 
 def is_screened(states: States) -> Mask:
+    """Where the value stands in for one that screening kept out."""
     return np.asarray(states & SCREENED > 0)
 
 
@@ -88,7 +92,7 @@ class OnPanel(Protocol):
 
 
 class Roll(NamedTuple):
-    """Every series of a system on one date."""
+    """The standing of every series of a system on one date."""
 
     date: date
     names: Sequence[str]
@@ -106,6 +110,8 @@ class Roll(NamedTuple):
 
 
 class MemberChange(NamedTuple):
+    """Who joined and who left on a date."""
+
     date: date
     joined: list[str]
     left: dict[str, str]
@@ -113,6 +119,7 @@ class MemberChange(NamedTuple):
 
     @classmethod
     def between(cls, before: Sequence[str], now: Roll) -> "MemberChange":
+        """The change from the members `before` to those of `now`."""
         old, new, reasons = set(before), now.members, now.others
         gone = sorted(old.difference(new))
         left = {name: reasons.get(name, "no longer in the system") for name in gone}
@@ -137,7 +144,7 @@ def rolls(
 
 
 def on(connection: Connection, model: OnPanel, day: date) -> list[str]:
-    """The members on a row's date, in the system's order."""
+    """The members on a date, in the system's order. An open system has them only on its rows."""
     if model.membership == "fixed":
         return model.names
     return [name for roll in rolls(connection, model, day, day) for name in roll.members]
@@ -145,10 +152,9 @@ def on(connection: Connection, model: OnPanel, day: date) -> list[str]:
 
 def changes(connection: Connection, model: OnPanel, start: date, end: date) -> list[MemberChange]:
     """Each row after the first of the span whose members differ from those of the row before."""
-    found = [] if model.membership == "fixed" else rolls(connection, model, start, end)
     return [
         MemberChange.between(before.members, now)
-        for before, now in pairwise(found)
+        for before, now in pairwise(rolls(connection, model, start, end))
         if before.states.tobytes() != now.states.tobytes()
         and (is_member(before.states) != is_member(now.states)).any()
     ]
@@ -161,4 +167,5 @@ def told(connection: Connection, system: str) -> tuple[date, list[str]] | None:
 
 
 def set_told(connection: Connection, system: str, day: date, names: Sequence[str]) -> None:
+    """Record what `told` will give."""
     upsert(connection, told_members, {"system": system, "date": day, "names": list(names)})

@@ -18,14 +18,20 @@ _CONTENT = (panel_rows.c.date, panel_rows.c.data, panel_rows.c.states)
 
 @dataclass(frozen=True)
 class PanelRecord:
+    """A stored panel."""
+
     id: int
     system: str
     fingerprint: str
+    """Of the settings that make it this panel and no other."""
     names: list[str]
     widths: list[int]
     stale_from: date | None
+    """The earliest date whose rows may be out of date, if any are."""
     membership: str
     layout: str | None
+    """The fingerprint of what may change while it stays this panel: its screening, and an open
+    panel's series."""
 
 
 class Rows(NamedTuple):
@@ -124,6 +130,7 @@ def _by_id(connection: Connection, panel_id: int) -> PanelRecord:
 
 
 def set_stale_from(connection: Connection, panel_id: int, day: date | None) -> None:
+    """Have the rows from `day` on built again, or with None, mark them all as up to date."""
     connection.execute(update(panels).filter_by(id=panel_id).values(stale_from=day))
 
 
@@ -209,6 +216,7 @@ def replace_gaps(
 def read_gaps(
     connection: Connection, panel_id: int, start: date, end: date, action: str
 ) -> list[Gap]:
+    """The gaps with one `Gap.action` from `start` to `end`, oldest first."""
     query = select(gaps).filter_by(panel_id=panel_id, action=action)
     rows = connection.execute(query.where(gaps.c.date.between(start, end)))
     return sorted(Gap(*row[1:]) for row in rows)
@@ -224,6 +232,7 @@ def settled_until(connection: Connection, panel_id: int) -> date | None:
 
 
 def count_gaps(connection: Connection, panel_id: int) -> GapCounts:
+    """Over the panel's whole history."""
     query = select(gaps.c.action, func.count(gaps.c.date.distinct()), func.count())
     rows = connection.execute(query.filter_by(panel_id=panel_id).group_by(gaps.c.action))
     found = {action: days if action == "dropped" else values for action, days, values in rows}

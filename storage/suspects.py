@@ -17,6 +17,8 @@ or a source whose series have all changed their scale."""
 
 
 class Suspect(NamedTuple):
+    """One implausible value."""
+
     date: datetime.date
     series: str
     series_id: int
@@ -38,6 +40,7 @@ class Suspect(NamedTuple):
 def read(
     connection: Connection, panel_id: int, start: date = date.min, end: date = date.max
 ) -> list[Suspect]:
+    """A panel's suspects from `start` to `end`, oldest first, including the trusted ones."""
     query = select(*(suspects.c[name] for name in Suspect._fields)).filter_by(panel_id=panel_id)
     rows = connection.execute(query.where(suspects.c.date.between(start, end)))
     return sorted(map(Suspect._make, rows))
@@ -53,6 +56,7 @@ def replace(connection: Connection, panel_id: int, start: date, found: Iterable[
 
 
 def count_kept_out(connection: Connection, panel_id: int) -> int:
+    """How many of a panel's suspects are not trusted."""
     query = select(func.count()).select_from(suspects).filter_by(panel_id=panel_id, trusted=False)
     return connection.execute(query).scalar_one()
 
@@ -64,6 +68,7 @@ def told_until(connection: Connection, system: str) -> date | None:
 
 
 def set_told_until(connection: Connection, system: str, day: date | None) -> None:
+    """Record what `told_until` will give."""
     if day is None:
         connection.execute(delete(screened_systems).filter_by(system=system))
     else:

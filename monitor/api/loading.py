@@ -160,6 +160,6 @@ def _frame(preview: Preview) -> pd.DataFrame:
         weeks = [(name, week + 1) for name, width in pairs for week in range(width)]
         labels = pd.MultiIndex.from_tuples(weeks, names=["series", "week"])
     frame = pd.DataFrame(values, pd.DatetimeIndex(dates, name="date").as_unit("us"), labels)
-    companions = {name: (each.dates, each.companions) for name, each in preview.chosen.items()}
+    companions = {name: (s.data.dates, s.data.companions) for name, s in preview.chosen.items()}
     frame.attrs[provenance.KEY] = known | {"companions": provenance.LoadedCompanions(companions)}
     return frame

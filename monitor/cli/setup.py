@@ -78,7 +78,7 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
         except SourceError as error:
             series, errors = [], [str(error)]
         if series:
-            span = f"{min(s.dates[0] for s in series)} to {max(s.dates[-1] for s in series)}"
+            span = f"{min(s.first_date for s in series)} to {max(s.last_date for s in series)}"
             left_out = f"; left out: {preview.describe_dropped(batch)}" if batch.dropped else ""
             print(f"Source {name}: {len(series)} series, {span}{left_out}")
             for sentence in sentences(batch.remarks):

@@ -64,13 +64,15 @@ def table(
     from monitor.api import fullsample
     from monitor.estimators.registry import ESTIMATORS
     from monitor.service.config.parsing import located, parse_kind
+    from monitor.service.pulls.files import guessed_sources, unscreened_panel
 
     settings = options.file_settings(reading, holds=holds, transform=transform)
     keys = _given(series=options.split(series) or None, frequency=frequency, start=start, end=end)
 
     def read(**more: Any) -> tuple[Panel | DataFrame, Frequency | None]:
         if edition is None:
-            return _unscreened(files, settings | more, keys, differenced=estimator != "vecm")
+            sources = guessed_sources(files, settings | more, note, differenced=estimator != "vecm")
+            return unscreened_panel(sources, keys, note)
         return _loaded(files, settings | more | keys | {"edition": edition}), None
 
     try:
@@ -104,33 +106,6 @@ def table(
             note(line)
     else:
         print("\n\n".join(_paragraphs(result)))
-
-
-def _unscreened(
-    files: list[str], settings: dict[str, Any], keys: dict[str, Any], *, differenced: bool
-) -> tuple[Panel, Frequency]:
-    """The complete rows with every value in them, and a warning if screening would change them."""
-    import numpy as np
-
-    from monitor.service.config.editions import NEWEST
-    from monitor.service.panels.gap_counts import describe_gaps
-    from monitor.service.pulls.files import guessed_sources, preview_of
-    from monitor.service.pulls.preview import Preview
-
-    plain = preview_of(guessed_sources(files, settings, note, differenced=differenced), keys, 1)
-    panel, gaps = plain.panel(plain.builder)
-    if gaps:
-        note(f"Incomplete rows: {describe_gaps(gaps)}")
-    screening = plain.system.model_copy(update={"screen": True})
-    screened = Preview(screening, plain.sources, plain.available)
-    if screened.suspects and not np.array_equal(
-        screened.panel(screened.builder)[0].values, panel.values
-    ):
-        warn(
-            f"screening would change this table, since it finds {screened.describe_suspects()} "
-            f"suspect. Add --edition {NEWEST} to keep such values out."
-        )
-    return panel, plain.system.frequency
 
 
 def _loaded(files: list[str], arguments: dict[str, Any]) -> DataFrame:

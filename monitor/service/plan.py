@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import chain
-from typing import Protocol, cast
+from typing import cast
 
 from ingest.source import Holds, Quantity, Source, Transform
 from monitor.estimators.core.model import Model
@@ -22,24 +22,12 @@ from monitor.service.panels.screening.screen import Screen
 from monitor.service.panels.screening.trust import Trust
 from monitor.wording import listed, suggest
 from storage.models import Role
+from storage.series import SeriesRecord
 
 _TOO_SLOW = {
     "daily": {"weekly": '"weekly"', "monthly": '"mixed" or "monthly"'},
     "weekly": {"monthly": '"mixed" or "monthly"'},
 }
-
-
-class Available(Protocol):
-    """A series that a source has delivered."""
-
-    @property
-    def source(self) -> str: ...
-    @property
-    def name(self) -> str: ...
-    @property
-    def frequency(self) -> str | None: ...
-    @property
-    def suggested_transform(self) -> str | None: ...
 
 
 @dataclass(frozen=True)
@@ -53,8 +41,8 @@ class Planned:
     """How its panel is made."""
 
 
-def choose(system: System, available: Sequence[Available]) -> dict[str, int]:
-    """The system's series by name, each as its position in `available`.
+def choose(system: System, available: Sequence[SeriesRecord]) -> dict[str, int]:
+    """The system's series by name, each as its position in `available`. Raises ConfigError.
 
     A name that two sources share is written `source/name`. An open system may list a series that
     is yet to come; see `unknown_names`.
@@ -103,7 +91,7 @@ def ungrouped(system: System, chosen: Iterable[str]) -> list[str]:
     return [name for name in chosen if system.groups_file and name not in grouped]
 
 
-def natural_frequency(series: Iterable[Available]) -> Frequency:
+def natural_frequency(series: Iterable[SeriesRecord]) -> Frequency:
     """The finest frequency of a system that can hold all of these."""
     observed = {each.frequency for each in series} - {None}
     if "monthly" in observed:
@@ -114,7 +102,7 @@ def natural_frequency(series: Iterable[Available]) -> Frequency:
 def builder_for(
     system: System,
     sources: Mapping[str, Source],
-    chosen: Mapping[str, Available],
+    chosen: Mapping[str, SeriesRecord],
     model: Model | None = None,
 ) -> RowBuilder:
     """How a system's rows are made.
@@ -153,7 +141,7 @@ def builder_for(
 def plan(
     system: System,
     sources: Mapping[str, Source],
-    chosen: Mapping[str, Available],
+    chosen: Mapping[str, SeriesRecord],
     watched: Collection[str] = (),
 ) -> list[Planned]:
     """List the models to keep for a system.
@@ -188,7 +176,7 @@ def plan(
 
 
 def screen_of(
-    system: System, sources: Mapping[str, Source], chosen: Mapping[str, Available]
+    system: System, sources: Mapping[str, Source], chosen: Mapping[str, SeriesRecord]
 ) -> Screen | None:
     """How the chosen series are screened, or None if the system has `screen = false`."""
     if not system.screen:
@@ -209,7 +197,7 @@ def _screened_as(source: Source) -> tuple[Holds, Quantity]:
     return ("close", "volatility") if source.quantity == "volatility" else ("level", "level")
 
 
-def too_slow(chosen: Mapping[str, Available], system: System) -> str | None:
+def too_slow(chosen: Mapping[str, SeriesRecord], system: System) -> str | None:
     """A complaint about the first series that is observed too seldom for the system."""
     for name, each in chosen.items():
         if each.frequency == "quarterly":
@@ -247,7 +235,7 @@ def _comparisons(main: Planned) -> list[Planned]:
     ]
 
 
-def _member(name: str, series: Available, source: Source) -> Member:
+def _member(name: str, series: SeriesRecord, source: Source) -> Member:
     suggested = cast(Transform | None, series.suggested_transform)
     transform = source.transform_of(series.name, suggested)
     delivery = series.source if source.arrives_at_once else f"{series.source}/{series.name}"

@@ -10,8 +10,6 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ingest.guessing.fred import fred_series
 from ingest.guessing.sources import SourceGuess, describe, expand
 from ingest.readers.groups import is_groups, read_groups
@@ -170,17 +168,15 @@ class FirstFile:
         ended = []
         for each in found:
             frequency = each.frequency or "daily"
-            behind = max(other.dates[-1] for other in found) - each.dates[-1]
-            stopped = bool(behind > np.timedelta64(DAYS_BEHIND[frequency], "D"))
+            behind = max(other.last_date for other in found) - each.last_date
+            stopped = behind.days > DAYS_BEHIND[frequency]
             if frequency == "quarterly" or (stopped and frequency == "monthly"):
-                why = "is quarterly" if frequency == "quarterly" else f"stops on {each.dates[-1]}"
+                why = "is quarterly" if frequency == "quarterly" else f"stops on {each.last_date}"
                 self._leave_out(source, f"{each.name} {why}")
                 continue
-            self._series.append(
-                _Series(source, each.name, frequency, stopped, each.dates[0].item())
-            )
+            self._series.append(_Series(source, each.name, frequency, stopped, each.first_date))
             if stopped:
-                ended.append(f"{each.name} stops on {each.dates[-1]}")
+                ended.append(f"{each.name} stops on {each.last_date}")
         if ended:
             self.assumptions.append(
                 f"{source}: {listed(ended)}. Such a series is a member until then."

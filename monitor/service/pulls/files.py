@@ -4,12 +4,16 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ingest.guessing.sources import describe
 from ingest.registry import SOURCES
 from ingest.source import Source, SourceError
-from monitor.service.config.editions import Edition, defaults
+from monitor.estimators.core.panel import Frequency, Panel
+from monitor.service.config.editions import NEWEST, Edition, defaults
 from monitor.service.config.parsing import located, parse
 from monitor.service.config.settings import System
+from monitor.service.panels.gap_counts import describe_gaps
 from monitor.service.plan import choose, natural_frequency
 from monitor.service.pulls.preview import Preview, pull
 from monitor.wording import listed
@@ -67,3 +71,25 @@ def preview_of(sources: Mapping[str, Source], keys: dict[str, Any], edition: Edi
     keys = {"sources": named.sources, "frequency": frequency} | keys
     keys = defaults(edition, keys["frequency"]) | keys | {"estimators": {}}
     return Preview(parse(System, keys, ""), sources, available)
+
+
+def unscreened_panel(
+    sources: Mapping[str, Source], keys: dict[str, Any], say: Say
+) -> tuple[Panel, Frequency]:
+    """The complete rows of `preview_of` under edition 1, and their frequency.
+
+    It will `say` which rows were incomplete, and warn if screening would change the rows.
+    """
+    plain = preview_of(sources, keys, 1)
+    panel, gaps = plain.panel(plain.builder)
+    if gaps:
+        say(f"Incomplete rows: {describe_gaps(gaps)}")
+    screened = Preview(plain.system.model_copy(update={"screen": True}), sources, plain.available)
+    if screened.suspects and not np.array_equal(
+        screened.panel(plain.builder)[0].values, panel.values
+    ):
+        say(
+            "Warning: screening would change this table, since it finds "
+            f"{screened.describe_suspects()} suspect. Add --edition {NEWEST} to screen it."
+        )
+    return panel, plain.system.frequency

@@ -8,12 +8,12 @@ from functools import cached_property
 from pathlib import Path
 
 from ingest.frequency import frequency_of
-from ingest.source import Batch, Request, Source
+from ingest.source import Batch, Request, Series, Source
 from monitor.estimators.core.panel import Panel
 from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import System
 from monitor.service.panels.builder import RowBuilder
-from monitor.service.panels.periods import Dates, Observed, Values
+from monitor.service.panels.periods import Observed
 from monitor.service.panels.row_selection import panel_from
 from monitor.service.panels.screening.screen import without
 from monitor.service.panels.waiting import settled_to
@@ -25,35 +25,38 @@ from storage.series import SeriesRecord
 from storage.suspects import Suspect
 
 
-@dataclass(frozen=True)
-class Offered:
-    """A series that was pulled and not stored."""
+@dataclass(frozen=True, kw_only=True)
+class Offered(SeriesRecord):
+    """A series that was pulled and not stored: the record that it would have, and its data."""
 
-    source: str
-    name: str
-    frequency: str | None
-    suggested_transform: str | None
-    dates: Dates
-    values: Values
-    companions: Mapping[str, Values]
+    data: Series
 
 
 def pull(name: str, source: Source, folder: Path) -> tuple[list[Offered], Batch]:
-    """Everything that a source has. Raises SourceError."""
-    batch = source.pull(Request(datetime.now(UTC), folder))
-    series = [
-        Offered(
-            name,
-            each.name,
-            frequency_of(each.dates[-DATES_TO_TELL_FREQUENCY:]),
-            each.transform,
-            each.dates,
-            each.values,
-            each.companions,
-        )
-        for each in batch.series
-        if len(each.dates)
-    ]
+    """Fetch everything that a source has.
+
+    Parameters
+    ----------
+    name, source
+        The source's name and settings.
+    folder
+        Where its relative paths start.
+
+    Returns
+    -------
+    Its series that have any value, and the whole batch with its errors and remarks.
+
+    Raises
+    ------
+    SourceError
+        If nothing can be fetched.
+    """
+    batch, series = source.pull(Request(datetime.now(UTC), folder)), []
+    for each in (each for each in batch.series if len(each.dates)):
+        frequency = frequency_of(each.dates[-DATES_TO_TELL_FREQUENCY:])
+        first, last = each.dates[[0, -1]].tolist()
+        record = (0, name, each.name, frequency, each.transform, first, last, None)
+        series.append(Offered(*record, data=each))
     return series, batch
 
 
@@ -90,7 +93,7 @@ class Preview:
         """It has no model, so see `plan.builder_for` for what it can build."""
         if complaint := too_slow(self.chosen, system):
             raise ConfigError(complaint)
-        self._observed = [(each.dates, each.values) for each in self.chosen.values()]
+        self._observed = [(each.data.dates, each.data.values) for each in self.chosen.values()]
 
     @cached_property
     def suspects(self) -> list[Suspect]:
@@ -106,17 +109,10 @@ class Preview:
 
     def inputs(self, builder: RowBuilder) -> tuple[list[Observed], tuple[date, date], list[date]]:
         """The `data`, `span` and `settled_to` that a builder of this system takes."""
-        records = [
-            SeriesRecord(
-                0, s.source, s.name, s.frequency, None, s.dates[0].item(), s.dates[-1].item(), None
-            )
-            for s in self.chosen.values()
-        ]
-        return (
-            without(self.suspects, range(len(records)), self._observed),
-            self.system.span(each.first_date for each in records),
-            settled_to(builder, records, waiting=False),
-        )
+        series = [*self.chosen.values()]
+        data = without(self.suspects, range(len(series)), self._observed)
+        span = self.system.span(each.first_date for each in series)
+        return data, span, settled_to(builder, series, waiting=False)
 
     def panel(self, builder: RowBuilder) -> tuple[Panel, list[Gap]]:
         """The rows that a builder of this system makes, and the values that they lacked."""
