@@ -25,6 +25,8 @@ from itertools import chain, islice
 from multiprocessing.connection import Connection
 from typing import Protocol, TypeVar
 
+from monitor.service.runtime.garbage import collect_less_often
+
 log = logging.getLogger(__name__)
 
 Work = TypeVar("Work")
@@ -205,21 +207,22 @@ class Processes(_Pooled):
         os.environ["PYTHONSAFEPATH"] = "1"
         context = multiprocessing.get_context("spawn")
         theirs, ours = context.Pipe(duplex=False)
-        pool = ProcessPoolExecutor(self.cores, context, _follow_parent, (theirs,))
+        pool = ProcessPoolExecutor(self.cores, context, _start_worker, (theirs,))
         resources.callback(theirs.close)
         resources.callback(pool.shutdown, cancel_futures=True)
         resources.callback(ours.close)
         return pool, self.cores + 1
 
 
-def _follow_parent(parent_pipe: Connection) -> None:
-    """End this worker the moment that its parent closes the pipe or dies."""
+def _start_worker(parent_pipe: Connection) -> None:
+    """Prepare a worker, which will end as soon as its parent closes the pipe or dies."""
 
     def watch() -> None:
         with suppress(EOFError, OSError):
             parent_pipe.recv()
         os._exit(0)
 
+    collect_less_often()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

@@ -1,6 +1,7 @@
 """Real faults in real prices, shortly before a real shock, as a user meets them."""
 
 import shutil
+from functools import cache
 
 import pytest
 
@@ -37,15 +38,29 @@ def on_the_eve(shared, tmp_path_factory):
     return copy
 
 
+@pytest.fixture(scope="module")
+def clean_totals(shared, tmp_path_factory, on_the_eve):
+    """The totals without any fault, for a source that `holds` one kind of price."""
+
+    @cache
+    def totals(holds):
+        project = on_the_eve(tmp_path_factory.mktemp("clean") / holds, holds)
+        faults.deliver(project, prices(shared, holds))
+        return faults.totals(project)
+
+    return totals
+
+
 def since_the_fault(project):
     return project.export("alerts").query("started >= @DAY")
 
 
 @pytest.mark.parametrize("name", CONTAINED)
-def test_a_fault_is_called_one_moves_nothing_and_hides_nothing(shared, tmp_path, on_the_eve, name):
+def test_a_fault_is_called_one_moves_nothing_and_hides_nothing(
+    shared, tmp_path, on_the_eve, clean_totals, name
+):
     fault = FAULTS[name]
-    clean, spoilt = (on_the_eve(tmp_path / each, fault.holds) for each in "ab")
-    faults.deliver(clean, prices(shared, fault.holds))
+    spoilt = on_the_eve(tmp_path / "spoilt", fault.holds)
     faults.deliver(spoilt, prices(shared, fault.holds, name))
     data, shift = since_the_fault(spoilt).astype(object).fillna("").itertuples()
     assert (data.kind, data.series, DAY <= data.started <= "2018-01-26") == (
@@ -54,7 +69,7 @@ def test_a_fault_is_called_one_moves_nothing_and_hides_nothing(shared, tmp_path,
         True,
     )
     assert (shift.kind, SHOCK <= shift.started <= "2018-02-08") == ("shift", True)
-    assert (faults.totals(spoilt) - faults.totals(clean)).abs().max() < 2
+    assert (faults.totals(spoilt) - clean_totals(fault.holds)).abs().max() < 2
 
 
 def test_unscreened_the_print_is_blamed_hides_nothing_and_is_retracted(
