@@ -9,6 +9,7 @@ from tests.storage.test_releases import thaw
 from tests.support import simulate
 from tests.support.cycles import storm
 from tests.support.project import MARKETS, QUIET, Project
+from tests.support.receivers import webhook
 
 TABLES = (
     MARKETS
@@ -86,6 +87,33 @@ def test_a_member_that_the_settings_named_later_is_left_out(project):
     said = project.run("export", "measures", "--as-of", moment)
     assert_same(pd.read_csv(io.StringIO(said.stdout)), expected)
     assert f"without {c}" in said.stderr
+
+
+def test_a_series_that_was_retired_later_is_back(project):
+    project.write(DATA[:50])
+    project.configure(TABLES).run("update")
+    moment, expected = now(), project.export("measures")
+    project.write(DATA.iloc[:50, :3])
+    project.run("update", "--reread", "prices")
+    assert DATA.columns[3] in set(expected["source"]) - set(project.export("measures")["source"])
+    assert_same(project.export("measures", "--as-of", moment), expected)
+
+
+def test_an_alert_that_was_delivered_later_is_still_unsent(project):
+    with webhook() as receiver:
+        project.configure(f'{TABLES}[notify]\nurls = ["{receiver.url}"]\n')
+        project.write(DATA[:60])
+        project.run("update")
+        project.write(DATA[:90])
+        receiver.status = lambda payload: 503
+        project.run("update")
+        moment, expected = now(), project.export("alerts")
+        receiver.status = lambda payload: 200
+        project.run("update")
+    delivered = project.export("alerts")
+    assert delivered["sent"].sum() > expected["sent"].sum()
+    assert_same(project.export("alerts", "--as-of", moment), expected)
+    assert_same(project.export("alerts", "--as-of", now()), delivered)
 
 
 def test_a_row_that_was_waiting_then_is_still_waiting(project):
