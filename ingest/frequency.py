@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 Frequency = Literal["daily", "weekly", "monthly", "quarterly"]
 
 _LONGEST_GAP: dict[Frequency, int] = {"daily": 4, "weekly": 18, "monthly": 60}
+"""The longest median gap in days. Each is about halfway between the usual gaps: 1, 7, 30 and 91."""
 
 
 def frequency_of(dates: ArrayLike) -> Frequency | None:

@@ -110,6 +110,8 @@ def localize(track: Track, zone: str) -> tuple[Track, list[Dropped]]:
 
 @dataclass(frozen=True)
 class _SessionEstimator:
+    """Measures the variance of one series' sessions, a batch of bars at a time."""
+
     source: MeasuredSource
     sessions: Sessions
     bar: np.timedelta64
@@ -217,6 +219,7 @@ def _whole_sessions(track: Track, sessions: Sessions, source: MeasuredSource) ->
 
 
 def bar_length(stamps: Stamps) -> np.timedelta64:
+    """The length of a bar: the tenth percentile of the gaps between ascending stamps."""
     gaps = np.sort(np.diff(stamps[:_SAMPLE]))
     length: np.timedelta64 = gaps[len(gaps) // 10] if len(gaps) else _MINUTE
     return length

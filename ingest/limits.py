@@ -1,4 +1,4 @@
-"""The sizes past which input is refused. Each lies well above real use."""
+"""The sizes past which input is refused. Each was chosen to lie well above real use."""
 
 from ingest.source import SourceError
 
@@ -20,6 +20,7 @@ VALUES = 100_000_000
 
 
 def check_bytes(origin: str, what: str, size: int, limit: int) -> None:
+    """Raise `SourceError` if `what`, a thing of `size` bytes in `origin`, is over `limit`."""
     if size > limit:
         raise SourceError(
             f"{origin}: {what} is over the limit of {limit // GIGABYTE} GB. "
@@ -28,6 +29,7 @@ def check_bytes(origin: str, what: str, size: int, limit: int) -> None:
 
 
 def check_unpacked(origin: str, unpacked: int, packed: int, limit: int = UNPACKED_BYTES) -> None:
+    """Raise `SourceError` if an archive unpacks to over `limit` bytes, or implausibly far."""
     check_bytes(origin, "its unpacked size", unpacked, limit)
     if unpacked > max(PACKING_FLOOR, PACKING_RATIO * packed):
         raise SourceError(
@@ -37,6 +39,7 @@ def check_unpacked(origin: str, unpacked: int, packed: int, limit: int = UNPACKE
 
 
 def check_count(origin: str, count: int, limit: int, things: str) -> None:
+    """Raise `SourceError` if `origin` holds more than `limit` of some `things`."""
     if count > limit:
         raise SourceError(
             f"{origin}: it holds more than the limit of {limit:,} {things}. "

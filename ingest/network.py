@@ -48,10 +48,11 @@ class Unavailable(SourceError):
 
 
 class NetworkMisconfigured(Unavailable):
-    """The fault is the network's and lasts until someone mends it, so no retry is made at once."""
+    """A wrong certificate or proxy login. It lasts until someone mends it, so it is not retried."""
 
 
 def untrusted(reason: str) -> NetworkMisconfigured:
+    """The error for a certificate that failed verification for this `reason`."""
     return NetworkMisconfigured(
         f"the server's certificate is not trusted ({reason}). If your network has an authority "
         "of its own, name its file in SSL_CERT_FILE"
@@ -59,7 +60,7 @@ def untrusted(reason: str) -> NetworkMisconfigured:
 
 
 def proxy_failure(message: str) -> Unavailable:
-    """From a library's own message, which may hold the proxy's password and is not repeated."""
+    """The error for a failed proxy. The library's `message` is left out: it may hold a password."""
     if re.search(r"\b407\b", message):
         return NetworkMisconfigured(
             "the proxy wants a login (407). Write it in HTTPS_PROXY and HTTP_PROXY, as "
@@ -81,6 +82,8 @@ class RateLimiter:
 
 @dataclass(frozen=True)
 class Reply:
+    """An HTTP reply, with its `Retry-After` header if it has one."""
+
     status: int
     body: bytes
     retry_after: str | None = None
@@ -137,6 +140,7 @@ def checked(reply: Reply, explain: Callable[[Any], object] | None = None) -> byt
 
 
 def too_large(source: RemoteSource) -> SourceError:
+    """The error for a reply over the source's `max_megabytes`."""
     return SourceError(
         f"the reply is over {source.max_megabytes:g} MB. Ask for less, or raise `max_megabytes`"
     )
@@ -313,6 +317,7 @@ def connect(
 
 
 def host_of(url: str) -> str:
+    """The host and port of an address."""
     return urlsplit(url).netloc
 
 

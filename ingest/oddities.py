@@ -1,4 +1,8 @@
-"""Values that are read as written and are probably not what they seem. Each gives a warning."""
+"""Values that are read as written and are probably not what they seem. Each gives a warning.
+
+The thresholds here were chosen and not tuned on a data set. The files in tests/ingest/cases hold
+the splits, changes of unit and marks that they must find.
+"""
 
 import re
 from collections.abc import Iterator
@@ -15,15 +19,28 @@ _MOVE_BESIDE, _MOST_BESIDE = 4, 0.1
 """What a day's own move may add to the ratio of a split: so many usual returns, up to 10%."""
 _NEIGHBOURS = 10
 _ABRUPT = 12
-"""A jump is so many times the median move of the days on either side. A crash has company."""
+"""A jump is so many times the median move of the `_NEIGHBOURS` days on either side. The days
+around a real crash are volatile too, so it seldom stands out this far."""
 _ANY_RATIO = np.log(4)
+"""An abrupt jump of a price beyond this gives a warning even if its ratio is not round."""
 _SENTINEL = re.compile(r"-?9{2,}(?:\.9+)?|-9\.9{2,}|-(?:666+|777+|888+|66|77|88)")
 
 
 def price_ratio(move: float, usual: float) -> tuple[float, bool] | None:
-    """The round ratio by which an absolute log return says that a price jumped, if there is one.
+    """Whether a return looks like a split or a change of unit.
 
-    Also whether it is that between a currency and its small unit, which no crisis explains.
+    Parameters
+    ----------
+    move : float
+        The absolute log return.
+    usual : float
+        The median absolute log return around it.
+
+    Returns
+    -------
+    (float, bool) or None
+        The round ratio by which the price jumped, and whether it is that of a currency to its small
+        unit, which no crisis explains. None if no round ratio is near.
     """
     own_move = min(_MOVE_BESIDE * usual, _MOST_BESIDE)
     for ratios, leeway in ((_CURRENCY_UNITS, np.log(1.5)), (_SPLITS, own_move)):
@@ -54,6 +71,7 @@ def _is_far(number: float, values: Values) -> bool:
 
 
 def on_dates(stamps: Stamps) -> str:
+    """The days of the stamps as the end of a sentence, such as "on 2024-01-02"."""
     days = np.unique(stamps.astype("datetime64[D]")).astype(str).tolist()
     if len(days) <= 3:
         return f"on {listed(days, last=' and ')}"
@@ -61,6 +79,7 @@ def on_dates(stamps: Stamps) -> str:
 
 
 def about_sentinels(track: Track) -> Iterator[str]:
+    """A warning for each number of the track that looks like a mark for a missing value."""
     for text, stamps in dict(sentinels(track)).items():
         yield (
             f"{track.name} is {text} {on_dates(stamps)}, which looks like a mark for a missing "
@@ -69,7 +88,11 @@ def about_sentinels(track: Track) -> Iterator[str]:
 
 
 def about_jumps(name: str, stamps: Stamps, moves: Values, *, of_prices: bool) -> Iterator[str]:
-    """`moves` are log returns. A level may not be a price, so it takes more to warn of one."""
+    """A warning for each jump of the series `name` that looks like a split or a change of unit.
+
+    `moves` are the log returns that end on `stamps`. Unless they are known to be `of_prices`, it
+    takes a clearer case to warn.
+    """
     sizes = np.abs(moves)
     if len(moves) < _NEIGHBOURS or not (sizes > 0.3).any():
         return
@@ -101,7 +124,7 @@ def about_jumps(name: str, stamps: Stamps, moves: Values, *, of_prices: bool) ->
 
 
 def _factor(move: float, usual: float, of_prices: bool) -> float:
-    """By which a price jumped, or 0 if markets and economies make such moves of themselves."""
+    """The factor by which a price jumped, or 0 if a real move could be that large."""
     ratio, _ = price_ratio(abs(move), usual) or (0, False)
     if (
         ratio > 4
@@ -117,6 +140,7 @@ def _undoes(jumps: dict[int, float], first: int, second: int) -> bool:
 
 
 def about_ranges(track: Track) -> Iterator[str]:
+    """Warnings of highs far above their lows, and of many highs that equal them."""
     high, low = track.fields["high"], track.fields["low"]
     if (wide := high > 20 * low).any():
         yield (

@@ -8,6 +8,8 @@ _MOST_WARNINGS = 30
 
 @dataclass(frozen=True)
 class DataRemark:
+    """One sentence about a file or a reply."""
+
     origin: str
     """The file or reply that it is about."""
     text: str
@@ -16,7 +18,10 @@ class DataRemark:
 
 
 def sentences(remarks: Iterable[DataRemark], most: int = _MOST_WARNINGS) -> list[str]:
-    """One for all files of which the same is said, and the warnings last."""
+    """The remarks as sentences, with the warnings last and at most `most` of them.
+
+    A remark that is made of several files becomes one sentence.
+    """
     origins: dict[tuple[bool, str], dict[str, None]] = {}
     for each in remarks:
         origins.setdefault((each.warning, each.text), {})[each.origin] = None

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ingest.readers.table import ParsedTable
 
 _ENOUGH_ROWS = 50
-"""With fewer rows, and nothing stored, a short last cell is no sign of a cut."""
+"""With fewer rows, and nothing stored, a short last cell is no sign of a cut. Chosen, not tuned."""
 
 
 def without_cut_line(

@@ -29,7 +29,7 @@ class SeriesVersion(NamedTuple):
 
 
 def release_in_name(file: str) -> date | None:
-    """A name with only a month, as FRED-MD's have, stands for its last day."""
+    """The date of release in a file's name, if any. A month alone stands for its last day."""
     if not (found := _IN_A_NAME.findall(Path(file).name)):
         return None
     year, month, day = (int(part or 0) for part in found[-1])
@@ -38,13 +38,15 @@ def release_in_name(file: str) -> date | None:
 
 
 def without_release(stem: str) -> str:
+    """A file's stem without the date of release that it holds."""
     return _IN_A_NAME.sub("", stem).strip("-_ .")
 
 
 def of_files(files: Sequence[tuple[date, Batch]]) -> Batch:
-    """The newest of some whole vintages, oldest first, with each series' past.
+    """The newest of several whole vintages, with each series' past.
 
-    A series that the newest lacks comes last, and has no values.
+    `files` holds each vintage's date of release and its batch, oldest first. A series that the
+    newest lacks comes last, and has no values.
     """
     by_name = [{each.name: each for each in batch.series} for _, batch in files]
     places = [{name: place for place, name in enumerate(named)} for named in by_name]

@@ -49,6 +49,8 @@ def as_dates(days: Iterable[date]) -> Dates:
 
 
 class StoreOutcome(NamedTuple):
+    """What `store` did to one series: how many values it added and revised."""
+
     series_id: int
     added: int = 0
     revised: int = 0
@@ -75,6 +77,7 @@ def reaching_back(connection: Connection, series_id: int, day: date, values: int
 
 
 def next_date(connection: Connection, series_id: int, day: date) -> date | None:
+    """The first date after `day` on which the series has a value, if there is one."""
     query = select(observations.c.date).where(_current(series_id), observations.c.date > day)
     found: date | None = connection.scalar(query.order_by(observations.c.date).limit(1))
     return found
@@ -165,6 +168,7 @@ def register(connection: Connection, identity: tuple[str, str, str], day: date) 
 
 
 def describe(connection: Connection, series_id: int, **columns: Any) -> None:
+    """Set some `columns` of the series' row in the table `series`."""
     connection.execute(_DESCRIBE, {"series": series_id, **columns})
 
 
@@ -223,6 +227,7 @@ def _supersede(connection: Connection, series_id: int, days: Sequence[date], at:
 
 
 def mark_stale(connection: Connection, series_id: int, since: date) -> None:
+    """Have every panel that holds the series build its rows again from `since` on."""
     connection.execute(_MARK_STALE, {"series": series_id, "since": since})
 
 

@@ -12,11 +12,13 @@ from storage.schema.results import panel_series
 
 DAYS_BEHIND = {"daily": 11, "weekly": 28, "monthly": 130, "quarterly": 290}
 """How far a live series can trail: Japan's longest market closure, or else a period and a slow
-release, counted from the period's first day."""
+release, counted from the period's first day. Chosen, not tuned."""
 
 
 @dataclass(frozen=True)
 class SeriesRecord:
+    """One stored series, without its values."""
+
     id: int
     source: str
     name: str
@@ -89,7 +91,10 @@ def _newest(records: Sequence[SeriesRecord]) -> dict[str, date]:
 
 
 def _against(record: SeriesRecord, front: date) -> SeriesRecord:
-    """Only the data's own dates count, so that old data and a wrong clock stop nothing."""
+    """Mark a series as stopped if it trails `front`, the newest date of the series beside it.
+
+    The clock plays no part, so that neither old data nor a wrong clock stops a series.
+    """
     if (front - record.last_date).days <= record.allowance:
         return record
     return replace(record, stopped_on=record.last_date + timedelta(record.allowance + 1))

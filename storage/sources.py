@@ -15,6 +15,8 @@ from storage.schema.data import dropped, observations, series, sources
 
 @dataclass(frozen=True)
 class SourceRecord:
+    """A row of the table `sources`."""
+
     name: str
     kind: str
     measure: str
@@ -35,11 +37,13 @@ def declare(connection: Connection, configured: Iterable[Mapping[str, Any]]) -> 
 
 
 def active(connection: Connection) -> list[SourceRecord]:
+    """The configured sources, in order of name."""
     rows = connection.execute(select(sources).where(sources.c.active).order_by(sources.c.name))
     return [SourceRecord(**row) for row in rows.mappings()]
 
 
 def set_reading(connection: Connection, name: str, reading: str) -> None:
+    """Record the digest of the settings with which the source's stored values were read."""
     connection.execute(update(sources).filter_by(name=name).values(reading=reading))
 
 
@@ -90,6 +94,7 @@ def take_back_dropped(connection: Connection, source: str, reasons: Collection[s
 
 
 def dropped_by_reason(connection: Connection, source: str) -> dict[str, int]:
+    """How many of the source's rows were left out, for each reason."""
     rows = connection.execute(
         select(dropped.c.reason, func.sum(dropped.c.rows))
         .where(dropped.c.source == source)

@@ -1,4 +1,8 @@
-"""What a file of plain numbers holds, from how they behave and what most of them are called."""
+"""What a file of plain numbers holds, from how they behave and what most of them are called.
+
+The thresholds here are rules of thumb that were not tuned on a data set. The files in
+tests/ingest/cases hold the cases that they must tell apart, and every guess is told to the user.
+"""
 
 import re
 from collections.abc import Sequence
@@ -29,6 +33,8 @@ _REVERTS, _MAY_REVERT = -2.86, -2.3
 
 @dataclass(frozen=True)
 class Contents:
+    """A guess at a file's `holds`, with the reason as a sentence."""
+
     holds: Holds
     reason: str
     alternative: Holds | None = None
@@ -38,10 +44,12 @@ class Contents:
 
 
 def spoken_of(kind: str, name: str) -> bool:
+    """Whether a name has a word for this `kind`: variance, volatility, rate or return."""
     return bool(re.search(_WORDS[kind], name.lower().replace("_", " ")))
 
 
 def contents_of(file: str, table: ParsedTable, frequency: Frequency | None) -> Contents:
+    """Guess what the `table` that was read from `file` holds."""
     block = table.first
     if block.layout.transforms:
         reason = "The file is laid out as FRED-MD, and each series' transform code is used"

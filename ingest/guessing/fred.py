@@ -24,6 +24,8 @@ _CODES: dict[Frequency, str] = {
 
 @dataclass(frozen=True)
 class FredSeries:
+    """A series of FRED's, with the transform that suits it."""
+
     code: str
     frequency: Frequency | None
     """None if the code is not one of the well-known."""

@@ -14,9 +14,11 @@ _EXCHANGES = ("XNYS", "XLON", "XETR", "XTKS", "XHKG", "XASX", "XSHG", "XBOM")
 """Of two that fit equally, the earlier is taken."""
 _MINUTE = np.timedelta64(1, "m")
 _AUCTION = 15 * _MINUTE
+"""How long after the close a closing auction may still give a bar. Chosen, not tuned."""
 _BEFORE_NEW_YORK, _AFTER_NEW_YORK = 330 * _MINUTE, 420 * _MINUTE
 """Its extended hours run from 04:00 to 20:00, even on a day that closes at 13:00."""
 _SAMPLE = 50_000
+"""How many bars, from the first, are looked at: a month of minutes round the clock."""
 
 
 def market_of(bars: Track, offset_minutes: int | None) -> tuple[dict[str, str], list[str]]:

@@ -27,6 +27,8 @@ _NEED_CONTENTS = ("method", "returns", "percent")
 
 @dataclass(frozen=True)
 class FileGuess:
+    """What one file seems to hold, and the sentences that say what was assumed."""
+
     settings: dict[str, Any]
     """`holds`, and whatever else the file needs."""
     series: list[str]
@@ -41,6 +43,7 @@ class FileGuess:
 
 
 def guess_file(file: str, holds: Holds | None, given: dict[str, Any]) -> FileGuess:
+    """Guess a file's settings, as far as `holds` and those that are `given` leave them open."""
     from ingest.guessing.contents import contents_of
     from ingest.guessing.headings import contents_by_headings
     from ingest.readers.document import explaining, open_grids

@@ -63,6 +63,7 @@ def describe(
 
 
 def expand(paths: Sequence[str | Path]) -> list[str]:
+    """The files that some paths, folders or globs name. Raises `SourceError` if one has none."""
     files = []
     for path in paths:
         if not (found := matches(str(path), Path())):

@@ -10,6 +10,7 @@ _FRED_RATE = re.compile(r"RATE|FEDFUNDS|^DFF$|^D?GS\d|^T\d+Y|^D?TB\d|^D?[AB]AA|F
 
 
 def is_rate(name: str) -> bool:
+    """Whether a series' name or FRED code is that of an interest rate or the like."""
     return bool(_FRED_RATE.search(name)) or spoken_of("rate", name)
 
 

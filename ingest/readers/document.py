@@ -116,6 +116,7 @@ def _table_in_archive(origin: str, stream: IO[bytes], size: int) -> str | None:
 
 @contextmanager
 def explaining(origin: str) -> Iterator[None]:
+    """Turn a failure to read or unpack the file `origin` into a `SourceError` that says why."""
     try:
         yield
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile):

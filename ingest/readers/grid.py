@@ -18,6 +18,8 @@ TAIL = "tail"
 
 @dataclass(frozen=True)
 class Row:
+    """One row of cells as text, with its line in the file."""
+
     line: int
     cells: Sequence[str]
     """Trimmed, with "" for a blank."""
@@ -71,16 +73,19 @@ class CellGrid:
 
 
 def cell_columns(chunk: pl.DataFrame) -> list[str]:
+    """The names of a chunk's columns of cells, without `LINE` and `TAIL`."""
     return [name for name in chunk.columns if name not in (LINE, TAIL)]
 
 
 def head_of(chunk: pl.DataFrame) -> list[Row]:
+    """Those of a chunk's first `HEAD_ROWS` rows that are not blank, as text."""
     rows = chunk.head(HEAD_ROWS).select(LINE, pl.exclude(LINE, TAIL).cast(pl.String)).iter_rows()
     head = [Row(line, [trim(cell or "") for cell in cells]) for line, *cells in rows]
     return [row for row in head if any(row.cells)]
 
 
 def head_from(chunks: Iterator[pl.DataFrame]) -> list[Row]:
+    """As `head_of`, for rows that may span several chunks."""
     return list(islice((row for chunk in chunks for row in head_of(chunk)), HEAD_ROWS // 2))
 
 

@@ -10,6 +10,7 @@ from ingest.sources.file import FileSource
 
 
 def read_rows(origin: str, path: Path) -> list[Row]:
+    """Every row of a small file, or of its first sheet, as trimmed text."""
     with explaining(origin):
         grid = open_grids(origin, path, FileSource(path=str(path), holds="level"))[0]
         return [

@@ -42,10 +42,12 @@ _NUMBER_LIKE = re.compile(rf"[-+−–(]? ?[.,]?[0-9](?:[0-9.,]|{_GAP})*(?:[eE][
 
 
 def looks_numeric(cell: str) -> bool:
+    """Whether a cell looks like a number under any convention of separators and symbols."""
     return bool(_NUMBER_LIKE.fullmatch(re.sub(_ORNAMENT, "", cell).strip()))
 
 
 def is_missing(cell: str) -> bool:
+    """Whether a trimmed cell is blank or one of the usual marks of a missing value."""
     return cell.lower() in MISSING or bool(re.match(_ERRORS, cell.lower()))
 
 

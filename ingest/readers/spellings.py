@@ -62,6 +62,7 @@ def readings(text: str) -> dict[DateOrder, date]:
 
 
 def is_unambiguous(days: dict[DateOrder, date]) -> bool:
+    """Whether a cell's `readings` give the same day in every order of day, month and year."""
     return len(days) == len(ORDERS) and len(set(days.values())) == 1
 
 

@@ -14,6 +14,7 @@ from ingest.source import SourceError
 
 
 def stata_grid(origin: str, stream: IO[bytes], packed: int) -> CellGrid:
+    """The cells of a Stata file, whose size as stored is `packed` bytes."""
     content = stream.read(limits.WORKBOOK_BYTES + 1)
     limits.check_unpacked(origin, len(content), packed, limits.WORKBOOK_BYTES)
     try:

@@ -26,6 +26,8 @@ _DEFAULT_SHEET = re.compile(r"(?i)(?:sheet|tabelle|feuil|hoja|foglio|planilha|bl
 
 @dataclass(frozen=True)
 class ParsedTable:
+    """All that was read from one document."""
+
     tracks: list[Track]
     """One a series, with ascending and unique stamps."""
     dropped: list[Dropped]
@@ -36,11 +38,12 @@ class ParsedTable:
 
 
 def read_table(grid: CellGrid, source: TableSource, name: str | None) -> ParsedTable:
-    """`name` is for a lone series that the table does not name."""
+    """The series of one grid. `name` is for a lone series that the table does not name."""
     return read_sheets([grid], source, name)
 
 
 def read_sheets(grids: Sequence[CellGrid], source: TableSource, name: str | None) -> ParsedTable:
+    """As `read_table`, for the sheets of one document. Raises `SourceError` if none can be read."""
     origin, name = grids[0].origin, source.name or name
     read: list[tuple[Placed, ParsedBlock]] = []
     unsuited: list[tuple[Placed, Unsuited]] = []

@@ -8,6 +8,7 @@ import polars as pl
 Verdict = Literal["whole", "short", "broken"]
 
 _LOOK_BACK = 2_000
+"""How many rows above show which shapes the last column's cells take. Chosen, not tuned."""
 
 
 def judge(rows: pl.DataFrame, last_cells: int, row_cells: int) -> Verdict:
@@ -15,7 +16,7 @@ def judge(rows: pl.DataFrame, last_cells: int, row_cells: int) -> Verdict:
 
     It is `broken` if cells are lacking or a number stops in mid-exponent. It is `short` if its
     last cell has a shape that no cell above has, but which some of them begin with: 0.12 under
-    0.123456. That may be a cut or may be a round number, and only time tells which.
+    0.123456. That may be a cut or a round number, so the caller waits to see whether it grows.
     """
     if last_cells < row_cells:
         return "broken"

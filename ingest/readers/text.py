@@ -40,6 +40,7 @@ _WESTERN_RUN = re.compile("[À-ÿŠšŒœŽžŸ\u00a0€£¥¢°±©®™‘’�
 
 
 def is_web_page(start: bytes) -> bool:
+    """Whether a document that begins with these bytes is HTML or XML."""
     return bool(re.match(rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|head|body|!--|\?xml)", start))
 
 

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 QUIET_SECONDS = 1.0
 """How long a file without a final newline is watched, to see whether it is still growing."""
 HOLD_BACK_SECONDS = 60.0
-"""How long a last line that looks cut short is held back."""
+"""How long a last line that looks cut short is held back. Both waits were chosen, not tuned."""
 
 _TEMPORARY_FILE = re.compile(r"^[.~]|(?:~|\.(?:tmp|part|crdownload|swp))$")
 """Editors' lock files and unfinished downloads, which a glob passes over."""

@@ -33,7 +33,8 @@ from ingest.source import SourceError
 _ONE_AT_A_TIME = threading.Lock()
 """yfinance keeps a single session for the whole process."""
 _COOKIES = CookieJar()
-"""It keeps its crumb as long, too, and Yahoo takes a crumb only with the cookie that it is for."""
+"""yfinance also keeps its crumb (Yahoo's access token) for the whole process, and Yahoo takes a
+crumb only with the cookie that it was issued for."""
 
 
 class _Memory(dict[str, Any]):
@@ -51,6 +52,8 @@ _ZONES = _Memory()
 
 @dataclass(frozen=True)
 class Chart:
+    """One ticker's bars, with its exchange's time zone and its kind of instrument."""
+
     bars: "pd.DataFrame"
     zone: str
     instrument: str
@@ -144,6 +147,7 @@ class Yahoo(requests.Session):  # type: ignore[type-arg]
 
 @contextmanager
 def connect_to_yahoo(source: RemoteSource, base_url: str | None, pause: float) -> Iterator[Yahoo]:
+    """The process's one session, with `pause` seconds between requests. Other callers wait."""
     with _ONE_AT_A_TIME, Yahoo(source, base_url, pause) as session:
         yfinance.cache.get_tz_cache = lambda: _ZONES
         yfinance.cache.get_cookie_cache = yfinance.cache.get_isin_cache = _Memory

@@ -12,11 +12,12 @@ _ROWS_AT_A_TIME = 10_000
 
 
 def url_of(file: Path) -> str:
+    """The database URL of a SQLite file."""
     return URL.create("sqlite", database=str(file)).render_as_string()
 
 
 def copy_of(database: Database, file: Path) -> Database:
-    """One snapshot, open for writing."""
+    """Copy one consistent state of `database` to `file`, and open the copy for writing."""
     if database.is_a_file:
         database.backup(file)
         return Database.writer(url_of(file))

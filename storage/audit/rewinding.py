@@ -71,7 +71,11 @@ def forget_companions(connection: Connection, moment: datetime) -> list[companio
 
 
 def forget_everything_observed(connection: Connection) -> None:
-    """Leave the rows and estimates, for whichever of them other observations turn out to give."""
+    """Delete all observations, rules and alerts.
+
+    The rows and estimates stay, so that those which other observations give again are not
+    recomputed.
+    """
     for table in (observations, data.dropped, data.counters, log.rules):
         connection.execute(delete(table))
     connection.execute(update(series).values(active=False, pulled_rows=0, pulled_digest=""))
@@ -109,7 +113,7 @@ def reopen_newest(connection: Connection, moment: datetime) -> dict[str, date]:
 
 
 def forget_published(connection: Connection, moment: datetime) -> None:
-    """Both the overwritten results, and those of superseded models, that came later."""
+    """Delete the first results, and those of superseded models, computed after `moment`."""
     connection.execute(delete(results.published).where(results.published.c.computed_at > moment))
     superseded = select(results.models.c.id).where(~results.models.c.active)
     later = delete(results.estimates).where(results.estimates.c.computed_at > moment)
@@ -145,6 +149,7 @@ def log_at(
 
 
 def replace_log(connection: Connection, alerts: list[AlertRecord]) -> None:
+    """Make these `alerts` the whole log, and empty the outbox and the record of changes."""
     for table in (
         log.outbox,
         log.alert_changes,

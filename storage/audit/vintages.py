@@ -28,6 +28,8 @@ class Past(Protocol):
 
 
 class ReleaseRecord(NamedTuple):
+    """One release of a series, and when it was first stored."""
+
     released: date
     position: int | None
     transform: str | None
@@ -73,6 +75,7 @@ def read(connection: Connection, series_id: int) -> tuple[Dates, Dates, Values]:
 
 
 def read_releases(connection: Connection, series_id: int) -> list[ReleaseRecord]:
+    """The releases of one series, oldest first."""
     query = select(releases).filter_by(series_id=series_id).order_by(releases.c.released)
     return [ReleaseRecord(*row[1:]) for row in connection.execute(query)]
 

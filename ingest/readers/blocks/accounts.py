@@ -12,7 +12,7 @@ from monitor.wording import listed
 def accounts(
     origin: str, blocks: Sequence[ParsedBlock], series: Collection[str]
 ) -> list[DataRemark]:
-    """`series` are those that have values."""
+    """Remarks on how the `blocks` were read and what was left out. `series` have values."""
     empty = [name for block in blocks for name in block.empty if name not in series]
     flags = [name for name in empty if key(name).endswith(("flag", "flags"))]
     lists = {

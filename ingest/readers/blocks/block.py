@@ -37,6 +37,8 @@ class Tail:
 
 @dataclass(frozen=True)
 class ParsedBlock:
+    """The series of one block, and how it was read."""
+
     tracks: list[Track]
     """One a series that has values, with ascending and unique stamps."""
     dropped: list[Dropped]

@@ -39,6 +39,8 @@ _EXCEL_DAYS_TO_1970 = 25_569
 
 @dataclass(frozen=True)
 class ColumnRoles:
+    """What each column of a block holds. Columns are known by their positions."""
+
     numeric: dict[int, str]
     """The headings of those that may be series, by position."""
     symbol: int | None
@@ -54,7 +56,7 @@ class ColumnRoles:
 def sort_columns(
     origin: str, header: Header, rows: pl.DataFrame, stamps: pl.Series, source: TableSource
 ) -> ColumnRoles:
-    """From a block's first rows and their stamps."""
+    """Tell what each column holds, from a block's first `rows` and their `stamps`."""
     skipped = {key(name) for name in source.skip_columns}
     names = {
         at: name

@@ -15,7 +15,9 @@ from ingest.readers.words import DATE_NAMES, key
 from ingest.settings import DateOrder
 
 _SETTLEMENT_DAYS = 7
+"""Dates that always lie this near those of the main column are dates of settlement."""
 _LOOK_BACK, _LOOK_AHEAD = 50, 12
+"""How many rows around a possible header are examined. These limits were chosen, not tuned."""
 
 
 def side_by_side(grid: CellGrid, header: Header) -> list[CellGrid]:

@@ -32,11 +32,13 @@ class Unsuited(SourceError):
 
 
 class NoDates(Unsuited):
-    pass
+    """No row of a block has both a date and a number."""
 
 
 @dataclass(frozen=True)
 class Header:
+    """The names of a block's columns, and which of them hold its dates."""
+
     names: Sequence[str]
     """One a column; "" where a column has none."""
     date: int
@@ -69,6 +71,7 @@ class Header:
 
 
 def find_header(origin: str, head: Sequence[Row], date_column: str | int | None) -> Header:
+    """The header among a grid's first rows. `date_column` is the setting of that name."""
     if not (found := first_dated(head)):
         shown = f" Line {head[0].line} begins {head[0].cells[0][:60]!r}." if head else ""
         raise NoDates(
@@ -283,6 +286,7 @@ def _made_up_names(origin: str, first: Row, date: int) -> Sequence[str]:
 
 
 def headless(origin: str, line: int) -> SourceError:
+    """The error for data that begins on `line` with no header above it."""
     return Unsuited(
         f"{origin}, line {line}: the data begins without a header. "
         "Add a line above it that names every column"

@@ -24,6 +24,8 @@ Assets = dict[str | None, Fields]
 
 @dataclass(frozen=True)
 class Layout:
+    """The columns that each series of a block is read from."""
+
     assets: Assets
     """By name. None stands for the series that the symbol names, or else the block as a whole."""
     transforms: dict[str, Transform]
@@ -43,6 +45,7 @@ class Layout:
 
 
 def find_layout(origin: str, header: Header, columns: ColumnRoles, source: TableSource) -> Layout:
+    """Choose each series' columns by what the source holds. Raises `Unsuited` if it has none."""
     if source.holds == "intraday" and (source.column or not columns.priced):
         prices = _values(origin, header, columns, source)
         assets: Assets = {asset: {"close": at} for asset, at in prices.items()}
@@ -116,6 +119,8 @@ def _companions(
     is_risk = source.holds in ("variance", "volatility") and fields["value"] in closes.values()
     if is_risk or source.holds == "return":
         closes = {}
+    elif "close" in fields:  # A second copy of millions of bars' closes would only take memory.
+        del closes["close"]
     volume = prices.get("volume")
     if volume is None and (asset is None or header.tickers):
         # Volumes such as 1.2M pass for text.

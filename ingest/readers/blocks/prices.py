@@ -17,6 +17,8 @@ MOST_COLUMNS = 12
 """A table with more columns of numbers than this is not one asset's."""
 _FEWEST_ROWS = 15
 _NEARLY_ALL = 0.97
+"""Columns count as prices if they bound each other on this share of at least `_FEWEST_ROWS` rows,
+which leaves room for a few bad prints. Both were chosen, not tuned."""
 _DATASTREAM = {"PO": "open", "PH": "high", "PL": "low", "P": "close", "VO": "volume"}
 
 

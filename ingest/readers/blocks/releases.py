@@ -15,6 +15,8 @@ _ONLY_A_MONTH = r"^\d{4}(?:[-/Mm]\d\d?|0[1-9]|1[0-2])$"
 
 
 class ReleaseReader:
+    """Reads the dates of release of one block, a chunk at a time."""
+
     def __init__(
         self,
         origin: str,

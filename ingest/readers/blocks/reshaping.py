@@ -30,6 +30,7 @@ _SURELY_ACROSS = 12
 
 
 def has_table(head: Sequence[Row]) -> bool:
+    """Whether a grid's first rows hold dates: down a column, across a row or in pieces."""
     return bool(first_dated(head) or _dates_across(head) or _date_pieces(head))
 
 

@@ -32,6 +32,8 @@ from storage.series import SeriesRecord, of_sources
 
 @dataclass(frozen=True)
 class AsOf:
+    """A copy of a database as it was at an earlier moment."""
+
     database: Database
     notes: list[str]
     """What had to be assumed or left out, for the reader of its results."""
@@ -48,10 +50,32 @@ def as_of(
     system: str | None = None,
     file: Path | None = None,
 ) -> Iterator[AsOf]:
-    """With the observations that were stored by `moment`, under the settings of `config`.
+    """Open a copy of a database as it was at an earlier moment.
 
-    Before anything was stored, it has those that had been released. The copy is thrown away,
-    unless it is given a `file`.
+    It has the observations and companions that were stored by then. For a moment before anything
+    was stored, it has those that had been released.
+
+    Parameters
+    ----------
+    database : Database
+        It is only read.
+    config : Config
+        The settings to estimate with.
+    moment : datetime
+        An aware moment.
+    scope : Scope, optional
+        Which models to estimate, and whether floors and alerts are wanted.
+    progress : Progress, optional
+        Is told how far the estimation has come.
+    system : str, optional
+        The one system that is of interest; by default all.
+    file : Path, optional
+        Where to keep the copy. By default it is deleted afterwards.
+
+    Yields
+    ------
+    AsOf
+        The copy, and notes on what had to be assumed.
     """
     sources = config.systems[system].sources if system in config.systems else config.sources
     with (

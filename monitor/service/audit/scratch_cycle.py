@@ -14,7 +14,7 @@ from storage.database import Database
 
 
 def narrowed(config: Config, systems: Collection[str], rules: Collection[str]) -> Config:
-    """With only these systems and rules, and nobody to notify."""
+    """The configuration with only these `systems` and `rules`, and nobody to notify."""
     kept = config.model_copy(
         update={
             "systems": {name: each for name, each in config.systems.items() if name in systems},
@@ -33,6 +33,7 @@ def scratch_cycle(
     scope: Scope,
     progress: Progress,
 ) -> Iterator[Cycle]:
+    """A cycle on the database `scratch`, with the service's logs silenced while it is open."""
     workers = Processes(config.cores) if config.cores > 1 else InProcess()
     levels = {log: log.level for log in map(logging.getLogger, ("alerts", "monitor.service"))}
     try:

@@ -47,7 +47,7 @@ class Timeline:
         return dates[~np.isnan(values)], values[~np.isnan(values)]
 
     def put(self, connection: Connection, day: date, at: datetime) -> None:
-        """Make that the stored series."""
+        """Store the series as it stood at the end of `day`, as if learned at the moment `at`."""
         identity = self.series.source, self.measure, self.series.name
         dates, values = self.on(day)
         if not len(dates):

@@ -31,7 +31,10 @@ _YEAR = np.timedelta64(366, "D")
 
 
 class Intake:
-    """`pull` only reads the database and may run in any thread; `store` writes."""
+    """Pulls the configured sources and stores what they give.
+
+    `pull` only reads the database and may run in any thread. `store` writes.
+    """
 
     def __init__(self, config: Config, database: Database, clock: Callable[[], datetime]) -> None:
         self._config = config
@@ -87,6 +90,7 @@ class Intake:
             return Pull(name, self._clock(), error=error)
 
     def store(self, pull: Pull) -> None:
+        """Store a pull in one transaction, and log its error and any new warnings."""
         with self._database.write() as connection:
             record(connection, self._config.sources[pull.source], pull)
         if pull.error:

@@ -40,7 +40,7 @@ class Pull:
     """None if the attempt failed, or if the source's signature showed nothing new."""
     error: str | None = None
     reading: str | None = None
-    """The digest of the source's settings, to be stored if the batch does justice to them."""
+    """The digest of the source's settings, to be stored if the batch is all that they give."""
     replaces: Replaces = "nothing"
     whole: bool = False
     """What the batch lacks, the source lacks: nothing was cut off, or failed for the moment."""
