@@ -28,6 +28,7 @@ from storage.views import page_queries
 log = logging.getLogger(__name__)
 
 REFRESH_SECONDS = 1.5
+"""How often a page asks whether the database has changed. It was chosen, not tuned."""
 WAIT_SECONDS = 0.05
 """How long a page waits for another process before it says that it is at work."""
 REDRAW_SECONDS = 60
@@ -42,6 +43,7 @@ _board = st.components.v2.component(
 
 
 def show() -> None:
+    """Draw the page that the session's parameters describe."""
     notice = environ.get(NOTICE_VARIABLE)
     parameters = streamlit_internals.first_parameters(st.session_state, st.query_params.to_dict())
     view = View(parameters, now := datetime.now(UTC), replay=bool(notice))

@@ -17,7 +17,7 @@ from markupsafe import Markup
 
 from monitor.dashboard import charts, words
 from monitor.dashboard.charts.style import Figure
-from monitor.figures.content import Chart, Sheet
+from monitor.figures.content import ChartContent, Sheet
 from monitor.figures.terms import DEFINITIONS
 from monitor.wording import shortened
 
@@ -39,11 +39,11 @@ class Card:
     columns: int = 12
     """Its share of a wide screen's twelve columns."""
     framed: bool = True
-    chart: Chart | None = None
+    chart: ChartContent | None = None
 
     @classmethod
     def of(
-        cls, key: str, chart: Chart, height: int = 0, as_table: bool = False, **fields: Any
+        cls, key: str, chart: ChartContent, height: int = 0, as_table: bool = False, **fields: Any
     ) -> "Card":
         """A card that shows a `chart`, and makes its figure for print and its sheet from it too.
 

@@ -11,6 +11,7 @@ from monitor.dashboard.web.streamlit_internals import is_current, widget_keys
 
 
 def draw(controls: Sequence[Control]) -> None:
+    """Draw a widget for each of the `controls`, in one row."""
     keys = widget_keys(st.session_state, {each.parameter: each.value for each in controls})
     with st.container(key="controls", horizontal=True, vertical_alignment="bottom", gap="xsmall"):
         for control in controls:

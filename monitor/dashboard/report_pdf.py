@@ -26,6 +26,7 @@ from storage.views.explanation import CAUSES, explain, largest
 from storage.views.status import Status, SystemStatus
 
 MOST_LOGGED, MOST_MOVERS = 12, 5
+"""Chosen to keep a system's text short."""
 
 
 def render(

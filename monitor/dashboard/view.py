@@ -41,6 +41,8 @@ class Control:
 
 
 class Ask(Protocol):
+    """A way to put a question to the process that estimates for the dashboard."""
+
     def __call__(self, about: str, version: object, **of: Any) -> Any:
         """One of `monitor.service.answers`, which holds for as long as `version` is the same."""
 

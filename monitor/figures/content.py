@@ -37,7 +37,7 @@ class DateRange(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Chart(ABC):
+class ChartContent(ABC):
     """What every chart has.
 
     Parameters
@@ -125,7 +125,7 @@ class Strip(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Timeline(Chart):
+class TimeChart(ChartContent):
     """Lines through time."""
 
     period: DateRange
@@ -141,7 +141,7 @@ class Timeline(Chart):
     marks: Sequence[MarkSet] = ()
     strips: Sequence[Strip] = ()
     thresholds: Sequence[float] = ()
-    beneath: "Timeline | None" = None
+    beneath: "TimeChart | None" = None
     """A second panel on the same dates, for a figure in print."""
 
     @property
@@ -198,7 +198,7 @@ class BarSet(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bars(Chart):
+class Bars(ChartContent):
     """Horizontal bars in points, with a row for each series or group."""
 
     days: Sequence[date]
@@ -230,7 +230,7 @@ class Bars(Chart):
 
 
 @dataclass(frozen=True)
-class PairChart(Chart):
+class PairChart(ChartContent):
     """A chart of one band's table on one date, among series or among groups."""
 
     day: date
@@ -306,7 +306,7 @@ class Graph(PairChart):
 
 
 @dataclass(frozen=True)
-class ResponsePanels(Chart):
+class ResponsePanels(ChartContent):
     """The responses to one shock, with a panel for each target that is `shown`."""
 
     day: date
@@ -333,7 +333,7 @@ class Curve(NamedTuple):
 
 
 @dataclass(frozen=True)
-class QuantileCurves(Chart):
+class QuantileCurves(ChartContent):
     """Percentages against the quantile, on one date."""
 
     day: date

@@ -14,6 +14,7 @@ CROWDED = 24
 USUAL_CUTOFF = {"net": 30, "both": 50}
 """In percent of the strongest link."""
 _ROUNDS = 150
+"""The steps of the layout by links. The number is fixed, so a layout can be repeated."""
 _TURNS = np.pi / 6 * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6])
 
 

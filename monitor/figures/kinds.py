@@ -7,7 +7,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from monitor.figures import rankings, shocks, summary, tables, timelines
-from monitor.figures.content import Chart, DateRange
+from monitor.figures.content import ChartContent, DateRange
 from monitor.figures.errors import FigureError
 from monitor.figures.terms import bands_by_name
 from monitor.results.description import NoResult
@@ -23,7 +23,7 @@ MEDIA_TYPES = {".svg": "image/svg+xml", ".pdf": "application/pdf", ".png": "imag
 class FigureKind(NamedTuple):
     """How the content of one kind of figure is worked out, and from which options."""
 
-    content: Callable[..., Chart]
+    content: Callable[..., ChartContent]
     """It takes a reader and the options, with `period` for start and end, and `day` for date."""
     options: tuple[str, ...]
     has_events: bool = False

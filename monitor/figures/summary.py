@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.figures.content import Chart, DateRange, Sheet, sheet_of
+from monitor.figures.content import ChartContent, DateRange, Sheet, sheet_of
 from monitor.results.description import Inputs, NoResult
 from monitor.results.reader import ResultReader
 
@@ -46,7 +46,7 @@ class InputSummary(NamedTuple):
 
 
 @dataclass(frozen=True)
-class InputTable(Chart):
+class InputTable(ChartContent):
     """A row of statistics for each series."""
 
     days: Sequence[date]

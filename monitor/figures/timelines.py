@@ -1,6 +1,6 @@
 """The content of charts through time.
 
-Each function takes a `reader` and a `period`, and most return a `Timeline`.
+Each function takes a `reader` and a `period`, and most return a `TimeChart`.
 """
 
 import math
@@ -11,7 +11,7 @@ from datetime import date
 import numpy as np
 
 from monitor.figures import palette
-from monitor.figures.content import DateRange, Line, Mark, MarkSet, Strip, Timeline
+from monitor.figures.content import DateRange, Line, Mark, MarkSet, Strip, TimeChart
 from monitor.figures.terms import (
     ALL,
     DEFINITIONS,
@@ -33,7 +33,7 @@ MOST_LINES = 5
 TOTAL = Key("total")
 
 
-def totals(reader: ResultReader, period: DateRange, band: Band | None = None) -> Timeline:
+def totals(reader: ResultReader, period: DateRange, band: Band | None = None) -> TimeChart:
     """The total and each band's part, or one `band`'s, with the noise floor and the marks."""
     lines = band_lines(reader, TOTAL, period, [band] if band else [ALL, *bands_of(reader.about)])
     by_band = {line.limits: line for line in lines}
@@ -46,12 +46,12 @@ def totals(reader: ResultReader, period: DateRange, band: Band | None = None) ->
     note, name = DEFINITIONS["total"] + _on_shading(lines), (band or ALL).name
     if (floor := reader.floor(lines[0].history.dates, name)) and not np.isnan(floor.value).all():
         lines.append(Line("Noise floor", f"floor_{name}", floor, style="dot"))
-    return Timeline(
+    return TimeChart(
         reader.about, "Connectedness", note, period, lines, SHARE, from_zero=True, marks=marks
     )
 
 
-def history(reader: ResultReader, period: DateRange, band: Band | None = None) -> Timeline:
+def history(reader: ResultReader, period: DateRange, band: Band | None = None) -> TimeChart:
     """As `totals`. Without a `band`, it also shows where the first or the last one dominates."""
     chart, bands = totals(reader, period, band), bands_of(reader.about)
     if band:
@@ -78,35 +78,35 @@ def history(reader: ResultReader, period: DateRange, band: Band | None = None) -
     return replace(chart, note=note, lines=lines, strips=strips)
 
 
-def stack(reader: ResultReader, period: DateRange, read: Sequence[Line] = ()) -> Timeline:
+def stack(reader: ResultReader, period: DateRange, read: Sequence[Line] = ()) -> TimeChart:
     """Each band's part of the total, stacked. `read` are its lines, if they are at hand."""
     total, *parts = read or band_lines(reader, TOTAL, period, [ALL, *bands_of(reader.about)])
     lines = [total._replace(style="listed"), *(line._replace(shaded=False) for line in parts)]
     note = "The bands add up to the total. The most persistent lies at the bottom."
-    return Timeline(reader.about, "Connectedness by band", note, period, lines, SHARE, "stack")
+    return TimeChart(reader.about, "Connectedness by band", note, period, lines, SHARE, "stack")
 
 
-def within(reader: ResultReader, period: DateRange) -> Timeline:
+def within(reader: ResultReader, period: DateRange) -> TimeChart:
     """Connectedness as a share of each band's own variance."""
     lines = band_lines(reader, Key("within"), period, bands_of(reader.about))
     title, unit = "Connectedness within each band", "% of the band’s variance"
     note = f"{DEFINITIONS['within']} Unlike a band’s part of the total, it ignores the band’s size."
-    return Timeline(reader.about, title, note, period, lines, unit, from_zero=True)
+    return TimeChart(reader.about, title, note, period, lines, unit, from_zero=True)
 
 
 def net(
     reader: ResultReader, period: DateRange, series: str, bands: Sequence[Band], chosen: Band
-) -> Timeline:
+) -> TimeChart:
     """The net of one `series` in some `bands`, with its interval in the `chosen` one."""
     lines = band_lines(reader, Key("net", series), period, bands)
     lines = [line._replace(shaded=line.shaded and line.limits == chosen.name) for line in lines]
     own = lines[bands.index(chosen)]
     note = DEFINITIONS["net"] + f" Shading is the 95% interval for {chosen.phrase}." * own.shaded
     title, marks = f"Net spillover of {series}", notices(reader, own)
-    return Timeline(reader.about, title, note, period, lines, "Net, in points", marks=marks)
+    return TimeChart(reader.about, title, note, period, lines, "Net, in points", marks=marks)
 
 
-def directions(reader: ResultReader, period: DateRange, series: str, band: Band) -> Timeline:
+def directions(reader: ResultReader, period: DateRange, series: str, band: Band) -> TimeChart:
     """What one `series` sends to the others in a `band`, and what it receives from them."""
     sent = reader.history(Key("to", series), band.name, *period)
     received = reader.history(Key("from", "", series), band.name, *period)
@@ -115,10 +115,10 @@ def directions(reader: ResultReader, period: DateRange, series: str, band: Band)
         Line("From the others", "from", received, palette.other(0)),
     ]
     title = f"To and from {series}, {band.phrase}"
-    return Timeline(reader.about, title, "", period, lines, "Points")
+    return TimeChart(reader.about, title, "", period, lines, "Points")
 
 
-def spillovers(reader: ResultReader, period: DateRange, series: str, band: Band = ALL) -> Timeline:
+def spillovers(reader: ResultReader, period: DateRange, series: str, band: Band = ALL) -> TimeChart:
     """The net of one `series` in a `band`, above its `directions`, all with their intervals."""
     above, beneath = (
         net(reader, period, series, [band], band),
@@ -146,7 +146,7 @@ def declared(
     measure: str,
     series: Sequence[str] = (),
     band: Band | None = None,
-) -> Timeline:
+) -> TimeChart:
     """Any declared `measure`, by its name.
 
     One of the system has a line for each of its bands, or for one `band`. Any other has a line for
@@ -179,7 +179,7 @@ def declared(
         note += f" For {(band or ALL).phrase}." * found.is_connectedness
     note, places = (note + _on_shading(lines)).strip(), 1 if found.is_connectedness else None
     unit, marks = found.unit or found.label, notices(reader, lines[0])
-    return Timeline(about, title, note, period, lines, unit, places=places, marks=marks)
+    return TimeChart(about, title, note, period, lines, unit, places=places, marks=marks)
 
 
 def band_lines(

@@ -37,11 +37,14 @@ class Part(NamedTuple):
 
     @property
     def change(self) -> Values:
+        """After less before."""
         return self.after - self.before
 
 
 @dataclass(frozen=True)
 class Explanation:
+    """The change of the totals between two dates, split in several ways."""
+
     first: date
     last: date
     bands: list[str]
@@ -127,6 +130,7 @@ def largest(parts: Mapping[str, Part], band: int) -> list[str]:
 
 
 def together(parts: Mapping[str, Part], names: Sequence[str]) -> Part:
+    """The sum of the `parts` of these `names`."""
     return Part(*np.sum([parts[name] for name in names], axis=0))
 
 

@@ -38,6 +38,8 @@ class Rank(NamedTuple):
 
 
 class Revision(NamedTuple):
+    """A change to a value that was already stored."""
+
     learned_at: datetime
     source: str
     series: str
@@ -76,6 +78,7 @@ def first_date(connection: Connection, model_id: int) -> date | None:
 
 
 def computed_at(connection: Connection, model_id: int, day: date) -> datetime | None:
+    """When a model's estimate of a `day` was computed, if it has one."""
     query = select(estimates.c.computed_at).filter_by(model_id=model_id, date=day)
     return next(iter(connection.scalars(query)), None)
 

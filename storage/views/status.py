@@ -21,12 +21,15 @@ its period, so these allow for that period, the next one, the lag of a release, 
 
 @dataclass(frozen=True)
 class SourceStatus:
+    """A source and its series."""
+
     source: SourceRecord
     series: list[SeriesRecord]
     """One has stopped if it trails the rest of its source, or of any system."""
 
     @property
     def newest_data(self) -> date | None:
+        """The last date of any of its series."""
         return max((each.last_date for each in self.series), default=None)
 
     @property
@@ -38,6 +41,8 @@ class SourceStatus:
 
 @dataclass(frozen=True)
 class ModelStatus:
+    """How far a model's estimates have got."""
+
     model: ModelRecord
     newest_estimate: date | None
     estimated: int
@@ -48,6 +53,8 @@ class ModelStatus:
 
 @dataclass(frozen=True)
 class SystemStatus:
+    """A system with its series, rows, models and rules."""
+
     system: SystemRecord
     series: list[SeriesRecord]
     newest_row: date | None
@@ -63,10 +70,12 @@ class SystemStatus:
 
     @property
     def is_open(self) -> bool:
+        """Whether its members may change."""
         return any(each.model.membership == "open" for each in self.models)
 
     @property
     def members(self) -> list[str]:
+        """The members on its newest row."""
         if self.is_open:
             return self.roll.members if self.roll else []
         return self.models[0].model.names if self.models else []
@@ -98,11 +107,14 @@ class SystemStatus:
 
     @property
     def newest_data(self) -> date | None:
+        """The last date of any of its series."""
         return max((each.last_date for each in self.series), default=None)
 
 
 @dataclass(frozen=True)
 class Status:
+    """Every active source and system."""
+
     sources: list[SourceStatus]
     systems: list[SystemStatus]
 
@@ -112,6 +124,7 @@ class Status:
 
 
 def read(connection: Connection) -> Status:
+    """The state of everything in a database."""
     of_systems = [_system(connection, system) for system in systems.read(connection)]
     stopped = {each.id: each for system in of_systems for each in system.series if each.stopped_on}
     everything = [stopped.get(each.id, each) for each in series.of_sources(connection)]

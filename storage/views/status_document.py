@@ -14,6 +14,7 @@ Document = dict[str, Any]
 
 
 def document(connection: Connection) -> Document:
+    """The state of a database, ready for JSON."""
     state = read(connection)
     columns = ("rule", "kind", "system", "estimator", "band", "severity", "started", "value")
     return {

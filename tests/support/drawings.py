@@ -195,7 +195,7 @@ def inputs(card, figure, sheet):
 
 
 CHECKS = {
-    content.Timeline: timeline,
+    content.TimeChart: timeline,
     content.Bars: bars,
     content.Graph: graph,
     content.Matrix: matrix,

@@ -5,13 +5,13 @@ from monitor.dashboard.charts.style import Figure
 from monitor.figures import content
 
 
-def draw(chart: content.Chart, height: int) -> Figure | None:
+def draw(chart: content.ChartContent, height: int) -> Figure | None:
     """The Plotly figure of a chart, or None for a table whose numbers the page shows as HTML.
 
     Timelines and bars get this `height` in pixels. The other charts choose their own.
     """
     match chart:
-        case content.Timeline():
+        case content.TimeChart():
             return timeline.draw(chart, height)
         case content.Bars():
             return bars.draw(chart, height)

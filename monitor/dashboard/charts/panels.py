@@ -12,6 +12,7 @@ from monitor.figures.palette import INK, PERSISTENT, rgba
 from monitor.results.description import Responses
 
 ROW_HEIGHT = 150
+"""In pixels."""
 
 
 def responses(found: Responses) -> Figure:

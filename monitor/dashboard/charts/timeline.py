@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.dashboard.charts import style
 from monitor.dashboard.charts.style import Figure, Trace, numbers, text
-from monitor.figures.content import Line, MarkSet, Strip, Timeline, runs
+from monitor.figures.content import Line, MarkSet, Strip, TimeChart, runs
 from monitor.figures.palette import ALERT, INK, PAPER, rgba
 from monitor.results.description import History
 
@@ -21,7 +21,7 @@ _NAMED_EVENTS = 22
 """As many names as fit across a phone."""
 
 
-def draw(chart: Timeline, height: int) -> Figure:
+def draw(chart: TimeChart, height: int) -> Figure:
     """The figure of a `chart`. Its strips, if it has any, get a row of their own beneath it."""
     period, y_axis = chart.period, dict[str, Any](exponentformat="power")
     if chart.form == "heat":
@@ -64,12 +64,12 @@ def draw(chart: Timeline, height: int) -> Figure:
     )
 
 
-def sampling_step(chart: Timeline) -> int:
+def sampling_step(chart: TimeChart) -> int:
     """One date in so many of a `chart` is drawn."""
     return 1 if chart.form == "lines" else math.ceil(len(chart.dates) / MOST_FILLED) or 1
 
 
-def _traces(chart: Timeline) -> list[Trace]:
+def _traces(chart: TimeChart) -> list[Trace]:
     traces = []
     for line in chart.drawn[:: -1 if chart.form == "stack" else 1]:
         history = line.history.every(sampling_step(chart))
@@ -147,7 +147,7 @@ def _marks(each: MarkSet) -> Trace:
     }
 
 
-def _heat(chart: Timeline) -> tuple[list[Trace], dict[str, Any]]:
+def _heat(chart: TimeChart) -> tuple[list[Trace], dict[str, Any]]:
     names = [text(line.full_name) for line in chart.drawn]
     rows = [line.history.every(sampling_step(chart)) for line in chart.drawn]
     heat = {
@@ -170,7 +170,7 @@ def _heat(chart: Timeline) -> tuple[list[Trace], dict[str, Any]]:
     return [heat], {"annotations": [label | {"y": y, "text": n} for y, n in enumerate(names)]}
 
 
-def _events(chart: Timeline) -> dict[str, Any]:
+def _events(chart: TimeChart) -> dict[str, Any]:
     """A line or a span for each event, and its name where there is room."""
     (first, last), named_until = chart.period, date.min
     place, shapes, labels = {"xref": "x", "yref": "y domain"}, [], []

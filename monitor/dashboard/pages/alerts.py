@@ -23,7 +23,7 @@ from monitor.dashboard.card import (
 from monitor.dashboard.choices import choose_period, choose_system, default_model, read_status
 from monitor.dashboard.view import View
 from monitor.figures import palette
-from monitor.figures.content import DateRange, Line, Sheet, Strip, Timeline, sheet_of
+from monitor.figures.content import DateRange, Line, Sheet, Strip, TimeChart, sheet_of
 from monitor.figures.terms import ALL, DEFINITIONS, bands_by_name, unit_sentence
 from monitor.measures import RESERVED_NAMES
 from monitor.results.description import History
@@ -34,6 +34,7 @@ from storage.alerts import AlertRecord, RuleRecord
 from storage.views.status import SystemStatus
 
 MOST_LOGGED = 200
+"""Chosen to keep the page short. The download has every alert."""
 STATES: dict[str, Tone] = {"ok": "good", "pending": "warn", "firing": "bad"}
 SEVERITIES: dict[str, Tone] = {"info": "muted", "warning": "warn", "critical": "bad"}
 LOG_COLUMNS = [
@@ -108,7 +109,7 @@ def _signal(reader: SqlReader, rule: RuleRecord, period: DateRange) -> Card:
     clear = plural(rule.settings["resolve_after"], f"clear {about.unit}")
     note = f"{meaning} The rule watches {rule.estimator}, and its alert resolves after {clear}."
     fields = about, title, note, period, lines, unit
-    chart = Timeline(*fields, places=places, strips=[firing], thresholds=limits)
+    chart = TimeChart(*fields, places=places, strips=[firing], thresholds=limits)
 
     def judged_dates() -> Sheet:
         every = chart.sheet()

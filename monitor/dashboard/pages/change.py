@@ -23,6 +23,7 @@ SPANS = {
 }
 """By what one row of the system is."""
 MOST_BARS, MOST_PAIRS = 12, 8
+"""Chosen so that the three cards are about as tall as each other."""
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 
 

@@ -16,6 +16,7 @@ from storage.views import page_queries, status
 from storage.views.status import SourceStatus, Status
 
 MOST_LISTED = 100
+"""Chosen to keep the page short."""
 
 
 def build(connection: Connection, view: View) -> Iterator[Card]:
@@ -34,7 +35,7 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
     yield _listing(
         "flags",
         "Flagged dates",
-        f"Dates with no result or a doubtful one: each estimator’s newest {MOST_LISTED}.",
+        f"Dates with no result, or a warning about it: each estimator’s newest {MOST_LISTED}.",
         ["System", "Estimator", "Date", "Flag", Column("Cause", "prose")],
         [
             (system.system.name, each.model.estimator, day, words.slug(flag), detail)

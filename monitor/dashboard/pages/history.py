@@ -14,7 +14,7 @@ from monitor.dashboard.choices import choose_band, choose_model, choose_period, 
 from monitor.dashboard.pages import quantiles
 from monitor.dashboard.view import View
 from monitor.figures import palette, timelines
-from monitor.figures.content import DateRange, Line, Timeline
+from monitor.figures.content import DateRange, Line, TimeChart
 from monitor.figures.terms import ALL, SHARE, Band
 from monitor.results.description import History
 from monitor.results.sql import SqlReader
@@ -78,11 +78,12 @@ def _first_published(
     if not (replaced := reader.first_published(dates)):
         return
     lines = []
-    for name, _, history, colour, _, band, *_ in totals:
+    for line in totals:
+        name, band, history, colour = line.name, line.limits, line.history, line.colour
         values = np.where(np.isnan(replaced[band]), history.value, replaced[band])
         first = History.without_interval(dates, values)
         lines.append(Line(f"{name} at first", f"published_{band}", first, colour, "dot"))
-    lines += [Line(f"{each.name} now", *each[1:4]) for each in totals]
+    lines += [Line(f"{each.name} now", each.column, each.history, each.colour) for each in totals]
     then = lines[0].history.value
     gaps = np.abs(np.nan_to_num(now - then))
     if revised := int((gaps > 1e-9).sum()):
@@ -92,7 +93,7 @@ def _first_published(
             f"this period. The total of {words.day(dates[most])} moved most, from {then[most]:.2f} "
             f"to {now[most]:.2f}."
         )
-        chart = Timeline(reader.about, "As first published, and now", note, period, lines, SHARE)
+        chart = TimeChart(reader.about, "As first published, and now", note, period, lines, SHARE)
         yield Card.of("published", chart, 300)
 
 
@@ -113,7 +114,7 @@ def _estimators(
     if absent := listed((line.name for line in lines if not line.history.dates), last=" and "):
         note += f" There is no estimate of this band and period from {absent}."
     title = "Estimators side by side"
-    chart = Timeline(reader.about, title, note, period, lines + floors, SHARE, of_one_model=False)
+    chart = TimeChart(reader.about, title, note, period, lines + floors, SHARE, of_one_model=False)
     return Card.of("estimators", chart, 280)
 
 
@@ -130,5 +131,5 @@ def _regimes(reader: SqlReader, period: DateRange) -> Iterator[Card]:
         lines.append(Line(label, name, History.without_interval(dates, percent), colour))
     title = f"Regime probabilities ({reader.model.estimator})"
     note = "The chance of being in each regime, given the data up to that date."
-    chart = Timeline(reader.about, title, note, period, lines, "%", "stack", ceiling=100)
+    chart = TimeChart(reader.about, title, note, period, lines, "%", "stack", ceiling=100)
     yield Card.of(f"regimes-{reader.model.position}", chart, 220)

@@ -18,7 +18,7 @@ from monitor.dashboard.choices import (
 )
 from monitor.dashboard.view import View
 from monitor.figures import palette
-from monitor.figures.content import Line, LineStyle, Timeline, sheet_of
+from monitor.figures.content import Line, LineStyle, TimeChart, sheet_of
 from monitor.figures.terms import DEFINITIONS, SHARE, Band
 from monitor.figures.timelines import TOTAL, notices
 from monitor.measures import Key
@@ -72,7 +72,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
             lines.append(Line(label, ROLES[role], found, colour, style))
         fields = reader.about, title, note, period, lines, SHARE
         marks, scope = notices(reader, lines[0]), f"In {band.phrase}." * (key != TOTAL)
-        chart = Timeline(*fields, from_zero=True, marks=marks, scope=scope)
+        chart = TimeChart(*fields, from_zero=True, marks=marks, scope=scope)
         return Card.of(key.measure, chart, 340, columns=columns)
 
     yield over_time(

@@ -29,6 +29,7 @@ from monitor.wording import listed
 MOST_NUMBERED_IN_HALF = 12
 """A table of more series than this needs the whole width of the page for its numbers."""
 MOST_RANKED = 20
+"""Chosen so that a ranking on two dates fits a screen."""
 LINKS = {"net": "Net", "both": "Both ways"}
 LAYOUTS = {"circle": "Circle", "links": "By links"}
 

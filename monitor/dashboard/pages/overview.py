@@ -34,6 +34,7 @@ from storage.views.status import Status, SystemStatus
 MOST_DRIVERS = 12
 MOST_ALERTS = 3
 CHART_HEIGHT = 330
+"""In pixels. These three were chosen by eye, to keep the Overview short."""
 
 
 def build(connection: Connection, view: View) -> Iterator[Card]:

@@ -8,7 +8,7 @@ import numpy as np
 from monitor.dashboard import words
 from monitor.dashboard.card import Card
 from monitor.figures import palette
-from monitor.figures.content import Curve, DateRange, Line, QuantileCurves, Timeline
+from monitor.figures.content import Curve, DateRange, Line, QuantileCurves, TimeChart
 from monitor.figures.terms import Band
 from monitor.figures.timelines import TOTAL
 from monitor.results.description import History
@@ -32,7 +32,7 @@ def cards(reader: SqlReader, period: DateRange, band: Band) -> Iterator[Card]:
         yield _across(reader, tails, min(line.history.dates[-1] for line in lines), band)
         title = "Excess over the noise floor"
         note = f"Each quantile’s total in {band.phrase}, less its floor, in points."
-        chart = Timeline(reader.about, title, note, period, lines, "Points", of_one_model=False)
+        chart = TimeChart(reader.about, title, note, period, lines, "Points", of_one_model=False)
         yield Card.of("excess", chart, 300, columns=7)
 
 

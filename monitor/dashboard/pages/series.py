@@ -13,7 +13,7 @@ from monitor.dashboard.choices import choose_band, choose_day, choose_model, cho
 from monitor.dashboard.pages import history, shocks
 from monitor.dashboard.view import View
 from monitor.figures import palette, summary, timelines
-from monitor.figures.content import Bars, BarSet, DateRange, Line, Sheet, Timeline, sheet_of
+from monitor.figures.content import Bars, BarSet, DateRange, Line, Sheet, TimeChart, sheet_of
 from monitor.figures.rankings import extremes
 from monitor.figures.terms import ALL, DEFINITIONS, Band, bands_of
 from monitor.measures import Key
@@ -26,6 +26,7 @@ from storage import estimates, members, observations, panels
 from storage import series as series_store
 
 MOST_COUNTERPARTS = 10
+"""Chosen so that the card is about as tall as the ranking beside it."""
 
 
 def build(connection: Connection, view: View) -> Iterator[Card]:
@@ -156,7 +157,7 @@ def _counterparts(reader: SqlReader, day: date, band: Band, name: str) -> Card:
     return Card.of("counterparts", chart, 90 + 36 * len(chart.shown), sheet=as_pairs, columns=5)
 
 
-def _pair(reader: SqlReader, period: DateRange, band: Band, name: str, other: str) -> Timeline:
+def _pair(reader: SqlReader, period: DateRange, band: Band, name: str, other: str) -> TimeChart:
     kept = estimates.dates_with_tables(reader.connection, reader.model.id)
     kept, found = [day for day in kept if period.start <= day <= period.end], {}
     for span in frames.spans(kept, len(reader.about.names) ** 2):
@@ -178,7 +179,7 @@ def _pair(reader: SqlReader, period: DateRange, band: Band, name: str, other: st
         Line("", "influence", of["influence"], style="listed"),
     ]
     note = f"Net is above zero while {name} dominates. {DEFINITIONS['pci']}"
-    return Timeline(reader.about, f"{name} and {other}, {band.phrase}", note, period, lines, "%")
+    return TimeChart(reader.about, f"{name} and {other}, {band.phrase}", note, period, lines, "%")
 
 
 def _inputs(reader: SqlReader, period: DateRange, name: str) -> Iterator[Card]:
@@ -201,7 +202,7 @@ def _inputs(reader: SqlReader, period: DateRange, name: str) -> Iterator[Card]:
         lines.append(Line.listed("filled", dates, filled))
     note = "What the estimator sees, after transforms and alignment with the other series."
     fields = reader.about, f"Model input: {name}", note, period, lines, "Model input"
-    yield Card.of("input", Timeline(*fields, places=None, marks=marks), 220, columns=6)
+    yield Card.of("input", TimeChart(*fields, places=None, marks=marks), 220, columns=6)
     for series in series_store.of_panel(reader.connection, model.panel_id):
         if name in (series.name, f"{series.source}/{series.name}"):
             seen, values = observations.read(reader.connection, series.id, *period)
@@ -209,5 +210,5 @@ def _inputs(reader: SqlReader, period: DateRange, name: str) -> Iterator[Card]:
             note = f"As stored from the source {series.source}, before any transform."
             lines = [Line("Observed", "value", found, palette.other(0))]
             fields = reader.about, f"Observed: {name}", note, period, lines, "Observed value"
-            yield Card.of("observed", Timeline(*fields, places=None), 220, columns=6)
+            yield Card.of("observed", TimeChart(*fields, places=None), 220, columns=6)
             return

@@ -17,6 +17,7 @@ from typing import Any
 
 COMMAND = (sys.executable, "-P", "-m", "monitor.service.answers")
 _SECONDS_A_REFUSAL_STANDS = 60
+"""Until then a question is not put again, or a failure would start a process at each redraw."""
 
 
 class Unanswered(Exception):
@@ -24,10 +25,12 @@ class Unanswered(Exception):
 
 
 class NotYet(Unanswered):
-    pass
+    """The other process is still at work."""
 
 
 class Question:
+    """A question as JSON `text`. It is put while it holds the lock `turn`, and calls `done`."""
+
     def __init__(self, text: str, turn: threading.Lock, done: Callable[[], None]) -> None:
         self._reply: dict[str, Any] = {"refusal": "working it out failed; the log has the cause"}
         self._ended: float | None = None
@@ -37,6 +40,7 @@ class Question:
         self._thread.start()
 
     def answer(self, timeout: float | None) -> Any:
+        """The answer, within `timeout` seconds if that is given. Raises `Unanswered`."""
         self._thread.join(timeout)
         if self._ended is None:
             raise NotYet
@@ -46,10 +50,12 @@ class Question:
 
     @property
     def is_worth_repeating(self) -> bool:
+        """Whether it was refused long enough ago to be put again."""
         age = time.monotonic() - (self._ended or time.monotonic())
         return "refusal" in self._reply and age > _SECONDS_A_REFUSAL_STANDS
 
     def drop(self) -> None:
+        """End its process, or keep that from starting."""
         self._dropped = True
         if self._process:
             self._process.terminate()
@@ -99,6 +105,7 @@ class Questions:
             return self._asked[key]
 
     def forget_all(self) -> None:
+        """Drop every question and every answer."""
         with self._lock:
             for key in list(self._asked):
                 self._forget(key)

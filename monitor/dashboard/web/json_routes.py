@@ -23,7 +23,7 @@ Query = dict[str, str]
 
 
 class BadRequest(Exception):
-    pass
+    """A parameter is unknown or malformed."""
 
 
 def state(connection: Connection, query: Query) -> object:
@@ -71,6 +71,7 @@ ANSWERS: dict[Callable[[Connection, Query], object], tuple[str, ...]] = {
 
 
 def routes() -> list[Route]:
+    """The index at /api, and the routes below it."""
     return [Route("/api", _index), Route("/api/{name:path}", _respond)]
 
 

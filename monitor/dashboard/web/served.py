@@ -20,6 +20,7 @@ from storage.audit.copying import url_of
 from storage.database import Database
 
 _MOST_ANSWERS, _MOST_COPIES = 64, 3
+"""Chosen to bound memory and disk. An answer is small, and a copy is a whole database."""
 
 
 @cache
@@ -46,6 +47,8 @@ def opened(view: View, timeout: float | None) -> Iterator[Connection]:
 
 
 def asking(url: str, timeout: float | None) -> Ask:
+    """A way to ask about the database at a `url`, which waits for `timeout` seconds."""
+
     def ask(about: str, version: object, **of: Any) -> Any:
         key = url, about, version, json.dumps(of, default=str)
         return _answers.ask(key, url, about, **of).answer(timeout)

@@ -18,6 +18,8 @@ HIDDEN_SETTINGS = {
 
 
 class Style(NamedTuple):
+    """CSS for some of Streamlit's own elements."""
+
     selector: str
     declarations: str
     when: str = "always"
@@ -49,6 +51,7 @@ STYLES = (
 
 
 def css(styles: Iterable[Style] = STYLES) -> str:
+    """The style sheet for Streamlit's own elements."""
     rules = ((each.when, f"{each.selector} {{ {each.declarations} }}") for each in styles)
     return "\n".join(
         f"@media (max-width: 700px) {{ {rule} }}" if when == "phone" else rule

@@ -7,8 +7,8 @@ from monitor.figures import content, summary
 from monitor.figures.printing import bars, network, panels, tables, timeline
 from monitor.figures.printing.frame import PrintFigure, Size, house_style
 
-_DRAWERS: dict[type[content.Chart], Callable[[Any, Size | None], PrintFigure]] = {
-    content.Timeline: timeline.draw,
+_DRAWERS: dict[type[content.ChartContent], Callable[[Any, Size | None], PrintFigure]] = {
+    content.TimeChart: timeline.draw,
     content.Bars: bars.draw,
     content.Graph: network.draw,
     content.Matrix: tables.matrix,
@@ -18,12 +18,12 @@ _DRAWERS: dict[type[content.Chart], Callable[[Any, Size | None], PrintFigure]] =
 }
 
 
-def draw(chart: content.Chart, size: Size | None = None) -> PrintFigure:
+def draw(chart: content.ChartContent, size: Size | None = None) -> PrintFigure:
     """Draw a chart with its title, dates, units, legend and source line.
 
     Parameters
     ----------
-    chart : Chart
+    chart : ChartContent
     size : (float, float), optional
         The width and height of the whole figure in inches. By default they suit the chart.
 

@@ -19,7 +19,7 @@ from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.textpath import text_to_path
 
 from monitor.figures import palette
-from monitor.figures.content import Chart
+from monitor.figures.content import ChartContent
 from monitor.wording import listed, plural, shortened, spelt_day
 
 INK, SOFT, RULE = "#1b2430", "#56606e", "#c9ced6"
@@ -27,6 +27,7 @@ DARK = "#14599c"
 WIDTH = 9.0
 """Inches."""
 MARGIN = 0.3
+"""Inches."""
 
 _OTHER_SCRIPTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Arial Unicode MS")
 _SETTINGS_LOCK = threading.RLock()
@@ -152,6 +153,7 @@ class PrintFigure(Figure):
     """A Matplotlib figure that needs no pyplot, and shows itself in a notebook."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
+        """As Matplotlib's, with our fonts."""
         with house_style():
             super().savefig(*arguments, **options)
 
@@ -177,7 +179,7 @@ class PrintFigure(Figure):
 
 
 def framed(
-    chart: Chart,
+    chart: ChartContent,
     when: Sequence[date],
     size: Size,
     fixed: Size | None,
@@ -189,7 +191,7 @@ def framed(
 
     Parameters
     ----------
-    chart : Chart
+    chart : ChartContent
     when : sequence of date
         One date, or two with the word `between` them.
     size : (float, float)
@@ -250,7 +252,7 @@ def _legend_width(widths: Sequence[float], columns: int) -> float:
     return sum(max(widths[starts[at] : starts[at + 1]]) for at in range(columns))
 
 
-def _source(chart: Chart) -> str:
+def _source(chart: ChartContent) -> str:
     about = chart.about
     spec, estimator = about.settings["spec"], about.settings["estimator"]
     data = (

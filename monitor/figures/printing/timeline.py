@@ -12,17 +12,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from monitor.figures import palette
-from monitor.figures.content import Line, MarkSet, Timeline
+from monitor.figures.content import Line, MarkSet, TimeChart
 from monitor.figures.printing import frame
 from monitor.figures.printing.frame import INK, SOFT, WIDTH, PrintFigure, Size, inches, labels
 from monitor.wording import spelt_day
 
 _EVENT_ROWS, _EVENT_SIZE = 3, 7.5
+"""The rows of names above the axes, and their size in points."""
 _THRESHOLD = frame.pen(palette.ALERT, "dash", linewidth=0.9)
 _BACKING = {"facecolor": "white", "linewidth": 0, "pad": 0.3}
 
 
-def draw(chart: Timeline, size: Size | None) -> PrintFigure:
+def draw(chart: TimeChart, size: Size | None) -> PrintFigure:
     """The figure of a `chart`, of this `size` if one is given."""
     charts = [chart, chart.beneath] if chart.beneath else [chart]
     panels = [(each, lines) for each in charts for lines in _panels(each)]
@@ -56,7 +57,7 @@ def draw(chart: Timeline, size: Size | None) -> PrintFigure:
     return figure
 
 
-def _panels(chart: Timeline) -> list[list[Line]]:
+def _panels(chart: TimeChart) -> list[list[Line]]:
     """Overlapping intervals cannot be told apart in grey, so each gets a panel of its own."""
     if len(shaded := [line for line in chart.drawn if line.shaded]) < 2:
         return [chart.drawn]
@@ -64,7 +65,7 @@ def _panels(chart: Timeline) -> list[list[Line]]:
     return [[shaded[0], *plain], *([line] for line in shaded[1:])]
 
 
-def _legend(charts: Sequence[Timeline]) -> frame.Legend:
+def _legend(charts: Sequence[TimeChart]) -> frame.Legend:
     chart, lines = charts[0], [line for each in charts for line in each.drawn]
     legend: frame.Legend = [
         (
@@ -83,7 +84,7 @@ def _legend(charts: Sequence[Timeline]) -> frame.Legend:
     return legend + [(Patch(**frame.fill(each.colour)), each.name) for each in chart.strips]
 
 
-def _pen(chart: Timeline, line: Line) -> dict[str, Any]:
+def _pen(chart: TimeChart, line: Line) -> dict[str, Any]:
     count, pen = len(line.history.dates), frame.pen(line.colour, line.style)
     if len(chart.drawn) == 1 and not chart.beneath:
         pen["linestyle"] = "solid"  # There is nothing to tell it from.
@@ -96,7 +97,7 @@ def _marker(marks: MarkSet) -> dict[str, Any]:
     return look | {"markersize": 5.5 if len(marks.marks) < 25 else 4}
 
 
-def _lines(axes: Axes, chart: Timeline, lines: Sequence[Line]) -> None:
+def _lines(axes: Axes, chart: TimeChart, lines: Sequence[Line]) -> None:
     for line in lines:
         dates, value, lower, upper = line.history
         across, pen = _numbers(dates), _pen(chart, line)
@@ -115,15 +116,17 @@ def _lines(axes: Axes, chart: Timeline, lines: Sequence[Line]) -> None:
         axes.annotate(
             name, (0, 1), (5, -3), "axes fraction", "offset points", va="top", size=8, bbox=backing
         )
-        tops = (np.fmax(line.history.value, line.history.upper) for line in chart.drawn)
-        most = 1.12 * max(np.nanmax(top, initial=0) for top in tops) or 1
+        every = np.concatenate([each for line in chart.drawn for each in line.history[1:]])
+        least, most = np.nanmin(every), np.nanmax(every)  # The panels share one scale.
+        most += 0.12 * (most - least * (not chart.from_zero)) or 1
     if chart.from_zero:
-        axes.set_ylim(0, most)
-    elif least < 0 < most:
+        least = 0
+    axes.set_ylim(least, most)
+    if least < 0 < most:
         axes.axhline(0, color=SOFT, linewidth=0.6)
 
 
-def _stack(axes: Axes, chart: Timeline, lines: Sequence[Line]) -> None:
+def _stack(axes: Axes, chart: TimeChart, lines: Sequence[Line]) -> None:
     across, below = _numbers(chart.dates), np.zeros(len(chart.dates))
     for line in reversed(lines):
         value, look = line.history.value, frame.fill(line.colour)
@@ -135,7 +138,7 @@ def _stack(axes: Axes, chart: Timeline, lines: Sequence[Line]) -> None:
     axes.set_ylim(0, chart.ceiling)
 
 
-def _heat(axes: Axes, chart: Timeline, lines: Sequence[Line]) -> None:
+def _heat(axes: Axes, chart: TimeChart, lines: Sequence[Line]) -> None:
     days, rows = _numbers(chart.dates), [line.history.value for line in lines]
     edges = [*days, days[-1] + 1], np.arange(len(rows) + 1) - 0.5
     heat = axes.pcolormesh(*edges, rows, cmap="cividis", vmin=0, rasterized=True)
@@ -144,7 +147,7 @@ def _heat(axes: Axes, chart: Timeline, lines: Sequence[Line]) -> None:
     axes.set_ylabel("")
 
 
-def _strips(axes: Axes, chart: Timeline) -> None:
+def _strips(axes: Axes, chart: TimeChart) -> None:
     """They lie between the chart and its dates, which move down to make room."""
     corner = transforms.ScaledTranslation(0, 0, axes.transAxes)  # type: ignore[arg-type]
     inches_up = axes.figure.dpi_scale_trans + corner

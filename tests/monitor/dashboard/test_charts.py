@@ -5,7 +5,7 @@ import pytest
 
 from monitor.dashboard.charts import network, timeline
 from monitor.figures import graph, palette
-from monitor.figures.content import DateRange, Graph, Line, Timeline
+from monitor.figures.content import DateRange, Graph, Line, TimeChart
 from monitor.figures.terms import ALL
 from monitor.results.description import About, History
 
@@ -42,7 +42,7 @@ def test_a_thinned_interval_keeps_its_extremes_and_its_gaps():
     value = np.random.default_rng(0).normal(size=7000)
     value[3000:3100] = np.nan
     line = Line("x", "x", History(days, value, value - 1, value + 1), shaded=True)
-    chart = Timeline(ABOUT, "", "", DateRange(days[0], days[-1]), [line], "%")
+    chart = TimeChart(ABOUT, "", "", DateRange(days[0], days[-1]), [line], "%")
     shade, line = timeline.draw(chart, 300)["data"]
     drawn = [y for y in shade["y"] if y is not None]
     assert len(drawn) < 2000

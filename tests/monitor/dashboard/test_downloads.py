@@ -10,7 +10,7 @@ from starlette.requests import Request
 from monitor.dashboard import downloads
 from monitor.dashboard.routing import PAGES
 from monitor.dashboard.web import served
-from monitor.figures.content import Chart
+from monitor.figures.content import ChartContent
 from monitor.service import answers
 from storage.database import Database
 from tests.support import drawings, market, simulate
@@ -92,7 +92,7 @@ def test_every_type_of_chart_has_its_check():
     def leaves(kind):
         return {leaf for each in kind.__subclasses__() for leaf in leaves(each)} or {kind}
 
-    assert leaves(Chart) == drawings.CHECKS.keys()
+    assert leaves(ChartContent) == drawings.CHECKS.keys()
 
 
 @pytest.fixture

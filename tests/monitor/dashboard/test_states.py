@@ -106,7 +106,7 @@ def test_a_flagged_newest_date_is_not_passed_off_as_current(tmp_path, show):
     assert "15 Jun 2001 is flagged: bravo" in show(project).text("summary")
 
 
-def test_a_doubtful_result_is_marked(tmp_path, show):
+def test_a_flagged_result_is_marked(tmp_path, show):
     frame = prices()
     frame.iloc[-10:, 0] = 2.0 ** np.arange(10)
     project = updated_with(Project(tmp_path), frame, settings())
