@@ -46,7 +46,7 @@ class Change(NamedTuple):
     dates: Sequence[date]
 
 
-class _Cells(NamedTuple):
+class _DayCompanions(NamedTuple):
     """One date's `COLUMNS`. None is unknown."""
 
     log_return: float | None = None
@@ -102,12 +102,15 @@ def store(
 
     days = dates[seen:].tolist()
     versions = connection.execute(_VERSIONS, {"series": series_id, "since": days[0]})
-    latest = {row[0]: (row[1], _Cells(*row[3:]) if row[2] else _Cells()) for row in versions}
+    latest = {
+        row[0]: (row[1], _DayCompanions(*row[3:]) if row[2] else _DayCompanions())
+        for row in versions
+    }
     columns = [_nullable(arrays[name][seen:], name) for name in COLUMNS]
     learned, rows, outdated = instant(connection, at), [], []
     changed: dict[str, list[date]] = {name: [] for name in COMPANIONS}
-    for day, new in zip(days, map(_Cells, *columns), strict=True):
-        version, old = latest.get(day, (0, _Cells()))
+    for day, new in zip(days, map(_DayCompanions, *columns), strict=True):
+        version, old = latest.get(day, (0, _DayCompanions()))
         if version and day < (replace_from or date.max):
             new = _merged(old, new)
         if new._replace(rounding=old.rounding) == old:
@@ -116,7 +119,7 @@ def store(
         changed["volume"] += [day] * (new.volume != old.volume)
         if version:
             outdated.append(day)
-        if new != _Cells():
+        if new != _DayCompanions():
             rows.append((series_id, str(day), version + 1, *new, learned, None))
     _supersede(connection, series_id, outdated, at)
     insert_many(connection, companions, rows)
@@ -189,7 +192,7 @@ def history(
             yield *value, begin, stop, *cells
 
 
-def _merged(old: _Cells, new: _Cells) -> _Cells:
+def _merged(old: _DayCompanions, new: _DayCompanions) -> _DayCompanions:
     """What a date's companions are after an ordinary pull has given `new`."""
     volume = old.volume if new.volume is None else new.volume
     if new.log_return is None:

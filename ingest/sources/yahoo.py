@@ -15,7 +15,7 @@ from ingest.source import Batch, Request, SourceError
 from ingest.track import Track, count_dropped
 
 if TYPE_CHECKING:
-    from ingest.sources.yahoo_session import Chart, Yahoo
+    from ingest.sources.yahoo_session import ChartReply, Yahoo
 
 _INTRADAY_REACH = timedelta(days=58)
 """Yahoo refuses a request for 5-minute bars that begins 60 days ago, or earlier."""
@@ -91,7 +91,7 @@ class YahooSource(RemoteSource):
         unfinished = count_dropped(name, days.stamps[running], "unfinished_day")
         return replace(batch, dropped=[*batch.dropped, *unfinished])
 
-    def _with_calendar(self, chart: "Chart") -> "YahooSource":
+    def _with_calendar(self, chart: "ChartReply") -> "YahooSource":
         if self.calendar:
             return self
         if chart.instrument == "CRYPTOCURRENCY":
@@ -100,7 +100,7 @@ class YahooSource(RemoteSource):
         return self.model_copy(update={"calendar": _CALENDARS.get(chart.zone) if listed else None})
 
 
-def _track(name: str, chart: "Chart", columns: dict[str, str], zone: str, unit: str) -> Track:
+def _track(name: str, chart: "ChartReply", columns: dict[str, str], zone: str, unit: str) -> Track:
     stamps = chart.bars.tz_convert(zone).tz_localize(None).index.to_numpy().astype(f"M8[{unit}]")
     # Yahoo adjusts no intraday bar for dividends; yfinance only copies its close.
     others = {"volume": "Volume"} | ({"adjusted_close": "Adj Close"} if unit == "D" else {})
@@ -111,7 +111,7 @@ def _track(name: str, chart: "Chart", columns: dict[str, str], zone: str, unit: 
     return Track(name, stamps, fields, "the reply", companions=companions).without_blanks()
 
 
-def _first_unfinished_day(chart: "Chart", request: Request) -> np.datetime64:
+def _first_unfinished_day(chart: "ChartReply", request: Request) -> np.datetime64:
     """Today at the exchange, or tomorrow once the session that Yahoo calls current has closed."""
     today = request.now.astimezone(chart.session_end.tzinfo).date()
     last_moment = chart.session_end - timedelta(seconds=1)

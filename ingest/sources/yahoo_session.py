@@ -51,7 +51,7 @@ _ZONES = _Memory()
 
 
 @dataclass(frozen=True)
-class Chart:
+class ChartReply:
     """One ticker's bars, with its exchange's time zone and its kind of instrument."""
 
     bars: "pd.DataFrame"
@@ -69,7 +69,7 @@ class Yahoo(requests.Session):  # type: ignore[type-arg]
         self._limiter = RateLimiter(pause)
         self._source, self._base_url, self._refused = source, base_url, False
 
-    def chart(self, ticker: str, interval: str, start: date) -> Chart:
+    def chart(self, ticker: str, interval: str, start: date) -> ChartReply:
         self._refused = False
         try:
             asset = yfinance.Ticker(ticker, session=self)
@@ -83,7 +83,7 @@ class Yahoo(requests.Session):  # type: ignore[type-arg]
             )
             facts = asset.get_history_metadata()
             end = facts["currentTradingPeriod"]["regular"]["end"].to_pydatetime()
-            chart = Chart(bars, facts["exchangeTimezoneName"], facts["instrumentType"], end)
+            chart = ChartReply(bars, facts["exchangeTimezoneName"], facts["instrumentType"], end)
         except YFException as error:
             raise SourceError(f"Yahoo sent no prices ({error}). Check `tickers`") from None
         except (LookupError, TypeError, ValueError, AttributeError):

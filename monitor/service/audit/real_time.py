@@ -18,7 +18,7 @@ from monitor.moments import moment_of
 from monitor.progress import Progress, no_progress
 from monitor.service.alerting.backtesting import Backtest
 from monitor.service.audit.scratch_cycle import narrowed, scratch_cycle
-from monitor.service.audit.timeline import Timeline, read_timelines
+from monitor.service.audit.timeline import SeriesTimeline, read_timelines
 from monitor.service.config.parsing import ConfigError
 from monitor.service.config.settings import Config, System
 from monitor.service.cycle import Scope
@@ -83,7 +83,7 @@ def backtest(
 
 
 def _steps(
-    system: System, timelines: Sequence[Timeline], start: date, end: date
+    system: System, timelines: Sequence[SeriesTimeline], start: date, end: date
 ) -> Iterator[list[date]]:
     """Runs of days on which something was released. All before `start` are one run."""
     days = np.unique(np.concatenate([each.known for each in timelines]))
@@ -118,7 +118,7 @@ class _DatedAlerts:
     """The alerts of the scratch log, dated by the days on which they could have been sent."""
 
     columns: RowBuilder
-    timelines: Sequence[Timeline]
+    timelines: Sequence[SeriesTimeline]
     judged: dict[str, list[date]] = field(default_factory=dict)
     """By rule: the first and the last day on which it judged a date."""
     _told: dict[int | None, AlertRecord] = field(default_factory=dict)

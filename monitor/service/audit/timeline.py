@@ -25,7 +25,7 @@ _MONTHS = {"monthly": 1, "quarterly": 3}
 
 
 @dataclass(frozen=True)
-class Timeline:
+class SeriesTimeline:
     """One series' values in the order in which they became known. NaN withdraws one."""
 
     series: SeriesRecord
@@ -79,7 +79,7 @@ class Timeline:
 
 def read_timelines(
     connection: Connection, config: Config, sources: Collection[str]
-) -> tuple[list[Timeline], list[str]]:
+) -> tuple[list[SeriesTimeline], list[str]]:
     """Those of every series that these sources have had, and what had to be assumed."""
     timelines, assumed = [], []
     for name in sources:
@@ -102,7 +102,7 @@ def read_timelines(
             known, dates, values = events[0][order], events[1][order], events[2][order]
             first = companions.read_first(connection, each.id)
             timelines.append(
-                Timeline(
+                SeriesTimeline(
                     each, source.measure, position, known, dates, values, releases[each.id], first
                 )
             )
