@@ -28,7 +28,7 @@ from storage.estimates import PER_DATE
 from storage.schema.results import models, panels, pending, systems
 
 Role = Literal["main", "floor", "common", "common_floor"]
-"""A configured model is "main". A mixed-frequency one has three companion models: its noise
+"""A configured model is "main". A mixed-frequency one has three auxiliary models: its noise
 "floor", the same estimator at one "common" frequency, and the floor of that."""
 
 
@@ -39,7 +39,7 @@ class ModelRecord:
     id: int
     system: str
     estimator: str
-    """The configured name; a companion's is that name, a colon and its role."""
+    """The configured name; an auxiliary model's is that name, a colon and its role."""
     role: Role
     kind: str
     fingerprint: str

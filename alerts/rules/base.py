@@ -86,14 +86,15 @@ class Rule(BaseModel, ABC):
     def verdict(self, results: Evidence, signal: Signal) -> str:
         """The sentence that says why a `signal` is a breach, and how unusual it is in `results`."""
 
-    def can_watch(self, capabilities: Capabilities) -> bool:
-        """Whether an estimator with these `capabilities` reports what this rule reads."""
-        return capabilities.has_tables
+    def choose_estimator(self, estimators: Mapping[str, Capabilities]) -> str:
+        """The name of the one among a system's `estimators` to watch, if the rule names none."""
+        with_tables = (name for name, each in estimators.items() if each.has_tables)
+        return next(with_tables, next(iter(estimators)))
 
     def check(self, about: About) -> None:
         """Raise RuleError if the settings conflict, or do not fit the model described by
         `about`."""
-        if not self.can_watch(about.capabilities):
+        if not about.capabilities.has_tables:
             raise RuleError(
                 f"a {self.kind} rule watches connectedness, which estimator {self.estimator} does "
                 "not measure: name another estimator, or use a threshold rule"

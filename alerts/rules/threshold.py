@@ -1,5 +1,6 @@
 """The threshold rule."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Literal, Self
 
@@ -70,8 +71,14 @@ class Threshold(Rule):
             return tenth
         return 1.0 if self.measure == "net" else min(1.0, tenth)
 
-    def can_watch(self, capabilities: Capabilities) -> bool:
-        return any(each.name == self.measure for each in capabilities.measures)
+    def choose_estimator(self, estimators: Mapping[str, Capabilities]) -> str:
+        """The first of the `estimators` that declares the measure."""
+        owners: dict[str, str] = {}
+        for name, capabilities in estimators.items():
+            for measure in capabilities.measures:
+                owners.setdefault(measure.name, name)
+        require("measure", self.measure, list(owners))
+        return owners[self.measure]
 
     def check(self, about: About) -> None:
         if self.measure in _BUILT_IN and about.capabilities.has_tables:

@@ -79,9 +79,9 @@ def known(
         from storage.models import ModelRecord
 
         def wants(model: ModelRecord) -> bool:
-            name, _, companion = model.estimator.partition(":")
+            name, _, role = model.estimator.partition(":")
             chosen = model.estimator == estimator if estimator else alerts or model.position == 0
-            of_floor = floors and bool(companion) and estimator in (None, name)
+            of_floor = floors and bool(role) and estimator in (None, name)
             return estimates and system in (None, model.system) and (chosen or of_floor)
 
         with progress() as shown:

@@ -287,7 +287,7 @@ def configured_model(config: Config, record: ModelRecord) -> Model:
     """
     system = config.systems.get(record.system)
     if record.role != "main":
-        fail(f"{record.estimator} is a companion result: name a configured estimator")
+        fail(f"{record.estimator} is an auxiliary result: name a configured estimator")
     model = system.models.get(record.estimator) if system else None
     if model is None or model.identity() != record.settings:
         fail("the configuration has changed since the last run: run `spillwatch update` first")

@@ -51,8 +51,9 @@ def _lines(document: Document) -> Iterator[str]:
         yield f"\nSystem {name} ({system['frequency']}): {among} series{reach}"
         for label, estimator in system["estimators"].items():
             totals = _joined(estimator["total"], "{} {:.1f}%")
+            own = _joined(estimator["measures"], "{0} {1[value]:.4g} {1[unit]}")
             newest = estimator["newest_estimate"] or "no estimate yet"
-            yield f"  {label}: {newest}  {totals}".rstrip()
+            yield f"  {label}: {newest}  {listed([totals, own])}".rstrip()
             yield from _details(
                 4,
                 noise_floor=_joined(estimator["noise_floor"], "{} {:.1f}%"),

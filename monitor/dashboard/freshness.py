@@ -50,7 +50,7 @@ def remarks(
     if queued > 2:
         text = f"History is still filling in ({queued:,} dates to go), so percentiles may move."
         found.append(Remark("muted", text, *health))
-    if (noise := reader.companion("floor")) and noise.newest(day) != day:
+    if (noise := reader.auxiliary("floor")) and noise.newest(day) != day:
         text = "This date has no noise floor to read its figures against."
         found.append(Remark("warn", text, *health))
     found += _recent_members(reader, day, health)
@@ -77,7 +77,7 @@ def caveats(
     lag = systems.read_lags(reader.connection).get(reader.model.system)
     if stall := lag and lag.stall:
         found.insert(0, Remark("bad", f"{reader.model.system} has stalled: {stall}"))
-    if reader.companion("floor"):
+    if reader.auxiliary("floor"):
         text = "At mixed frequency, noise alone makes monthly series look like receivers."
         link = view.link(page="macro", estimator=reader.model.estimator)
         found.append(Remark("muted", text, link, "See the noise floor"))

@@ -182,7 +182,7 @@ def _nets(reader: SqlReader, day: date) -> dict[str, tuple[float, float | None]]
         found = model.measures_on(day, "net") if model else {}
         return {key.source: row for (key, band), row in found.items() if band == ALL.name}
 
-    noise, nets = stored(reader.companion("floor")), {}
+    noise, nets = stored(reader.auxiliary("floor")), {}
     for name, row in stored(reader).items():
         net, margins = row.value, [] if row.lower is None else [row.value - row.lower]
         if (floor := noise.get(name)) and floor.upper is not None:

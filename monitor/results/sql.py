@@ -56,7 +56,7 @@ class SqlReader(ResultReader):
             self.known,
         )
 
-    def companion(self, role: str) -> "SqlReader | None":
+    def auxiliary(self, role: str) -> "SqlReader | None":
         """The model that a mixed system keeps beside this one in a `role`, such as "floor"."""
         name = f"{self.model.estimator}:{role}"
         for each in models.active(self.connection, self.model.system):
@@ -109,7 +109,7 @@ class SqlReader(ResultReader):
 
     def floors(self, start: date, end: date) -> dict[date, ByBand]:
         found = floors.read(self.connection, self.model.id, start, end)
-        if noise := self.companion("floor"):
+        if noise := self.auxiliary("floor"):
             totals = noise.measures(start, end, kinds=["total"])
             for day, band, value in totals.select("date", "band", "value").iter_rows():
                 found.setdefault(day, {})[band] = value
@@ -117,7 +117,7 @@ class SqlReader(ResultReader):
 
     def floor(self, dates: Sequence[date], band: str) -> History | None:
         """A mixed system's floor is a model of its own, and so has an interval."""
-        if dates and (noise := self.companion("floor")):
+        if dates and (noise := self.auxiliary("floor")):
             return noise.history(Key("total"), band, dates[0], dates[-1])
         return super().floor(dates, band)
 

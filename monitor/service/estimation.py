@@ -33,7 +33,7 @@ LONGEST_CHUNK = 128
 shorter one loses less in a crash. The number was chosen, not tuned."""
 CHUNK_CELLS = 128 * 12**2
 """The limit on a chunk's dates times its columns squared. Above 12 columns it shortens the chunks,
-so that a large system commits often too."""
+so that a large system commits often too. Without tables the columns are not squared."""
 _LEAST_BYTES_SHOWN = 1e6
 """Progress mentions the disk space of a job only from this size on, as less is of no concern."""
 
@@ -157,7 +157,8 @@ class Estimation:
 
     def _next_chunk(self, job: Job, until: date, alone: bool) -> Chunk:
         record = job.record
-        size = max(1, min(LONGEST_CHUNK, CHUNK_CELLS // sum(record.widths) ** 2))
+        cells = sum(record.widths) ** (2 if record.capabilities.has_tables else 1)
+        size = max(1, min(LONGEST_CHUNK, CHUNK_CELLS // cells))
         with self.database.read() as connection:
             due = models.due(connection, record.id, until, size)
             rows = panels.dates_before(connection, record.panel_id, due[0] + timedelta(1), len(due))

@@ -102,7 +102,7 @@ class SystemStatus:
 
     @property
     def main_models(self) -> list[ModelRecord]:
-        """The configured estimators, without their companions."""
+        """The configured estimators, without their auxiliary models."""
         return [each.model for each in self.models if each.model.role == "main"]
 
     @property

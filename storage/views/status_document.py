@@ -68,8 +68,12 @@ def _system(connection: Connection, each: SystemStatus) -> Document:
 
 def _estimator(connection: Connection, each: ModelStatus) -> Document:
     day, model = each.newest_estimate, each.model
-    rows = read_measures(connection, model.id, day, day, kinds=["total"]) if day else []
-    totals = {row.band: row.value for row in rows}
+    units = {m.name: m.unit for m in model.capabilities.own_measures if m.of == "system"}
+    rows = read_measures(connection, model.id, day, day, kinds=["total", *units]) if day else []
+    totals = {row.band: row.value for row in rows if row.measure == "total"}
+    own = {
+        r.measure: {"value": r.value, "unit": units[r.measure]} for r in rows if r.measure in units
+    }
     flags = read_flags(connection, model.id) if each.flagged else []
     floor = floors.on(connection, model.id, day) if day else {}
     as_excess = model.capabilities.read_as_excess
@@ -79,6 +83,7 @@ def _estimator(connection: Connection, each: ModelStatus) -> Document:
         "total": {band: totals[band] for band in ("all", *model.bands) if band in totals},
         "noise_floor": floor,
         "excess": {band: totals[band] - floor[band] for band in floor if as_excess},
+        "measures": own,
         "estimated": each.estimated,
         "queued": each.queued,
         "flagged": each.flagged,

@@ -57,8 +57,8 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     monthly = [name for name, width in zip(names, reader.model.widths, strict=True) if width == 1]
     name = view.choose("series", "Series", {name: name for name in names}, (monthly or names)[0])
     period = choose_period(view, reader, day, "all")
-    companions = {role: reader.companion(role) for role in ROLES if role != "main"}
-    models = {"main": reader} | {role: each for role, each in companions.items() if each}
+    auxiliaries = {role: reader.auxiliary(role) for role in ROLES if role != "main"}
+    models = {"main": reader} | {role: each for role, each in auxiliaries.items() if each}
 
     def over_time(key: Key, title: str, note: str, columns: int) -> Card:
         lines = []

@@ -130,7 +130,7 @@ def _drivers(reader: SqlReader, day: date, show: str) -> Bars:
     ]
     sets[-1] = sets[-1]._replace(symbol="circle")
     shown = extremes(sets[-1].values, MOST_DRIVERS)
-    if (noise := reader.companion("floor")) and (floor := noise.nets(day, "all")).keys() >= {
+    if (noise := reader.auxiliary("floor")) and (floor := noise.nets(day, "all")).keys() >= {
         *members
     }:
         sets.append(BarSet("Noise floor", "floor_all", means(floor), ALL.colour, True, "x"))

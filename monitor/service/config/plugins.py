@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
+from inspect import get_annotations
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -65,7 +66,7 @@ def _read(file: str, path: Path) -> dict[str, type[Estimator]]:
             found = _run(str(path), opened.read())
     except OSError as error:
         raise ConfigError(f"plugins: cannot read {file}: {error.strerror}") from None
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         lines = [
             at.lineno for at in traceback.extract_tb(error.__traceback__) if at[0] == str(path)
         ]
@@ -88,14 +89,18 @@ def _run(path: str, source: str) -> dict[str, type[Estimator]]:
         """A worker is sent the source, so it needs no copy of the file and runs the same code."""
         return _restore, (path, source, estimator.kind, estimator.__getstate__())
 
-    found = {}
+    found: dict[str, type[Estimator]] = {}
     for each in vars(module).values():
-        if not (isinstance(each, type) and issubclass(each, Estimator)):
+        is_own = isinstance(each, type) and each.__module__ == module.__name__
+        # A class that only inherits its kind is a base for others, and no kind of its own.
+        if not (is_own and issubclass(each, Estimator) and "kind" in get_annotations(each)):
             continue
-        kind = each.model_fields["kind"].default
-        if each.__module__ == module.__name__ and isinstance(kind, str):
-            found[kind] = _LOADED[kind, digest] = each
-            each.code_digest = digest
+        if isinstance(kind := each.model_fields["kind"].default, str):
+            if found.setdefault(kind, each) is not each:
+                raise ValueError(
+                    f"{found[kind].__name__} and {each.__name__} are both kind {kind!r}"
+                )
+            each.code_digest, _LOADED[kind, digest] = digest, each
             copyreg.pickle(each, reduce)
     return found
 

@@ -49,8 +49,8 @@ def effective_rules(
 def _resolve(rule: Rule, systems: Systems, edition: Edition) -> Rule:
     require("system", rule.system, list(systems))
     models = systems[rule.system]
-    able = (name for name, model in models.items() if rule.can_watch(model.capabilities))
-    estimator = next(able, next(iter(models))) if rule.estimator is None else rule.estimator
+    able = {name: model.capabilities for name, model in models.items()}
+    estimator = rule.choose_estimator(able) if rule.estimator is None else rule.estimator
     require("estimator", estimator, list(models))
     model = models[estimator]
     about = About(model.identity(), (), model.capabilities)

@@ -354,7 +354,7 @@ def _system(
                 raise ConfigError(f"{place}: there is another estimator {each}; rename one")
             estimators[each] = parse_kind(kinds, own, place, default)
         if ":" in label:
-            raise ConfigError(f"{place}: a colon marks a result's companions; use another name")
+            raise ConfigError(f"{place}: a colon marks an auxiliary model; use another name")
     usual = defaults(edition, table.get("frequency", "daily"))
     keys = {key: value for key, value in (usual | table).items() if key != "estimators"}
     file = keys.get("groups") if isinstance(keys.get("groups"), str) else None

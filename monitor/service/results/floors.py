@@ -64,7 +64,7 @@ def update_floors(
 def has_floors(model: Model) -> bool:
     """Whether floors are stored for a `model`'s totals.
 
-    They are not for a mixed system, whose companion model gives a floor for every measure.
+    They are not for a mixed system, whose auxiliary model gives a floor for every measure.
     """
     return model.estimator.capabilities().counts_noise and model.spec.frequency != "mixed"
 

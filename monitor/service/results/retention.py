@@ -43,6 +43,7 @@ def stored_bytes(model: Model, names: Sequence[str], dates: int, with_tables: in
     """
     model, can = model.among(names), model.estimator.capabilities()
     rows = len(model.keys(names)) * len(model.spec.all_bands)
+    rows += sum(len(names) if each.of == "series" else 1 for each in can.own_measures)
     drawn = model.estimator.for_tables().capabilities().intervals  # Then `point` has its own.
-    table = 8 * len(model.spec.bands) * len(names) ** 2 * (1 + drawn)
+    table = 8 * len(model.spec.bands) * len(names) ** 2 * (1 + drawn) * can.has_tables
     return dates * rows * (_MEASURE_BYTES + _INTERVAL_BYTES * can.intervals) + with_tables * table

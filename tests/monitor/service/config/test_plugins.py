@@ -1,6 +1,5 @@
 """A measure without a table, in one file outside the package, travels the whole road."""
 
-import json
 import re
 from datetime import UTC, datetime
 
@@ -12,6 +11,7 @@ import spillwatch
 from alerts.prometheus import metrics
 from monitor.service.config import settings
 from monitor.service.estimation import Chunk, estimate_chunk
+from monitor.service.results.retention import stored_bytes
 from monitor.service.runtime import workers
 from storage import alerts
 from storage.database import Database
@@ -122,12 +122,28 @@ def test_what_needs_tables_says_so(updated, command):
     assert not refusal.stdout
 
 
-def test_status_and_check_take_a_system_without_tables(updated):
-    assert (
-        json.loads(updated.run("status", "--json").stdout)["systems"]["markets"]["problem"] is None
-    )
-    assert "dispersion" in updated.run("status").stdout
+def test_status_shows_it_and_check_takes_a_system_without_tables(updated):
+    newest = spread(data())[-1]
+    assert updated.status()["systems"]["markets"]["estimators"]["dispersion"]["measures"] == {
+        "spread": {"value": pytest.approx(newest), "unit": "log points"}
+    }
+    assert f"spread {newest:.4g} log points" in updated.run("status").stdout
     assert "dispersion" in updated.run("check").stdout
+
+
+def test_the_room_it_takes_grows_with_the_series_and_not_with_their_pairs(project):
+    model = settings.load(with_plugin(project).config).systems["markets"].models["dispersion"]
+    few, many = (stored_bytes(model, list(map(str, range(n))), 100, 100) for n in (9, 499))
+    assert many == 50 * few > 0
+
+
+def test_it_is_drawn(updated):
+    out = updated.folder / "spread.svg"
+    updated.run("plot", "measure", "--measure", "spread", "--out", out)
+    assert "log points" in out.read_text()
+    with spillwatch.open(updated.config) as stored:
+        line = stored.plot("measure", measure="spread").axes[0].lines[0]
+    np.testing.assert_allclose(line.get_ydata(), spread(data()))
 
 
 def test_each_rule_watches_the_first_estimator_that_suits_it(project):
@@ -169,6 +185,8 @@ def test_a_worker_process_runs_it_without_the_file(project, monkeypatch):
     [
         ("x = 1\ny = 1 / 0", "", "dispersion.py, line 2: ZeroDivisionError"),
         ("def (", "", r"dispersion.py: SyntaxError: .*line 1"),
+        ("raise SystemExit", "", "dispersion.py, line 1: SystemExit"),
+        (PLUGIN + 'class Longer(Dispersion):\n    kind: str = "dispersion"', "", "are both kind"),
         ("x = 1", "", "has no subclass of Estimator"),
         (PLUGIN.replace('= "dispersion"', '= "tvp"'), "", "there already is a kind 'tvp'"),
         (
@@ -176,12 +194,16 @@ def test_a_worker_process_runs_it_without_the_file(project, monkeypatch):
             "",
             "already is a measure called net",
         ),
-        (PLUGIN, RULES.replace('"spread"', '"sprad"'), "no measure 'sprad'; did you mean 'spread'"),
+        (
+            PLUGIN,
+            "estimators.rolling = {}\n" + RULES.replace('"spread"', '"sprad"'),
+            "'sprad' is unknown; did you mean 'spread'",
+        ),
         (PLUGIN, RULES.replace('series = "bravo", ', ""), 'measure = "distance" needs `series`'),
         (PLUGIN, RULES.replace("above = 4", 'above = 4, band = "persistent"'), "has no bands"),
         (PLUGIN, '[alerts.s]\nkind = "shift"\nsystem = "markets"', "a shift rule watches"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_mistake_is_named(project, code, rules, complaint):
     refusal = with_plugin(project, SYSTEM + rules, code).run("update", code=2).stderr
