@@ -261,8 +261,10 @@ def _source(chart: ChartContent) -> str:
     own = [
         f"{key} {estimator[key]:g}" for key in ("tau", "bandwidth", "window") if key in estimator
     ]
-    method = [f"{estimator['kind']} estimator", *own, plural(spec["lags"], "lag")]
-    method += [f"horizon {spec['horizon']}", f"{spec['identification']} shocks"]
+    method = [f"{estimator['kind']} estimator", *own]
+    if about.capabilities.has_tables:
+        method += [plural(spec["lags"], "lag"), f"horizon {spec['horizon']}"]
+        method.append(f"{spec['identification']} shocks")
     known = f" As known on {about.known}." if about.known else ""
     how = f"; {', '.join(method)}" if chart.of_one_model else ""
     return f"Source: spillwatch{data}{how}.{known}"

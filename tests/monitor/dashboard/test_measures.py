@@ -121,4 +121,5 @@ def test_reports_and_figures(own, tmp_path):
     own.run("plot", "measure", "--measure", "last", "--series", "alpha", "--series", "bravo", *out)
     drawn = [name for name in DATA if f">{name}<" in (tmp_path / "f.svg").read_text()]
     assert drawn == ["alpha", "bravo"]
+    assert "; alone estimator.<" in (tmp_path / "f.svg").read_text()
     assert "has no tables of connectedness" in own.run("plot", "network", *out, code=2).stderr
