@@ -36,7 +36,7 @@ SERVICES = {
     "binance": Service(
         "binance", {"symbols": ["X"], "holds": "ohlc", **FAST}, [[1704240000000, 1, 2, 1, 2]]
     ),
-    "yahoo": Service("yahoo", {"tickers": ["X"]}, chart([1704292200])),
+    "yahoo": Service("yahoo", {"tickers": ["X"], **FAST}, chart([1704292200])),
 }
 PASSING = {
     "answered 429": Answer(status=429),
