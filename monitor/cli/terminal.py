@@ -88,9 +88,9 @@ def _exit_code(error: Exception) -> int | None:
     from monitor.service.config.parsing import ConfigError
     from monitor.service.runtime.workers import WorkerError
     from storage.errors import StorageError
-    from storage.views.choosing import NoResults, NotStored
+    from storage.views.choosing import NotStored, SystemNotReady
 
-    if isinstance(error, NoResults):
+    if isinstance(error, SystemNotReady):
         return FAILED
     if isinstance(error, ConfigError | EstimationError | NotStored):
         return WRONG_CALL

@@ -11,7 +11,7 @@ class NotStored(LookupError):
     """What was asked for is not there."""
 
 
-class NoResults(NotStored):
+class SystemNotReady(NotStored):
     """The name is right, but the system has nothing to show."""
 
 
@@ -29,7 +29,7 @@ def chosen_models(
         raise NotStored(f"unknown system {system!r}{suggest(system, known)}")
     if not (records := models.active(connection, system)):
         cause = known[system].problem or f"it is waiting for {known[system].waiting_for}"
-        raise NoResults(f"system {system} has no results: {cause}")
+        raise SystemNotReady(f"system {system} has no results: {cause}")
     return records
 
 

@@ -24,6 +24,21 @@ class EstimationError(ValueError):
     """
 
 
+class SettingError(EstimationError, ValidationError):
+    """A wrong setting, in a plain sentence.
+
+    It is also pydantic's error, with its `errors()`, because programs may catch that.
+    """
+
+    sentence = ""
+
+    def __str__(self) -> str:
+        return self.sentence or explain(self)  # Pickling does not keep the sentence.
+
+    def __repr__(self) -> str:
+        return f"SettingError({str(self)!r})"
+
+
 class Settings(BaseModel):
     """The base of an estimator and of the settings of its decomposition."""
 
@@ -39,8 +54,9 @@ class Settings(BaseModel):
                 super().__init__(**given)
             except ValidationError as error:
                 unknown = (e["loc"][0] for e in error.errors() if e["type"] == "extra_forbidden")
+                plain = SettingError.from_exception_data(error.title, error.errors())
                 if name := next(unknown, None):
-                    message = f"there is no setting {name!r}{suggest(name, fields)}"
+                    plain.sentence = f"there is no setting {name!r}{suggest(name, fields)}"
                 else:
-                    message = explain(error, with_value=True)
-                raise EstimationError(message) from None
+                    plain.sentence = explain(error, with_value=True)
+                raise plain from None

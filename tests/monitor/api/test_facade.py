@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from pydantic import ValidationError
 
 import spillwatch
 from monitor import Capabilities, ElasticNet, EstimationError, Estimator, Fit, Measure, Rolling
@@ -172,6 +173,13 @@ def test_a_wrong_argument_gets_one_plain_sentence(call, sentence):
     with pytest.raises((ValueError, TypeError, KeyError)) as caught:
         call()
     assert str(caught.value) == sentence
+
+
+@pytest.mark.parametrize("caught", [ValidationError, EstimationError])
+def test_a_wrong_setting_is_still_the_error_that_programs_catch(caught):
+    with pytest.raises(caught) as found:
+        spillwatch.table(FRAME, bands={"all": 5})
+    assert found.value.errors()[0]["loc"] == ("bands",)
 
 
 def test_the_default_estimator_warns_once_that_it_counts_noise():
