@@ -198,7 +198,7 @@ class Evidence:
         before = self.row_before(start, 1)
         with self.reading() as reader:
             days = [c.date for c in reader.member_changes(before, end) if c.left.keys() & names]
-            return [day for day in days if set(names).isdisjoint(reader.members(day, day)[day])]
+            return [day for day in days if set(names).isdisjoint(reader.members_on(day))]
 
     def _between(self, watched: Watched, first: date, last: date) -> Move:
         before, now = self._parts(watched, first), self._parts(watched, last)
@@ -216,7 +216,7 @@ class Evidence:
             return {"": self.values(watched, day, day)[day]}
         with self.reading() as reader:
             if watched.series is None:
-                rows = reader.measures(day, day, kinds=["to"], band=watched.band)
+                rows = reader.measures(day, day, "to", band=watched.band)
                 sent = dict(zip(rows["source"], rows["value"], strict=True))
                 return {name: sent[name] / len(sent) for name in self.model.names if name in sent}
             names, table = reader.table(day, watched.band)

@@ -226,7 +226,7 @@ def read_measures(
         query = query.where(measures.c.band == band)
     if series is not None:
         query = query.where((measures.c.source == series) | (measures.c.target == series))
-    return [MeasureRow(*row) for row in connection.execute(query.order_by(measures.c.date))]
+    return list(map(MeasureRow._make, connection.execute(query.order_by(measures.c.date))))
 
 
 def read_tables(

@@ -152,6 +152,8 @@ def on(connection: Connection, model: OnPanel, day: date) -> list[str]:
 
 def changes(connection: Connection, model: OnPanel, start: date, end: date) -> list[MemberChange]:
     """Each row after the first of the span whose members differ from those of the row before."""
+    if model.membership == "fixed":
+        return []
     return [
         MemberChange.between(before.members, now)
         for before, now in pairwise(rolls(connection, model, start, end))

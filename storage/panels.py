@@ -135,15 +135,17 @@ def set_stale_from(connection: Connection, panel_id: int, day: date | None) -> N
 
 
 def dates(
-    connection: Connection, panel_id: int, start: date = date.min, limit: int | None = None
+    connection: Connection,
+    panel_id: int,
+    start: date = date.min,
+    end: date = date.max,
+    *,
+    limit: int | None = None,
 ) -> list[date]:
-    """The dates of the rows from `start` on, oldest first."""
-    query = (
-        select(panel_rows.c.date)
-        .where(panel_rows.c.panel_id == panel_id, panel_rows.c.date >= start)
-        .order_by(panel_rows.c.date)
-    )
-    return list(connection.scalars(query.limit(limit)))
+    """The dates of the rows from `start` to `end`, oldest first."""
+    query = select(panel_rows.c.date).filter_by(panel_id=panel_id).order_by(panel_rows.c.date)
+    within = query.where(panel_rows.c.date.between(start, end))
+    return list(connection.scalars(within.limit(limit)))
 
 
 def dates_before(connection: Connection, panel_id: int, day: date, limit: int) -> list[date]:

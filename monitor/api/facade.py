@@ -73,7 +73,7 @@ class ResultFrames(ABC):
         """
         with self._reading() as reader:
             declared = reader.about.measure(name, band)
-            rows = to_pandas([reader.measures(kinds=[name], band=band)])
+            rows = to_pandas([reader.measures(*EVER, name, band=band)])
             days, names = _date_index(reader.dates()), reader.about.names
         if declared.of == "system":
             return rows.set_index("date")[list(NUMBERS)].reindex(days)
@@ -89,7 +89,7 @@ class ResultFrames(ABC):
         """Total connectedness: dates by bands, with `all` last."""
         with self._reading() as reader:
             reader.about.require_tables()
-            return _by_band(reader, reader.measures(kinds=["total"]), "value")
+            return _by_band(reader, reader.measures(*EVER, "total"), "value")
 
     @property
     def noise_floor(self) -> pd.DataFrame:
@@ -247,7 +247,8 @@ class ResultFrames(ABC):
         >>> list(sample_result().to_frame())[:6]
         ['date', 'band', 'measure', 'source', 'target', 'value']
         """
-        return self._export(frames.measures)
+        with self._reading() as reader:
+            return to_pandas(frames.measures(reader, *EVER))
 
     def pairs(self) -> pd.DataFrame:
         """Every cell of every date's tables.
@@ -263,7 +264,8 @@ class ResultFrames(ABC):
         >>> set(sample_result().pairs()["measure"])
         {'pair'}
         """
-        return self._export(frames.pairs)
+        with self._reading() as reader:
+            return to_pandas(frames.pairs(reader, *EVER))
 
     def pairwise(self) -> pd.DataFrame:
         """The measures of pairs that follow from the tables (Gabauer 2021).
@@ -279,7 +281,8 @@ class ResultFrames(ABC):
         >>> sorted(set(sample_result().pairwise()["measure"]))
         ['influence', 'net_pair', 'npt', 'pci']
         """
-        return self._export(frames.pairwise)
+        with self._reading() as reader:
+            return to_pandas(frames.pairwise(reader, *EVER))
 
     def subset(
         self, series: str | Collection[str], band: str = "all", *, inclusive: bool = True
@@ -397,12 +400,6 @@ class ResultFrames(ABC):
     def _repr_html_(self) -> str:
         with self._reading() as reader:
             return notebook.newest(repr(self).partition(": ")[2][:-1], reader)
-
-    def _export(
-        self, pieces: Callable[[ResultReader, datetime.date, datetime.date], frames.Pieces]
-    ) -> pd.DataFrame:
-        with self._reading() as reader:
-            return to_pandas(pieces(reader, *EVER))
 
     def _of_each_table(
         self, derive: Callable[[list[str], Floats], pd.Series[float]], band: str

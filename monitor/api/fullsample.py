@@ -383,9 +383,8 @@ def joint_spillovers(frame: pd.DataFrame, **spec: Any) -> pd.DataFrame:
 def _check(panel: Panel, model: Model, order: str) -> None:
     columns, lags = sum(panel.widths), model.spec.lags
     least_squares = model.estimator.capabilities().first_row_setting == "window"
-    if (order == "data" or (least_squares and not _fits(model, panel))) and len(panel) < (
-        needed := rows_needed(columns, lags)
-    ):
+    needed = rows_needed(columns, lags)
+    if (order == "data" or (least_squares and not _fits(model, panel))) and len(panel) < needed:
         raise EstimationError(
             f"{len(panel)} rows are too few for {columns} series with lags = {lags}: "
             f"at least {needed} are needed"

@@ -105,7 +105,7 @@ def _newest(reader: MemoryReader) -> str:
     words = f"; newest total {values['total']:.1f}"
     if floor := reader.floor([day], "all"):
         words += f", noise floor {floor.value[0]:.1f}"
-        words += f", excess {values['total'] - floor.value[0]:+.1f}" * can.read_as_excess
+        words += f", excess {values['total'] - floor.value[0]:+.1f}" if can.read_as_excess else ""
     return words
 
 

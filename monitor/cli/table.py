@@ -91,11 +91,8 @@ def table(
         grid=grid,
         order=order,
     )
-    fitted = parse_kind(
-        ESTIMATORS,
-        options.settings_of(own, "--with") | _given(kind=estimator, rank=rank, tau=tau),
-        "--estimator",
-    )
+    of_model = options.settings_of(own, "--with") | _given(kind=estimator, rank=rank, tau=tau)
+    fitted = parse_kind(ESTIMATORS, of_model, "--estimator")
     with located(""), warnings.catch_warnings(action="ignore", category=UserWarning):
         result = fullsample.table(rows, fitted, frequency=of_rows, **spec)
     if result.estimate.flag:
@@ -144,31 +141,23 @@ def _noise(result: Table) -> Iterator[str]:
         if can.read_as_excess:
             excess = ", ".join(f"{band} {result.excess[band]:+.2f}" for band in bands)
             yield f"Excess over the floor: {excess}."
-    elif (
-        can.intervals
-        and not result.estimate.flag
-        and (measures := result.estimate.measures) is not None
-    ):
-        limits = dict(zip(result.bands, measures[:, 0, [2, 4]].tolist(), strict=True))
-        spans = ", ".join("{} {:.2f} to {:.2f}".format(band, *limits[band]) for band in bands)
+    elif can.intervals and not result.estimate.flag:
+        totals = result.to_frame().query("measure == 'total'").set_index("band")
+        lower, upper = totals["lower"], totals["upper"]
+        spans = ", ".join(f"{band} {lower[band]:.2f} to {upper[band]:.2f}" for band in bands)
         yield f"95% intervals: {spans}."
 
 
 def _paragraphs(result: Table) -> Iterator[str]:
     spec, panel = result.model.spec, cast("Panel", result.panel)
-    meaning = (
-        ".\nPercent of each row's variance that each column explains; a row adds up to its R²."
-    )
+    has_dates = panel.dates[0].item().year != _NO_DATE.year
+    rows = f"{spec.frequency} rows from {panel.dates[0]} to {panel.dates[-1]}"
+    fit = f"{len(panel):,} {rows if has_dates else 'rows'}; lags {spec.lags}"
+    meaning = "Percent of each row's variance that each column explains; a row adds up to its R²."
     if result.model.estimator.capabilities().has_responses:
-        meaning = (
-            f", horizon {spec.horizon}, {spec.identification}.\n"
-            "Percent of each row's forecast error variance that comes from each column."
-        )
-    span = f"{spec.frequency} rows from {panel.dates[0]} to {panel.dates[-1]}"
-    yield (
-        f"{len(panel):,} {'rows' if panel.dates[0].item().year == _NO_DATE.year else span}; "
-        f"lags {spec.lags}{meaning}"
-    )
+        fit += f", horizon {spec.horizon}, {spec.identification}"
+        meaning = "Percent of each row's forecast error variance that comes from each column."
+    yield f"{fit}.\n{meaning}"
     yield from _noise(result)
     for band in ("all", *spec.bands):
         cells, margins = result[band], result.directional(band)

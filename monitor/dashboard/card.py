@@ -58,7 +58,7 @@ class Card:
     @property
     def classes(self) -> str:
         """Its CSS classes."""
-        return f"sw-card sw-span-{self.columns}" + " sw-framed" * self.framed
+        return f"sw-card sw-span-{self.columns}" + (" sw-framed" if self.framed else "")
 
     def figure_json(self) -> str | None:
         """Its Plotly figure for the browser, if it has one."""
@@ -127,6 +127,11 @@ def number(
 def count(value: int) -> Cell:
     """The cell of a whole number."""
     return Cell(f"{value:,}", value)
+
+
+def numeric(*labels: str) -> list[Column]:
+    """A column of numbers under each of these `labels`."""
+    return [Column(label, "number") for label in labels]
 
 
 def table(columns: Heads, rows: Rows, empty: str = "None.") -> Markup:

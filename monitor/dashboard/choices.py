@@ -10,7 +10,7 @@ from monitor.dashboard.card import NothingToShow
 from monitor.dashboard.view import Control, View
 from monitor.figures.content import DateRange
 from monitor.figures.tables import GROUPS, SERIES
-from monitor.figures.terms import Band, bands_by_name
+from monitor.figures.terms import Band, bands_by_name, capitalised
 from monitor.moments import spelt
 from monitor.results.description import NoResult
 from monitor.results.sql import SqlReader
@@ -124,10 +124,8 @@ def no_estimates(system: SystemStatus) -> NothingToShow:
     if record.problem:
         return NothingToShow(f"{record.name} cannot be estimated", words.sentence(record.problem))
     if system.lag.stall and not queued:
-        return NothingToShow(
-            f"{record.name} has stalled",
-            words.sentence(system.lag.stall[0].upper() + system.lag.stall[1:]),
-        )
+        cause = words.sentence(capitalised(system.lag.stall))
+        return NothingToShow(f"{record.name} has stalled", cause)
     if queued:
         advice = f"{plural(queued, 'estimate')} to go. The newest dates come first."
     elif record.waiting_for:

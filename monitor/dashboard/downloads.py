@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from urllib.parse import urlencode
 
+import polars as pl
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
@@ -15,6 +16,7 @@ from monitor.dashboard.web.asking import Unanswered
 from monitor.figures.content import Sheet
 from monitor.figures.kinds import MEDIA_TYPES as FIGURES
 from storage.errors import StorageError
+from storage.views import sheets
 
 ROUTE = "/download/{card}.{format}"
 SHEETS = {
@@ -26,9 +28,9 @@ SHEETS = {
 def links(view: View, card: Card) -> tuple[dict[str, str], dict[str, str]]:
     """The addresses of a `card`'s numbers and those of its figure, each by its label."""
     shown = {each.parameter: each.value for each in view.controls if each.parameter == "show"}
-    address = f"download/{card.key}{{}}?{urlencode({**view.honoured, **shown})}".format
-    numbers = {"CSV": address(".csv"), "Excel": address(".xlsx")}
-    figure = {suffix[1:].upper(): address(suffix) for suffix in FIGURES}
+    stem, query = f"download/{card.key}", urlencode({**view.honoured, **shown})
+    numbers = {"CSV": f"{stem}.csv?{query}", "Excel": f"{stem}.xlsx?{query}"}
+    figure = {suffix[1:].upper(): f"{stem}{suffix}?{query}" for suffix in FIGURES}
     return numbers if card.sheet else {}, figure if card.chart else {}
 
 
@@ -76,9 +78,5 @@ def _content(card: Card, suffix: str) -> bytes | None:
 
 def encode(sheet: Sheet, suffix: str) -> bytes:
     """A `sheet` as a file, whose `suffix` is "csv" or "xlsx"."""
-    import polars as pl
-
-    from storage.views import sheets
-
     frame = pl.DataFrame(dict(sheet)).fill_nan(None)
     return sheets.to_xlsx(frame) if suffix == "xlsx" else sheets.to_csv(frame)

@@ -10,7 +10,7 @@ from monitor.figures.terms import Band
 from monitor.results.description import USUAL_SPAN
 from monitor.results.sql import SqlReader
 from monitor.wording import listed, plural
-from storage import estimates, systems
+from storage import systems
 from storage.views.status import OVERDUE_DAYS, SourceStatus, Status
 
 
@@ -53,7 +53,10 @@ def remarks(
     if (noise := reader.auxiliary("floor")) and noise.newest(day) != day:
         text = "This date has no noise floor to read its figures against."
         found.append(Remark("warn", text, *health))
-    found += _recent_members(reader, day, health)
+    first = reader.earliest_within(day, USUAL_SPAN[reader.about.unit])
+    if first and (changes := reader.member_changes(first, day)):
+        said = listed([f"{each} on {words.day(each.date)}" for each in changes], 3)
+        found.append(Remark("muted", f"{said}. The changes shown leave that step out.", *health))
     if not is_latest:
         return found
     if system.system.problem:
@@ -108,25 +111,13 @@ def _noise(reader: SqlReader, day: date, band: Band) -> list[Remark]:
     return [Remark("muted", text)]
 
 
-def _recent_members(reader: SqlReader, day: date, link: tuple[str | None, str]) -> list[Remark]:
-    """The changes of members within the span that the headline looks back over."""
-    first = reader.earliest_within(day, USUAL_SPAN[reader.about.unit])
-    changes = reader.member_changes(first, day) if first else []
-    said = listed([f"{each} on {words.day(each.date)}" for each in changes], 3)
-    return (
-        [Remark("muted", f"{said}. The changes shown leave that step out.", *link)] if said else []
-    )
-
-
 def _last_flag(view: View, reader: SqlReader, start: date, end: date) -> list[Remark]:
-    flags = estimates.read_flags(reader.connection, reader.model.id, start, end)
     health = (view.link(page="health"), "Data health")
     return [
         Remark("warn", f"{words.day(day)} is flagged: {words.sentence(detail or flag)}", *health)
-        for day, flag, detail in flags[-1:]
+        for day, flag, detail in reader.flags(start, end)[-1:]
     ]
 
 
 def _sources(state: Status, reader: SqlReader) -> list[SourceStatus]:
-    used = {series.source for series in state.of(reader.model.system).series}
-    return [each for each in state.sources if each.source.name in used]
+    return [each for each in state.sources if each.source.name in reader.about.sources]

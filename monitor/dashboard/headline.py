@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import stdtrit
 
 from monitor.dashboard import words
 from monitor.figures import palette
 from monitor.figures.terms import ALL, Band, bands_of
-from monitor.figures.timelines import SIGNIFICANT_WALD, TOTAL
+from monitor.figures.timelines import SIGNIFICANT_WALD
 from monitor.results.description import USUAL_SPAN
 from monitor.results.sql import SqlReader
 from monitor.wording import listed, nth_percentile, plural
@@ -115,23 +116,21 @@ class Headline:
 
 def read(reader: SqlReader, day: date) -> Headline:
     """The headline of a date that has an estimate, from nothing later than that date."""
-    about = reader.about
-    if not about.capabilities.has_tables:
+    about, capabilities = reader.about, reader.about.capabilities
+    if not capabilities.has_tables:
         size = len(reader.members_on(day))
         return Headline(day, [], size, None, tested=False, wald=None, own=_own(reader, day))
-    now, floors = reader.measures_on(day, "total"), reader.floor_on(day)
+    now, floors = reader.totals_on(day), reader.floor_on(day)
     earlier = [reader.earliest_within(day, rows) for rows in (1, USUAL_SPAN[about.unit])]
     spans = {first: span(reader, first, day) for first in earlier if first}
 
     def level(band: Band) -> BandTotal:
-        total, floor = now[TOTAL, band.name], floors.get(band.name)
+        total, floor = now[band.name], floors.get(band.name)
         changes = [RecentChange(spans[x], reader.move(band.name, x, day)) for x in spans]
         rank = page_queries.standing(
             reader.connection, reader.model.id, band.name, day, total.value
         )
-        excess = (
-            None if floor is None or not about.capabilities.read_as_excess else total.value - floor
-        )
+        excess = total.value - floor if floor is not None and capabilities.read_as_excess else None
         return BandTotal(band, total, changes, rank.percentile, floor, excess)
 
     statistics = reader.statistics(day, day).get(day, {})
@@ -139,13 +138,12 @@ def read(reader: SqlReader, day: date) -> Headline:
     largest = max(nets, key=lambda name: nets[name][0])
     net, margin = nets[largest]
     freedom = statistics.get("interval_freedom", math.inf)
-    clear = margin is not None and stands_out(net, margin, len(nets), freedom)
     return Headline(
         day,
         [level(band) for band in (ALL, *bands_of(reader.about))],
         len(nets),
-        largest if clear else None,
-        margin is not None,
+        largest if stands_out(net, margin, len(nets), freedom) else None,
+        not math.isnan(margin),
         statistics.get("dominance_wald"),
     )
 
@@ -159,35 +157,30 @@ def span(reader: SqlReader, first: date, last: date) -> str:
 def _own(reader: SqlReader, day: date) -> str:
     said = []
     for each in reader.about.measures:
-        row = reader.measures_on(day, each.name).get((each.key(), "all"))
-        value = (
-            f" at {each.written(row.value)}" if row else " for each series" * (each.of == "series")
-        )
-        said.append(each.label + value)
+        if row := reader.measures_on(day, each.name).get((each.key(), "all")):
+            said.append(f"{each.label} at {each.written(row.value)}")
+        else:
+            said.append(f"{each.label} for each series" if each.of == "series" else each.label)
     return listed(said, last=" and ")
 
 
 def stands_out(net: float, margin: float, series: int, freedom: float = math.inf) -> bool:
     """Whether a net differs from zero at the 5% level, as one of so many (Bonferroni).
 
-    `margin` is the side of its 95% interval that faces zero.
+    `margin` is the side of its 95% interval that faces zero. Without one it is NaN, and the
+    answer is no.
     """
     return bool(net > margin * stdtrit(freedom, 1 - 0.025 / series) / stdtrit(freedom, 0.975))
 
 
-def _nets(reader: SqlReader, day: date) -> dict[str, tuple[float, float | None]]:
-    """Each member's net and margin, if it has one. With a floor of nets, both allow for that."""
-
-    def stored(model: SqlReader | None) -> dict[str, MeasureRow]:
-        found = model.measures_on(day, "net") if model else {}
-        return {key.source: row for (key, band), row in found.items() if band == ALL.name}
-
-    noise, nets = stored(reader.auxiliary("floor")), {}
-    for name, row in stored(reader).items():
-        net, margins = row.value, [] if row.lower is None else [row.value - row.lower]
-        if (floor := noise.get(name)) and floor.upper is not None:
-            net, margins = net - floor.value, [*margins, floor.upper - floor.value]
-        nets[name] = net, max(margins, default=None)
+def _nets(reader: SqlReader, day: date) -> dict[str, tuple[float, float]]:
+    """Each member's net, and its margin or NaN. With a floor of nets, both allow for that."""
+    nets = {name: (net, net - lower) for name, (net, lower, _) in reader.nets(day, "all").items()}
+    if noise := reader.auxiliary("floor"):
+        for name, (floor, _, upper) in noise.nets(day, "all").items():
+            if name in nets and not math.isnan(upper):
+                net, margin = nets[name]
+                nets[name] = net - floor, float(np.fmax(margin, upper - floor))
     return nets
 
 

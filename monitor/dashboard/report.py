@@ -1,6 +1,6 @@
 """The current state as one HTML file that needs no server and no network."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 
 from markupsafe import Markup
@@ -20,7 +20,8 @@ SYSTEM_CARDS = {
     "macro": ("total", "floors"),
     "alerts": ("signal", "log"),
 }
-"""The dashboard's cards that a report repeats for each system, by page."""
+"""The dashboard's cards that a report repeats for each system, by page. Numbered cards, such as
+graph-0-0, count under their first word."""
 
 
 def render(
@@ -32,35 +33,24 @@ def render(
         def cards(**parameters: str) -> list[Card]:
             return list(routing.cards(connection, View(parameters, known or now, served=False)))
 
-        sections = [
-            (
-                system.name,
-                [
-                    card
-                    for page, keys in SYSTEM_CARDS.items()
-                    if page != "macro" or system.frequency == "mixed"
-                    for card in cards(page=page, system=system.name)
-                    if _is_among(card, keys)
-                ],
-            )
-            for system in systems.read(connection)
-        ]
+        sections = []
+        for system in systems.read(connection):
+            shown = [
+                card
+                for page, keys in SYSTEM_CARDS.items()
+                if page != "macro" or system.frequency == "mixed"
+                for card in cards(page=page, system=system.name)
+                if card.key.partition("-")[0] in keys
+            ]
+            sections.append((system.name, shown))
         sections.append(("Data health", cards(page="health")))
-    return (
-        templates()
-        .get_template("report.html")
-        .render(
-            now=now,
-            notes=notes,
-            known=known and spelt(known),
-            sections=sections,
-            style=Markup(asset("cards.css")),
-            plotly=Markup(get_plotlyjs()),
-            script=Markup(asset("cards.js")),
-        )
+    template = templates().get_template("report.html")
+    return template.render(
+        now=now,
+        notes=notes,
+        known=known and spelt(known),
+        sections=sections,
+        style=Markup(asset("cards.css")),
+        plotly=Markup(get_plotlyjs()),
+        script=Markup(asset("cards.js")),
     )
-
-
-def _is_among(card: Card, keys: Collection[str]) -> bool:
-    """Numbered cards, such as graph-0-0, count under their first word."""
-    return card.key.partition("-")[0] in keys

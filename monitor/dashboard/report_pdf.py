@@ -16,6 +16,7 @@ from monitor.figures.errors import FigureError
 from monitor.figures.kinds import draw
 from monitor.figures.printing.documents import A4, Section, text_pages, to_pdf
 from monitor.figures.printing.frame import PrintFigure
+from monitor.figures.timelines import alert_remarks
 from monitor.moments import spelt
 from monitor.results.sql import SqlReader
 from monitor.wording import plural
@@ -33,9 +34,8 @@ def render(
     database: Database, now: datetime, known: datetime | None = None, notes: Sequence[str] = ()
 ) -> bytes:
     """The PDF of a `database`, made `now`. If it is as `known` in the past, it has `notes`."""
-    made = f"Report made on {words.moment(now)}" + (
-        f", as known on {spelt(known)}" if known else ""
-    )
+    as_known = f", as known on {spelt(known)}" if known else ""
+    made = f"Report made on {words.moment(now)}{as_known}"
     view = View({}, known or now, served=False, known=known)
     with database.read() as connection:
         return to_pdf(_pages(connection, view, " ".join([f"{made}.", *notes])), made)
@@ -45,17 +45,14 @@ def _pages(connection: Connection, view: View, made: str) -> Iterator[PrintFigur
     state = status.read(connection)
     for system in state.systems:
         name = system.system.name
+        logged = list(_alerts(connection, system))
         try:
             day = latest_day(reader := default_model(connection, view, system))
         except NothingToShow as nothing:
-            sections = [
-                ("No result", [nothing.card.body.striptags()]),
-                *_alerts(connection, system),
-            ]
-            yield from text_pages(name, made, sections)
+            cause = nothing.card.body.striptags()
+            yield from text_pages(name, made, [("No result", [cause]), *logged])
             continue
-        sections = [*_reading(view, state, reader, day), *_alerts(connection, system)]
-        yield from text_pages(name, made, sections)
+        yield from text_pages(name, made, [*_reading(view, state, reader, day), *logged])
         yield from _figures(reader, day)
     yield from text_pages("Data health", made, _health(state))
 
@@ -85,10 +82,8 @@ def _reading(view: View, state: Status, reader: SqlReader, day: date) -> Iterato
         facts.append(level.rank.lower())
         lines.append(f"{level.band.label}: {words.number(value)}%; {'; '.join(facts)}.")
     age = freshness.badge(view, state, reader, day).text
-    yield (
-        f"{words.day(day)}, {reading.size} series, {reader.model.estimator} ({age.lower()})",
-        lines,
-    )
+    heading = f"{words.day(day)}, {reading.size} series, {reader.model.estimator} ({age.lower()})"
+    yield heading, lines
     yield "Caveats", [each.text for each in freshness.remarks(view, state, reader, day, True)]
     unit = reader.about.unit
     if reading.levels and (first := reader.newest(earlier(day, SPANS[unit][1], unit))):
@@ -96,14 +91,9 @@ def _reading(view: View, state: Status, reader: SqlReader, day: date) -> Iterato
         causes = (f"{CAUSES[k].lower()} {words.signed(v[-1])}" for k, v in found.causes.items())
         movers = largest(found.sent, -1)[:MOST_MOVERS]
         parts = (f"{name} {words.signed(found.sent[name].change[-1])}" for name in movers)
-        yield (
-            f"Why it moved since {words.day(first)}",
-            [
-                f"It moved {words.signed(found.total.change[-1])} points: {', '.join(causes)}.",
-                f"The largest parts, by source: {', '.join(parts)}.",
-                *found.remarks,
-            ],
-        )
+        moved = f"It moved {words.signed(found.total.change[-1])} points: {', '.join(causes)}."
+        by_source = f"The largest parts, by source: {', '.join(parts)}."
+        yield f"Why it moved since {words.day(first)}", [moved, by_source, *found.remarks]
 
 
 def _alerts(connection: Connection, system: SystemStatus) -> Iterator[Section]:
@@ -115,9 +105,7 @@ def _alerts(connection: Connection, system: SystemStatus) -> Iterator[Section]:
     quiet = f"It is not being judged: {system.unjudged}." if system.unjudged else "None."
     yield "Alerts firing", firing or [quiet]
     ended = [
-        f"{each.started} to {each.ended}: {each.rule}, {each.severity}"
-        + ", retracted" * bool(each.retracted)
-        + ", not sent" * (not each.sent)
+        f"{each.started} to {each.ended}: {each.rule}, {each.severity}{alert_remarks(each)}"
         for each in alerts.read_log(connection, name, limit=MOST_LOGGED)
         if each.ended
     ]

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from monitor.figures import graph
 from monitor.figures.palette import INK
 from monitor.figures.terms import Band
+from monitor.results import frames
 from monitor.results.description import About, Event, Floats, History, Responses
 
 Sheet = Mapping[str, Sequence[Any]]
@@ -314,12 +315,7 @@ class ResponsePanels(ChartContent):
     shown: Responses
 
     def sheet(self) -> Sheet:
-        rows = (
-            (self.day, self.found.source, target, step, *numbers)
-            for target, path in zip(self.found.targets, self.found.values.tolist(), strict=True)
-            for step, numbers in enumerate(path)
-        )
-        return sheet_of(["date", "source", "target", "step", "value", "lower", "upper"], rows)
+        return frames.of_shock(self.day, self.found).to_dict(as_series=False)
 
 
 class Curve(NamedTuple):

@@ -96,9 +96,8 @@ def label_shifts(
         angles = np.arctan2(*centres[at, ::-1]) + _TURNS
         ways = np.column_stack([np.cos(angles), np.sin(angles)])
         tried = ways * (radii[at] + halves[at, 1] / 2) + np.clip(2.5 * ways, -1, 1) * halves[at]
-        own = np.hstack([centres[at] + tried - halves[at], centres[at] + tried + halves[at]])[
-            :, None
-        ]
+        middles = centres[at] + tried
+        own = np.hstack([middles - halves[at], middles + halves[at]])[:, None]
         sides = np.minimum(own[..., 2:], boxes[:, 2:]) - np.maximum(own[..., :2], boxes[:, :2])
         covered = np.delete(np.maximum(sides, 0).prod(axis=2), at, axis=1).sum(axis=1)
         if not covered[best := covered.argmin()] or len(centres) <= CROWDED:

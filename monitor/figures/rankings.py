@@ -39,20 +39,20 @@ def ranking(
     Bars
     """
     days, own = sorted({day, compare or day}), bands_of(reader.about)
-    bands = bands or [ALL, *own * (len(own) > 1)]
+    bands = bands or ([ALL, *own] if len(own) > 1 else [ALL])
     nets = {(band, day): reader.nets(day, band.name) for band in bands for day in days}
     either = nets[bands[0], days[0]] | nets[bands[0], days[-1]]
     sets = []
     for (band, day), found in nets.items():
         numbers = np.array([found.get(name, [np.nan] * 3) for name in either]).T
-        column = f"net_{day}" + f"_{band.name}" * (len(bands) > 1)
+        column = f"net_{day}_{band.name}" if len(bands) > 1 else f"net_{day}"
         bars = BarSet(f"Net on {spelt_day(day)}", column, numbers[0], band.colour, day < days[-1])
         sets.append(bars._replace(limits=numbers[1:], panel=band.heading))
     shown = extremes([net for net, *_ in either.values()], most)
     note = "What each series sends to the others, less what it receives, in points."
-    note += " In the order of the later date." * (len(days) > 1)
-    note += " Lines are 95% intervals." * any(each.interval is not None for each in sets)
-    note += f" The {most} extremes of {len(either)}." * (len(either) > most)
+    note += " In the order of the later date." if len(days) > 1 else ""
+    note += " Lines are 95% intervals." if any(each.interval is not None for each in sets) else ""
+    note += f" The {most} extremes of {len(either)}." if len(either) > most else ""
     title = "Net transmitters and receivers"
     return Bars(reader.about, title, note, days, list(either), sets, shown)
 

@@ -17,7 +17,8 @@ def responses(
 ) -> ResponsePanels:
     """The responses on a `day` to a shock in one `series`, for so many `steps` or as usual."""
     about = reader.about
-    found = reader.responses(day, series, USUAL_STEPS[about.unit] if steps is None else steps)
+    # A mixed system has a shock for each week of the month, and the last one is shown.
+    *_, found = reader.shocks(day, [series], USUAL_STEPS[about.unit] if steps is None else steps)
     note = (
         f"Each series’ response to one standard deviation in {found.source}, in the units of its "
         f"model input, by {about.unit}s after the shock."

@@ -101,13 +101,13 @@ def graphs(
     charts = []
     for each, own, table, strength in zip(dated, rows, tables, strengths, strict=True):
         found = graph.links_above(strength, least)
-        which = f"the strongest {graph.MOST_LINKS} of " * (len(found) > graph.MOST_LINKS)
+        which = f"the strongest {graph.MOST_LINKS} of " if len(found) > graph.MOST_LINKS else ""
         note = (
             f"Arrows point {way}; filled circles are net transmitters. Showing {which}"
             f"{plural(len(found), 'link')} of {least:.2f} points or more."
         )
         scope = f"{each.scope} Links are in points of variance. A circle grows with its net."
-        scope += " Series that are tied lie close." * (not circle)
+        scope += "" if circle else " Series that are tied lie close."
         for other in set(days) - {each.day}:
             scope += f" The scale and the cut-off are shared with {spelt_day(other)}."
         look = places[own], circle, found[: graph.MOST_LINKS], strongest, largest
@@ -134,7 +134,9 @@ def _read(reader: ResultReader, day: date, band: Band, show: str | None) -> Show
     if show == SERIES:
         # A table of many series is easier to read with each group's series together.
         together = [name for series in groups.values() for name in series]
-        names = list(dict.fromkeys([*together * (len(members) > MANY_SERIES), *members]))
+        names = list(
+            dict.fromkeys([*together, *members] if len(members) > MANY_SERIES else members)
+        )
     else:
         names = [name for name in members if name in groups.get(show[1:], ())]
         scope += f" Only the links within {show[1:]}."

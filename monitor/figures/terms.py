@@ -58,7 +58,7 @@ ALL = Band("all", "Total", palette.INK, "any length of time")
 def bands_of(about: About) -> list[Band]:
     """A model's bands from the most transitory to the most persistent, without ALL."""
     movement = "cycles" if about.settings["spec"]["band_unit"] == "cycle" else "moves"
-    movement *= about.capabilities.has_responses
+    movement = movement if about.capabilities.has_responses else ""
     return [
         Band(name, capitalised(name), palette.of_band(at, len(about.spans)), span, movement)
         for at, (name, span) in enumerate(about.spans.items())
@@ -72,7 +72,7 @@ def bands_by_name(about: About) -> dict[str, Band]:
 
 def unit_sentence(measure: Measure) -> str:
     """Such as "In percent.", or nothing for a `measure` that is a pure number."""
-    return f"In {'percent' if measure.unit == '%' else measure.unit}." * bool(measure.unit)
+    return f"In {'percent' if measure.unit == '%' else measure.unit}." if measure.unit else ""
 
 
 def capitalised(text: str) -> str:

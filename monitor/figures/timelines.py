@@ -30,18 +30,19 @@ SIGNIFICANT_WALD = 3.841
 """The 95% point of χ²(1)."""
 MOST_LINES = 5
 """How many series of a measure are drawn unless some are named: as many as the palette has."""
-TOTAL = Key("total")
 
 
 def totals(reader: ResultReader, period: DateRange, band: Band | None = None) -> TimeChart:
     """The total and each band's part, or one `band`'s, with the noise floor and the marks."""
-    lines = band_lines(reader, TOTAL, period, [band] if band else [ALL, *bands_of(reader.about)])
-    by_band = {line.limits: line for line in lines}
-    began = (
-        (each.started, by_band.get(each.band, lines[0]), _alert_label(each))
-        for each in reader.alerts(*period)
-        if each.severity != "info"
+    lines = band_lines(
+        reader, Key("total"), period, [band] if band else [ALL, *bands_of(reader.about)]
     )
+    by_band = {line.limits: line for line in lines}
+    began = []
+    for each in reader.alerts(*period):
+        if each.severity != "info":
+            label = f"{each.rule} ({each.severity}{alert_remarks(each)})"
+            began.append((each.started, by_band.get(each.band, lines[0]), label))
     marks = [*marked("Alert began", palette.ALERT, "diamond", began), *notices(reader, lines[0])]
     note, name = DEFINITIONS["total"] + _on_shading(lines), (band or ALL).name
     if (floor := reader.floor(lines[0].history.dates, name)) and not np.isnan(floor.value).all():
@@ -80,7 +81,7 @@ def history(reader: ResultReader, period: DateRange, band: Band | None = None) -
 
 def stack(reader: ResultReader, period: DateRange, read: Sequence[Line] = ()) -> TimeChart:
     """Each band's part of the total, stacked. `read` are its lines, if they are at hand."""
-    total, *parts = read or band_lines(reader, TOTAL, period, [ALL, *bands_of(reader.about)])
+    total, *parts = read or band_lines(reader, Key("total"), period, [ALL, *bands_of(reader.about)])
     lines = [total._replace(style="listed"), *(line._replace(shaded=False) for line in parts)]
     note = "The bands add up to the total. The most persistent lies at the bottom."
     return TimeChart(reader.about, "Connectedness by band", note, period, lines, SHARE, "stack")
@@ -101,7 +102,8 @@ def net(
     lines = band_lines(reader, Key("net", series), period, bands)
     lines = [line._replace(shaded=line.shaded and line.limits == chosen.name) for line in lines]
     own = lines[bands.index(chosen)]
-    note = DEFINITIONS["net"] + f" Shading is the 95% interval for {chosen.phrase}." * own.shaded
+    note = DEFINITIONS["net"]
+    note += f" Shading is the 95% interval for {chosen.phrase}." if own.shaded else ""
     title, marks = f"Net spillover of {series}", notices(reader, own)
     return TimeChart(reader.about, title, note, period, lines, "Net, in points", marks=marks)
 
@@ -120,10 +122,8 @@ def directions(reader: ResultReader, period: DateRange, series: str, band: Band)
 
 def spillovers(reader: ResultReader, period: DateRange, series: str, band: Band = ALL) -> TimeChart:
     """The net of one `series` in a `band`, above its `directions`, all with their intervals."""
-    above, beneath = (
-        net(reader, period, series, [band], band),
-        directions(reader, period, series, band),
-    )
+    above = net(reader, period, series, [band], band)
+    beneath = directions(reader, period, series, band)
     if not above.dates:
         raise NoResult(f"{series} is not a member on any of those dates")
     colours = palette.PERSISTENT, palette.TRANSITORY
@@ -175,8 +175,8 @@ def declared(
         for at, key in enumerate(keys):
             name, values = " → ".join(filter(None, key[1:])), reader.history(key, of_band, *period)
             lines.append(_line(name, f"{measure}_{name}", values, palette.other(at)))
-        title += f": {lines[0].name}" * (len(lines) == 1)
-        note += f" For {(band or ALL).phrase}." * found.is_connectedness
+        title += f": {lines[0].name}" if len(lines) == 1 else ""
+        note += f" For {(band or ALL).phrase}." if found.is_connectedness else ""
     note, places = (note + _on_shading(lines)).strip(), 1 if found.is_connectedness else None
     unit, marks = found.unit or found.label, notices(reader, lines[0])
     return TimeChart(about, title, note, period, lines, unit, places=places, marks=marks)
@@ -189,7 +189,7 @@ def band_lines(
     histories = {band: reader.history(key, band.name, *period) for band in bands}
     return [
         _line(band.label, f"{key.measure}_{band.name}", found, band.colour)._replace(
-            limits=band.name, span=band.span * (band != ALL)
+            limits=band.name, span="" if band == ALL else band.span
         )
         for band, found in histories.items()
     ]
@@ -226,9 +226,9 @@ def _line(name: str, column: str, found: History, colour: str) -> Line:
 
 
 def _on_shading(lines: Sequence[Line]) -> str:
-    return " Shading is the 95% interval." * any(line.shaded for line in lines)
+    return " Shading is the 95% interval." if any(line.shaded for line in lines) else ""
 
 
-def _alert_label(alert: AlertRecord) -> str:
-    remarks = ", retracted" * bool(alert.retracted) + ", not sent" * (not alert.sent)
-    return f"{alert.rule} ({alert.severity}{remarks})"
+def alert_remarks(alert: AlertRecord) -> str:
+    """What follows an `alert`'s severity if it was retracted or not sent."""
+    return (", retracted" if alert.retracted else "") + ("" if alert.sent else ", not sent")

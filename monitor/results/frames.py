@@ -53,16 +53,11 @@ def pairwise(reader: ResultReader, start: date, end: date) -> Pieces:
 def floors(reader: ResultReader, start: date, end: date) -> Pieces:
     """Each total beside its noise floor, and the excess over it."""
     reader.about.require_tables()
-    in_force = pl.DataFrame(
-        [
-            (day, *each)
-            for day, found in reader.floors(start, end).items()
-            for each in found.items()
-        ],
-        {"date": pl.Date, "band": pl.String, "floor": pl.Float64},
-        orient="row",
-    )
-    totals = reader.measures(start, end, kinds=["total"]).select("date", "band", total="value")
+    by_date = reader.floors(start, end)
+    rows = [(day, *each) for day, found in by_date.items() for each in found.items()]
+    schema = {"date": pl.Date, "band": pl.String, "floor": pl.Float64}
+    in_force = pl.DataFrame(rows, schema, orient="row")
+    totals = reader.measures(start, end, "total").select("date", "band", total="value")
     both = totals.join_asof(in_force, on="date", by="band", check_sortedness=False)
     return iter([both.sort("date", "band").with_columns(excess=pl.col("total") - pl.col("floor"))])
 
@@ -98,7 +93,7 @@ def responses(
     # If no date has all the sources, the first date raises the error that says so.
     days = [day for day in days if {*sources} <= {*present[day]}] or days
     pieces = _joined(
-        _responses(day, each) for day in days for each in reader.shocks(day, sources, steps)
+        of_shock(day, each) for day in days for each in reader.shocks(day, sources, steps)
     )
     return chain([next(pieces)], pieces)  # An error then comes before anything is written.
 
@@ -147,7 +142,8 @@ def _cells(tables: Floats, names: Sequence[str]) -> tuple[list[tuple[str, str, s
     return keys, np.moveaxis(cells.reshape(*cells.shape[:3], -1), 1, -1)
 
 
-def _responses(day: date, shock: Responses) -> pl.DataFrame:
+def of_shock(day: date, shock: Responses) -> pl.DataFrame:
+    """The responses to one `shock` on a `day`, in the schema RESPONSES."""
     target, step = np.indices(shock.values.shape[:2]).reshape(2, -1)
     labels = {"date": day, "source": shock.source, "target": np.array(shock.targets)[target]}
     numbers = zip(("value", "lower", "upper"), shock.values.reshape(-1, 3).T, strict=True)

@@ -33,7 +33,7 @@ _DATE = attrgetter("date")
 class MemoryReader(ResultReader):
     """The `estimates` of a `model` on consecutive rows of a `panel`, with or without a result."""
 
-    description: About
+    about: About
     model: Model
     estimates: Sequence[Estimate]
     panel: Panel | None
@@ -41,10 +41,6 @@ class MemoryReader(ResultReader):
     """The values that the panel's rows lacked, each with the fields of a `Gap`."""
     known_floors: dict[date, ByBand] = field(default_factory=dict)
     """A floor costs many fits, so each is worked out once, when it is first read."""
-
-    @property
-    def about(self) -> About:
-        return self.description
 
     def dates(self, start: date = date.min, end: date = date.max) -> list[date]:
         return [each.date for each in self._between(start, end) if each.has_result]
@@ -67,16 +63,10 @@ class MemoryReader(ResultReader):
         ]
 
     def measures(
-        self,
-        start: date = date.min,
-        end: date = date.max,
-        *,
-        kinds: Collection[str] | None = None,
-        band: str | None = None,
-        key: Key | None = None,
+        self, start: date, end: date, *kinds: str, band: str | None = None, key: Key | None = None
     ) -> pl.DataFrame:
         def is_wanted(of_band: str, of_key: tuple[str, str, str]) -> bool:
-            of_kind = kinds is None or of_key[0] in kinds
+            of_kind = not kinds or of_key[0] in kinds
             return of_kind and band in (None, of_band) and key in (None, of_key)
 
         within = self._between(start, end)
@@ -118,8 +108,10 @@ class MemoryReader(ResultReader):
     ) -> dict[date, dict[str, float]]:
         return {each.date: each.statistics for each in self._between(start, end) if each.statistics}
 
-    def flags(self) -> list[tuple[date, str, str | None]]:
-        return [(each.date, each.flag, each.detail) for each in self.estimates if each.flag]
+    def flags(
+        self, start: date = date.min, end: date = date.max
+    ) -> list[tuple[date, str, str | None]]:
+        return [(e.date, e.flag, e.detail) for e in self._between(start, end) if e.flag]
 
     def gaps(self, start: date = date.min, end: date = date.max) -> list[Gap]:
         return [Gap(*each) for each in self.lacked if start <= each[0] <= end]

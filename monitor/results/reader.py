@@ -32,10 +32,8 @@ class ResultReader(ABC):
     `band` is one of `about.bands`, which ends with `all`. Connectedness is in percent.
     """
 
-    @property
-    @abstractmethod
-    def about(self) -> About:
-        """The model's settings and capabilities, and where its data comes from."""
+    about: About
+    """The model's settings and capabilities, and where its data comes from."""
 
     @abstractmethod
     def dates(self, start: date = date.min, end: date = date.max) -> list[date]:
@@ -55,13 +53,7 @@ class ResultReader(ABC):
 
     @abstractmethod
     def measures(
-        self,
-        start: date = date.min,
-        end: date = date.max,
-        *,
-        kinds: Collection[str] | None = None,
-        band: str | None = None,
-        key: Key | None = None,
+        self, start: date, end: date, *kinds: str, band: str | None = None, key: Key | None = None
     ) -> pl.DataFrame:
         """Rows in the schema MEASURES: all, or those of some `kinds`, one `band` or one `key`."""
 
@@ -80,7 +72,9 @@ class ResultReader(ABC):
         """Each date's diagnostics and test statistics, by name."""
 
     @abstractmethod
-    def flags(self) -> list[tuple[date, str, str | None]]:
+    def flags(
+        self, start: date = date.min, end: date = date.max
+    ) -> list[tuple[date, str, str | None]]:
         """The flagged dates, each with its flag and a sentence on the cause."""
 
     @abstractmethod
@@ -117,8 +111,12 @@ class ResultReader(ABC):
 
     def measures_on(self, day: date | None, *kinds: str) -> dict[tuple[Key, str], MeasureRow]:
         """One `day`'s measures of some `kinds`, by key and band. None stands for no result."""
-        rows = self.measures(day, day, kinds=kinds).iter_rows() if day else ()
+        rows = self.measures(day, day, *kinds).iter_rows() if day else ()
         return {(Key(*row[2:5]), row[1]): MeasureRow(*row) for row in rows}
+
+    def totals_on(self, day: date) -> dict[str, MeasureRow]:
+        """One `day`'s total in each band."""
+        return {band: row for (_, band), row in self.measures_on(day, "total").items()}
 
     def floor_on(self, day: date) -> dict[str, float]:
         """The noise floor of each band's total on a `day`; empty if there is none."""
@@ -145,7 +143,7 @@ class ResultReader(ABC):
 
     def nets(self, day: date, band: str) -> dict[str, tuple[float, float, float]]:
         """Each member's net on a `day`, with its limits or NaN, in the system's order."""
-        rows = self.measures(day, day, kinds=["net"], band=band)
+        rows = self.measures(day, day, "net", band=band)
         numbers = rows.select("value", "lower", "upper").to_numpy().tolist()
         found = dict(zip(rows["source"], numbers, strict=True))
         return {name: tuple(found[name]) for name in self.about.names if name in found}
@@ -158,8 +156,3 @@ class ResultReader(ABC):
             raise NoResult(f"the pairs of {day} are not stored: `spillwatch plot` works them out")
         tables = np.asarray(found[0].value, np.float64)
         return found[0].names, [*tables, tables.sum(axis=0)][position]
-
-    def responses(self, day: date, source: str, steps: int) -> Responses:
-        """To a shock in `source`. In a mixed system it is the shock in the month's last week."""
-        *_, last = self.shocks(day, [source], steps)
-        return last

@@ -44,7 +44,7 @@ class SqlReader(ResultReader):
     """Responses are never stored, so only a caller that may estimate can supply them."""
 
     @cached_property
-    def about(self) -> About:
+    def about(self) -> About:  # type: ignore[override]  # Nothing assigns to it.
         used = series_store.of_panel(self.connection, self.model.panel_id)
         return About(
             self.model.settings,
@@ -81,7 +81,7 @@ class SqlReader(ResultReader):
         return estimates.newest(self.connection, self.model.id, until)
 
     def calendar(self, start: date, end: date) -> list[date]:
-        return page_queries.calendar(self.connection, self.model.panel_id, start, end)
+        return panels.dates(self.connection, self.model.panel_id, start, end)
 
     def members(self, start: date, end: date) -> dict[date, Sequence[str]]:
         return {r.date: r.members for r in members.rolls(self.connection, self.model, start, end)}
@@ -90,16 +90,10 @@ class SqlReader(ResultReader):
         return members.changes(self.connection, self.model, start, end)
 
     def measures(
-        self,
-        start: date = date.min,
-        end: date = date.max,
-        *,
-        kinds: Collection[str] | None = None,
-        band: str | None = None,
-        key: Key | None = None,
+        self, start: date, end: date, *kinds: str, band: str | None = None, key: Key | None = None
     ) -> pl.DataFrame:
         rows = estimates.read_measures(
-            self.connection, self.model.id, start, end, kinds=kinds, band=band, key=key
+            self.connection, self.model.id, start, end, kinds=kinds or None, band=band, key=key
         )
         return pl.DataFrame([tuple(row) for row in rows], MEASURES, orient="row")
 
@@ -110,7 +104,7 @@ class SqlReader(ResultReader):
     def floors(self, start: date, end: date) -> dict[date, ByBand]:
         found = floors.read(self.connection, self.model.id, start, end)
         if noise := self.auxiliary("floor"):
-            totals = noise.measures(start, end, kinds=["total"])
+            totals = noise.measures(start, end, "total")
             for day, band, value in totals.select("date", "band", "value").iter_rows():
                 found.setdefault(day, {})[band] = value
         return found
@@ -126,8 +120,10 @@ class SqlReader(ResultReader):
     ) -> dict[date, dict[str, float]]:
         return estimates.read_statistics(self.connection, self.model.id, start, end)
 
-    def flags(self) -> list[tuple[date, str, str | None]]:
-        return estimates.read_flags(self.connection, self.model.id)
+    def flags(
+        self, start: date = date.min, end: date = date.max
+    ) -> list[tuple[date, str, str | None]]:
+        return estimates.read_flags(self.connection, self.model.id, start, end)
 
     def alerts(self, start: date, end: date) -> list[AlertRecord]:
         return alerts.read_log(self.connection, self.model.system, self.model.estimator, start, end)
@@ -160,8 +156,7 @@ class SqlReader(ResultReader):
         """The change of a `band`'s total between two results, less any step due to new members."""
         if self.member_changes(first, last):
             return sum(moves.like_for_like(self.connection, self.model, band, first, last).values())
-        before, now = (self.measures_on(day, "total")[Key("total"), band] for day in (first, last))
-        return now.value - before.value
+        return self.totals_on(last)[band].value - self.totals_on(first)[band].value
 
     def nearest_with_tables(self, day: date) -> date | None:
         """The last date up to `day` whose tables are stored, or else the first such date."""

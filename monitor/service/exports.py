@@ -66,9 +66,8 @@ def first_published(reader: SqlReader, start: date, end: date) -> Pieces:
     yield PUBLISHED.to_frame()
     alike, days = models.alike(connection, model), reader.dates(start, end)
     # A date may have been published and have no result now, so the spans leave none out.
-    lasts = [last for _, last in frames.spans(days, len(model.all_bands) * 3 * len(model.names))][
-        :-1
-    ]
+    rows_a_date = len(model.all_bands) * 3 * len(model.names)
+    lasts = [last for _, last in frames.spans(days, rows_a_date)][:-1]
     for span in zip([start, *(day + timedelta(1) for day in lasts)], [*lasts, end], strict=True):
         now, rows = published.current(connection, model, *span), []
         for day, first in (now | published.replaced(connection, model, alike, *span)).items():
@@ -120,14 +119,11 @@ def observed(
     """
     more = COMPANIONS if with_companions else {}
     schema = pl.Schema({**(VERSIONS if versions else OBSERVATIONS), **more})
+    history = companions.history if with_companions else observations.history
     yield schema.to_frame()
     for each in sorted(series, key=lambda each: (each.source, each.name)):
-        history = (companions if with_companions else observations).history(
-            connection, each.id, start, end
-        )
-        frame = pl.DataFrame(
-            [(each.source, each.name, *row) for row in history], {**VERSIONS, **more}, orient="row"
-        )
+        rows = [(each.source, each.name, *row) for row in history(connection, each.id, start, end)]
+        frame = pl.DataFrame(rows, {**VERSIONS, **more}, orient="row")
         current = frame if versions else frame.filter(pl.col("superseded_at").is_null())
         yield current.select(schema.names())
 

@@ -7,7 +7,7 @@ from datetime import date
 from itertools import chain
 from typing import cast
 
-from ingest.source import Holds, Quantity, Source, Transform
+from ingest.source import Source, Transform
 from monitor.estimators.core.model import Model
 from monitor.estimators.core.panel import Frequency
 from monitor.estimators.floor import noise_floor
@@ -129,7 +129,7 @@ def builder_for(
         raise ConfigError(complaint)
     rules = RowRules(system.membership, system.missing, daily=system.frequency == "daily")
     if rules.policy.same_for_every_estimator:
-        carry = system.max_carry * (system.missing == "carry")
+        carry = system.max_carry if system.missing == "carry" else 0
         return RowBuilder(members, system.frequency, replace(rules, missing="drop"), carry=carry)
     if model:
         needs = Requirement(model.min_rows, model.reach)
@@ -181,20 +181,16 @@ def screen_of(
     """How the chosen series are screened, or None if the system has `screen = false`."""
     if not system.screen:
         return None
-    subjects = tuple(
-        ScreenedSeries(
-            name, each.source, *_screened_as(sources[each.source]), each.frequency == "daily"
-        )
-        for name, each in chosen.items()
-    )
+    subjects = tuple(_screened(name, each, sources[each.source]) for name, each in chosen.items())
     return Screen(subjects, Trust.of(system.trusted))
 
 
-def _screened_as(source: Source) -> tuple[Holds, Quantity]:
+def _screened(name: str, series: SeriesRecord, source: Source) -> ScreenedSeries:
     """The size of a return is what closes give. A return itself is judged as any level is."""
-    if source.holds != "return":
-        return source.holds, source.quantity
-    return ("close", "volatility") if source.quantity == "volatility" else ("level", "level")
+    holds, quantity = source.holds, source.quantity
+    if holds == "return":
+        holds, quantity = ("close", quantity) if quantity == "volatility" else ("level", "level")
+    return ScreenedSeries(name, series.source, holds, quantity, series.frequency == "daily")
 
 
 def too_slow(chosen: Mapping[str, SeriesRecord], system: System) -> str | None:

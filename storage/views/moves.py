@@ -29,7 +29,7 @@ def periods_between(connection: Connection, model: ModelRecord, first: date, las
     if model.frequency != "daily":
         return 12 * (last.year - first.year) + last.month - first.month
     start = first + timedelta(1)
-    days = set(panels.dates(connection, model.panel_id, start, (last - first).days))
+    days = set(panels.dates(connection, model.panel_id, start, last))
     lacking = Counter(
         gap.date for gap in panels.read_gaps(connection, model.panel_id, start, last, "dropped")
     )
@@ -43,7 +43,7 @@ def periods_between(connection: Connection, model: ModelRecord, first: date, las
         dropped.c.date.between(start, last),
         dropped.c.reason.in_(_TRADED),
     )
-    return sum(day <= last for day in days.union(connection.scalars(left_out)))
+    return len(days.union(connection.scalars(left_out)))
 
 
 def like_for_like(

@@ -8,15 +8,7 @@ from sqlalchemy import Connection, and_, case, func, select
 
 from storage.schema.alerts import alerts, outbox, rules
 from storage.schema.data import counters, dropped, events, observations, series, sources
-from storage.schema.results import (
-    estimates,
-    gaps,
-    lags,
-    measures,
-    models,
-    panel_rows,
-    systems,
-)
+from storage.schema.results import estimates, gaps, lags, measures, models, systems
 
 ENOUGH_HISTORY = 30
 """A percentile among fewer estimates than this says nothing."""
@@ -35,17 +27,6 @@ class Rank(NamedTuple):
         if self.size < ENOUGH_HISTORY:
             return None
         return 100 * (self.below + self.equal / 2) / self.size
-
-
-class Revision(NamedTuple):
-    """A change to a value that was already stored."""
-
-    learned_at: datetime
-    source: str
-    series: str
-    date: date
-    before: float
-    after: float
 
 
 def stamp(connection: Connection) -> list[tuple[Any, ...]]:
@@ -83,14 +64,6 @@ def computed_at(connection: Connection, model_id: int, day: date) -> datetime | 
     return next(iter(connection.scalars(query)), None)
 
 
-def calendar(connection: Connection, panel_id: int, start: date, end: date) -> list[date]:
-    """The dates of a panel's rows, whether or not they have an estimate."""
-    query = select(panel_rows.c.date).where(
-        panel_rows.c.panel_id == panel_id, panel_rows.c.date.between(start, end)
-    )
-    return list(connection.scalars(query.order_by(panel_rows.c.date)))
-
-
 def standing(connection: Connection, model_id: int, band: str, day: date, value: float) -> Rank:
     """How `value` ranks among a band's totals up to `day`. Later dates have no say."""
     # Naming the dates lets the primary key jump over the other rows of each.
@@ -101,14 +74,6 @@ def standing(connection: Connection, model_id: int, band: str, day: date, value:
     )
     query = select(below, equal, func.count()).where(measures.c.date.in_(days)).filter_by(**totals)
     return Rank(*connection.execute(query).one())
-
-
-def latest_flags(connection: Connection, model_id: int, limit: int) -> Sequence[Sequence[Any]]:
-    """Rows of (date, flag, detail), newest first."""
-    query = select(estimates.c.date, estimates.c.flag, estimates.c.detail).where(
-        estimates.c.model_id == model_id, estimates.c.flag.is_not(None)
-    )
-    return connection.execute(query.order_by(estimates.c.date.desc()).limit(limit)).all()
 
 
 def dropped_rows(connection: Connection) -> Sequence[Sequence[Any]]:
@@ -130,8 +95,8 @@ def panel_gaps(connection: Connection, panel_id: int) -> Sequence[Sequence[Any]]
     return connection.execute(query.group_by(*by).order_by(*by)).all()
 
 
-def latest_revisions(connection: Connection, source: str, limit: int) -> list[Revision]:
-    """The changes to values of a source that were already stored, the last learned first."""
+def latest_revisions(connection: Connection, source: str, limit: int) -> Sequence[Sequence[Any]]:
+    """Rows of (learned at, source, series, date, before, after), the last learned first."""
     new, old = observations, observations.alias("old")
     replaced = and_(
         old.c.series_id == new.c.series_id,
@@ -145,4 +110,4 @@ def latest_revisions(connection: Connection, source: str, limit: int) -> list[Re
         .where(series.c.source == source, new.c.version > 1)
         .order_by(new.c.learned_at.desc(), new.c.date.desc(), series.c.name)
     )
-    return [Revision(*row) for row in connection.execute(query.limit(limit))]
+    return connection.execute(query.limit(limit)).all()

@@ -42,7 +42,7 @@ def draw(chart: Matrix) -> Figure:
         margin("net", x=labels, y=numbers(chart.net), yaxis="y3"),
     ]
     return style.figure(
-        [heat, *margins * chart.has_margins],
+        [heat, *margins] if chart.has_margins else [heat],
         min(300 + 9 * len(names), 900),
         xaxis=categories("Source", domain=[0, 0.9], side="top", tickangle=-90),
         yaxis=categories("Target", domain=[0.2, 1], autorange="reversed"),

@@ -76,10 +76,8 @@ def draw(chart: Graph) -> Figure:
 def _fitted(chart: Graph, sizes: Floats, room: Room) -> dict[str, Any]:
     """The names that have room, and axes that reach far enough to hold them."""
     places, order = chart.places, graph.by_importance(chart.net, chart.links)
-    radial, shown = (
-        chart.on_circle and room.radial,
-        shortened(chart.names, room.letters, style.width),
-    )
+    radial = chart.on_circle and room.radial
+    shown = shortened(chart.names, room.letters, style.width)
     widths = _LETTER * room.font * np.array([style.width(name) for name in shown])
     beside = widths.max() + sizes.max() / 2 + 4
     above = beside if radial else sizes.max() / 2 + 1.6 * room.font
@@ -94,13 +92,11 @@ def _fitted(chart: Graph, sizes: Floats, room: Room) -> dict[str, Any]:
     turns = np.degrees(np.arctan2(*out.T)) - np.where(out[:, 0] >= 0, 90, -90)
     look = {"showarrow": False, "borderpad": 0, "font": {"size": room.font, "color": rgba(INK)}}
     backing = {} if chart.on_circle else {"bgcolor": rgba(PAPER, 0.7)}
-    annotations = [
-        dict(
-            zip(("x", "y", "xshift", "yshift"), numbers([*places[at], *shifts[at]], 3), strict=True)
-        )
-        | {"text": text(shown[at]), "textangle": float(turns[at]) * radial, **look, **backing}
-        for at in sorted(shifts)
-    ]
+    annotations = []
+    for at in sorted(shifts):
+        x, y, right, up = numbers([*places[at], *shifts[at]], 3)
+        label = {"text": text(shown[at]), "textangle": float(turns[at]) * radial}
+        annotations.append({"x": x, "y": y, "xshift": right, "yshift": up} | label | look | backing)
     across, up = 1 + beside / radius, 1 + above / radius
     return {
         "height": room.height,

@@ -32,7 +32,7 @@ def draw(chart: TimeChart, height: int) -> Figure:
         y_axis |= {"rangemode": "tozero"} if chart.from_zero else {}
         y_axis |= {"range": [0, chart.ceiling]} if chart.ceiling else {}
     margin = timedelta(max((period.end - period.start).days // 150, 1))
-    row, suffix = 14 / height if chart.strips else 0, "%" * chart.unit.startswith("%")
+    row, suffix = 14 / height if chart.strips else 0, "%" if chart.unit.startswith("%") else ""
     return style.figure(
         traces,
         height,

@@ -62,12 +62,8 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     first = default_model(connection, view, system)
     watched = (each for each in first.siblings() if rule and each.model.estimator == rule.estimator)
     reader = next(watched, first)
-    end = max(
-        [
-            system.newest_data or view.now.date(),
-            *(alert.started for alert in firing if alert.system == reader.model.system),
-        ]
-    )
+    starts = [alert.started for alert in firing if alert.system == reader.model.system]
+    end = max([system.newest_data or view.now.date(), *starts])
     period = choose_period(view, reader, end, "5y")
     if rule:
         yield _signal(reader, rule, period)
@@ -82,13 +78,10 @@ def _signal(reader: SqlReader, rule: RuleRecord, period: DateRange) -> Card:
     signals = alerts.read_signals(reader.connection, rule.name, *period)
     if not signals:
         reason = rule.problem or "A rule is first applied once its estimator’s history is complete"
-        return Card(
-            "signal", title, body=part("aside", f"Nothing in this period. {words.sentence(reason)}")
-        )
-    dates, band = (
-        [s.date for s in signals],
-        bands_by_name(about).get(rule.settings.get("band", ""), ALL),
-    )
+        text = f"Nothing in this period. {words.sentence(reason)}"
+        return Card("signal", title, body=part("aside", text))
+    dates = [each.date for each in signals]
+    band = bands_by_name(about).get(rule.settings.get("band", ""), ALL)
     values = np.array([np.nan if each.void else each.value for each in signals])
     lines = [
         Line(label, "value", History.without_interval(dates, values), band.colour),
@@ -166,9 +159,8 @@ def _rules(connection: Connection, view: View, system: SystemStatus) -> Card:
     def state(rule: RuleRecord) -> Cell:
         if not rule.judged_until:
             return Cell("waiting", tone="muted")
-        if rule.state == "ok" and (
-            rule.problem or system.system.problem or system.lag.stall or system.lag.periods > 1
-        ):
+        is_held_up = system.system.problem or system.lag.stall or system.lag.periods > 1
+        if rule.state == "ok" and (rule.problem or is_held_up):
             return Cell("not judging", tone="warn")
         return Cell(rule.state, tone=STATES[rule.state])
 

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from monitor.dashboard import words
-from monitor.dashboard.card import Card, Cell, Column, Remark, number, part, table
+from monitor.dashboard.card import Card, Cell, Column, Remark, number, numeric, part, table
 from monitor.dashboard.view import View
 from monitor.dashboard.web.asking import Unanswered
 from monitor.figures.content import Bars, BarSet, sheet_of
@@ -104,7 +104,7 @@ def _pairs(reader: SqlReader, found: Explanation) -> Card:
         [Cell(name), number(pairs[name].after[-1]), number(pairs[name].change[-1], signed=True)]
         for name in largest(pairs, -1)[:MOST_PAIRS]
     ]
-    heads = [Column("Source → target", "name"), Column("Now", "number"), Column("Change", "number")]
+    heads = [Column("Source → target", "name"), *numeric("Now", "Change")]
     kept = all(reader.nearest_with_tables(day) == day for day in (found.first, found.last))
     empty = "None." if kept else "These pairs are not stored: “spillwatch explain” works them out."
     note = DEFINITIONS["pair"]

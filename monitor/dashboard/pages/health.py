@@ -8,10 +8,21 @@ from typing import Any
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, words
-from monitor.dashboard.card import Card, Cell, Column, Heads, Remark, count, dated, part, table
+from monitor.dashboard.card import (
+    Card,
+    Cell,
+    Column,
+    Heads,
+    Remark,
+    count,
+    dated,
+    numeric,
+    part,
+    table,
+)
 from monitor.dashboard.view import View
 from monitor.figures.content import sheet_of
-from storage import counters, members
+from storage import counters, estimates, members
 from storage.views import page_queries, status
 from storage.views.status import SourceStatus, Status
 
@@ -42,9 +53,9 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
             for system in state.systems
             for each in system.models
             if each.flagged
-            for day, flag, detail in page_queries.latest_flags(
-                connection, each.model.id, MOST_LISTED
-            )
+            for day, flag, detail in estimates.read_flags(connection, each.model.id)[::-1][
+                :MOST_LISTED
+            ]
         ],
         "No date is flagged.",
     )
@@ -82,14 +93,7 @@ def _listings(connection: Connection, state: Status, revised: dict[str, int]) ->
         "Revisions",
         f"Values that changed after they were stored: each source’s latest {MOST_LISTED}. "
         "Estimates that used them are recomputed.",
-        [
-            "Learned",
-            "Source",
-            "Series",
-            "Date",
-            Column("Before", "number"),
-            Column("After", "number"),
-        ],
+        ["Learned", "Source", "Series", "Date", *numeric("Before", "After")],
         [
             revision
             for each in state.sources
@@ -199,7 +203,7 @@ def _progress(state: Status) -> Card:
         share = estimated / (estimated + queued or 1)
         return Cell(f"{int(100 * share)}%", share, bar=share)
 
-    numbers = [Column(label, "number") for label in ("Backfill", "Dates done", "To go", "Flagged")]
+    numbers = numeric("Backfill", "Dates done", "To go", "Flagged")
     rows = [
         [
             Cell(system.system.name),

@@ -16,6 +16,7 @@ from monitor.dashboard.view import View
 from monitor.figures import palette, timelines
 from monitor.figures.content import DateRange, Line, TimeChart
 from monitor.figures.terms import ALL, SHARE, Band
+from monitor.measures import Key
 from monitor.results.description import History
 from monitor.results.sql import SqlReader
 from monitor.wording import listed, plural
@@ -59,7 +60,7 @@ def _connectedness(reader: SqlReader, period: DateRange, compared: Band) -> Iter
     yield from quantiles.cards(reader, period, compared)
     stack = timelines.stack(reader, period, totals)
     step = sampling_step(stack)
-    sampled = f" One date in {step} is drawn; zoom in for all." * (step > 1)
+    sampled = f" One date in {step} is drawn; zoom in for all." if step > 1 else ""
     yield Card.of(
         "stack", stack, 250, title="The total, stacked by band", note=stack.note + sampled
     )
@@ -104,7 +105,7 @@ def _estimators(
     lines, floors = [], []
     for place, each in enumerate(sorted(siblings, key=lambda each: each.model != reader.model)):
         name, colour = each.model.estimator, palette.other(place - 1) if place else band.colour
-        history = each.history(timelines.TOTAL, band.name, *period)
+        history = each.history(Key("total"), band.name, *period)
         lines.append(Line(name, f"total_{band.name}_{name}", history, colour))
         if floor := each.floor(history.dates, band.name):
             floors.append(Line(f"{name} floor", f"floor_{band.name}_{name}", floor, colour, "dot"))

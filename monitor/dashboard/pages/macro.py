@@ -1,12 +1,13 @@
 """A mixed-frequency system against the same series at one frequency, each with its noise floor."""
 
+import math
 from collections.abc import Iterator, Mapping
 from datetime import date
 
 from sqlalchemy import Connection
 
 from monitor.dashboard import words
-from monitor.dashboard.card import Card, Cell, Column, NothingToShow, Rows, number, part, table
+from monitor.dashboard.card import Card, Cell, NothingToShow, number, numeric, part, table
 from monitor.dashboard.choices import (
     choose_band,
     choose_day,
@@ -20,7 +21,7 @@ from monitor.dashboard.view import View
 from monitor.figures import palette
 from monitor.figures.content import Line, LineStyle, TimeChart, sheet_of
 from monitor.figures.terms import DEFINITIONS, SHARE, Band
-from monitor.figures.timelines import TOTAL, notices
+from monitor.figures.timelines import notices
 from monitor.measures import Key
 from monitor.results.sql import SqlReader
 
@@ -65,18 +66,19 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
         for role, each in models.items():
             colour = palette.other(0) if role.startswith("common") else band.colour
             style: LineStyle = "dot" if role.endswith("floor") else "solid"
-            label, found = (
-                words.slug(ROLES[role]).capitalize(),
-                each.history(key, band.name, *period),
-            )
+            label = words.slug(ROLES[role]).capitalize()
+            found = each.history(key, band.name, *period)
             lines.append(Line(label, ROLES[role], found, colour, style))
         fields = reader.about, title, note, period, lines, SHARE
-        marks, scope = notices(reader, lines[0]), f"In {band.phrase}." * (key != TOTAL)
+        marks, scope = (
+            notices(reader, lines[0]),
+            "" if key.measure == "total" else f"In {band.phrase}.",
+        )
         chart = TimeChart(*fields, from_zero=True, marks=marks, scope=scope)
         return Card.of(key.measure, chart, 340, columns=columns)
 
     yield over_time(
-        TOTAL,
+        Key("total"),
         f"Mixed against common frequency, {band.phrase}",
         "Mixed keeps each month’s four weeks apart; common averages them into one. The noise "
         "floor is what the same estimator reports on independent noise: only the part above it "
@@ -90,48 +92,27 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
 
 def _on_the_day(models: Models, day: date, band: Band) -> Card:
     stored = {role: each.measures_on(day, "total", "net") for role, each in models.items()}
-    keys = [TOTAL, *(Key("net", name) for name in models["main"].members_on(day))]
-
-    def value(role: str, key: Key) -> float | None:
-        found = stored.get(role, {}).get((key, band.name))
-        return None if found is None else found.value
-
-    def excess(role: str, floor_role: str, key: Key) -> float | None:
-        result, floor = value(role, key), value(floor_role, key)
-        return None if result is None or floor is None else result - floor
-
-    def cells(key: Key, *roles: str) -> list[Cell]:
-        own = [number(value(role, key), signed=key != TOTAL) for role in roles]
-        return [*own, number(excess(roles[0], roles[1], key), signed=True)]
-
-    def record(key: Key) -> tuple[object, ...]:
-        excesses = excess("main", "floor", key), excess("common", "common_floor", key)
-        return day, band.name, *key[:2], *(value(role, key) for role in ROLES), *excesses
-
+    columns = [*ROLES.values(), "mixed_excess", "common_excess"]
+    rows, records = [], []
+    for key in [Key("total"), *(Key("net", name) for name in models["main"].members_on(day))]:
+        values = dict.fromkeys(columns, math.nan)
+        for role, measures in stored.items():
+            if found := measures.get((key, band.name)):
+                values[ROLES[role]] = found.value
+        row = [Cell(f"Net of {key.source}" if key.source else "Total")]
+        for model in ("mixed", "common"):
+            result, floor = values[model], values[f"{model}_floor"]
+            values[f"{model}_excess"] = result - floor
+            row += [number(each, signed=key.measure == "net") for each in (result, floor)]
+            row.append(number(result - floor, signed=True))
+        rows.append(row)
+        records.append((day, band.name, key.measure, key.source, *values.values()))
     labels = ("Mixed", "Its floor", "Mixed less floor", "Common", "Its floor", "Common less floor")
-    rows: Rows = [
-        [
-            f"Net of {key.source}" if key.source else "Total",
-            *cells(key, "main", "floor"),
-            *cells(key, "common", "common_floor"),
-        ]
-        for key in keys
-    ]
-    columns = [
-        "date",
-        "band",
-        "measure",
-        "series",
-        *ROLES.values(),
-        "mixed_excess",
-        "common_excess",
-    ]
     return Card(
         "floors",
         f"Against the noise floor · {words.day(day)}",
         "Four weekly columns outweigh one monthly column even on pure noise, so a monthly series "
         "looks like a receiver. Judge each figure by its distance from its floor.",
-        table(["Measure", *(Column(label, "number") for label in labels)], rows)
-        + part("terms", ["total", "net"]),
-        sheet=lambda: sheet_of(columns, map(record, keys)),
+        table(["Measure", *numeric(*labels)], rows) + part("terms", ["total", "net"]),
+        sheet=lambda: sheet_of(["date", "band", "measure", "series", *columns], records),
     )

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, words
-from monitor.dashboard.card import Card, Cell, Column, Remark, number, part, table
+from monitor.dashboard.card import Card, Cell, Remark, number, numeric, part, table
 from monitor.dashboard.choices import (
     choose_band,
     choose_day,
@@ -22,7 +22,6 @@ from monitor.figures import graph, palette, rankings, tables
 from monitor.figures.content import MOST_NUMBERED, Matrix
 from monitor.figures.tables import GROUPS, SERIES
 from monitor.figures.terms import ALL, Band, bands_of
-from monitor.figures.timelines import TOTAL
 from monitor.results.sql import SqlReader
 from monitor.wording import listed
 
@@ -53,9 +52,8 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     if show == GROUPS:
         yield from groups.values()
     for position, each in enumerate(bands if drawn else ()):
-        for side, chart in enumerate(
-            tables.graphs(reader, drawn, each, show, layout, links, cutoff)
-        ):
+        graphs = tables.graphs(reader, drawn, each, show, layout, links, cutoff)
+        for side, chart in enumerate(graphs):
             title = f"{each.heading} · {words.day(chart.day)}"
             columns = 6 if len(drawn) * len(bands) > 1 else 12
             yield Card.of(f"graph-{position}-{side}", chart, title=title, columns=columns)
@@ -89,7 +87,7 @@ def _with_tables(
 
 
 def _difference(reader: SqlReader, earlier: date, later: date) -> Card:
-    before, after = (reader.measures_on(day, "total") for day in (earlier, later))
+    before, after = reader.totals_on(earlier), reader.totals_on(later)
     labels = [words.day(earlier), words.day(later), "Change"]
     changes, note = reader.member_changes(earlier, later), ALL.definition
     if changes:
@@ -98,22 +96,20 @@ def _difference(reader: SqlReader, earlier: date, later: date) -> Card:
         note += f" In between, {said}. Like for like leaves out the steps that this made."
     rows = []
     for band in (ALL, *bands_of(reader.about)):
-        old, new = before[TOTAL, band.name].value, after[TOTAL, band.name].value
-        moves = [new - old, *([reader.move(band.name, earlier, later)] if changes else [])]
-        rows.append(
-            [Cell(band.label), number(old), number(new), *(number(x, signed=True) for x in moves)]
-        )
-    heads = [Column(label, "number") for label in labels]
-    return Card("difference", "The two dates", note, table(["Band", *heads], rows))
+        old, new = before[band.name].value, after[band.name].value
+        row = [Cell(band.label), number(old), number(new), number(new - old, signed=True)]
+        if changes:
+            row.append(number(reader.move(band.name, earlier, later), signed=True))
+        rows.append(row)
+    return Card("difference", "The two dates", note, table(["Band", *numeric(*labels)], rows))
 
 
 def _tables(charts: Sequence[Matrix]) -> Iterator[Card]:
     is_wide = any(MOST_NUMBERED_IN_HALF < len(each.names) <= MOST_NUMBERED for each in charts)
     terms = part("terms", ["to", "from", "net"])
     for side, chart in enumerate(charts):
-        yield _matrix(
-            f"table-{side}", chart.title, chart, terms, 12 if is_wide else 12 // len(charts)
-        )
+        columns = 12 if is_wide else 12 // len(charts)
+        yield _matrix(f"table-{side}", chart.title, chart, terms, columns)
 
 
 def _groups(reader: SqlReader, days: Sequence[date], band: Band) -> Iterator[tuple[date, Card]]:

@@ -130,11 +130,8 @@ def _drivers(reader: SqlReader, day: date, show: str) -> Bars:
     ]
     sets[-1] = sets[-1]._replace(symbol="circle")
     shown = extremes(sets[-1].values, MOST_DRIVERS)
-    if (noise := reader.auxiliary("floor")) and (floor := noise.nets(day, "all")).keys() >= {
-        *members
-    }:
+    noise = reader.auxiliary("floor")
+    if noise and (floor := noise.nets(day, "all")).keys() >= set(members):
         sets.append(BarSet("Noise floor", "floor_all", means(floor), ALL.colour, True, "x"))
-    fields = [day], list(rows), sets, shown
-    return Bars(
-        reader.about, "Who is driving it", note, *fields, stacked=True, labels=[("date", day)]
-    )
+    title, names, labels = "Who is driving it", list(rows), [("date", day)]
+    return Bars(reader.about, title, note, [day], names, sets, shown, stacked=True, labels=labels)

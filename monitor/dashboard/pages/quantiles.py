@@ -10,8 +10,8 @@ from monitor.dashboard.card import Card
 from monitor.figures import palette
 from monitor.figures.content import Curve, DateRange, Line, QuantileCurves, TimeChart
 from monitor.figures.terms import Band
-from monitor.figures.timelines import TOTAL
-from monitor.results.description import History
+from monitor.measures import Key
+from monitor.results.description import About, History
 from monitor.results.sql import SqlReader
 
 
@@ -21,27 +21,24 @@ def cards(reader: SqlReader, period: DateRange, band: Band) -> Iterator[Card]:
     tails = sorted(((tau, each) for tau, each in found if tau), key=lambda pair: pair[0])
     lines: list[Line] = []
     for _, each in tails:
-        name, (dates, totals, *_) = each.model.estimator, each.history(TOTAL, band.name, *period)
-        if floor := each.floor(dates, band.name):
+        totals = each.history(Key("total"), band.name, *period)
+        if floor := each.floor(totals.dates, band.name):
             levels = dict(zip(floor.dates, floor.value, strict=True))
-            excess = History.without_interval(
-                dates, totals - [levels.get(d, np.nan) for d in dates]
-            )
+            above = totals.value - [levels.get(day, np.nan) for day in totals.dates]
+            name, excess = each.model.estimator, History.without_interval(totals.dates, above)
             lines.append(Line(name, f"excess_{name}", excess, palette.other(len(lines))))
     if lines:
-        yield _across(reader, tails, min(line.history.dates[-1] for line in lines), band)
+        yield _across(reader.about, tails, min(line.history.dates[-1] for line in lines), band)
         title = "Excess over the noise floor"
         note = f"Each quantile’s total in {band.phrase}, less its floor, in points."
         chart = TimeChart(reader.about, title, note, period, lines, "Points", of_one_model=False)
         yield Card.of("excess", chart, 300, columns=7)
 
 
-def _across(
-    reader: SqlReader, tails: Sequence[tuple[float, SqlReader]], day: date, band: Band
-) -> Card:
+def _across(about: About, tails: Sequence[tuple[float, SqlReader]], day: date, band: Band) -> Card:
     rows = []
     for tau, each in tails:
-        total = each.measures_on(day, "total").get((TOTAL, band.name))
+        total = each.totals_on(day).get(band.name)
         if total and (floor := each.floor_on(day).get(band.name)) is not None:
             rows.append((tau, total.value, floor, total.value - floor))
     taus, totals, floors, excesses = np.reshape(rows, (-1, 4)).T.tolist()
@@ -52,6 +49,5 @@ def _across(
     ]
     title, scope = "Across quantiles", f"In {band.phrase}."
     note = "In a tail even unrelated series read as highly connected, so go by the excess."
-    fields = reader.about, title, note, day, taus, curves
-    chart = QuantileCurves(*fields, scope=scope, of_one_model=False)
+    chart = QuantileCurves(about, title, note, day, taus, curves, scope=scope, of_one_model=False)
     return Card.of("quantiles", chart, 300, title=f"{title} · {words.day(day)}", columns=5)

@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.dashboard import freshness, headline, words
-from monitor.dashboard.card import Card, Cell, Column, number, part, table
+from monitor.dashboard.card import Card, Cell, Column, number, numeric, part, table
 from monitor.dashboard.choices import choose_band, choose_day, choose_model, choose_period
 from monitor.dashboard.pages import history, shocks
 from monitor.dashboard.view import View
@@ -35,7 +35,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     day, capabilities = choose_day(view, reader), reader.about.capabilities
     band = choose_band(view, reader) if capabilities.has_tables else ALL
     present = reader.members_on(day)
-    labels = {name: name + " (out)" * (name not in present) for name in reader.about.names}
+    labels = {name: name if name in present else f"{name} (out)" for name in reader.about.names}
     name = view.choose("series", "Series", labels, present[0])
     if capabilities.has_tables:
         others = {each: label for each, label in labels.items() if each != name}
@@ -45,7 +45,7 @@ def build(connection: Connection, view: View) -> Iterator[Card]:
     yield from freshness.caveats(view, reader, [day], band)
     if capabilities.has_tables:
         yield _ranking(view, reader, day, band, name)
-        yield (_counterparts if name in present else _absence)(reader, day, band, name)
+        yield _counterparts(reader, day, band, name)
         every = [ALL, *bands_of(reader.about)]
         yield Card.of("net", timelines.net(reader, period, name, every, band), 300)
         directions = timelines.directions(reader, period, name, band)
@@ -63,13 +63,9 @@ def _summary(reader: SqlReader, period: DateRange) -> Card:
     try:
         chart = summary.inputs(reader, period)
     except NoResult:
-        return Card(
-            "inputs",
-            title,
-            "It has too few rows.",
-            sheet=lambda: sheet_of(summary.InputSummary._fields, []),
-        )
-    heads = [Column(label, "number" if at else "") for at, label in enumerate(summary.HEADINGS)]
+        empty = sheet_of(summary.InputSummary._fields, [])
+        return Card("inputs", title, "It has too few rows.", sheet=lambda: empty)
+    heads = [Column(summary.HEADINGS[0]), *numeric(*summary.HEADINGS[1:])]
     rows = [
         [Cell(text, str(order)) for text, order in zip(each.texts(), each, strict=True)]
         for each in chart.rows
@@ -94,45 +90,36 @@ def _ranking(view: View, reader: SqlReader, day: date, band: Band, chosen: str) 
     net, *rest = (BarSet(*k, np.array(x), band.colour, panel=k[0]) for k, x in columns.items())
     net = net._replace(limits=numbers[1:])
     title, note = f"Transmitters and receivers, {band.phrase}", "In points of forecast variance."
-    fields = [day], names, [net, *rest], list(range(len(names)))
+    about, sets, shown = reader.about, [net, *rest], list(range(len(names)))
     labels = [("date", day), ("band", band.name)]
-    chart = Bars(reader.about, title, note, *fields, one_scale=False, labels=labels)
-
-    def interval(lower: float, upper: float) -> Cell:
-        text = f"{words.signed(lower)} to {words.signed(upper)}"
-        return Cell("–") if np.isnan(lower) else Cell(text, lower)
+    chart = Bars(about, title, note, [day], names, sets, shown, one_scale=False, labels=labels)
 
     widest, has_intervals = np.abs(net.values).max() or 1, net.interval is not None
-    heads = [
-        Column("Series"),
-        Column("Net", "signed"),
-        *[Column("95% interval", "number")] * has_intervals,
-    ]
-    heads += [Column(each.name, "number") for each in rest]
-    rows = [
-        [
-            Cell(name, link=None if name == chosen else view.link(series=name)),
-            number(net.values[at], signed=True, bar=net.values[at] / widest),
-            *[interval(*nets[name][1:])] * has_intervals,
-            *(number(each.values[at], signed=each is rest[0]) for each in rest),
-        ]
-        for at, name in enumerate(names)
-    ]
+    heads = [Column("Series"), Column("Net", "signed")]
+    heads += numeric("95% interval") if has_intervals else []
+    heads += numeric(*(each.name for each in rest))
+    rows = []
+    for at, name in enumerate(names):
+        value, lower, upper = nets[name]
+        row = [Cell(name, link=None if name == chosen else view.link(series=name))]
+        row.append(number(value, signed=True, bar=value / widest))
+        if has_intervals:
+            interval = Cell(f"{words.signed(lower)} to {words.signed(upper)}", lower)
+            row.append(Cell("–") if np.isnan(lower) else interval)
+        rows.append(row + [number(each.values[at], signed=each is rest[0]) for each in rest])
     body = part("tinted", palette.css(band.colour), table(heads, rows))
     body += part("terms", ["to", "from", "net"])
     title, note = f"{title} · {words.day(day)}", f"{note} A heading sorts the table."
     return Card.of("ranking", chart, title=title, note=note, body=body, columns=7, as_table=True)
 
 
-def _absence(reader: SqlReader, day: date, band: Band, name: str) -> Card:
-    [roll] = members.rolls(reader.connection, reader.model, day, day)
-    note = f"It is not a member on {words.day(day)}: {roll.others[name]}."
-    return Card("counterparts", f"Main counterparts of {name}", note, columns=5)
-
-
 def _counterparts(reader: SqlReader, day: date, band: Band, name: str) -> Card:
-    wanted, day = day, reader.nearest_with_tables(day) or date.min
     title, note = f"Main counterparts of {name}", DEFINITIONS["pair"]
+    [roll] = members.rolls(reader.connection, reader.model, day, day)
+    if why := roll.others.get(name):
+        note = f"It is not a member on {words.day(day)}: {why}."
+        return Card("counterparts", title, note, columns=5)
+    wanted, day = day, reader.nearest_with_tables(day) or date.min
     if day != wanted:
         note = freshness.not_kept(wanted)
         if day == date.min or name not in reader.members_on(day):
@@ -145,8 +132,8 @@ def _counterparts(reader: SqlReader, day: date, band: Band, name: str) -> Card:
         BarSet("Sent to them", "sent", values[others, own], band.colour),
         BarSet("Received from them", "received", values[own, others], band.colour, is_pale=True),
     ]
-    fields = [day], [names[at] for at in others], sets, list(range(len(others)))[:MOST_COUNTERPARTS]
-    chart = Bars(reader.about, title, note, *fields, scope=f"In {band.phrase}.")
+    names, shown = [names[at] for at in others], list(range(len(others)))[:MOST_COUNTERPARTS]
+    chart = Bars(reader.about, title, note, [day], names, sets, shown, scope=f"In {band.phrase}.")
 
     def as_pairs() -> Sheet:
         ends = [(name, each) for each in chart.names] + [(each, name) for each in chart.names]
@@ -190,9 +177,8 @@ def _inputs(reader: SqlReader, period: DateRange, name: str) -> Iterator[Card]:
     dates = days.tolist()
     labels = ["input"] if width == 1 else [f"week_{week}" for week in range(1, width + 1)]
     lines, marks = [], []
-    for at, (label, values) in enumerate(
-        zip(labels, rows[:, first : first + width].T, strict=False)
-    ):
+    columns = rows[:, first : first + width].T
+    for at, (label, values) in enumerate(zip(labels, columns, strict=False)):
         found = History.without_interval(dates, values)
         lines.append(Line(words.slug(label).capitalize(), label, found, palette.other(at)))
     if states is not None and lines:
@@ -201,14 +187,16 @@ def _inputs(reader: SqlReader, period: DateRange, name: str) -> Iterator[Card]:
         marks = timelines.marked("Filled", palette.FLAGGED, "circle", points)
         lines.append(Line.listed("filled", dates, filled))
     note = "What the estimator sees, after transforms and alignment with the other series."
-    fields = reader.about, f"Model input: {name}", note, period, lines, "Model input"
-    yield Card.of("input", TimeChart(*fields, places=None, marks=marks), 220, columns=6)
+    title, unit = f"Model input: {name}", "Model input"
+    chart = TimeChart(reader.about, title, note, period, lines, unit, places=None, marks=marks)
+    yield Card.of("input", chart, 220, columns=6)
     for series in series_store.of_panel(reader.connection, model.panel_id):
         if name in (series.name, f"{series.source}/{series.name}"):
             seen, values = observations.read(reader.connection, series.id, *period)
             found = History.without_interval(seen.tolist(), values)
             note = f"As stored from the source {series.source}, before any transform."
             lines = [Line("Observed", "value", found, palette.other(0))]
-            fields = reader.about, f"Observed: {name}", note, period, lines, "Observed value"
-            yield Card.of("observed", TimeChart(*fields, places=None), 220, columns=6)
+            title, unit = f"Observed: {name}", "Observed value"
+            chart = TimeChart(reader.about, title, note, period, lines, unit, places=None)
+            yield Card.of("observed", chart, 220, columns=6)
             return

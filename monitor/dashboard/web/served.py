@@ -81,9 +81,8 @@ def _copy_as_of(moment: datetime, timeout: float | None) -> tuple[str, list[str]
     digest = hashlib.sha256(settings + moment.isoformat().encode()).hexdigest()
     file = Path(_folder().name, f"{digest}.db")
     of = {"configuration": name, "moment": moment.isoformat(), "file": file}
-    return url_of(file), _copies.ask(digest, environ[DATABASE_VARIABLE], "as_of", **of).answer(
-        timeout
-    )
+    notes = _copies.ask(digest, environ[DATABASE_VARIABLE], "as_of", **of).answer(timeout)
+    return url_of(file), notes
 
 
 def _delete_copy(digest: object) -> None:

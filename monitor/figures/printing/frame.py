@@ -221,13 +221,9 @@ def framed(
     height = fixed[1] if fixed else above + size[1] + below
 
     figure = PrintFigure(figsize=(width, height))
-    inside = (
-        (MARGIN - 0.05) / width,
-        below / height,
-        (room + 0.1) / width,
-        1 - (above + below) / height,
-    )
-    figure.set_layout_engine("constrained", rect=inside)
+    left, across = (MARGIN - 0.05) / width, (room + 0.1) / width
+    bottom, up = below / height, 1 - (above + below) / height
+    figure.set_layout_engine("constrained", rect=(left, bottom, across, up))
     top = figure.write(head[0], 0.12, 12.5, weight="bold")
     top = figure.write(head[1], top + 0.03, 9, color=SOFT)
     figure.write(foot, height - below + 0.06, 7.5, color=SOFT)
@@ -255,9 +251,8 @@ def _legend_width(widths: Sequence[float], columns: int) -> float:
 def _source(chart: ChartContent) -> str:
     about = chart.about
     spec, estimator = about.settings["spec"], about.settings["estimator"]
-    data = (
-        f", on data from {listed(labels(about.sources, 40), 5, ' and ')}" if about.sources else ""
-    )
+    sources = listed(labels(about.sources, 40), 5, " and ")
+    data = f", on data from {sources}" if sources else ""
     own = [
         f"{key} {estimator[key]:g}" for key in ("tau", "bandwidth", "window") if key in estimator
     ]

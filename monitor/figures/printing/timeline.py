@@ -67,16 +67,11 @@ def _panels(chart: TimeChart) -> list[list[Line]]:
 
 def _legend(charts: Sequence[TimeChart]) -> frame.Legend:
     chart, lines = charts[0], [line for each in charts for line in each.drawn]
-    legend: frame.Legend = [
-        (
-            Patch(**frame.fill(x.colour))
-            if chart.form == "stack"
-            else Line2D([], [], **_pen(chart, x)),
-            x.full_name,
-        )
-        for x in lines
-        if chart.form != "heat"
-    ]
+    legend: frame.Legend = []
+    if chart.form == "stack":
+        legend += [(Patch(**frame.fill(line.colour)), line.full_name) for line in lines]
+    elif chart.form == "lines":
+        legend += [(Line2D([], [], **_pen(chart, line)), line.full_name) for line in lines]
     if any(line.shaded for line in lines):
         legend.append((Patch(color=SOFT, alpha=0.22, linewidth=0), "95% interval"))
     legend += [(Line2D([], [], **_THRESHOLD), f"Threshold {x:g}") for x in chart.thresholds]

@@ -30,7 +30,7 @@ def read_totals(
 ) -> Totals:
     """The totals of the model `record` from `start` to `end`, after `rows_before` earlier rows."""
     days = panels.dates_before(connection, record.panel_id, start, rows_before)[::-1]
-    days += [day for day in panels.dates(connection, record.panel_id, start) if day <= end]
+    days += panels.dates(connection, record.panel_id, start, end)
     row_of = {day: row for row, day in enumerate(days)}
     column_of = {band: column for column, band in enumerate(record.all_bands)}
     totals = np.full((len(days), len(column_of)), np.nan)

@@ -124,7 +124,7 @@ class RowRules:
         """The most rows in a run for which a series is carried or filled."""
         if self.missing == "fill":
             return self.policy.roster.longest_fill(self.requirement)
-        return self.max_carry * (self.missing == "carry")
+        return self.max_carry if self.missing == "carry" else 0
 
     @property
     def memory(self) -> int:

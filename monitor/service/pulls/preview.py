@@ -55,8 +55,8 @@ def pull(name: str, source: Source, folder: Path) -> tuple[list[Offered], Batch]
     for each in (each for each in batch.series if len(each.dates)):
         frequency = frequency_of(each.dates[-DATES_TO_TELL_FREQUENCY:])
         first, last = each.dates[[0, -1]].tolist()
-        record = (0, name, each.name, frequency, each.transform, first, last, None)
-        series.append(Offered(*record, data=each))
+        offer = Offered(0, name, each.name, frequency, each.transform, first, last, None, data=each)
+        series.append(offer)
     return series, batch
 
 
