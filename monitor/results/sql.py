@@ -95,7 +95,7 @@ class SqlReader(ResultReader):
         rows = estimates.read_measures(
             self.connection, self.model.id, start, end, kinds=kinds or None, band=band, key=key
         )
-        return pl.DataFrame([tuple(row) for row in rows], MEASURES, orient="row")
+        return pl.DataFrame(list(zip(*rows, strict=True)), MEASURES, orient="col")
 
     def tables(self, start: date, end: date) -> list[Tables]:
         self.about.require_tables()

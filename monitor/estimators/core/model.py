@@ -92,10 +92,8 @@ class Model:
 
     def identity(self) -> dict[str, Any]:
         """Everything that determines the numbers, ready for JSON."""
-        spec = self.spec.model_dump(exclude=set() if self.spec.groups else {"groups"})
-        edges = self.spec.bands.items()
-        spec["bands"] = [[name, edge if edge < math.inf else "inf"] for name, edge in edges]
-        found: dict[str, Any] = {"estimator": self.estimator.identity(), "spec": spec}
+        found: dict[str, Any] = {"estimator": self.estimator.identity()}
+        found["spec"] = self.spec.identity()
         # A key is left out at its default, so that stored fingerprints stay what they are.
         can = self.capabilities
         if can.measures != CONNECTEDNESS:

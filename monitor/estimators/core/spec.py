@@ -52,6 +52,13 @@ class Spec(Settings):
     def all_bands(self) -> list[str]:
         return with_all(self.bands)
 
+    def identity(self) -> dict[str, Any]:
+        """These settings as they are stored, ready for JSON."""
+        found = self.model_dump(exclude=set() if self.groups else {"groups"})
+        edges = self.bands.items()
+        found["bands"] = [[name, edge if edge < math.inf else "inf"] for name, edge in edges]
+        return found
+
     @field_validator("bands")
     @classmethod
     def _bands_cover_every_cycle(cls, bands: dict[str, float]) -> dict[str, float]:

@@ -53,5 +53,7 @@ def _resolve(rule: Rule, systems: Systems, edition: Edition) -> Rule:
     estimator = rule.choose_estimator(able) if rule.estimator is None else rule.estimator
     require("estimator", estimator, list(models))
     model = models[estimator]
-    about = About(model.identity(), (), model.capabilities)
+    # The estimator's `identity` is not called here: if it fails, only its own system may stop.
+    settings = {"estimator": {"kind": model.estimator.kind}, "spec": model.spec.identity()}
+    about = About(settings, (), model.capabilities)
     return rule.resolve(estimator, about, defaults(edition, about.frequency, rule.kind))
