@@ -51,6 +51,8 @@ class Watched(NamedTuple):
         if not self.measure.is_connectedness:
             return self.measure.label + (f" of {self.series}" if self.series else "")
         whole = f"{'total' if self.band == 'all' else self.band} connectedness"
+        if not self.has_parts:  # "Total" would read as the measure `total`.
+            whole = whole.removeprefix("total ")
         return whole + _PHRASES[self.measure.name].format(self.series, self.target)
 
     @property

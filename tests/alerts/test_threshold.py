@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sqlalchemy import text
 
+from alerts.rules import Threshold
 from monitor.results.description import USUAL_SPAN
 from storage.database import Database
 from tests.support import simulate
@@ -76,6 +77,11 @@ def test_an_alert_on_two_groups_is_closed_when_one_has_no_member_left(project):
     frame.iloc[70:, 2] = np.nan
     log = updated(project, rule("group", 0), frame=frame).export("alerts").query("rule == 'group'")
     assert log["resolution"].item().endswith("banks or insurers has left the system.")
+
+
+def test_a_measure_of_all_bands_is_not_called_a_total():
+    watched = Threshold(system="s", measure="between_groups", above=1).watched()
+    assert watched.opening == "Connectedness between groups"
 
 
 def test_an_unknown_group_is_named(project, caplog):
