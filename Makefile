@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test test-lowest test-old-sqlite install lint bench constraints
+.PHONY: demo test test-without-avx512 test-lowest test-old-sqlite install lint bench constraints
 
 demo: .venv/demo.installed  ## The whole service, replaying real data
 	@$(BIN)/spillwatch demo
@@ -11,6 +11,12 @@ demo: .venv/demo.installed  ## The whole service, replaying real data
 test: .venv/dev.installed  ## Every test that this machine has the parts for
 	$(BIN)/python -m compileall -q alerts ingest monitor storage
 	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(TESTS)
+
+# The width of the registers changes the order of sums, and so their rounding.
+test-without-avx512:  ## The same, as a processor that has only AVX2 would run them
+	OPENBLAS_CORETYPE=Haswell NPY_DISABLE_CPU_FEATURES=X86_V4,AVX512_ICL,AVX512_SPR \
+		NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma \
+		POLARS_DISABLE_AVX512=1 ARROW_USER_SIMD_LEVEL=AVX2 $(MAKE) test
 
 MAIN_JOB := tests/monitor/cli tests/monitor/service/test_cycle.py tests/monitor/service/runtime/test_daemon.py
 

@@ -114,7 +114,11 @@ def test_a_changed_numba_gives_the_same_numbers_with_a_warning(tmp_path):
         "frame = simulate.frame(simulate.connected(305));"
         "print(monitor.estimate(frame, monitor.Rolling()).total.sum().sum())"
     )
-    changed = "import numba; from numba.core import codegen; del codegen.get_host_cpu_features;"
+    # With NUMBA_CPU_FEATURES set, the function that is taken away would not be called.
+    changed = (
+        "import os; os.environ.pop('NUMBA_CPU_FEATURES', None);"
+        "from numba.core import codegen; del codegen.get_host_cpu_features;"
+    )
     usual, plain = python(code, tmp_path), python(changed + code, tmp_path)
     assert float(plain.stdout) == pytest.approx(float(usual.stdout), abs=1e-9)
     assert ("plain path" in plain.stderr, usual.stderr) == (True, "")
