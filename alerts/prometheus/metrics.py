@@ -188,13 +188,13 @@ def _model(connection: Connection, state: ModelStatus) -> Iterator[Sample]:
         if band != "all":
             yield "noise_floor_ratio", labels | {"band": band}, floor / 100
     units = {each.name: each.unit for each in model.capabilities.own_measures}
-    for row in estimates.read_measures(connection, model.id, day, day, kinds=units):
-        named = {"measure": row.measure, "unit": units[row.measure], "series": row.source}
-        yield "measure", labels | named, row.value
     size = len(members.on(connection, model, day))
-    kinds = [*_BY_BAND, *_BY_SERIES]
+    kinds = [*_BY_BAND, *_BY_SERIES, *units]
     for row in estimates.read_measures(connection, model.id, day, day, kinds=kinds):
-        if row.band == "all":
+        if row.measure in units:
+            named = {"measure": row.measure, "unit": units[row.measure], "series": row.source}
+            yield "measure", labels | named, row.value
+        if row.band == "all":  # An estimator's own measures have no other band.
             continue
         of_band = labels | {"band": row.band}
         if row.measure in _BY_SERIES:

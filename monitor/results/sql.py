@@ -58,6 +58,8 @@ class SqlReader(ResultReader):
 
     def auxiliary(self, role: str) -> "SqlReader | None":
         """The model that a mixed system keeps beside this one in a `role`, such as "floor"."""
+        if self.model.frequency != "mixed":
+            return None
         name = f"{self.model.estimator}:{role}"
         for each in models.active(self.connection, self.model.system):
             if (each.estimator, each.role) == (name, role):
