@@ -11,6 +11,7 @@ import numpy as np
 from monitor.measures import TOTAL, Key, Measure
 from monitor.results.description import UNITS, USUAL_SPAN
 from monitor.results.sql import SqlReader
+from monitor.wording import capitalised
 from storage import panels
 from storage.alerts import Signal
 from storage.database import Database
@@ -58,7 +59,7 @@ class Watched(NamedTuple):
     @property
     def opening(self) -> str:
         """The measure's name with a capital, for the start of a sentence."""
-        return str(self)[0].upper() + str(self)[1:]
+        return capitalised(str(self))
 
     @property
     def is_total(self) -> bool:

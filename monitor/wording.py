@@ -22,6 +22,11 @@ def spelt_number(value: float, places: int = 1) -> str:
     return f"{value:z,.{places}f}".replace("-", "−")
 
 
+def capitalised(text: str) -> str:
+    """The `text` with a capital first letter. Unlike `str.capitalize`, it leaves the rest alone."""
+    return text[:1].upper() + text[1:]
+
+
 def spelt_day(value: date) -> str:
     """A date as in "5 Mar 2024"."""
     return f"{value.day} {value:%b %Y}"

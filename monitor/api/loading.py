@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,11 @@ from ingest.readers.groups import is_groups, read_groups
 from ingest.sources.file import FileSource
 from monitor.api import provenance
 from monitor.estimators.core.panel import Frequency
-from monitor.service.config.editions import Edition
+from monitor.service.config.editions import Edition, checked_edition
 from monitor.service.config.parsing import ConfigError, located, parse
 from monitor.service.pulls.files import preview_of
 from monitor.service.pulls.preview import Preview
-from monitor.wording import listed, suggest
+from monitor.wording import suggest
 
 File = str | os.PathLike[str]
 _OF_THE_SYSTEM = ("membership", "missing", "max_carry", "screen", "trusted")
@@ -87,9 +87,7 @@ def load(
     >>> list(weeks), len(weeks)
     (['South', 'East'], 80)
     """
-    if type(edition) is not int or edition not in get_args(Edition):
-        editions = listed(map(str, get_args(Edition)), last=" or ")
-        raise ConfigError(f"edition must be {editions}, not {edition!r}")
+    edition = checked_edition(edition)
     known = [*_OF_THE_SYSTEM, *(key for key in FileSource.model_fields if key != "path")]
     if unknown := [key for key in settings if key not in known]:
         raise ConfigError(f"load has no argument {unknown[0]!r}{suggest(unknown[0], known)}")

@@ -10,11 +10,11 @@ from monitor.dashboard.card import NothingToShow
 from monitor.dashboard.view import Control, View
 from monitor.figures.content import DateRange
 from monitor.figures.tables import GROUPS, SERIES
-from monitor.figures.terms import Band, bands_by_name, capitalised
+from monitor.figures.terms import Band, bands_by_name
 from monitor.moments import spelt
 from monitor.results.description import NoResult
 from monitor.results.sql import SqlReader
-from monitor.wording import plural
+from monitor.wording import capitalised, plural
 from storage.views import status
 from storage.views.status import Status, SystemStatus
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from monitor.figures import palette
 from monitor.measures import Measure
 from monitor.results.description import About
+from monitor.wording import capitalised
 
 SHARE = "% of forecast variance"
 DEFINITIONS = {
@@ -73,8 +74,3 @@ def bands_by_name(about: About) -> dict[str, Band]:
 def unit_sentence(measure: Measure) -> str:
     """Such as "In percent.", or nothing for a `measure` that is a pure number."""
     return f"In {'percent' if measure.unit == '%' else measure.unit}." if measure.unit else ""
-
-
-def capitalised(text: str) -> str:
-    """The `text` with a capital first letter. Unlike `str.capitalize`, it leaves the rest alone."""
-    return text[:1].upper() + text[1:]

@@ -18,12 +18,12 @@ from monitor.figures.terms import (
     SHARE,
     Band,
     bands_of,
-    capitalised,
     unit_sentence,
 )
 from monitor.measures import Key
 from monitor.results.description import History, NoResult
 from monitor.results.reader import ResultReader
+from monitor.wording import capitalised
 from storage.alerts import AlertRecord
 
 SIGNIFICANT_WALD = 3.841

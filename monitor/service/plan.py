@@ -171,7 +171,7 @@ def plan(
             system.check(model, columns.names, columns.widths)
         planned.append(Planned(name, "main", model, builder_for(system, sources, chosen, model)))
     if system.frequency == "mixed":
-        planned += [each for main in planned for each in _comparisons(main)]
+        planned += [each for main in planned for each in _auxiliaries(main)]
     return planned
 
 
@@ -217,7 +217,7 @@ def too_few_rows(planned: Planned, rows: int) -> str | None:
     )
 
 
-def _comparisons(main: Planned) -> list[Planned]:
+def _auxiliaries(main: Planned) -> list[Planned]:
     """What a mixed result is read against: the monthly one, and each one's noise floor."""
     monthly = replace(main.builder, frequency="monthly")
     model = replace(main.model, spec=main.model.spec.model_copy(update={"frequency": "monthly"}))

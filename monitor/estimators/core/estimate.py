@@ -6,9 +6,6 @@ from dataclasses import dataclass, field
 from monitor.measures import Key
 from monitor.spectral.arrays import Array
 
-COLUMNS = ("value", "point", "lower", "median", "upper")
-"""The last axis of `Estimate.measures`."""
-
 
 @dataclass(frozen=True)
 class Estimate:
@@ -20,7 +17,8 @@ class Estimate:
     point_tables: Array | None = None
     """The same for `point`. Without draws this is the very object `tables`."""
     measures: Array | None = None
-    """(B+1, M, 5). The axes are the bands followed by `all`, then `Model.keys`, then COLUMNS.
+    """(B+1, M, 5). The axes are the bands followed by `all`, then `Model.keys`, then `value`,
+    `point`, `lower`, `median` and `upper`.
 
     `value` and `point` are finite. The other three are NaN where there is no interval.
     """

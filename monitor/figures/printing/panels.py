@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from monitor.figures.content import QuantileCurves, ResponsePanels
 from monitor.figures.printing import frame
 from monitor.figures.printing.frame import DARK, SOFT, WIDTH, PrintFigure, Size, labels
+from monitor.figures.terms import SHARE
 
 
 def responses(chart: ResponsePanels, size: Size | None) -> PrintFigure:
@@ -47,6 +48,6 @@ def quantiles(chart: QuantileCurves, size: Size | None) -> PrintFigure:
         axes.plot(chart.quantiles, curve.values, label=curve.name, **pen)
     axes.axhline(0, color=SOFT, linewidth=0.6)
     axes.set(xlim=(0, 1), xticks=chart.quantiles, xlabel="Quantile")
-    axes.set_ylabel("% of forecast variance")
+    axes.set_ylabel(SHARE)
     axes.grid(axis="y")
     return figure

@@ -10,6 +10,7 @@ from monitor.figures import summary
 from monitor.figures.content import MOST_NUMBERED, Matrix
 from monitor.figures.printing import frame
 from monitor.figures.printing.frame import DARK, INK, SOFT, WIDTH, PrintFigure, Size, inches, labels
+from monitor.figures.terms import SHARE
 from monitor.results.description import Floats
 from monitor.wording import spelt_number
 
@@ -34,9 +35,7 @@ def matrix(chart: Matrix, size: Size | None) -> PrintFigure:
     edges = np.arange(count + 1) - 0.5
     heat = axes.pcolormesh(edges, edges, cross, cmap=_SHADES, rasterized=count > 60)
     heat.set_clim(chart.extent)
-    bar = figure.colorbar(
-        heat, label="% of forecast variance", shrink=min(1, 2.2 / rows), aspect=25, pad=0.015
-    )
+    bar = figure.colorbar(heat, label=SHARE, shrink=min(1, 2.2 / rows), aspect=25, pad=0.015)
     bar.outline.set_visible(False)
     if numbered:
         _numbers(axes, chart, np.asarray(heat.norm(cross)), font)

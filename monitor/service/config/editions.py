@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast, get_args
 
+from monitor.service.config.parsing import ConfigError
 from monitor.wording import listed
 
 Edition = Literal[1, 2]
@@ -77,6 +78,14 @@ DEFAULTS = (
 )
 """Every changed default. A threshold's `resolve_after` is that of a shift rule: about a month of
 daily or weekly rows, and a quarter of monthly ones."""
+
+
+def checked_edition(given: object) -> Edition:
+    """The edition that a user has `given`. Raises ConfigError if there is no such edition."""
+    if type(given) is not int or given not in get_args(Edition):
+        editions = listed(map(str, get_args(Edition)), last=" or ")
+        raise ConfigError(f"edition must be {editions}, not {given!r}")
+    return cast(Edition, given)
 
 
 def defaults(edition: Edition, frequency: object, of: str = "system") -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, cast, get_args
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, model_validator
 
@@ -22,7 +22,7 @@ from monitor.estimators.protocol import Estimator
 from monitor.estimators.registry import ESTIMATORS
 from monitor.service.config import parsing
 from monitor.service.config.crontab import triggers
-from monitor.service.config.editions import Edition, defaults
+from monitor.service.config.editions import Edition, checked_edition, defaults
 from monitor.service.config.events import events_of
 from monitor.service.config.parsing import ConfigError, as_table, located, parse, parse_kind
 from monitor.service.config.plugins import estimator_kinds
@@ -293,9 +293,7 @@ def from_tables(tables: Mapping[str, Any], folder: Path) -> Config:
             raise ConfigError(f"unknown key {key!r}{suggest(key, keys)}")
     sources = {name: _source(name, table) for name, table in _named(tables, "sources")}
     database = tables.get("database", parsing.DEFAULT_DATABASE)
-    edition = tables.get("edition", 1)
-    if type(edition) is not int or edition not in get_args(Edition):
-        raise ConfigError(f"edition must be 1 or 2, not {edition!r}")
+    edition = checked_edition(tables.get("edition", 1))
     kinds = estimator_kinds(tables.get("plugins", []), folder)
     parts = {
         "folder": folder,
@@ -303,7 +301,7 @@ def from_tables(tables: Mapping[str, Any], folder: Path) -> Config:
         "server": parse(Server, tables.get("server", {}), "[server]"),
         "sources": sources,
         "systems": {
-            name: _system(name, each, sources, kinds, cast(Edition, edition), folder)
+            name: _system(name, each, sources, kinds, edition, folder)
             for name, each in _named(tables, "systems")
         },
         "alerts": {
